@@ -1,0 +1,30 @@
+"""Frames give a point three coordinates. This is the only subpackage that calls pyproj."""
+
+from ._cartesian import Cartesian
+from ._earth import Earth, crs_text, horizon_axes
+from ._frame import Frame, Layout
+from ._geodetic import Geodetic
+from ._geoid import GeoidGrid
+from ._local import LocalAstronomic
+from ._names import FRAME_NAMES, resolve_frame
+from ._plane import FLAT_HORIZON, Grid, MapPlane, Plane
+from ._projected import Projected
+
+__all__ = [
+    "FLAT_HORIZON",
+    "FRAME_NAMES",
+    "Cartesian",
+    "Earth",
+    "Frame",
+    "Geodetic",
+    "GeoidGrid",
+    "Grid",
+    "LocalAstronomic",
+    "MapPlane",
+    "Plane",
+    "Projected",
+    "Layout",
+    "crs_text",
+    "horizon_axes",
+    "resolve_frame",
+]

@@ -1,0 +1,44 @@
+"""Geocentric Cartesian coordinates."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._types import Array, ArrayLike
+from ._earth import Earth
+from ._frame import Frame, Layout
+
+
+@dataclass(frozen=True)
+class Cartesian(Frame):
+    """Geocentric ``x y z`` in metres.
+
+    Parameters
+    ----------
+    crs
+        Gives the ellipsoid for `H`. By default the network's, or GRS 80 outside an adjustment.
+    """
+
+    crs: Any = None
+    axes = ("x", "y", "z")
+
+    def __post_init__(self) -> None:
+        if self.crs is not None:
+            Earth.of(self.crs)
+
+    @property
+    def name(self) -> str:
+        return "cartesian"
+
+    def to_ct(self, coords: ArrayLike) -> Array:
+        return np.array(coords, dtype=float)
+
+    def from_ct(self, xyz: ArrayLike) -> Array:
+        return np.array(xyz, dtype=float)
+
+    def J(self, coords: ArrayLike) -> Array:
+        return np.broadcast_to(np.eye(3), (*np.shape(coords), 3)).copy()
+
+    def bound(self, layout: Layout) -> Frame:
+        return Cartesian(self._network_earth(layout).text)

@@ -1,0 +1,174 @@
+"""The datum and ellipsoid of a CRS, and the geodetic coordinates that belong to them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._types import Array, ArrayLike
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    import pyproj
+
+DEFAULT_CRS = "+proj=longlat +ellps=GRS80 +type=crs"
+
+
+def horizon_axes(lat: Array, lon: Array) -> Array:
+    """Give the unit vectors north, east and up in CT, as the rows of a matrix for each point."""
+    sin_lat, cos_lat, sin_lon, cos_lon = np.sin(lat), np.cos(lat), np.sin(lon), np.cos(lon)
+    rows = [
+        *(-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat),
+        *(-sin_lon, cos_lon, np.zeros_like(sin_lon)),
+        *(cos_lat * cos_lon, cos_lat * sin_lon, sin_lat),
+    ]
+    return np.stack(rows, axis=-1).reshape(*np.shape(lat), 3, 3)
+
+
+def crs_text(crs: Any) -> str:
+    """Give text that names a CRS, from an EPSG number, a text or a `pyproj.CRS`."""
+    if isinstance(crs, int | np.integer):
+        return f"EPSG:{crs}"
+    return crs if isinstance(crs, str) else str(getattr(crs, "srs", crs))
+
+
+@dataclass(frozen=True, eq=False)
+class Earth:
+    """What a CRS says about the Earth. Get one with `Earth.of`.
+
+    Geodetic coordinates are latitude and longitude in radians and ellipsoidal height in metres. Longitude counts
+    from the CRS's prime meridian, while the X axis of CT always lies in that of Greenwich.
+    """
+
+    text: str
+    whole: "pyproj.CRS"
+    crs: "pyproj.CRS"
+    """The horizontal part of `whole`."""
+
+    @staticmethod
+    def of(crs: Any) -> "Earth":
+        """Look up a CRS; None gives the GRS 80 ellipsoid with no datum."""
+        return _look_up(DEFAULT_CRS if crs is None else crs_text(crs))
+
+    @cached_property
+    def geod(self) -> "pyproj.Geod":
+        """The ellipsoid, with its geodesics."""
+        geod = self.crs.get_geod()
+        assert geod is not None
+        return geod
+
+    @cached_property
+    def prime_meridian(self) -> float:
+        """Longitude of the prime meridian east of Greenwich (rad)."""
+        meridian = self.crs.prime_meridian
+        return float(meridian.longitude * meridian.unit_conversion_factor) if meridian else 0.0
+
+    @cached_property
+    def geographic(self) -> "pyproj.CRS":
+        """The geographic CRS on this datum, with longitude and latitude in degrees."""
+        from pyproj.crs import GeographicCRS
+
+        return GeographicCRS(name=getattr(self.crs.geodetic_crs, "name", "unknown"), datum=self.crs.datum)
+
+    @cached_property
+    def angle_factor(self) -> float:
+        """Radians in the unit that the CRS gives to latitude and longitude."""
+        return float(self.crs.axis_info[0].unit_conversion_factor) if self.crs.is_geographic else math.pi / 180
+
+    @cached_property
+    def vertical_factor(self) -> float | None:
+        """Metres in the height unit of a compound CRS, whose heights are orthometric; else None."""
+        return float(self.whole.axis_info[-1].unit_conversion_factor) if self.whole.is_compound else None
+
+    @cached_property
+    def _cartesian(self) -> "pyproj.Transformer":
+        import pyproj
+
+        return pyproj.Transformer.from_pipeline(f"+proj=cart +a={self.geod.a!r} +b={self.geod.b!r}")
+
+    def same_datum(self, other: "Earth") -> bool:
+        """Tell whether coordinates pass between the two with no datum shift. A bare ellipsoid suits any datum on it."""
+        if abs(self.geod.a - other.geod.a) > 1e-6 or abs(self.geod.b - other.geod.b) > 1e-6:
+            return False
+        names = [
+            getattr(earth.crs.datum, "name", "unknown").lower().removesuffix(" ensemble") for earth in (self, other)
+        ]
+        return self.crs.datum == other.crs.datum or names[0] == names[1] or any(n.startswith("unknown") for n in names)
+
+    def to_ct(self, geodetic: ArrayLike) -> Array:
+        """Turn latitude, longitude and height into X, Y, Z."""
+        lat, lon, height = np.asarray(geodetic, dtype=float).reshape(-1, 3).T
+        xyz = transform(self._cartesian, lon + self.prime_meridian, lat, height, radians=True)
+        return np.stack(xyz, axis=-1).reshape(np.shape(geodetic))
+
+    def from_ct(self, xyz: ArrayLike) -> Array:
+        """Turn X, Y, Z into latitude, longitude and height, to a few nanometres at any height."""
+        points = np.asarray(xyz, dtype=float).reshape(-1, 3)
+        lon, lat, height = transform(self._cartesian, *points.T, radians=True, direction="INVERSE")
+        lon = lon - self.prime_meridian
+        geodetic = np.stack([lat, lon - math.tau * np.rint(lon / math.tau), height], axis=-1)
+        # PROJ's closed inverse is 0.3 m off at satellite height; Newton steps in the meridian plane mend that.
+        for _ in range(2 if np.any(np.abs(height) > 1e5) else 1):
+            miss = np.einsum("nij,nj->ni", self.horizon(geodetic), points - self.to_ct(geodetic))
+            geodetic[:, 0] = np.clip(geodetic[:, 0] + miss[:, 0] / self.radii(geodetic)[0], -math.pi / 2, math.pi / 2)
+            geodetic[:, 2] += miss[:, 2]
+        return geodetic.reshape(np.shape(xyz))
+
+    def horizon(self, geodetic: Array) -> Array:
+        """Give north, east and the ellipsoid's normal in CT, as rows."""
+        return horizon_axes(geodetic[..., 0], geodetic[..., 1] + self.prime_meridian)
+
+    def radii(self, geodetic: Array) -> tuple[Array, Array]:
+        """Give the metres in one radian of latitude and in one of longitude."""
+        lat, height = geodetic[..., 0], geodetic[..., 2]
+        w_squared = 1 - self.geod.es * np.sin(lat) ** 2
+        normal = self.geod.a / np.sqrt(w_squared)
+        return normal * (1 - self.geod.es) / w_squared + height, (normal + height) * np.cos(lat)
+
+    def geodesic(self, start: Array, end: Array) -> tuple[Array, Array]:
+        """Give the length (m) and starting azimuth (rad) of the geodesics between points."""
+        if len(start) == 1:  # see `transform`
+            length, azimuth = self.geodesic(start.repeat(2, axis=0), end.repeat(2, axis=0))
+            return length[:1], azimuth[:1]
+        azimuth, _, length = self.geod.inv(start[:, 1], start[:, 0], end[:, 1], end[:, 0], radians=True)
+        return np.asarray(length), np.asarray(azimuth)
+
+    def outside_area(self, geodetic: Array) -> Array:
+        """Give how far points lie outside the CRS's area of use, in degrees of arc; zero where it states none."""
+        area = self.crs.area_of_use
+        if area is None:
+            return np.zeros(len(geodetic))
+        lat, lon = np.degrees(geodetic[:, 0]), np.degrees(geodetic[:, 1] + self.prime_meridian)
+        width = (area.east - area.west) % 360 or 360
+        sideways = np.abs((lon - area.west - width / 2 + 180) % 360 - 180) - width / 2
+        beyond = np.maximum(area.south - lat, lat - area.north)
+        return np.asarray(np.maximum(np.maximum(beyond, sideways * np.cos(geodetic[:, 0])), 0))
+
+
+def transform(transformer: "pyproj.Transformer", *columns: Array, **options: Any) -> list[Array]:
+    """Transform coordinate columns, with NaN where PROJ fails."""
+    # pyproj takes a one-element array for a scalar, which NumPy deprecates; so a lone point goes in twice.
+    count = len(columns[0])
+    given = [np.repeat(column, 2) if count == 1 else np.ascontiguousarray(column) for column in columns]
+    moved = transformer.transform(*given, **options)  # type: ignore[call-overload]
+    return [np.where(np.isfinite(column), column, np.nan)[:count] for column in moved]
+
+
+@lru_cache(maxsize=64)
+def _look_up(text: str) -> Earth:
+    import pyproj
+
+    try:
+        whole = crs = pyproj.CRS.from_user_input(text)
+    except pyproj.exceptions.CRSError:
+        raise InputError(f"{text!r} is not a CRS that PROJ knows; give a code like 'EPSG:25832', or WKT") from None
+    while crs.is_compound or crs.is_bound:
+        crs = crs.source_crs if crs.is_bound and crs.source_crs else crs.sub_crs_list[0]
+    if crs.ellipsoid is None or (crs.is_geographic and crs.is_derived):
+        raise InputError(
+            f"the CRS {text!r} ({crs.name}) gives no geodetic position; use a geographic, geocentric or "
+            "projected CRS, or leave crs out for a local plane"
+        )
+    return Earth(text, whole, crs.to_2d() if crs.is_projected and len(crs.axis_info) == 3 else crs)

@@ -1,0 +1,42 @@
+"""Frames by the names that `--frame` takes."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..errors import InputError, suggestion
+from ._cartesian import Cartesian
+from ._frame import Frame
+from ._geodetic import Geodetic
+from ._local import LocalAstronomic
+from ._plane import Grid, Plane
+from ._projected import Projected
+
+FRAME_NAMES: dict[str, Callable[[], Frame]] = {
+    "cartesian": Cartesian,
+    "geodetic": Geodetic,
+    "local": LocalAstronomic,
+    "horizon": lambda: LocalAstronomic(per_point=True),
+    "utm": lambda: Projected("utm"),
+    "gauss-krueger": lambda: Projected("gauss-krueger"),
+    "plane": Plane,
+    "grid": lambda: Grid(own_map=True),
+}
+_WITH_ARGUMENT: dict[str, Callable[[str], Frame]] = {"local": LocalAstronomic, "grid": Grid}
+
+
+def resolve_frame(frame: Any) -> Frame:
+    """Give the frame for a name or a CRS; a `Frame` comes back as it is."""
+    if isinstance(frame, Frame):
+        return frame
+    if isinstance(frame, type):
+        raise InputError(f"{frame.__name__} is a class; pass an instance, like {frame.__name__}()")
+    if isinstance(frame, str):
+        name, colon, argument = frame.strip().partition(":")
+        if not colon and name.lower() in FRAME_NAMES:
+            return FRAME_NAMES[name.lower()]()
+        if name.lower() in _WITH_ARGUMENT:
+            return _WITH_ARGUMENT[name.lower()](argument)
+        # PROJ matches any single word loosely against its names, which would turn a misspelling into a map.
+        if name.replace("-", "").isalpha() and not colon:
+            raise InputError(f"{frame!r} is not a frame; {suggestion(name, [*FRAME_NAMES, 'EPSG:CODE'])}")
+    return Projected(frame)

@@ -1,0 +1,5 @@
+"""Readers make a `Network`; writers take a result."""
+
+from ._read import read
+
+__all__ = ["read"]

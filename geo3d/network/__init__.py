@@ -1,0 +1,33 @@
+"""The checked input: points, observations, weights and settings."""
+
+from ._columns import label, labels, texts
+from ._correlations import Correlations
+from ._network import Network
+from ._observations import COMPONENTS, Observations
+from ._points import Points, System
+from ._settings import Instrument, Requirement, Settings
+from ._site import Site
+from ._storage import FORMAT_VERSION, check_format, input_variables, stored_network
+from ._table import Table, clean_text
+
+__all__ = [
+    "COMPONENTS",
+    "FORMAT_VERSION",
+    "Correlations",
+    "Instrument",
+    "Network",
+    "Observations",
+    "Points",
+    "Requirement",
+    "Settings",
+    "Site",
+    "System",
+    "Table",
+    "check_format",
+    "clean_text",
+    "input_variables",
+    "label",
+    "labels",
+    "stored_network",
+    "texts",
+]

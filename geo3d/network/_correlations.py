@@ -1,0 +1,130 @@
+"""Correlations between observations."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from .._types import Array
+from ..errors import InputError, Problems
+from ._cells import Cells
+from ._columns import texts
+from ._observations import COMPONENTS, Observations
+
+LARGEST_CLUSTER = 6000
+
+
+@dataclass(frozen=True, eq=False)
+class Correlations:
+    """Correlation coefficients between pairs of observations, each pair once."""
+
+    first: Array
+    second: Array
+    coefficient: Array
+
+    @staticmethod
+    def none() -> "Correlations":
+        """Give no correlations."""
+        return Correlations(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))
+
+    @staticmethod
+    def join(parts: Sequence["Correlations"], offsets: Sequence[int] | Array) -> "Correlations":
+        """Give the correlations of several lists of observations that start at `offsets` in the joint one."""
+        shifted = [(p.first + o, p.second + o, p.coefficient) for p, o in zip(parts, offsets, strict=False)]
+        return Correlations(*map(np.concatenate, zip(*shifted, strict=True))) if parts else Correlations.none()
+
+    @staticmethod
+    def among(rows: Array, covariance: Array) -> "Correlations":
+        """Give the correlations in the covariance matrix of the observations `rows`."""
+        first, second = np.nonzero(np.triu(covariance, 1))
+        sd = np.sqrt(np.diagonal(covariance))
+        return Correlations(rows[first], rows[second], covariance[first, second] / (sd[first] * sd[second]))
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def take(self, rows: Array, count: int) -> "Correlations":
+        """Give the correlations among `rows` of `count` observations, numbered as in `rows`."""
+        position = np.full(count, -1)
+        position[rows] = np.arange(len(rows))
+        kept = (position[self.first] >= 0) & (position[self.second] >= 0)
+        return Correlations(position[self.first[kept]], position[self.second[kept]], self.coefficient[kept])
+
+    def clusters(self) -> Iterator[tuple[Array, Array]]:
+        """Give the clusters of each size m together: their rows (g, m) and their correlation matrices (g, m, m)."""
+        if not len(self):
+            return
+        rows, index = np.unique(np.concatenate([self.first, self.second]), return_inverse=True)
+        first, second = index.reshape(2, -1)
+        graph = sparse.coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(len(rows), len(rows)))
+        cluster = csgraph.connected_components(graph, directed=False)[1]
+        size = np.bincount(cluster)[cluster]
+        if size.max() > LARGEST_CLUSTER:
+            raise InputError(
+                f"{size.max():,} observations are correlated with each other, but the limit is {LARGEST_CLUSTER:,}; "
+                "split the cluster"
+            )
+        rank = np.empty(len(rows), dtype=int)
+        for count in np.unique(size).tolist():
+            members = np.flatnonzero(size == count)
+            members = members[np.argsort(cluster[members], kind="stable")]
+            rank[members] = np.arange(len(members))
+            matrices = np.tile(np.eye(count), (len(members) // count, 1, 1))
+            inside = size[first] == count
+            (group, i), j = np.divmod(rank[first[inside]], count), rank[second[inside]] % count
+            matrices[group, i, j] = matrices[group, j, i] = self.coefficient[inside]
+            yield rows[members].reshape(-1, count), matrices
+
+    def check(self, observations: Observations, problems: Problems) -> None:
+        """Record every cluster whose correlations no real measurement could have."""
+        exact = observations.exact if len(self) else np.zeros(0, dtype=bool)
+        for rows, matrices in self.clusters():
+            for row in rows[exact[rows]]:
+                problems.add(observations.place(row), "an exact constraint cannot be correlated; give it an sd")
+            for row in rows[np.linalg.eigvalsh(matrices)[:, 0] < 1e-12, 0]:
+                problems.add(
+                    observations.place(row),
+                    f"the covariance of this cluster of {rows.shape[1]} observations is not positive definite; "
+                    "check its order and its units",
+                )
+
+
+def read_correlations(cells: Cells, observations: Observations) -> Correlations:
+    """Read a table with the columns ``first`` and ``second``, which name observations, and ``correlation``."""
+    table = cells.table
+    if set(table.columns) != {"first", "second", "correlation"}:
+        raise InputError(
+            f"{table.file}: a table of correlations has the columns first, second and correlation, and no others"
+        )
+    named = np.flatnonzero(observations.name != "")
+    names = texts(observations.name[named])
+    vector = observations.kind[named] == "baseline"
+    names[vector] += np.array([f".{axis}" for axis in COMPONENTS], dtype=object)[observations.component[named[vector]]]
+    index = pd.Index(names, dtype=object)
+    single = ~index.duplicated(keep=False)
+    ends = []
+    for column in ("first", "second"):
+        text = cells.text(column)
+        found = index[single].get_indexer(text.categories)[text.codes]
+        cells.complain(
+            np.flatnonzero(found < 0),
+            lambda row, text=text: (  # type: ignore[misc]
+                f"{'several observations are' if text[row] in index else 'no observation is'} named {text[row]!r}; give each "
+                "correlated row its own name, and add .dx, .dy or .dz for a baseline"
+            ),
+        )
+        ends.append(np.append(named[single], -1)[found])
+    coefficient = cells.number("correlation")
+    low, high = np.minimum(*ends), np.maximum(*ends)
+    repeated = pd.Index(low * len(observations) + high).duplicated()
+    cells.complain(
+        np.flatnonzero((low >= 0) & ((low == high) | repeated)),
+        "this pair is a repeat, or one observation twice; remove it",
+    )
+    cells.complain(
+        np.flatnonzero(~(np.abs(coefficient) < 1)), "a correlation lies strictly between -1 and 1; correct it"
+    )
+    return Correlations(low, high, coefficient)

@@ -1,0 +1,207 @@
+"""A whole network."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array, ArrayLike
+from ..errors import Geo3dWarning, InputError, Problems, counted, suggestion
+from ._assemble import assemble
+from ._correlations import Correlations
+from ._default_sd import with_default_sd
+from ._observations import Observations
+from ._points import Points
+from ._settings import Settings
+from ._site import Site
+from ._table import Table
+
+_READING = ("crs", "length_unit", "heights")
+"""Settings that gave the tables their meaning, and so cannot change afterwards."""
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Network:
+    """Points, observations and settings, checked and ready to adjust. `geo3d.read` makes one from files.
+
+    Parameters
+    ----------
+    points, observations
+        DataFrames with the columns of the native tables, or lists of DataFrames. Cells are numbers in the units
+        that the settings name, or text as in a file.
+    correlations
+        A DataFrame with the columns ``first``, ``second`` (values of the observations' ``name``) and ``correlation``.
+    **settings
+        As in the TOML file: ``crs``, ``angle_unit``, ``instrument``...
+
+    Raises
+    ------
+    InputError
+        With every fault found, each by its row.
+
+    Examples
+    --------
+    >>> Network(
+    ...     points={"id": ["A", "B"], "height": [10.0, None], "fix": ["all", None]},
+    ...     observations={"type": ["height_difference"], "station": ["A"], "target": ["B"], "value": [1.5], "sd": ["1 mm"]},
+    ... )
+    <geo3d.Network: 2 points, 1 observation>
+    """
+
+    site: Site
+    points: Points
+    observations: Observations
+    correlations: Correlations
+    warnings: tuple[str, ...]
+
+    def __init__(self, points: Any = None, observations: Any = None, correlations: Any = None, **settings: Any) -> None:
+        tables = [
+            _tables(data, name)
+            for data, name in ((points, "points"), (observations, "observations"), (correlations, "correlations"))
+        ]
+        vars(self).update(vars(Network._from_tables(Settings.of(settings), *tables)))
+
+    @staticmethod
+    def _from_tables(
+        settings: Settings,
+        points: Sequence[Table],
+        observations: Sequence[Table],
+        correlations: Sequence[Table] = (),
+        remarks: Sequence[str] = (),
+    ) -> "Network":
+        """Make a network from what readers found; `remarks` are their warnings."""
+        problems = Problems()
+        problems.warnings.extend(remarks)
+        parts = assemble(settings, (points, observations, correlations), problems)
+        network = Network._of(*parts, tuple(problems.warnings))
+        network._check_names()
+        for message in network.warnings:
+            warnings.warn(message, Geo3dWarning, stacklevel=3)
+        return network
+
+    @staticmethod
+    def _of(
+        site: Site, points: Points, observations: Observations, correlations: Correlations, remarks: tuple[str, ...]
+    ) -> "Network":
+        network = object.__new__(Network)
+        vars(network).update(
+            site=site, points=points, observations=observations, correlations=correlations, warnings=remarks
+        )
+        return network
+
+    def _replace(self, **parts: Any) -> "Network":
+        """Give the network with some of its fields replaced, unchecked."""
+        network = object.__new__(Network)
+        vars(network).update(vars(self), **parts)
+        return network
+
+    def _take(self, rows: Array) -> "Network":
+        """Give the network with only the observations `rows`."""
+        correlations = self.correlations.take(rows, len(self.observations))
+        return self._replace(observations=self.observations.take(rows), correlations=correlations)
+
+    def __repr__(self) -> str:
+        title = f" {self.settings.title!r}" if self.settings.title else ""
+        return f"<geo3d.Network{title}: {counted(len(self.points), 'point')}, {counted(len(self.observations), 'observation')}>"
+
+    @property
+    def settings(self) -> Settings:
+        """The settings, in SI units."""
+        return self.site.settings
+
+    def with_settings(self, **changes: Any) -> "Network":
+        """Give a copy with other settings; None restores a default.
+
+        ``crs``, ``length_unit`` and ``heights`` cannot change, because the tables were read with them. A new
+        ``angle_unit`` changes only how results are shown, and the unit of bare numbers under ``instrument``.
+        """
+        if not changes:
+            return self
+        settings = self.settings.updated(changes)
+        for key in _READING:
+            if getattr(settings, key) != getattr(self.settings, key):
+                raise InputError(
+                    f"{key} gave the input its meaning, and cannot change now; read the original tables with it"
+                )
+        network = self._replace(site=replace(self.site, settings=settings))
+        if settings.instruments != self.settings.instruments:
+            if "angle_unit" in changes and not {"instrument", "instruments"} & set(changes):
+                raise InputError(
+                    "a new angle_unit would change the bare numbers under instrument; give those again, with units"
+                )
+            problems = Problems()
+            network = network._replace(
+                observations=with_default_sd(self.observations, self.points, network.site, problems)
+            )
+            problems.raise_any()
+        network._check_names()
+        return network
+
+    def with_covariance(self, rows: ArrayLike, covariance: ArrayLike) -> "Network":
+        """Give a copy in which some observations have a full covariance matrix.
+
+        Parameters
+        ----------
+        rows
+            Their positions along the result's ``observation``, from 0; a baseline counts as three.
+        covariance
+            In m², rad² and cycles². It replaces their standard deviations and any correlations that they had.
+        """
+        rows, matrix, count = np.asarray(rows), np.asarray(covariance, dtype=float), len(self.observations)
+        if rows.ndim != 1 or rows.dtype.kind not in "iu" or len(set(rows.tolist()) & set(range(count))) != len(rows):
+            raise InputError(f"rows must be distinct whole numbers from 0 to {count - 1}")
+        if matrix.shape != (len(rows), len(rows)) or not np.isfinite(matrix).all() or np.any(np.diagonal(matrix) <= 0):
+            raise InputError(f"the covariance must be a {len(rows)} by {len(rows)} matrix with a positive diagonal")
+        sd = np.sqrt(np.diagonal(matrix))
+        if np.any(np.abs(matrix - matrix.T) > 1e-6 * np.outer(sd, sd)):
+            raise InputError("the covariance is not symmetric; give the whole matrix, not one triangle")
+        columns = {name: getattr(self.observations, name).copy() for name in ("sd", "proportional", "default_sd")}
+        columns["sd"][rows], columns["proportional"][rows], columns["default_sd"][rows] = sd, 0.0, False
+        old = self.correlations
+        kept = ~np.isin(old.first, rows) & ~np.isin(old.second, rows)
+        parts = [
+            Correlations(old.first[kept], old.second[kept], old.coefficient[kept]),
+            Correlations.among(rows, matrix),
+        ]
+        network = self._replace(
+            observations=replace(self.observations, **columns), correlations=Correlations.join(parts, [0, 0])
+        )
+        problems = Problems()
+        network.correlations.check(network.observations, problems)
+        problems.raise_any()
+        return network
+
+    def _point_numbers(self, ids: Any, what: str) -> Array:
+        """Look up point ids that the user gave as `what`."""
+        names = [str(name) for name in ([ids] if isinstance(ids, str | int) else ids)]
+        found = self.points.index.get_indexer(pd.Index(names, dtype=object))
+        if (found < 0).any():
+            name = names[int(np.argmax(found < 0))]
+            hint = suggestion(name, self.points.ids[:50_000].tolist())
+            raise InputError(f"{what}: there is no point {name!r}; {hint if len(hint) < 200 else 'correct the id'}")
+        return np.asarray(found)
+
+    def _check_names(self) -> None:
+        settings = self.settings
+        self._point_numbers(settings.estimate_deflection, "estimate_deflection")
+        self._point_numbers([name for pair in settings.pairs for name in pair], "pairs")
+        if settings.estimate_deflection and self.site.earth is None:
+            raise InputError("estimate_deflection: a plane has no deflections; set crs")
+        for key in ("estimate_scale", "estimate_constant"):
+            names = getattr(settings, key)
+            for name in () if isinstance(names, bool) else names:
+                if name not in self.observations.instrument.categories:
+                    raise InputError(
+                        f"{key}: no observation has the instrument {name!r}; correct the name, or set {key} = true"
+                    )
+
+
+def _tables(data: Any, name: str) -> list[Table]:
+    if data is None:
+        return []
+    if isinstance(data, list | tuple) and data and not isinstance(data[0], Mapping):
+        return [Table.of(item, f"<{name} {number}>") for number, item in enumerate(data, 1)]
+    return [Table.of(data, f"<{name}>")]

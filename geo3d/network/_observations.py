@@ -1,0 +1,105 @@
+"""The observations of a network, as arrays."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+from ..observations import KINDS, Kind
+from ._columns import Columns, constant, label
+
+LABELS = ("set", "group", "instrument", "epoch", "arc", "name")
+COMPONENTS = ("dx", "dy", "dz")
+
+
+@dataclass(frozen=True, eq=False)
+class Observations(Columns):
+    """Scalar observations in radians, metres and cycles. A baseline is three consecutive rows."""
+
+    kind: pd.Categorical
+    station: Array
+    """Index of the point; in `target` and `backsight`, −1 where there is none."""
+    target: Array
+    backsight: Array
+    value: Array
+    """NaN where the observation is only planned."""
+    sd: Array
+    """The constant part of the standard deviation. With `proportional` zero too, the row is an exact constraint."""
+    proportional: Array
+    """The part that grows with the length of the line."""
+    default_sd: Array
+    """Whether `sd` came from the instrument, so that its centring errors are still to be added."""
+    component: Array
+    """0, 1 or 2 in a baseline."""
+    hi: Array
+    ht: Array
+    length: Array
+    wavelength: Array
+    set: pd.Categorical
+    group: pd.Categorical
+    instrument: pd.Categorical
+    epoch: pd.Categorical
+    arc: pd.Categorical
+    name: pd.Categorical
+    extra: dict[str, pd.Categorical]
+    """The user's own columns, as text."""
+    file: pd.Categorical
+    line: Array
+
+    @staticmethod
+    def of(count: int, **columns: Any) -> "Observations":
+        """Give `count` observations, with every column blank that is not passed."""
+        blank: dict[str, Any] = {
+            **dict.fromkeys(("station", "target", "backsight"), constant(np.int32(-1), count)),
+            **dict.fromkeys(("value", "sd", "length", "wavelength"), constant(np.nan, count)),
+            **dict.fromkeys(("proportional", "hi", "ht"), constant(0.0, count)),
+            **dict.fromkeys(("kind", *LABELS), label("", count)),
+            "default_sd": constant(False, count),
+            "component": constant(np.int8(0), count),
+            "extra": {},
+            "file": label("<observations>", count),
+            "line": constant(np.int32(0), count),
+        }
+        return Observations(**(blank | columns))
+
+    @cached_property
+    def _rows(self) -> dict[str, Array]:
+        found = {name: np.flatnonzero(self.kind.codes == code) for code, name in enumerate(self.kind.categories)}
+        return {name: rows for name, rows in found.items() if len(rows)}
+
+    def by_kind(self) -> Iterator[tuple[Kind, Array]]:
+        """Give each kind that occurs, with the indices of its rows."""
+        return ((KINDS[name], rows) for name, rows in self._rows.items())
+
+    def rows(self, *kinds: str) -> Array:
+        """Give the indices of the rows of some kinds, in order."""
+        found = [self._rows[name] for name in kinds if name in self._rows]
+        return found[0] if len(found) == 1 else np.sort(np.concatenate([np.zeros(0, dtype=int), *found]))
+
+    def trait(self, attribute: str) -> Array:
+        """Give an attribute of `Kind` for each row."""
+        fallback = getattr(KINDS["distance"], attribute)
+        values = np.array(
+            [getattr(KINDS[name], attribute) if name in KINDS else fallback for name in self.kind.categories]
+        )
+        return np.asarray(values[self.kind.codes])
+
+    @property
+    def exact(self) -> Array:
+        """Which rows are exact constraints."""
+        return np.asarray((self.sd == 0) & (self.proportional == 0))
+
+    def describe(self, row: int | np.integer[Any], ids: Array) -> str:
+        """Name an observation for a message, like ``distance A → B (job.csv, line 7)``."""
+        kind = str(self.kind[row])
+        if kind == "baseline":
+            kind += f" {COMPONENTS[self.component[row]]}"
+        station, target, backsight = self.station[row], self.target[row], self.backsight[row]
+        if backsight >= 0:
+            return f"{kind} at {ids[station]} from {ids[backsight]} to {ids[target]} ({self.place(row)})"
+        ends = f"of {ids[station]}" if target < 0 else f"{ids[station]} → {ids[target]}"
+        return f"{kind} {ends} ({self.place(row)})"

@@ -1,0 +1,130 @@
+"""The whole input as variables of a result, and back."""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+from ..errors import InputError
+from ._columns import Columns, is_constant, labels, texts
+from ._correlations import Correlations
+from ._network import Network
+from ._observations import Observations
+from ._points import Points
+from ._settings import Settings
+from ._site import Site
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT_VERSION = 1
+
+_PUBLIC = {
+    "point": {"ids": "point"},
+    "observation": {"kind": "kind", "value": "observed", "file": "source_file", "line": "source_line"},
+}
+"""Columns that the result shows under a name of its own. The others are called ``input_<dimension>_<column>``."""
+_ENDS = ("station", "target", "backsight")
+_SECOND_DIMENSION = {2: "input_pair", 3: "input_triple"}
+
+
+def input_variables(network: Network) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Give the variables and the attributes that hold `network`. A column that is blank throughout is left out."""
+    variables: dict[str, Any] = {}
+    own: dict[str, dict[str, str]] = {}
+    ids = np.append(network.points.ids, "")
+    blanks = {"point": Points.blank(np.zeros(1)), "observation": Observations.of(1)}
+    tables: dict[str, Columns] = {"point": network.points, "observation": network.observations}
+    for dimension, table in tables.items():
+        for name, column in table.items():
+            stored = _PUBLIC[dimension].get(name, f"input_{dimension}_{name}")
+            if name == "extra":
+                own[dimension] = {f"{stored}_{number}": title for number, title in enumerate(column)}
+                for key, title in own[dimension].items():
+                    variables[key] = (dimension, texts(column[title]), {"long_name": title})
+            elif name in _ENDS:
+                variables[name] = (dimension, ids[column])
+            elif name in _PUBLIC[dimension] or not _is_blank(column, getattr(blanks[dimension], name)):
+                values = texts(column) if isinstance(column, pd.Categorical) else np.ascontiguousarray(column)
+                variables[stored] = ((dimension, *(_SECOND_DIMENSION[size] for size in values.shape[1:])), values)
+    if len(network.correlations):
+        for name in ("first", "second", "coefficient"):
+            variables[f"input_correlation_{name}"] = ("input_correlation", getattr(network.correlations, name))
+    record: dict[str, Any] = {
+        "settings": network.settings.given,
+        "axes": network.site.axes,
+        "columns": own,
+        "warnings": network.warnings,
+    }
+    record["count"] = [len(network.points), len(network.observations)]
+    return variables, {"format_version": FORMAT_VERSION, "input": json.dumps(record, ensure_ascii=False)}
+
+
+def _is_blank(column: Any, blank: Any) -> bool:
+    if isinstance(column, pd.Categorical):
+        return list(column.categories) == [blank[0]]
+    values = column[:1] if is_constant(column) else column
+    return np.array_equal(values, np.broadcast_to(blank[0], values.shape), equal_nan=values.dtype.kind == "f")
+
+
+def check_format(result: "xr.Dataset", name: str = "the dataset") -> None:
+    """Refuse a dataset that is not a result, or that a later geo3d wrote."""
+    version = getattr(result, "attrs", {}).get("format_version")
+    if not isinstance(version, int | np.integer):
+        raise InputError(
+            f"{name} is not a result of geo3d: it has no format_version; give what adjust returned or wrote"
+        )
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{name} has format_version {version}, but this geo3d reads up to {FORMAT_VERSION}; upgrade geo3d"
+        )
+
+
+def stored_network(result: "xr.Dataset") -> Network:
+    """Give the network that `result` came from."""
+    check_format(result)
+    try:
+        record = json.loads(result.attrs["input"])
+        points = Points.blank(result["point"].to_numpy().astype(object))
+        points = Points(**(dict(points.items()) | _columns(result, "point", points, record)))
+        columns = _columns(result, "observation", Observations.of(0), record)
+        for end in _ENDS:
+            names = _labels(result[end].to_numpy())
+            index = points.index.get_indexer(names.categories).astype(np.int32)
+            if np.any((index < 0) & (names.categories != "")):
+                raise KeyError("some of its points")
+            columns[end] = index[names.codes]
+        observations = Observations.of(result.sizes["observation"], **columns)
+        correlations = Correlations.none()
+        if "input_correlation" in result.dims:
+            correlations = Correlations(
+                *(result[f"input_correlation_{n}"].to_numpy() for n in ("first", "second", "coefficient"))
+            )
+        if record["count"] != [len(points), len(observations)]:
+            raise KeyError("some of its rows")
+    except (KeyError, ValueError) as error:
+        raise InputError(
+            f"this dataset does not hold a whole network: it lacks {error}; use the result as adjust gave it"
+        ) from None
+    site = Site(Settings.of(record["settings"]), tuple(record["axes"]))
+    return Network._of(site, points, observations, correlations, tuple(record["warnings"]))
+
+
+def _labels(values: Array) -> pd.Categorical:
+    return labels(*pd.factorize(values.astype(object, copy=False)))
+
+
+def _columns(result: "xr.Dataset", dimension: str, blank: Columns, record: dict[str, Any]) -> dict[str, Any]:
+    found: dict[str, Any] = {
+        "extra": {title: _labels(result[key].to_numpy()) for key, title in record["columns"][dimension].items()}
+    }
+    for name, column in blank.items():
+        stored = _PUBLIC[dimension].get(name, f"input_{dimension}_{name}")
+        if name != "ids" and (stored in result.variables or name in _PUBLIC[dimension]):
+            values = result[stored].to_numpy()
+            found[name] = (
+                _labels(values) if isinstance(column, pd.Categorical) else values.astype(column.dtype, copy=False)
+            )
+    return found

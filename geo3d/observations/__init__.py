@@ -1,0 +1,59 @@
+"""One vectorised class for each kind of observation: its value and its partial derivatives."""
+
+from ._angles import Angle, Azimuth, Direction, GeodeticAzimuth
+from ._astronomic import AstronomicLatitude, AstronomicLongitude
+from ._baseline import Baseline
+from ._coordinates import AXES, Coordinate
+from ._curved import CurvedGeometry
+from ._distances import Distance, HorizontalDistance, Offset
+from ._ellipsoid_lengths import EllipsoidArc, EllipsoidChord, SeaLevelArc
+from ._flat import FlatGeometry, MapGeometry, Skeleton
+from ._geometry import Geometry, Partial
+from ._grid import REDUCTIONS, GridGeometry
+from ._heights import EARTH_RADIUS, HeightDifference, VerticalAngle, Zenith
+from ._kind import Kind, Linearised, Reach, Rows
+from ._ranges import Phase, Pseudorange
+
+KINDS: dict[str, Kind] = {
+    kind.name: kind
+    for kind in (
+        Distance(),
+        HorizontalDistance(),
+        Direction(),
+        Angle(),
+        Azimuth(),
+        Zenith(),
+        VerticalAngle(),
+        HeightDifference(),
+        Baseline(),
+        AstronomicLatitude(),
+        AstronomicLongitude(),
+        Pseudorange(),
+        Phase(),
+        GeodeticAzimuth(),
+        EllipsoidChord(),
+        EllipsoidArc(),
+        SeaLevelArc(),
+        Offset("north"),
+        Offset("east"),
+        *(Coordinate(axis) for axis in AXES),
+    )
+}
+
+__all__ = [
+    "AXES",
+    "EARTH_RADIUS",
+    "KINDS",
+    "REDUCTIONS",
+    "CurvedGeometry",
+    "FlatGeometry",
+    "Geometry",
+    "GridGeometry",
+    "Kind",
+    "Linearised",
+    "MapGeometry",
+    "Partial",
+    "Reach",
+    "Rows",
+    "Skeleton",
+]

@@ -1,0 +1,76 @@
+"""Horizontal angles, clockwise."""
+
+import numpy as np
+
+from .._types import Array
+from ._geometry import Geometry, Partial, reciprocal
+from ._kind import Kind, Linearised, Rows
+
+
+def _azimuth(geometry: Geometry, rows: Rows, target: Array) -> tuple[Array, tuple[Partial, Partial]]:
+    sight = geometry.sight(rows.station, target, rows.hi, rows.ht)
+    north, east = sight.local[:, 0], sight.local[:, 1]
+    weight = _inverse_square(sight.local)
+    gradient = np.stack([-east * weight, north * weight, np.zeros_like(weight)], axis=-1)
+    return np.arctan2(east, north), sight.chain(gradient)
+
+
+def _inverse_square(local: Array) -> Array:
+    return reciprocal(np.sqrt(local[:, 0] ** 2 + local[:, 1] ** 2)) ** 2
+
+
+class Azimuth(Kind):
+    """Astronomic azimuth: atan2(e, n)."""
+
+    name = "azimuth"
+    quantity = "angle"
+    circular = True
+    hemispheres = "NSEW"
+
+    def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
+        return Linearised(*_azimuth(geometry, rows, rows.target))
+
+    def centring_variance(self, sights: list[Array], instrument: Array, target: Array, height: Array) -> Array:
+        return np.asarray((instrument + target) * _inverse_square(sights[0]))
+
+
+class GeodeticAzimuth(Azimuth):
+    """Azimuth in the horizon of the ellipsoid's normal, that is with Laplace's correction applied."""
+
+    name = "geodetic_azimuth"
+
+    def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
+        value, ends = _azimuth(geometry.undeflected, rows, rows.target)
+        return Linearised(value, tuple(Partial(end.position) for end in ends))
+
+
+class Direction(Azimuth):
+    """Circle reading: azimuth − orientation."""
+
+    name = "direction"
+    parameters = ("orientation",)
+    hemispheres = ""
+
+    def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
+        value, ends = _azimuth(geometry, rows, rows.target)
+        return Linearised(value - rows.parameters["orientation"], ends, {"orientation": -1.0})
+
+
+class Angle(Kind):
+    """Azimuth to the target − azimuth to the backsight."""
+
+    name = "angle"
+    quantity = "angle"
+    ends = ("station", "target", "backsight")
+    circular = True
+
+    def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
+        fore, (fore_station, at_target) = _azimuth(geometry, rows, rows.target)
+        back, (back_station, at_backsight) = _azimuth(geometry, rows, rows.backsight)
+        nothing = Partial(np.zeros((len(fore), 3)), np.zeros((len(fore), 2)))
+        return Linearised(fore - back, (fore_station.minus(back_station), at_target, nothing.minus(at_backsight)))
+
+    def centring_variance(self, sights: list[Array], instrument: Array, target: Array, height: Array) -> Array:
+        fore, back = _inverse_square(sights[0]), _inverse_square(sights[1])
+        far_side = np.sum((sights[0] - sights[1])[:, :2] ** 2, axis=1)
+        return np.asarray(target * (fore + back) + instrument * far_side * fore * back)

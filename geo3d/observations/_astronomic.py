@@ -1,0 +1,35 @@
+"""The direction of the plumb line, observed on the stars."""
+
+import numpy as np
+
+from ._geometry import Geometry
+from ._kind import Kind, Linearised, Reach, Rows
+
+
+class AstronomicLatitude(Kind):
+    """Φ = φ + ξ."""
+
+    name = "astronomic_latitude"
+    quantity = "angle"
+    ends = ("station",)
+    horizontal = Reach.WEAK
+    hemispheres = "NS"
+    limits = (-np.pi / 2, np.pi / 2)
+    raised = False
+    needs_earth = True
+    is_line = False
+    _component = 0
+
+    def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
+        value, partial = geometry.plumb_line(rows.station, self._component)
+        return Linearised(value, (partial,))
+
+
+class AstronomicLongitude(AstronomicLatitude):
+    """Λ = λ + η / cos φ."""
+
+    name = "astronomic_longitude"
+    circular = True
+    hemispheres = "EW"
+    limits = (-2 * np.pi, 2 * np.pi)
+    _component = 1

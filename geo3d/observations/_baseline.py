@@ -1,0 +1,19 @@
+"""GNSS baselines."""
+
+import numpy as np
+
+from ._geometry import Geometry, Partial
+from ._kind import Kind, Linearised, Reach, Rows
+
+
+class Baseline(Kind):
+    """One component of target − station, mark to mark: in CT, or east, north and up in a network with no CRS."""
+
+    name = "baseline"
+    vertical = Reach.STRONG
+    raised = False
+
+    def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
+        gradient = np.eye(3)[rows.component]
+        value = geometry.xyz[rows.target, rows.component] - geometry.xyz[rows.station, rows.component]
+        return Linearised(value, (Partial(-gradient), Partial(gradient)))

@@ -1,0 +1,31 @@
+"""Observed coordinates: weighted control."""
+
+import numpy as np
+
+from ._geometry import Geometry, Partial
+from ._kind import Kind, Linearised, Reach, Rows
+
+AXES = ("x", "y", "z", "lat", "lon", "easting", "northing", "westing", "southing", "height", "orthometric_height")
+
+
+class Coordinate(Kind):
+    """One coordinate of the station, in the axis that it names, whatever frame the adjustment runs in."""
+
+    ends = ("station",)
+    raised = False
+    is_line = False
+
+    def __init__(self, axis: str) -> None:
+        self.name = axis
+        geocentric, geographic, height = axis in ("x", "y", "z"), axis in ("lat", "lon"), axis.endswith("height")
+        self.horizontal = Reach.NONE if height else Reach.STRONG
+        self.vertical = Reach.STRONG if height or geocentric else Reach.NONE
+        self.needs_earth = geocentric or geographic
+        if geographic:
+            self.quantity, self.circular = "angle", axis == "lon"
+            self.hemispheres, bound = ("NS", np.pi / 2) if axis == "lat" else ("EW", 2 * np.pi)
+            self.limits = (-bound, bound)
+
+    def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
+        value, gradient = geometry.coordinate(self.name, rows.station)
+        return Linearised(value, (Partial(gradient),))

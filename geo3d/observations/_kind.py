@@ -1,0 +1,79 @@
+"""What every kind of observation declares and computes."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+
+from .._types import Array
+from ._geometry import Geometry, Partial
+
+
+class Reach(IntEnum):
+    """How an observation bears on the position, or on the height, of its points."""
+
+    NONE = 0
+    WEAK = 1
+    """It depends on the coordinate, but takes company to determine it, as a slope distance does for a height."""
+    STRONG = 2
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Observations of one kind. Points are indices into the geometry."""
+
+    station: Array
+    target: Array
+    backsight: Array
+    hi: Array
+    ht: Array
+    component: Array
+    wavelength: Array
+    parameters: dict[str, Array]
+    """For each of the kind's `parameters`, its present value in each row."""
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """Computed values, with derivatives by each of the kind's `ends` and by each of its `parameters`."""
+
+    value: Array
+    ends: tuple[Partial, ...]
+    parameters: dict[str, Array | float] = field(default_factory=dict)
+
+
+class Kind(ABC):
+    """A kind of observation. It knows nothing of frames, weights or the solver."""
+
+    name: str
+    quantity: str = "length"
+    """``length``, ``angle`` or ``cycles``."""
+    ends: tuple[str, ...] = ("station", "target")
+    parameters: tuple[str, ...] = ()
+    horizontal: Reach = Reach.STRONG
+    vertical: Reach = Reach.NONE
+    circular: bool = False
+    """Values a full turn apart are the same."""
+    hemispheres: str = ""
+    """Letters that may give the sign of a value; see `parse_angle`."""
+    limits: tuple[float, float] = (-np.inf, np.inf)
+    is_distance: bool = False
+    """The value is the length of its line."""
+    raised: bool = True
+    """`hi` and `ht` have a meaning."""
+    needs_earth: bool = False
+    is_line: bool = True
+    """Its points are neighbours, for which a relative ellipse is of interest."""
+
+    @abstractmethod
+    def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
+        """Compute the observations from the points."""
+
+    def centring_variance(self, sights: list[Array], instrument: Array, target: Array, height: Array) -> Array:
+        """Give the variance that set-up errors add.
+
+        `sights` holds north, east and up to each end but the station; the others are variances (m²) of centring
+        the instrument, of centring a target, and of measuring either's height.
+        """
+        return np.zeros_like(instrument)

@@ -1,0 +1,21 @@
+"""Angles, lengths and precision formulas. Inside geo3d everything is in radians and metres."""
+
+from ._angles import ANGLE_UNITS, ARCSECOND, format_angle, parse_angle, small_angle_unit, wrap, wrap_positive
+from ._lengths import LENGTH_UNITS, length_factor, parse_length, parse_number
+from ._precision import Precision, parse_precision
+
+__all__ = [
+    "ANGLE_UNITS",
+    "ARCSECOND",
+    "LENGTH_UNITS",
+    "Precision",
+    "format_angle",
+    "length_factor",
+    "parse_angle",
+    "parse_length",
+    "parse_number",
+    "parse_precision",
+    "small_angle_unit",
+    "wrap",
+    "wrap_positive",
+]

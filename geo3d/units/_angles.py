@@ -1,0 +1,158 @@
+"""Angles: reading, writing and wrapping."""
+
+import math
+import re
+
+import numpy as np
+
+from .._types import Array, ArrayLike
+from ..errors import InputError
+from ._lengths import NUMBER, parse_number
+
+ARCSECOND = math.pi / 648_000
+GON = math.pi / 200
+ANGLE_UNITS = ("dms", "deg", "gon", "ddd.mmss", "rad")
+
+SUFFIXES = {
+    **dict.fromkeys(["deg", "degree", "degrees", "d", "°"], math.pi / 180),
+    **dict.fromkeys(["gon", "gons", "grad", "g"], GON),
+    **dict.fromkeys(["arcsec", "sec", "seconds", "as", '"'], ARCSECOND),
+    **dict.fromkeys(["arcmin", "'"], 60 * ARCSECOND),
+    "mas": ARCSECOND / 1000,
+    "mgon": GON / 1000,
+    "cc": GON / 10_000,
+    "rad": 1.0,
+    "mrad": 1e-3,
+    "urad": 1e-6,
+}
+_MARKS = str.maketrans(
+    {
+        **dict.fromkeys("′’‘´`ʹʼ", "'"),
+        **dict.fromkeys("″”“„ʺ", '"'),
+        **dict.fromkeys("º˚", "°"),
+        **dict.fromkeys("−–", "-"),
+    }
+)
+_PART = r"[0-9]{1,2}(?:\.[0-9]*)?"
+_SEXAGESIMAL = re.compile(
+    rf"""([0-9]{{1,3}})(?:\s*[°d:-]\s*|\s+)({_PART})(?:(?:\s*['m:-]\s*|\s+)({_PART})\s*"?|\s*'?)"""
+)
+
+
+def plain_marks(text: str) -> str:
+    """Replace typographic degree, minute, second and minus signs by plain ones."""
+    return text.strip().translate(_MARKS).replace("''", '"')
+
+
+def wrap(angle: ArrayLike) -> Array:
+    """Bring angles into [−π, π], leaving those already there untouched to the last bit."""
+    angle = np.asarray(angle, dtype=float)
+    return np.asarray(angle - math.tau * np.rint(angle / math.tau))
+
+
+def wrap_positive(angle: ArrayLike) -> Array:
+    """Bring angles into [0, 2π)."""
+    turned = np.mod(angle, math.tau)
+    return np.where(turned == math.tau, 0.0, turned)
+
+
+def small_angle_unit(angle_unit: str | None) -> tuple[str, float]:
+    """Give the symbol and the size (rad) of the unit of angular residuals and of a bare `sd`."""
+    if angle_unit == "rad":
+        return "rad", 1.0
+    return ("mgon", GON / 1000) if angle_unit == "gon" else ("″", ARCSECOND)
+
+
+def parse_angle(text: str, unit: str | None, hemispheres: str = "") -> float:
+    """Read an angle, in radians.
+
+    Parameters
+    ----------
+    text
+        Degrees, minutes and seconds; a number with its unit; or a bare number in `unit`.
+    unit
+        One of `ANGLE_UNITS`, or None if the user declared none.
+    hemispheres
+        ``"NS"`` or ``"EW"`` where such a letter may give the sign, ``"NSEW"`` for a quadrant bearing.
+
+    Examples
+    --------
+    >>> round(math.degrees(parse_angle("-0 30 00", None)), 9), round(math.degrees(parse_angle("S 30 E", "deg", "NSEW")))
+    (-0.5, 150)
+    """
+    plain = plain_marks(text)
+    if hemispheres == "NSEW":
+        if match := re.fullmatch(r"([NS])\s*([0-9].*?)\s*([EW])", plain, re.IGNORECASE):
+            angle = _unsigned(match[2], unit, text)
+            if angle > math.pi / 2 + 1e-12:
+                raise InputError(f"the quadrant bearing {text!r} exceeds a right angle; correct it, or give an azimuth")
+            angle = angle if match[1] in "Nn" else math.pi - angle
+            return angle if match[3] in "Ee" else (math.tau - angle) % math.tau
+    elif hemispheres and plain:
+        # A final lower-case s after minutes marked m stands for seconds, not for south.
+        seconds = re.search(r"m\s*[0-9.]+s$", plain)
+        for letter, rest in ((plain[0], plain[1:]), (plain[-1], plain[:-1])):
+            if letter.upper() in hemispheres and not (seconds and letter == "s") and not plain.lower().endswith("gon"):
+                return _unsigned(rest.strip(), unit, text) * (1 if letter.upper() == hemispheres[0] else -1)
+    if plain.startswith(("-", "+")):
+        return _unsigned(plain[1:].strip(), unit, text) * (-1 if plain[0] == "-" else 1)
+    return _unsigned(plain, unit, text)
+
+
+def _unsigned(plain: str, unit: str | None, text: str) -> float:
+    if not plain.startswith(("-", "+")):
+        if re.fullmatch(NUMBER, plain):
+            return _bare(plain, unit, text)
+        if (match := re.fullmatch(rf"({NUMBER})\s*(\D+)", plain)) and match[2].lower() in SUFFIXES:
+            return parse_number(match[1]) * SUFFIXES[match[2].lower()]
+        match = _SEXAGESIMAL.fullmatch(re.sub(r"(m\s*[0-9.]+)s$", r"\1", plain))
+        if match and not (match[3] and "." in match[2]):
+            if unit == "gon" and not re.search("[°d]", plain):
+                raise InputError(
+                    f"{text!r} has separate minutes, but angle_unit is gon; write gon as one number, "
+                    "or mark degrees like 89°53'10\""
+                )
+            return _sexagesimal(float(match[1]), float(match[2]), float(match[3] or 0), text)
+    raise InputError(f"{text!r} is not an angle; write it like '89 53 10.5', '89.886 deg' or '99.873 gon'")
+
+
+def _bare(plain: str, unit: str | None, text: str) -> float:
+    number = parse_number(plain)
+    if unit == "ddd.mmss":
+        whole, digits = f"{number:.12f}".split(".")
+        return _sexagesimal(float(whole), float(digits[:2]), float(f"{digits[2:4]}.{digits[4:]}"), text)
+    if unit == "dms" and not number.is_integer():
+        raise InputError(
+            f"{text!r} is one number, but angle_unit is dms; write it like '89 53 10', "
+            "or set angle_unit to deg or ddd.mmss, whichever it is"
+        )
+    if unit is None:
+        raise InputError(f"the angle {text!r} has no unit; set angle_unit to dms, deg, gon or ddd.mmss")
+    return number * SUFFIXES["deg" if unit == "dms" else unit]
+
+
+def _sexagesimal(degrees: float, minutes: float, seconds: float, text: str) -> float:
+    # Instruments do round 59.996 seconds up to 60.00, so exactly 60 passes.
+    if minutes >= 60 or seconds > 60:
+        raise InputError(f"{text!r} has 60 or more minutes or seconds; correct it, or check angle_unit")
+    return (degrees * 3600 + minutes * 60 + seconds) * ARCSECOND
+
+
+def format_angle(angle: float, unit: str | None, digits: int = 2) -> str:
+    """Write an angle (rad) in `unit`, about as finely as `digits` decimals of an arc second.
+
+    >>> format_angle(math.radians(-0.5), "dms"), format_angle(math.pi, "gon")
+    ('-0 30 00.00', '200.00000')
+    """
+    if not math.isfinite(angle):
+        return ""
+    if unit in ("deg", "gon", "rad"):
+        return f"{angle / SUFFIXES[unit]:.{digits + {'gon': 3, 'deg': 4, 'rad': 6}[unit]}f}"
+    ticks = round(abs(angle) / ARCSECOND * 10**digits)
+    seconds, fraction = divmod(ticks, 10**digits)
+    sign = "-" if angle < 0 and ticks else ""
+    parts = seconds // 3600, seconds // 60 % 60, seconds % 60
+    decimals = f"{fraction:0{digits}d}" if digits else ""
+    if unit == "ddd.mmss":
+        return f"{sign}{parts[0]}.{parts[1]:02d}{parts[2]:02d}{decimals}"
+    return f"{sign}{parts[0]} {parts[1]:02d} {parts[2]:02d}{'.' if digits else ''}{decimals}"
