@@ -1,30 +1,110 @@
 """Making one network of any mix of files."""
 
 import os
-import tomllib
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-from pyarrow import csv
-import numpy as np
 
-from ..network import Network, Settings, Table, clean_text
-from ._source import Source
+from ..errors import InputError, listing
+from ..network import Network, Settings
+from ._source import Source, merged
+from .readers import FORMATS, Format, InputFile, Job, gather
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
 def read(*paths: str | os.PathLike[str], **settings: Any) -> Network:
-    """Read files into one network."""
-    queue, whole = [Path(path) for path in paths], Source()
-    for path in queue:
-        if path.suffix == ".toml":
-            found = tomllib.loads(path.read_text())
-            queue += [path.parent / found.pop(key) for key in ("points", "observations")]
-            whole.settings |= found
-            continue
-        with path.open() as file:
-            names = file.readline().strip().split(",")
-        data = csv.read_csv(path, convert_options=csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())))
-        table = Table({n: clean_text(data[n]) for n in names}, path.name, np.arange(2, len(data) + 2, dtype=np.int32))
-        (whole.observations if "type" in names else whole.points).append(table)
-    return Network._from_tables(Settings.of(whole.settings | settings), whole.points, whole.observations)
+    """Read files into one network.
+
+    Parameters
+    ----------
+    *paths
+        Any mix of TOML settings, tables (CSV, TSV, xlsx), field books, and the files of GNU Gama, DynAdjust and
+        STAR*NET; or a saved result. Each is recognised by its content.
+    **settings
+        As in the TOML file, whose values they override.
+
+    Raises
+    ------
+    InputError
+        With every fault found, each by its file and line.
+    """
+    return read_with_sources(paths, settings)[0]
+
+
+def read_with_sources(
+    paths: Sequence[str | os.PathLike[str]], settings: Mapping[str, Any]
+) -> tuple[Network, list[Path]]:
+    """Do what `read` does, and also give every file that was read."""
+    job = Job.of(paths, settings)
+    results = [file for file in job.files if file.start.startswith(_HDF5)]
+    network = _from_result(results[0], job) if results else _from_files(job)
+    # Arrow keeps the memory of the text columns for reuse, but the adjustment needs it more.
+    pa.default_memory_pool().release_unused()
+    for path in job.control:
+        network = network.with_control(_open_result(path))
+    geoid = network.settings.geoid
+    grids = [Path(geoid)] if isinstance(geoid, str) and os.path.isfile(geoid) else []  # noqa: PTH113 (never raises)
+    return network, [*job.opened.values(), *job.control, *grids]
+
+
+def _open_result(path: Path) -> Any:
+    from ._netcdf import open_result
+
+    return open_result(path)
+
+
+def _from_result(file: InputFile, job: Job) -> Network:
+    from ..network import stored_network
+
+    if others := [other.name for other in job.files if other is not file]:
+        raise InputError(
+            f"{file.name} is a result and holds a whole network, so {listing(others)} cannot be added to it; "
+            "convert it to native files first, or name it under the setting control"
+        )
+    network = stored_network(_open_result(file.path))
+    given = dict(network.settings.given)
+    wanted = merged(given, job.changes)
+    return network.with_settings(**{key: wanted.get(key) for key in job.changes if wanted.get(key) != given.get(key)})
+
+
+def _from_files(job: Job) -> Network:
+    # Checked first, so that readers can rely on them, and a misspelt one is named before its consequences.
+    Settings.of(job.settings, job.places)
+    if not job.files:
+        raise InputError(
+            "there are only settings to read; name the tables in the TOML file, like points = 'points.csv' "
+            "and observations = 'observations.csv', or pass them beside it"
+        )
+    groups: dict[Format, list[InputFile]] = {}
+    for file, found in zip(job.files, gather(_format_of, job.files), strict=True):
+        groups.setdefault(found, []).append(file)
+    whole = Source()
+    for source in gather(lambda found: found.read(groups[found], job), groups):
+        whole.extend(source)
+    native = [table.file for table in whole.points + whole.observations if not table.si]
+    for key in ("angle_unit", "length_unit", "crs"):
+        if native and key in whole.settings and key not in job.changes:
+            whole.warnings.append(
+                f"{listing(dict.fromkeys(native))}: read with {key} = {whole.settings[key]!r}, as in the other "
+                f"program's file; set {key} to confirm or change that"
+            )
+    settings = Settings.of(merged(whole.settings, job.changes), job.places)
+    remarks = list(dict.fromkeys(job.warnings + whole.warnings))
+    return Network._from_tables(settings, whole.points, whole.observations, whole.correlations, remarks)
+
+
+def _format_of(file: InputFile) -> Format:
+    found = next((each for each in FORMATS if each.recognises(file)), None)
+    if found is None and file.head.strip():
+        # A damaged file gets the better message from the reader that its name suggests.
+        found = next((each for each in FORMATS if file.path.suffix.lower() in each.suffixes), None)
+    if found is None:
+        cause = "is in no format that geo3d reads" if file.head.strip() else "is empty"
+        raise InputError(
+            f"{file.name} {cause}; give TOML settings, a saved result, or one of: "
+            f"{'; '.join(each.name for each in FORMATS)}"
+        )
+    return found

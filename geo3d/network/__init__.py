@@ -1,8 +1,9 @@
 """The checked input: points, observations, weights and settings."""
 
 from ._columns import label, labels, texts
-from ._correlations import Correlations
+from ._correlations import LARGEST_CLUSTER, Correlations
 from ._network import Network
+from ._observation_table import COVARIANCES
 from ._observations import COMPONENTS, Observations
 from ._points import Points, System
 from ._settings import Instrument, Requirement, Settings
@@ -12,7 +13,9 @@ from ._table import Table, clean_text
 
 __all__ = [
     "COMPONENTS",
+    "COVARIANCES",
     "FORMAT_VERSION",
+    "LARGEST_CLUSTER",
     "Correlations",
     "Instrument",
     "Network",

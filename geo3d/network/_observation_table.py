@@ -30,7 +30,7 @@ OBSERVATION_COLUMNS = (
     *COMPONENTS,
     *COVARIANCES,
 )
-_NOTES = ("note", "notes", "comment", "remark", "description", "date", "time", "cost", "rounds")
+_NOTES = ("note", "notes", "comment", "remark", "description", "date", "time", "cost", "rounds", "extern")
 """Columns of the user's own that are carried along without a warning."""
 _MAP_AXES = ("easting", "westing", "northing", "southing")
 

@@ -1,0 +1,12 @@
+"""One reader for each input format. A new format is a module with a `Format`, and its entry in `FORMATS`."""
+
+from ._file import InputFile
+from ._format import Format, gather
+from ._job import Job
+from .gama import GAMA
+from .tables import TABLES
+
+FORMATS = (GAMA, TABLES)
+"""In the order in which they are asked whether they recognise a file."""
+
+__all__ = ["FORMATS", "Format", "InputFile", "Job", "gather"]

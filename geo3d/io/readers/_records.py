@@ -1,0 +1,134 @@
+"""Collecting the records of another program's files as native tables."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ..._types import Array
+from ...errors import InputError, Problems
+from ...network import COMPONENTS, COVARIANCES, LARGEST_CLUSTER, Table
+from .._source import Source
+
+_GIVE_UP = 1000
+"""Faults after which the rest of a file is not worth reading."""
+
+
+@dataclass(slots=True)
+class Record:
+    """One row of a native table, in radians and metres. None is an empty cell."""
+
+    file: str
+    line: int
+    cells: dict[str, Any]
+
+
+class Records:
+    """Points, observations and faults, gathered one at a time. New ones belong to the line last entered with `at`."""
+
+    def __init__(self) -> None:
+        self.points: list[Record] = []
+        self.observations: list[Record] = []
+        self.problems = Problems()
+        self.file, self.line = "", 0
+        self._correlations: list[Table] = []
+        self._sets = Counter[str]()
+
+    @property
+    def place(self) -> str:
+        """The present line, as messages name it."""
+        return f"{self.file}, line {self.line}"
+
+    @contextmanager
+    def at(self, file: str, line: int) -> Iterator[None]:
+        """Enter a line. An `InputError` within is recorded against it, and reading goes on."""
+        if self.problems.count >= _GIVE_UP:
+            self.problems.raise_any()
+        self.file, self.line = file, line
+        try:
+            yield
+        except InputError as error:
+            if self.problems.count >= _GIVE_UP:
+                raise
+            self.problems.add(f"{file}, line {line}", str(error))
+
+    def record(self, **cells: Any) -> Record:
+        """Make a record of the present line, without keeping it."""
+        return Record(self.file, self.line, cells)
+
+    def observe(self, kind: str, station: str, **cells: Any) -> Record:
+        """Keep an observation."""
+        self.observations.append(self.record(type=kind, station=station, **cells))
+        return self.observations[-1]
+
+    def new_set(self, station: str) -> str:
+        """Give the name of the next set of directions at a station."""
+        self._sets[station] += 1
+        return str(self._sets[station])
+
+    def correlate(self, members: Sequence[Record], covariance: Array) -> None:
+        """Give observations their joint covariance, in which a baseline takes three rows."""
+        check_cluster(len(covariance))
+        variance = np.diagonal(covariance)
+        if not np.all(np.abs(covariance) < 1e100) or np.any(variance < 1e-100):
+            raise InputError("a variance is not positive, or is out of all range; correct the covariance")
+        sd = np.sqrt(variance)
+        sizes = [3 if member.cells["type"] == "baseline" else 1 for member in members]
+        for member, size, end in zip(members, sizes, np.cumsum(sizes).tolist(), strict=True):
+            if size == 3:
+                block = covariance[end - 3 : end, end - 3 : end]
+                member.cells |= dict(zip(COVARIANCES, block[np.triu_indices(3)].tolist(), strict=True))
+            else:
+                member.cells["sd"] = float(sd[end - 1])
+        owner = np.repeat(np.arange(len(members)), sizes)
+        first, second = np.nonzero((covariance != 0) & (owner[:, None] < owner))
+        if not len(first):
+            return
+        names = []
+        for number, (member, size) in enumerate(zip(members, sizes, strict=True), 1):
+            name = member.cells["name"] = f"{self.file}:{len(self._correlations) + 1}:{number}"
+            names += [f"{name}.{axis}" for axis in COMPONENTS] if size == 3 else [name]
+        columns = {
+            "first": pa.array(names).take(first),
+            "second": pa.array(names).take(second),
+            "correlation": pa.array(covariance[first, second] / (sd[first] * sd[second])),
+        }
+        self._correlations.append(Table(columns, self.file, np.full(len(first), self.line, dtype=np.int32), si=True))
+
+    def source(self, settings: dict[str, Any]) -> Source:
+        """Give what was gathered, or raise its faults."""
+        self.problems.raise_any()
+        correlations = [_joined(list(some)) for _, some in groupby(self._correlations, lambda table: table.file)]
+        return Source(_tables(self.points), _tables(self.observations), correlations, settings, self.problems.warnings)
+
+
+def check_cluster(size: int) -> None:
+    """Refuse a cluster beyond the limit, before its matrix is made."""
+    if size > LARGEST_CLUSTER:
+        raise InputError(f"this cluster has {size:,} rows, but the limit is {LARGEST_CLUSTER:,}; split it")
+
+
+def _joined(tables: list[Table]) -> Table:
+    columns = {name: pa.chunked_array([table.columns[name] for table in tables]) for name in tables[0].columns}
+    return Table(columns, tables[0].file, np.concatenate([table.lines for table in tables]), si=True)
+
+
+def _tables(records: list[Record]) -> list[Table]:
+    tables = []
+    for file, group in groupby(records, lambda record: record.file):
+        rows = list(group)
+        names = dict.fromkeys(name for row in rows for name in row.cells)
+        columns = {name: _column([row.cells.get(name) for row in rows]) for name in names}
+        tables.append(Table(columns, file, np.array([row.line for row in rows], dtype=np.int32), si=True))
+    return tables
+
+
+def _column(cells: list[Any]) -> Any:
+    if any(isinstance(cell, str) for cell in cells):
+        return pa.array([None if cell is None else str(cell) or None for cell in cells], pa.string())
+    return pa.array(cells, pa.float64())
