@@ -2,8 +2,8 @@
 
 from ._columns import label, labels, texts
 from ._correlations import LARGEST_CLUSTER, Correlations
+from ._headers import COVARIANCES, NUMERIC, role_of, with_native_names
 from ._network import Network
-from ._observation_table import COVARIANCES
 from ._observations import COMPONENTS, Observations
 from ._points import Points, System
 from ._settings import Instrument, Requirement, Settings
@@ -16,6 +16,7 @@ __all__ = [
     "COVARIANCES",
     "FORMAT_VERSION",
     "LARGEST_CLUSTER",
+    "NUMERIC",
     "Correlations",
     "Instrument",
     "Network",
@@ -31,6 +32,8 @@ __all__ = [
     "input_variables",
     "label",
     "labels",
+    "role_of",
     "stored_network",
     "texts",
+    "with_native_names",
 ]

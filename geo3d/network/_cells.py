@@ -1,7 +1,9 @@
 """Giving the cells of a table their meaning, a column at a time."""
 
+import re
 from collections.abc import Callable, Collection
 from difflib import get_close_matches
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +12,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._types import Array
-from ..errors import MOST_PROBLEMS, InputError, Problems
+from ..errors import MOST_PROBLEMS, InputError, Problems, listing
 from ..units import (
     ANGLE_UNITS,
     ARCSECOND,
+    LARGEST_NUMBER,
+    NUMBER,
     length_factor,
     parse_angle,
     parse_length,
@@ -21,19 +25,24 @@ from ..units import (
     parse_precision,
     small_angle_unit,
 )
+from ._arrow import distinct, plain_numbers, plain_sexagesimal
 from ._columns import constant, label, labels
+from ._headers import plain_word
 from ._settings import Settings
-from ._table import Table
+from ._table import SI, Table
 
+_NOTES = re.compile(r"notes?|comments?|remarks?|desc(ription)?|code|name|type|date|time|cost|rounds|extern|my_.*")
+"""Columns of the user's own that are carried along without a warning."""
+_SQUARES = {"m2": 1.0, "cm2": 1e-4, "mm2": 1e-6}
 _FACTORS = {"deg": np.pi / 180, "gon": np.pi / 200, "rad": 1.0}
-_PLAIN_DMS = r"^-?[0-9]{1,3} [0-5]?[0-9] [0-5]?[0-9](\.[0-9]+)?$"
 
 
 class Cells:
     """Reads the columns of one table into SI arrays, recording each bad cell.
 
     The common spellings are converted by Arrow in one pass. Any other goes, once for each distinct text, through the
-    parsers of `units`, which alone decide what is valid. Methods take the indices of the `rows` to read, or None for all.
+    parsers of `units`, which alone decide what is valid. Methods take the indices of the `rows` to read, or None for
+    all.
     """
 
     def __init__(self, table: Table, settings: Settings, problems: Problems) -> None:
@@ -62,50 +71,65 @@ class Cells:
         column = self.table.columns[name]
         if pa.types.is_floating(column.type):
             column = pc.cast(column, pa.string())
-        return labels(*_distinct(pc.fill_null(column, "")))
+        return labels(*distinct(pc.fill_null(column, "")))
 
-    def others(self, known: Collection[str]) -> dict[str, pd.Categorical]:
-        """Read the columns that are the user's own, refusing those that look like a misspelling."""
-        found = {}
+    def refuse_misspelt(self, known: Collection[str]) -> None:
+        """Record the columns whose names are nearly those of absent ones."""
+        absent = [other for other in known if other not in self.table.columns]
         for name in self.table.columns:
-            if name in known:
+            word = plain_word(re.sub(r"[\[(].*", "", name))
+            if name in known or _NOTES.fullmatch(word):
                 continue
-            absent = [other for other in known if other not in self.table.columns]
-            if close := get_close_matches(name.lower(), absent, n=1, cutoff=0.82):
+            jumbled = [other for other in absent if sorted(other) == sorted(word)]
+            if close := jumbled or get_close_matches(word, absent, n=1, cutoff=0.82):
                 self.problems.add(
                     self.table.file,
                     f"the column {name!r} looks like a misspelling of {close[0]!r}; correct it, or rename it "
-                    f"if it is a column of your own, say to 'my {name} column'",
+                    f"to 'my {name}' if it is a column of your own",
                 )
-            found[name] = self.text(name)
-        return found
+
+    def others(self, known: Collection[str]) -> dict[str, pd.Categorical]:
+        """Read the columns that are the user's own, none of them in silence unless it is plainly a note."""
+        self.refuse_misspelt(known)
+        own = [name for name in self.table.columns if name not in known]
+        if unused := [repr(name) for name in own if not _NOTES.fullmatch(plain_word(name))]:
+            self.problems.warn(f"{self.table.file}: only carried along, and not used to adjust: {listing(unused)}")
+        return {name: self.text(name) for name in own}
 
     def number(self, name: str, rows: Array | None = None) -> Array:
-        """Read numbers that have no unit."""
+        """Read cycles, or numbers that have no unit."""
+        if self.table.unit(name) not in (None, SI, "cycles", "-"):
+            self._refuse_unit(name, rows, "plain numbers")
         return self._read(name, rows, 1.0, parse_number)
+
+    def variance(self, name: str, rows: Array) -> Array:
+        """Read variances or covariances, which are in m² unless the header says otherwise."""
+        unit = (self.table.units.get(name) or "m2").replace("²", "2").replace("^", "")
+        if unit not in _SQUARES:
+            self._refuse_unit(name, rows, "square metres")
+        return self._read(name, rows, 1.0, parse_number) * _SQUARES.get(unit, 1.0)
 
     def length(self, name: str, rows: Array | None = None, factor: float | None = None) -> Array:
         """Read lengths. A bare number counts in `factor` metres, by default the network's length unit."""
-        bare = self._length_factor(name, factor)
+        bare = self._length_factor(name, rows, factor)
         return self._read(name, rows, bare, lambda text: parse_length(text, bare))
 
     def angle(self, name: str, rows: Array | None = None, hemispheres: str = "", unit: str | None = None) -> Array:
         """Read angles. A bare number is in `unit`, by default the network's angle unit."""
-        unit = self.table.units.get(name) or ("rad" if self.table.si else unit or self.settings.angle_unit)
+        stated = self.table.unit(name)
+        unit = "rad" if stated == SI else stated or unit or self.settings.angle_unit
         if unit not in (None, *ANGLE_UNITS):
-            self.problems.add(
-                self.table.file, f"the column {name!r} holds angles, but its unit is {unit!r}; put units in the cells"
-            )
-            return constant(np.nan, self._count(rows))
-        parse = lambda text: parse_angle(text, unit, hemispheres)  # noqa: E731
+            self._refuse_unit(name, rows, "angles")
+            unit = "deg"
+        parse = partial(parse_angle, unit=unit, hemispheres=hemispheres)
         return self._read(name, rows, _FACTORS.get(unit or ""), parse, sexagesimal=unit != "gon")
 
     def small_angle(self, name: str) -> Array:
         """Read angles whose bare unit is the arc second."""
-        factor = self._angle_factor(name, ARCSECOND)
+        factor = self._angle_factor(name, None, ARCSECOND)
 
         def parse(text: str) -> float:
-            return parse_number(text) * factor if text[-1].isdigit() else parse_angle(text, None)
+            return parse_number(text) * factor if re.fullmatch(r"\S*[0-9.]", text) else parse_angle(text, None)
 
         return self._read(name, None, factor, parse)
 
@@ -114,16 +138,18 @@ class Cells:
     ) -> tuple[Array, Array]:
         """Read standard deviations: the constant part, NaN where empty, and the proportional part."""
         if quantity == "length":
-            bare = self._length_factor(name, factor)
+            bare = self._length_factor(name, rows, factor)
+        elif quantity == "angle":
+            bare = self._angle_factor(name, rows, small_angle_unit(self.settings.angle_unit)[1])
         else:
-            bare = (
-                self._angle_factor(name, small_angle_unit(self.settings.angle_unit)[1]) if quantity == "angle" else 1.0
-            )
+            bare = 1.0
+            if self.table.unit(name) not in (None, SI, "cycles"):
+                self._refuse_unit(name, rows, "cycles")
         column, nothing = self._column(name, rows), constant(0.0, self._count(rows))
         if column is None:
             return constant(np.nan, self._count(rows)), nothing
-        numbers = _numbers(column)
-        if numbers is not None and not np.any(numbers <= 0):
+        numbers = plain_numbers(column)
+        if numbers is not None and not np.any(numbers < 1 / LARGEST_NUMBER):
             return numbers * bare, nothing
         both = self._parse(name, column, rows, lambda text: parse_precision(text, quantity, bare), (np.nan, 0.0))
         return both[:, 0], both[:, 1]
@@ -137,26 +163,33 @@ class Cells:
             return None
         return column if rows is None or len(rows) == len(column) else column.take(rows)
 
-    def _length_factor(self, name: str, factor: float | None) -> float:
-        if name not in self.table.units:
-            return 1.0 if self.table.si else factor or self.settings.length_factor
+    def _length_factor(self, name: str, rows: Array | None, factor: float | None) -> float:
+        unit = self.table.unit(name)
+        if unit is None:
+            return factor or self.settings.length_factor
         try:
-            return length_factor(self.table.units[name])
-        except InputError as error:
-            self.problems.add(self.table.file, f"the column {name!r} holds lengths, but {error}")
+            return 1.0 if unit == SI else length_factor(unit)
+        except InputError:
+            self._refuse_unit(name, rows, "lengths")
             return 1.0
 
-    def _angle_factor(self, name: str, factor: float) -> float:
-        if name not in self.table.units:
-            return 1.0 if self.table.si else factor
+    def _angle_factor(self, name: str, rows: Array | None, factor: float) -> float:
+        unit = self.table.unit(name)
         try:
-            return parse_angle(f"1 {self.table.units[name]}", None)
+            return factor if unit is None else 1.0 if unit == SI else parse_angle(f"1 {unit}", None)
         except InputError:
-            unit = self.table.units[name]
-            self.problems.add(
-                self.table.file, f"the column {name!r} holds angles, but its unit is {unit!r}; put units in the cells"
-            )
+            self._refuse_unit(name, rows, "angles")
             return factor
+
+    def _refuse_unit(self, name: str, rows: Array | None, content: str) -> None:
+        """Record that the header's unit does not suit the rows, unless each cell carries its own."""
+        column = self._column(name, rows)
+        if column is not None and pc.any(pc.match_substring_regex(pc.cast(column, pa.string()), f"^{NUMBER}$")).as_py():
+            self.problems.add(
+                self.table.file,
+                f"the column {name} holds {content}, but its header gives the unit {self.table.unit(name)!r}; "
+                "correct the header, or write the units into the cells",
+            )
 
     def _read(
         self,
@@ -169,25 +202,19 @@ class Cells:
         column = self._column(name, rows)
         if column is None:
             return constant(np.nan, self._count(rows))
-        if factor is not None and (numbers := _numbers(column)) is not None:
+        if factor is not None and (numbers := plain_numbers(column)) is not None:
             return numbers * factor
         if not sexagesimal or pa.types.is_floating(column.type):
             return self._parse(name, column, rows, parse, np.nan)
-        plain = pc.fill_null(pc.match_substring_regex(column, _PLAIN_DMS), False)
-        rest = np.flatnonzero(~np.asarray(plain))
-        simple = column.filter(plain) if len(rest) else column
-        parts = np.abs(np.asarray(pc.cast(pc.list_flatten(pc.split_pattern(simple, " ")), pa.float64()))).reshape(-1, 3)
-        values = np.empty(len(column))
-        sign = np.where(np.asarray(pc.starts_with(simple, "-")), -1.0, 1.0)
-        values[np.asarray(plain)] = sign * (parts[:, 0] * 3600 + parts[:, 1] * 60 + parts[:, 2]) * ARCSECOND
+        values, rest = plain_sexagesimal(column)
         if len(rest):
             values[rest] = self._parse(name, column.take(rest), rest if rows is None else rows[rest], parse, np.nan)
         return values
 
     def _parse(self, name: str, column: Any, rows: Array | None, parse: Callable[[str], Any], blank: Any) -> Array:
-        codes, distinct = _distinct(pc.fill_null(pc.cast(column, pa.string()), ""))
+        codes, spellings = distinct(pc.fill_null(pc.cast(column, pa.string()), ""))
         values, faults = [], dict[int, str]()
-        for code, text in enumerate(distinct):
+        for code, text in enumerate(spellings):
             try:
                 values.append(parse(text) if text else blank)
             except InputError as error:
@@ -199,20 +226,3 @@ class Cells:
             messages = dict(zip(lines[:MOST_PROBLEMS].tolist(), (faults[code] for code in codes[bad]), strict=False))
             self.complain(lines, messages.__getitem__)
         return np.asarray(np.array(values, dtype=float)[codes])
-
-
-def _distinct(column: Any) -> tuple[Array, Array]:
-    """Give each cell's index into the distinct texts, and those texts."""
-    encoded = pc.dictionary_encode(column)
-    if isinstance(encoded, pa.ChunkedArray):
-        encoded = encoded.combine_chunks()
-    return np.asarray(encoded.indices), encoded.dictionary.to_numpy(zero_copy_only=False)
-
-
-def _numbers(column: Any) -> Array | None:
-    """Give the cells as floats, NaN where empty, if all are plain finite numbers."""
-    try:
-        numbers = np.asarray(pc.cast(column, pa.float64()), dtype=float)
-    except pa.ArrowInvalid:
-        return None
-    return numbers if np.count_nonzero(~np.isfinite(numbers)) == column.null_count else None

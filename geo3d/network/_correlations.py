@@ -112,8 +112,8 @@ def read_correlations(cells: Cells, observations: Observations) -> Correlations:
         cells.complain(
             np.flatnonzero(found < 0),
             lambda row, text=text: (  # type: ignore[misc]
-                f"{'several observations are' if text[row] in index else 'no observation is'} named {text[row]!r}; give each "
-                "correlated row its own name, and add .dx, .dy or .dz for a baseline"
+                f"{'several observations are' if text[row] in index else 'no observation is'} named {text[row]!r}; "
+                "give each correlated row its own name, and add .dx, .dy or .dz for a baseline"
             ),
         )
         ends.append(np.append(named[single], -1)[found])

@@ -52,7 +52,8 @@ def with_default_sd(observations: Observations, points: Points, site: Site, prob
                 remedy = "fill in its sd, or the length of the line"
                 if known_length.any() and np.nanmax(length) < 10:
                     problems.warn(
-                        "every levelling line is shorter than 10 m; if the lengths are kilometres, write them like '1.2 km'"
+                        "every levelling line is shorter than 10 m; "
+                        "if the lengths are kilometres, write them like '1.2 km'"
                     )
             missing = some[np.isnan(sd[some])]
             for row in missing[:MOST_PROBLEMS]:

@@ -8,31 +8,31 @@ import pandas as pd
 from .._types import Array
 from ..errors import InputError, listing, suggestion
 from ..observations import KINDS, Kind
+from ..units import format_angle
+from ._baseline_table import split_baselines
 from ._cells import Cells
 from ._columns import constant, is_constant, label, labels
 from ._correlations import Correlations
+from ._faces import reduce_faces
+from ._field_book import observation_rows
+from ._headers import COVARIANCES, ENDS, MAP_AXES, OBSERVATION_COLUMNS, READINGS, plain_word
 from ._observations import COMPONENTS, LABELS, Observations
 from ._point_table import geographic_angle, wrong_map_axis
 from ._site import Site
+from ._table import SI
 
-ENDS = ("station", "target", "backsight")
-COVARIANCES = ("cxx", "cxy", "cxz", "cyy", "cyz", "czz")
-OBSERVATION_COLUMNS = (
-    "type",
-    *ENDS,
-    "value",
-    "sd",
-    "hi",
-    "ht",
-    "length",
-    "wavelength",
-    *LABELS,
-    *COMPONENTS,
-    *COVARIANCES,
-)
-_NOTES = ("note", "notes", "comment", "remark", "description", "date", "time", "cost", "rounds", "extern")
-"""Columns of the user's own that are carried along without a warning."""
-_MAP_AXES = ("easting", "westing", "northing", "southing")
+_TYPES = {
+    **{
+        word: kind
+        for kind, words in READINGS.items()
+        for word in words.split()
+        if len(word) > 2 or word in ("hz", "dh")
+    },
+    **dict.fromkeys(("levelling", "leveling"), "height_difference"),
+    **dict.fromkeys(("vector", "gnss", "gps"), "baseline"),
+    "ellipsoidal_height": "height",
+}
+"""Other words for the types. Single letters are left out, since each program gives them another meaning."""
 
 
 @dataclass(frozen=True)
@@ -46,17 +46,15 @@ class ReadObservations:
 
 def read_observations(cells: Cells, site: Site) -> ReadObservations:
     """Read one table of observations. Standard deviations that the instrument must supply stay NaN."""
+    if len(cells.table) and "type" not in cells.table.columns:
+        cells = Cells(observation_rows(cells), cells.settings, cells.problems)
     table, count = cells.table, len(cells.table)
-    if count and (missing := [name for name in ("type", "station") if name not in table.columns]):
+    if count and "station" not in table.columns:
         raise InputError(
-            f"{table.file}: a table of observations needs the column {missing[0]!r}, but has only "
-            f"{', '.join(table.columns)}; add or rename it"
+            f"{table.file}: a table of observations needs the column 'station', but has only "
+            f"{listing(table.columns, 20)}; add or rename it"
         )
     extra = cells.others(OBSERVATION_COLUMNS)
-    if unused := [repr(name) for name in extra if name.lower() not in _NOTES]:
-        cells.problems.warn(
-            f"{table.file}: the column {listing(unused)} plays no part in the adjustment, and is only carried along"
-        )
     ends = {end: cells.text(end) for end in ENDS}
     read = Observations.of(
         count,
@@ -83,10 +81,12 @@ def read_observations(cells: Cells, site: Site) -> ReadObservations:
         if kind.name != "baseline":
             read.value[rows] = _values(cells, site, kind, rows)
         read.sd[rows], proportional[rows] = cells.precision("sd", rows, kind.quantity)
+    reduce_faces(cells, read)
     if proportional.any():
         read = replace(read, proportional=proportional)
     names = {end: column.categories.to_numpy(dtype=object) for end, column in ends.items()}
-    return _split_baselines(cells, read, names)
+    split, correlations = split_baselines(cells, read)
+    return ReadObservations(split, names, correlations)
 
 
 def _or_zero(values: Array) -> Array:
@@ -95,10 +95,10 @@ def _or_zero(values: Array) -> Array:
 
 def _kinds(cells: Cells, site: Site) -> pd.Categorical:
     column, known = cells.text("type"), list(KINDS)
-    meanings = {"height": "orthometric_height" if site.orthometric else "height", "ellipsoidal_height": "height"}
+    meanings = _TYPES | {"height": "orthometric_height" if site.orthometric else "height"}
     codes = []
     for code, text in enumerate(column.categories):
-        name = text.lower().replace(" ", "_").replace("-", "_")
+        name = plain_word(text)
         name = meanings.get(name, name)
         codes.append(known.index(name) if name in KINDS else -1)
         if name not in KINDS:
@@ -130,7 +130,7 @@ def _check_cells(
         cells.complain(rows[~cells.filled("wavelength")[rows]], f"the {name} has no wavelength; give it in metres")
     if kind.needs_earth and site.earth is None:
         cells.complain(rows[:1], f"the type {name} needs an ellipsoid; set crs")
-    if name in _MAP_AXES and (site.grid is None or name not in site.grid.axes):
+    if name in MAP_AXES and (site.grid is None or name not in site.grid.axes):
         cells.complain(rows[:1], wrong_map_axis(name, site))
 
 
@@ -142,15 +142,13 @@ def _values(cells: Cells, site: Site, kind: Kind, rows: Array) -> Array:
     elif kind.quantity == "cycles":
         values = cells.number("value", rows)
     else:
-        factors = dict.fromkeys(_MAP_AXES, site.grid_factor) | dict.fromkeys("xyz", 1.0)
+        factors = dict.fromkeys(MAP_AXES, site.grid_factor) | dict.fromkeys("xyz", 1.0)
         values = cells.length(
             "value", rows, site.height_factor if kind.name.endswith("height") else factors.get(kind.name)
         )
-    if kind.name == "zenith":
-        # Read in the second face, the circle shows a full turn less the zenith angle.
-        values = np.where((values > np.pi) & (values <= 2 * np.pi), 2 * np.pi - values, values)
     largest = 2 * np.pi + 1e-3 if kind.quantity == "angle" else 1e12
-    bad = (values < kind.limits[0] - 1e-12) | (values > kind.limits[1] + 1e-12) | (np.abs(values) > largest)
+    highest = 2 * np.pi if kind.name == "zenith" else kind.limits[1] + 1e-12  # the second face is reduced later
+    bad = (values < kind.limits[0] - 1e-12) | (values > highest) | (np.abs(values) > largest)
     remedy = (
         "correct it, or check angle_unit"
         if kind.quantity == "angle"
@@ -158,40 +156,14 @@ def _values(cells: Cells, site: Site, kind: Kind, rows: Array) -> Array:
     )
     cells.complain(
         rows[bad | (kind.is_distance & (values == 0))],
-        lambda row: f"column value: {cells.shown('value', row)} is out of range for the type {kind.name}; {remedy}",
+        lambda row: f"the {kind.name} {_shown(cells, kind, row)} is out of range; {remedy}",
     )
     return values
 
 
-def _split_baselines(cells: Cells, read: Observations, names: dict[str, Array]) -> ReadObservations:
-    """Turn each baseline into three rows and their correlations."""
-    rows = read.rows("baseline")
-    if not len(rows):
-        return ReadObservations(read, names, Correlations.none())
-    vectors = np.stack([cells.length(name, rows) for name in COMPONENTS], axis=-1)
-    entries = np.stack([cells.number(name, rows) for name in COVARIANCES], axis=-1)
-    for group in (COMPONENTS, COVARIANCES):
-        filled = np.stack([cells.filled(name)[rows] for name in group], axis=-1)
-        partly = filled.any(axis=1) & ~filled.all(axis=1)
-        cells.complain(rows[partly], f"the baseline has only some of {' '.join(group)}; give all of them")
-    cells.complain(rows[(np.abs(vectors) > 1e9).any(axis=1)], "the baseline exceeds 1e9 m; correct it")
-    full = np.isfinite(entries).all(axis=1)
-    cells.complain(rows[full & cells.filled("sd")[rows]], "the baseline has both sd and a covariance; keep one")
-    covariance = entries[full][:, [0, 1, 2, 1, 3, 4, 2, 4, 5]].reshape(-1, 3, 3)
-    invalid = np.linalg.eigvalsh(covariance)[:, 0] <= 0
-    cells.complain(
-        rows[full][invalid], "the covariance is not positive definite; check the order cxx cxy cxz cyy cyz czz"
-    )
-    covariance[invalid] = np.eye(3)
-
-    repeats = np.ones(len(read), dtype=int)
-    repeats[rows] = 3
-    split = read.take(np.repeat(np.arange(len(read)), repeats))
-    triples = (np.cumsum(repeats) - repeats)[rows, None] + np.arange(3)
-    component = np.zeros(len(split), dtype=np.int8)
-    component[triples], split.value[triples] = np.arange(3), vectors
-    split.sd[triples[full]] = sd = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
-    first, second = np.triu_indices(3, 1)
-    coefficient = covariance[:, first, second] / (sd[:, first] * sd[:, second])
-    correlations = Correlations(triples[full][:, first].ravel(), triples[full][:, second].ravel(), coefficient.ravel())
-    return ReadObservations(replace(split, component=component), names, correlations)
+def _shown(cells: Cells, kind: Kind, row: int) -> str:
+    """Quote a value. One that a reader has converted is shown in a unit that the user knows."""
+    if cells.table.unit("value") != SI or kind.quantity != "angle":
+        return cells.shown("value", row)
+    angle = float(cells.table.columns["value"][row].as_py())
+    return f"{format_angle(angle, 'gon')} gon" if cells.settings.angle_unit == "gon" else f"{np.degrees(angle):.6f}°"

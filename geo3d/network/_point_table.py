@@ -6,17 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from .._types import Array
-from ..errors import InputError, suggestion
+from ..errors import InputError
 from ._cells import Cells
 from ._columns import label, texts
+from ._headers import HEIGHTS, MAP_AXES, POINT_COLUMNS, plain_word
+from ._marks import read_marks
 from ._points import Points, System
 from ._site import Site
 
-_HEIGHTS = ("height", "ellipsoidal_height", "orthometric_height")
-_MAP_AXES = ("easting", "westing", "northing", "southing")
-_COORDINATES = ("lat", "lon", *_MAP_AXES, "x", "y", "z", *_HEIGHTS)
-WEIGHTED = (*_COORDINATES, "north", "east", "up")
-POINT_COLUMNS = ("id", *_COORDINATES, "fix", "datum", "geoid", "xi", "eta", *(f"sd_{axis}" for axis in WEIGHTED))
 _FARTHEST = 1e9
 """Metres. Beyond this a coordinate is a slip, and would swamp the arithmetic."""
 
@@ -43,17 +40,17 @@ def read_points(cells: Cells, site: Site) -> Points:
     steep = (np.abs(points.deflection) > np.radians(1)).any(axis=1)
     cells.complain(np.flatnonzero(steep), "the deflection exceeds 1°; give xi and eta in arc seconds")
     for column in ("fix", "datum"):
-        _read_marks(cells, site, points, column)
+        read_marks(cells, site, points, column)
     return points
 
 
 def geographic_angle(cells: Cells, site: Site, name: str, rows: Array | None, hemispheres: str) -> Array:
-    """Read latitudes or longitudes. Bare numbers are in the CRS's unit, unless angle_unit says how degrees are written."""
+    """Read latitudes or longitudes. Bare numbers are in the CRS's unit, unless angle_unit says how to read degrees."""
     declared = site.settings.angle_unit
     grads = site.earth is not None and np.isclose(site.earth.angle_factor, np.pi / 200)
     unit = declared if declared in ("deg", "ddd.mmss", "rad") else "gon" if grads else "deg"
     values = cells.angle(name, rows, hemispheres, unit)
-    if unit != declared and not grads and name not in cells.table.units and not cells.table.si:
+    if unit != declared and not grads and cells.table.unit(name) is None:
         first = np.flatnonzero(cells.filled(name)) if rows is None else rows[cells.filled(name)[rows]]
         sample = [cells.shown(name, row).strip("'") for row in first[:20].tolist()]
         packed = r"-?\d+\.[0-5]\d[0-5]\d+" if declared != "gon" else r"-?\d+\.\d+"
@@ -68,8 +65,8 @@ def geographic_angle(cells: Cells, site: Site, name: str, rows: Array | None, he
 def _read_positions(cells: Cells, site: Site, points: Points) -> None:
     names = {System.GEODETIC: ("lat", "lon"), System.CARTESIAN: ("x", "y", "z")}
     if site.grid is not None:
-        names[System.GRID] = site.grid.axes[:2]  # type: ignore[assignment]
-    for axis in _MAP_AXES:
+        names[System.GRID] = site.grid.axes[:2]
+    for axis in MAP_AXES:
         if axis not in names.get(System.GRID, ()) and cells.filled(axis).any():
             cells.complain(np.flatnonzero(cells.filled(axis))[:1], wrong_map_axis(axis, site))
     for system, axes in names.items():
@@ -116,62 +113,21 @@ _NOT_GEOCENTRIC = (
 def wrong_map_axis(axis: str, site: Site) -> str:
     """Say why a network has no use for `axis`."""
     if site.grid is None:
-        return f"{axis} needs a map, but {site.settings.crs} is not a projected CRS; set crs to the map's, like 'EPSG:25832'"
+        return f"{axis} needs a map, but {site.settings.crs} is not projected; set crs to the map's, like 'EPSG:25832'"
     return f"this network counts {site.grid.axes[0]} and {site.grid.axes[1]}, not {axis}; rename it, minding the sign"
 
 
 def _read_heights(cells: Cells, site: Site, points: Points) -> None:
-    for name in _HEIGHTS:
+    for name in HEIGHTS:
         rows = np.flatnonzero(cells.filled(name))
         cells.complain(rows[points.has_height[rows]], f"the point has a {name} and another height or z; keep one")
         points.given[rows, 2] = cells.length(name, rows, site.height_factor)
         if site.earth is not None:
             points.orthometric[rows] = site.orthometric if name == "height" else name == "orthometric_height"
-
-
-def _read_marks(cells: Cells, site: Site, points: Points, column: str) -> None:
-    marks = cells.text(column)
-    for code, text in enumerate(marks.categories):
-        rows = np.flatnonzero(marks.codes == code)
-        try:
-            system, axes, whole = _mark(text, site)
-        except InputError as error:
-            cells.complain(rows, f"column {column}: {error}")
-            continue
-        if column == "datum":
-            if system == System.CARTESIAN and not all(axes):
-                cells.complain(rows, f"column datum: {text!r} is only part of x y z; use all, horizontal or height")
-            points.datum[rows] = [axes[1], axes[0], axes[2]] if system == System.GRID else axes
-        elif any(axes):
-            points.fixed[rows] = axes
-            # Until all tables are merged, NONE with every axis fixed stands for "all that is given".
-            points.fix_system[rows] = System.NONE if whole else system
-
-
-def _mark(text: str, site: Site) -> tuple[System, list[bool], bool]:
-    """Give the system and the axes that a ``fix`` or ``datum`` cell names, and whether it says ``all``."""
-    flat = site.earth is None
-    neutral = System.GRID if flat else System.GEODETIC
-    meanings: dict[str, tuple[System | None, list[int]]] = {
-        "all": (None, [0, 1, 2]),
-        "horizontal": (None, [0, 1]),
-        **{word: (None, [2]) for word in (*_HEIGHTS, "up")},
-        "north": (neutral, [1 if flat else 0]),
-        "east": (neutral, [0 if flat else 1]),
-    }
-    if site.grid is not None:
-        meanings |= {word: (System.GRID, [index // 2]) for index, word in enumerate(_MAP_AXES)}
-    if not flat:
-        meanings |= {"lat": (System.GEODETIC, [0]), "lon": (System.GEODETIC, [1])}
-        meanings |= {word: (System.CARTESIAN, [index]) for index, word in enumerate("xyz")} | {
-            "xyz": (System.CARTESIAN, [0, 1, 2])
-        }
-    words = [word for word in re.split(r"[\s,;+|/]+", text.lower()) if word not in ("", "free", "none")]
-    if unknown := [word for word in words if word not in meanings]:
-        raise InputError(f"{unknown[0]!r} is not an axis of this network; {suggestion(unknown[0], list(meanings))}")
-    systems = {meanings[word][0] for word in words}
-    named = systems - {None}
-    if len(named) > 1 or (System.CARTESIAN in named and None in systems):
-        raise InputError(f"{text!r} mixes the axes of two frames; name the axes of one")
-    axes = [any(index in meanings[word][1] for word in words) for index in range(3)]
-    return (named.pop() if named else None) or neutral, axes, "all" in words
+    title = cells.table.titles.get("height", "height")
+    above_sea = re.match(r"H\b", title) or plain_word(title).split("_")[0] in ("elevation", "elev", "rl", "level", "z")
+    if above_sea and site.earth is not None and not site.orthometric and site.settings.heights is None:
+        cells.problems.warn(
+            f"{cells.table.file}: {title!r} is read as the height above the ellipsoid; "
+            "set heights to orthometric or ellipsoidal to say which it is"
+        )

@@ -13,6 +13,11 @@ from .._types import Array
 from ..errors import InputError
 from ._columns import place
 
+_BLANKS = " \t\r\n\f\v\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
+
+SI = "SI"
+"""The unit of a column whose bare numbers are radians or metres, whichever suits the row."""
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -28,6 +33,8 @@ class Table:
         The unit of bare numbers in a column, where the file states one: ``"mm"``, ``"gon"``, ``"ddd.mmss"``...
     si
         All bare numbers are in radians and metres, whatever the settings say. For readers that convert.
+    titles
+        The header's own word for each native column, once the names have been looked up.
     """
 
     columns: Mapping[str, Any]
@@ -35,9 +42,14 @@ class Table:
     lines: Array
     units: Mapping[str, str] = field(default_factory=dict)
     si: bool = False
+    titles: Mapping[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def unit(self, name: str) -> str | None:
+        """Give the unit of bare numbers in a column, or None if the settings decide."""
+        return SI if self.si else self.units.get(name)
 
     def place(self, row: int | np.integer[Any]) -> str:
         """Say where a row stands."""
@@ -65,7 +77,7 @@ class Table:
 
 def clean_text(column: Any) -> Any:
     """Trim an Arrow array of strings, and make empty cells null."""
-    trimmed = pc.utf8_trim_whitespace(column)
+    trimmed = pc.utf8_trim(column, _BLANKS)
     return pc.if_else(pc.equal(trimmed, ""), pa.scalar(None, trimmed.type), trimmed)
 
 

@@ -6,8 +6,9 @@ from .._types import Array
 from ..observations import KINDS
 from ._cells import Cells
 from ._columns import constant, label, labels
+from ._headers import WEIGHTED
 from ._observations import Observations
-from ._point_table import WEIGHTED, wrong_map_axis
+from ._point_table import wrong_map_axis
 from ._points import Points, System
 from ._site import Site
 
@@ -43,9 +44,10 @@ def weighted_coordinates(cells: Cells, site: Site, points: Points, index: Array)
             else np.ones(len(rows), dtype=bool)
         )
         sd = np.full(len(rows), np.nan)
-        sd[by_length] = (
-            (cells.precision(column, rows[by_length], "length")[0] / metres[by_length]) if by_length.any() else []
-        )
+        if by_length.any():
+            length, proportional = cells.precision(column, rows[by_length], "length")
+            cells.complain(rows[by_length][proportional != 0], f"column {column}: a point has no ppm; give a length")
+            sd[by_length] = length / metres[by_length]
         if not by_length.all():
             sd[~by_length] = cells.precision(column, rows[~by_length], "angle")[0]
         cells.complain(rows[sd == 0], f"column {column}: to hold a coordinate exactly, name it under fix")

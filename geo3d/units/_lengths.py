@@ -1,11 +1,14 @@
 """Plain numbers and lengths, read from text."""
 
-import math
 import re
 
 from ..errors import InputError, suggestion
 
-NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+LARGEST_NUMBER = 1e50
+"""No measurement comes near it, and its square is still far from overflow."""
+NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([ '’\xa0\u2009\u202f])[0-9]{3}(?:\1[0-9]{3})*(?![0-9])")
 
 LENGTH_UNITS = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "um": 1e-6, "ft": 0.3048, "us-ft": 1200 / 3937}
 _SPELLINGS = {
@@ -29,10 +32,17 @@ def length_factor(unit: str) -> float:
     return LENGTH_UNITS[name]
 
 
+def _plain(text: str) -> str:
+    """Make a typographic minus plain, and drop blanks or apostrophes between the thousands."""
+    plain = text.strip().replace("−", "-").replace("–", "-")
+    match = _GROUPED.match(plain)
+    return match[0].replace(match[1], "") + plain[match.end() :] if match else plain
+
+
 def parse_number(text: str) -> float:
     """Read a finite decimal number."""
-    plain = text.strip().replace("−", "-")
-    if not re.fullmatch(NUMBER, plain) or not math.isfinite(float(plain)):
+    plain = _plain(text)
+    if not re.fullmatch(NUMBER, plain) or not abs(float(plain)) < LARGEST_NUMBER:
         raise InputError(f"{text!r} is not a number; write it like 12.345, or leave the cell empty")
     return float(plain)
 
@@ -43,7 +53,7 @@ def parse_length(text: str, factor: float = 1.0) -> float:
     >>> parse_length("3 mm"), parse_length("10", 0.3048)
     (0.003, 3.048)
     """
-    match = re.fullmatch(rf"({NUMBER})\s*([^\W\d][\w -]*)?", text.strip().replace("−", "-"))
+    match = re.fullmatch(rf"({NUMBER})\s*([^\W\d][\w -]*)?", _plain(text))
     if not match:
         raise InputError(f"{text!r} is not a length; write it like 12.345 or '3 mm'")
     try:

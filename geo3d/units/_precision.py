@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from ._angles import SUFFIXES, plain_marks
-from ._lengths import NUMBER, parse_length, parse_number
+from ._lengths import LARGEST_NUMBER, NUMBER, parse_length, parse_number
 
 
 class Precision(NamedTuple):
@@ -48,6 +48,6 @@ def parse_precision(text: str, quantity: str, factor: float) -> Precision:
         else:
             example = {"length": "'3 mm'", "angle": "'1.5 arcsec' or '0.3 mgon'", "cycles": "'0.01 cycles'"}[quantity]
             raise InputError(f"the unit of {text!r} does not suit this observation; write it like {example}")
-    if constant == 0 and proportional == 0:
+    if constant + proportional < 1 / LARGEST_NUMBER:
         raise InputError(f"the standard deviation {text!r} is zero; give a positive one, or 'exact' for a constraint")
     return Precision(constant, proportional)

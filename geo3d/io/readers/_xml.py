@@ -62,7 +62,7 @@ def parse_xml(file: InputFile) -> Element:
         parser.Parse(text, True)
     except expat.ExpatError as error:
         raise InputError(
-            f"{file.name}, line {error.lineno + skipped}: this is not well-formed XML ({expat.ErrorString(error.code)}); "
+            f"{file.name}, line {error.lineno + skipped}: the XML is malformed ({expat.ErrorString(error.code)}); "
             "check the quotes and the closing tags, and write & as &amp;"
         ) from None
     return stack[0].children[0]

@@ -47,7 +47,7 @@ class Member:
     needs: tuple[str, ...]
     scale: Array
     """The square matrix that takes its rows of a ``<cov-mat>`` to SI units and native axes."""
-    sexagesimal: bool = False
+    angle_unit: str | None = None
 
 
 def members(element: Element, cluster: Element, context: Context) -> list[Member]:
@@ -84,7 +84,7 @@ def _sight(element: Element, cluster: Element, context: Context, record: Record)
     if kind in ("distance", "zenith"):
         cells["hi"] = optional(element if "from_dh" in element.attributes else cluster, "from_dh")
         cells["ht"] = optional(element, "to_dh")
-    stdev, sign, sexagesimal = optional(element, "stdev"), 1.0, False
+    stdev, sign, angle_unit = optional(element, "stdev"), 1.0, None
     if kind == "height_difference":
         value, unit = number(element, "val"), _MM
         if kilometres := optional(element, "dist"):
@@ -96,13 +96,13 @@ def _sight(element: Element, cluster: Element, context: Context, record: Record)
     else:
         sexagesimal = bool(re.fullmatch(r"[+-]?\d+-\d+-[\d.]+", text))
         value = parse_angle(text, None) if sexagesimal else number(element, "val") * math.pi / 200
-        unit = ARCSECOND if sexagesimal else _CC
+        unit, angle_unit = (ARCSECOND, "dms") if sexagesimal else (_CC, "gon")
         stdev = optional(context.defaults, default) if stdev is None else stdev
         if kind != "zenith":
             sign = 1.0 if context.axes.clockwise else -1.0
             value = (sign * value) % math.tau
     cells |= {"value": value, "sd": None if stdev is None else stdev * unit}
-    return Member(record, needs, np.array([[sign * unit]]), sexagesimal)
+    return Member(record, needs, np.array([[sign * unit]]), angle_unit)
 
 
 def _distance_stdev(defaults: Element, metres: float) -> float | None:

@@ -1,5 +1,6 @@
 """From Gama's documents to native tables."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -109,8 +110,9 @@ class _Reader:
         if idle:
             first = idle[0][0].record
             records.problems.warn(
-                f"{first.file}, line {first.line}: {counted(len(idle), 'observation')} left out, as in gama-local, because "
-                f"neither fix nor adj names the coordinates needed of {listing(dict.fromkeys(name for _, name in idle))}"
+                f"{first.file}, line {first.line}: {counted(len(idle), 'observation')} left out, as in gama-local, "
+                "because neither fix nor adj names the coordinates needed of "
+                + listing(dict.fromkeys(name for _, name in idle))
             )
         kinds = {record.cells["type"] for record in records.observations}
         if self.reduced_at and "zenith" in kinds:
@@ -124,11 +126,9 @@ class _Reader:
         records.points = [point.finished() for point in self.points.values()]
         if any(record.cells["datum"] for record in records.points):
             self.settings["datum"] = "free"
-        angles = [
-            m.sexagesimal for c in self.clusters for m in c.members if abs(m.scale[0, 0]) < 1e-4 and len(m.scale) == 1
-        ]
-        if angles:
-            self.settings["angle_unit"] = "dms" if 2 * sum(angles) > len(angles) else "gon"
+        units = Counter(member.angle_unit for cluster in self.clusters for member in cluster.members)
+        if units["gon"] or units["dms"]:
+            self.settings["angle_unit"] = max(("gon", "dms"), key=units.__getitem__)
         return records.source(self.settings)
 
     def _idle_point(self, member: Member) -> str:

@@ -1,26 +1,26 @@
-"""Native tables."""
+"""Native tables and field books, as delimited text or as the sheets of a workbook."""
 
-import numpy as np
-import pyarrow as pa
-from pyarrow import csv
-
-from ....network import Table, clean_text
 from ..._source import Source
 from .._file import InputFile
-from .._format import Format
+from .._format import Format, gather
 from .._job import Job
+from ._delimited import find_header, read_delimited
+from ._workbook import is_workbook, read_workbook
 
 
 def _read(files: list[InputFile], job: Job) -> Source:
     whole = Source()
-    for file in files:
-        names = file.head.partition("\n")[0].split(",")
-        data = csv.read_csv(
-            file.path, convert_options=csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()))
-        )
-        table = Table({n: clean_text(data[n]) for n in names}, file.name, np.arange(2, len(data) + 2, dtype=np.int32))
-        (whole.observations if "type" in names else whole.points).append(table)
+    for tables in gather(lambda file: (read_workbook if is_workbook(file) else read_delimited)(file, job), files):
+        for role, table in tables:
+            getattr(whole, role).append(table)
     return whole
 
 
-TABLES = Format("a table with a header", lambda file: "," in file.head, _read, (".csv",))
+TABLES = Format(
+    "a CSV or xlsx table with a header like id,easting,northing or type,station,target,value",
+    lambda file: is_workbook(file) or find_header(file.head) is not None,
+    _read,
+    (".csv", ".tsv"),
+)
+
+__all__ = ["TABLES"]

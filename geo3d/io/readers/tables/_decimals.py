@@ -1,0 +1,84 @@
+"""Telling decimal commas from separators of thousands."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from ....errors import InputError
+from ....network import NUMERIC, Table
+
+_START, _UNIT = r"^[-+−]?[1-9][0-9]{0,2}", r"[^0-9.,]*$"
+_MARKS = {",": ",", ".": r"\."}
+
+
+def with_decimal_points(table: Table, decimal: str | None, delimiter: str | None) -> Table:
+    """Rewrite the numeric columns with decimal points and no separators of thousands.
+
+    A cell like ``1,234`` or ``1.234`` is settled by the setting `decimal`, or else by the cells around it; failing
+    that it is an error. `delimiter` is None for a workbook, whose numbers arrive with true decimal points.
+    """
+    numeric = {name: column for name, column in table.columns.items() if name in NUMERIC}
+    commas = {name for name, column in numeric.items() if _has_comma(column)}
+    if not commas and decimal != ",":
+        return table
+    sure = {mark: {name for name, column in numeric.items() if _shows(column, mark)} for mark in _MARKS}
+    columns = dict(table.columns)
+    for name, column in numeric.items():
+        if decimal:
+            comma_is_decimal: bool | None = decimal == ","
+        elif (name in sure[","]) != (name in sure["."]) and (name in sure[","] or delimiter != ";"):
+            comma_is_decimal = True if name in sure[","] else False if _any(column, _grouped(",")) else None
+        else:
+            comma_is_decimal = True if delimiter == ";" or (sure[","] and not sure["."]) else None
+        point_is_decimal = decimal == "." or delimiter is None or (not decimal and not sure[","] and delimiter != ";")
+        point_is_decimal |= not decimal and name in sure["."] and name not in sure[","]
+        if comma_is_decimal is None:
+            _refuse_doubt(table, name, ",")
+        if not point_is_decimal and not decimal:
+            _refuse_doubt(table, name, ".")
+        for mark, is_decimal in ((",", comma_is_decimal), (".", point_is_decimal)):
+            thousands = _matches(column, _grouped(mark) if is_decimal else f"{_grouped(mark)}|{_doubtful(mark)}")
+            columns[name] = pc.if_else(thousands, pc.replace_substring(column, mark, ""), columns[name])
+        if decimal != ".":
+            columns[name] = pc.replace_substring(columns[name], ",", ".")
+    return replace(table, columns=columns)
+
+
+def _has_comma(column: Any) -> bool:
+    # Searching the bytes is ten times as fast as asking cell by cell, and every large table comes this way.
+    buffers = (chunk.buffers()[2] for chunk in getattr(column, "chunks", [column]))
+    return any(b"," in buffer.to_pybytes() for buffer in buffers if buffer is not None)
+
+
+def _doubtful(mark: str) -> str:
+    return rf"{_START}{_MARKS[mark]}[0-9]{{3}}{_UNIT}"
+
+
+def _grouped(mark: str) -> str:
+    """Give the pattern of numbers in which `mark` can only part the thousands."""
+    group, other = rf"{_MARKS[mark]}[0-9]{{3}}", _MARKS["," if mark == "." else "."]
+    return rf"{_START}({group})+({group}|{other}[0-9]*){_UNIT}"
+
+
+def _matches(column: Any, pattern: str) -> Any:
+    return pc.fill_null(pc.match_substring_regex(column, pattern), False)
+
+
+def _any(column: Any, pattern: str) -> bool:
+    return bool(pc.any(_matches(column, pattern)).as_py())
+
+
+def _shows(column: Any, mark: str) -> bool:
+    """Tell whether some cell has `mark` where it can only be the decimal one."""
+    marked = _matches(column, f"{_MARKS[mark]}[0-9]")
+    return bool(pc.any(pc.and_not(marked, _matches(column, f"{_doubtful(mark)}|{_grouped(mark)}"))).as_py())
+
+
+def _refuse_doubt(table: Table, name: str, mark: str) -> None:
+    for row in np.flatnonzero(np.asarray(_matches(table.columns[name], _doubtful(mark))))[:1]:
+        raise InputError(
+            f"{table.place(row)}: column {name}: in {table.columns[name][row].as_py()!r} the {mark!r} may be the "
+            "decimal mark or part the thousands; use one decimal mark throughout, or set decimal = ',' or decimal = '.'"
+        )

@@ -1,0 +1,181 @@
+"""Tables as text, with commas, semicolons, tabs, bars or blanks between the cells."""
+
+import csv
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
+
+from ...._types import Array
+from ....errors import Problems
+from ....network import Table, clean_text, role_of
+from .._file import InputFile, unreadable
+from .._job import Job
+from ._decimals import with_decimal_points
+from ._grid import HEADER_WITHIN, MOST_COLUMNS, Row, check_title, columns_of, no_header, note_comments, table_of
+
+
+@dataclass(frozen=True)
+class Header:
+    """The row that names the columns."""
+
+    line: int
+    delimiter: str
+    cells: list[str]
+    role: str
+
+
+def find_header(text: str) -> Header | None:
+    """Find the first line that names columns. One that starts with ``#`` counts only if there is no other."""
+    lines = list(enumerate(text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN], 1))
+    plain = [(number, line) for number, line in lines if not line.lstrip().startswith("#")]
+    hashed = [(number, line.lstrip("# \t")) for number, line in reversed(lines) if line.lstrip().startswith("#")]
+    # A title is words with blanks between them too, so blanks are the last resort.
+    for candidates, delimiters in ((plain, ",;\t|"), (hashed, ",;\t|"), (plain, " ")):
+        for number, line in candidates:
+            found = []
+            for delimiter in delimiters:
+                cells = _split(line, delimiter)
+                if 1 < len(cells) <= MOST_COLUMNS and (role := role_of(cells)):
+                    found.append(Header(number, delimiter, cells, role))
+            if found:
+                return max(found, key=lambda header: len(header.cells))
+    return next((Header(n, ",", ["id"], "points") for n, line in plain[:1] if line.strip().lower() == "id"), None)
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    line = line.strip().replace("\t", " ") if delimiter == " " else line
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
+    except csv.Error:
+        return []
+
+
+def read_delimited(file: InputFile, job: Job) -> list[tuple[str, Table]]:
+    """Read the table in a text file, and say what it holds."""
+    header = find_header(file.head)
+    found = None if header is None else _regular_columns(file, header)
+    if found is None:
+        text = file.text()
+        header = find_header(text[: 1 << 16])
+        if header is None:
+            raise no_header(file.name)
+        remedy = "put quotes around a cell that holds the delimiter, such as a number with a decimal comma"
+        found = columns_of(file.name, header.cells, list(_rows(file, text, header)), remedy)
+    assert header is not None
+    above = file.head.split("\n", header.line)[: header.line - 1]
+    check_title(file.name, enumerate((_split(line, header.delimiter) for line in above), 1), job.warnings)
+    table = table_of(file.name, header.role, header.cells, *found)
+    return [(header.role, with_decimal_points(table, job.decimal, header.delimiter))]
+
+
+def _regular_columns(file: InputFile, header: Header) -> tuple[list[Any], Array] | None:
+    """Read with Arrow, which is fast and lean. Give None for any file on which `_rows` could disagree with it."""
+    if header.delimiter == " " or file.marked_encoding not in (None, "utf-8-sig") or "\ufffd" in "".join(header.cells):
+        return None
+    comments: list[int] = []
+
+    def irregular(row: Any) -> str:
+        if row.text.strip() and not row.text.lstrip().startswith("#"):
+            return "error"
+        comments.append(row.number)
+        return "skip"
+
+    names = [str(index) for index in range(len(header.cells))]
+    chunks: list[list[Any]] = [[] for _ in names]
+    try:
+        lines, quoted = _count_lines(file)
+        if lines is None:
+            return None
+        # Given a path, Arrow would unpack by the name's ending.
+        with pa.OSFile(bytes(file.path)) as stream:
+            for batch in arrow_csv.open_csv(
+                stream,
+                arrow_csv.ReadOptions(use_threads=False, block_size=1 << 22, skip_rows=header.line, column_names=names),
+                arrow_csv.ParseOptions(
+                    delimiter=header.delimiter, ignore_empty_lines=False, invalid_row_handler=irregular
+                ),
+                arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            ):
+                for parts, column in zip(chunks, batch.columns, strict=True):
+                    parts.append(clean_text(column))
+    except pa.ArrowException:
+        return None
+    except OSError as error:
+        raise unreadable(file.path, error) from None
+    columns = [pa.chunked_array(parts, pa.string()) for parts in chunks]
+    if header.line + len(columns[0]) + len(comments) != lines:
+        return None
+    doubtful = [pc.starts_with(columns[0], "#"), pc.equal(columns[0], header.cells[0])]
+    doubtful += [pc.starts_with(column, '"') for column in columns] if quoted else []
+    if any(pc.any(cells).as_py() for cells in doubtful):
+        return None
+    numbers = np.arange(header.line + 1, lines + 1, dtype=np.int32)
+    return columns, np.delete(numbers, np.array(comments, dtype=int) - header.line - 1) if comments else numbers
+
+
+def _count_lines(file: InputFile) -> tuple[int | None, bool]:
+    """Give the count of lines, or None unless the file is plain UTF-8, and whether there are any quotes."""
+    count, quoted = 0, False
+    with file.path.open("rb") as handle:
+        while block := handle.read(1 << 22) + handle.readline(1 << 22):
+            count += block.count(b"\n") + (not block.endswith(b"\n"))
+            quoted |= b'"' in block
+            if b"\0" in block or b"\x1a" in block or (b'"' in block and _misquoted(block)):
+                return None, quoted
+            if not block.isascii() and block.decode(errors="ignore").encode() != block:
+                return None, quoted
+    return count, quoted
+
+
+def _misquoted(block: bytes) -> bool:
+    """Tell whether the last line leaves a quote open, which Arrow would close in silence."""
+    return block.rstrip().rpartition(b"\n")[2].count(b'"') % 2 == 1 and len(block) < 1 << 22
+
+
+def _rows(file: InputFile, text: str, header: Header) -> Iterator[Row]:
+    """Give the rows below the header, without blank lines and comments."""
+    lines, delimiter, width = text.split("\n"), header.delimiter, len(header.cells)
+    problems, comments, index = Problems(), list[Row](), header.line
+    while index < len(lines) and problems.count < 1000:
+        line, number = lines[index], index + 1
+        index += 1
+        if not line.strip():
+            continue
+        if line.lstrip().startswith("#"):
+            comments.append((number, _split(line, delimiter)))
+            continue
+        if '"' not in line:
+            cells = line.split(None if delimiter == " " else delimiter)
+        elif delimiter == " ":
+            cells = _split(line, delimiter)
+        else:
+            reader = csv.reader(
+                (lines[k] + "\n" for k in range(index - 1, len(lines))), delimiter=delimiter, skipinitialspace=True
+            )
+            try:
+                cells = next(reader)
+            except csv.Error:
+                cells = []
+            index += reader.line_num - 1
+            swallowed = any(
+                part.count(delimiter) >= max(width - 2, 1) for cell in cells for part in cell.split("\n")[1:]
+            )
+            if not cells or swallowed or (index == len(lines) and cells[-1].endswith("\n")):
+                problems.add(f"{file.name}, line {number}", "a quote opens here and is not closed in its row; close it")
+                continue
+            if re.match(r"#\s", cells[0]) and not any(cells[1:]):
+                continue  # a spreadsheet puts quotes around a comment that holds the delimiter
+        if delimiter == " " and len(cells) != width:
+            problems.add(
+                f"{file.name}, line {number}",
+                f"with blanks between the cells every row needs all {width}, but this has {len(cells)}; use commas",
+            )
+        yield number, cells
+    problems.raise_any()
+    note_comments(file.name, comments, width, file.warnings)

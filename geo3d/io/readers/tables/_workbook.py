@@ -1,0 +1,128 @@
+"""Tables as the sheets of an xlsx workbook."""
+
+import datetime
+import re
+import warnings
+import zipfile
+from typing import Any
+
+from ....errors import InputError, Problems
+from ....network import Table, role_of
+from .._file import LARGEST_FILE, InputFile
+from .._job import Job
+from ._decimals import with_decimal_points
+from ._grid import HEADER_WITHIN, MOST_COLUMNS, Row, check_title, columns_of, no_header, note_comments, table_of
+
+_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_LARGEST_UNPACKED = 2 * LARGEST_FILE
+_MOST_ROWS = 1 << 20
+_NO_VALUE = "=formula with no saved value"
+"""Stands for a cell that no spreadsheet has computed yet, which must not pass for an empty one."""
+
+
+def is_workbook(file: InputFile) -> bool:
+    """Tell whether a file is packed as spreadsheets are."""
+    return file.start.startswith((_ZIP, _OLD_OFFICE))
+
+
+def read_workbook(file: InputFile, job: Job) -> list[tuple[str, Table]]:
+    """Read every sheet that has a header, and say what each holds."""
+    tables = []
+    for title, rows in _sheets(file).items():
+        name = f"{file.name}[{title}]"
+        roles = (role_of(cells) if not cells[0].startswith("#") else None for _, cells in rows[:HEADER_WITHIN])
+        index, role = next(((index, role) for index, role in enumerate(roles) if role), (0, None))
+        if role is None:
+            job.warnings += [f"{name}: this sheet has no header that geo3d knows, and is not read"] if rows else []
+            continue
+        header, body, problems = rows[index][1], rows[index + 1 :], Problems()
+        for line, cells in body:
+            if _NO_VALUE in cells:
+                problems.add(f"{name}, line {line}", "a formula has no value, or an error; recalculate and save again")
+        problems.raise_any()
+        check_title(name, rows[:index], job.warnings)
+        comments = [(line, (cells + [""] * len(header))[: len(header)]) for line, cells in body if cells[0][:1] == "#"]
+        note_comments(name, comments, len(header), job.warnings)
+        found = columns_of(name, header, [row for row in body if row[1][0][:1] != "#"], "name its column in the header")
+        tables.append((role, with_decimal_points(table_of(name, role, header, *found), job.decimal, None)))
+    if not tables:
+        raise no_header(file.name)
+    return tables
+
+
+def _sheets(file: InputFile) -> dict[str, list[Row]]:
+    file.check_size(LARGEST_FILE)
+    try:
+        with zipfile.ZipFile(file.path) as archive:
+            if sum(item.file_size for item in archive.infolist()) > _LARGEST_UNPACKED:
+                raise InputError(
+                    f"{file.name} unpacks to more than the limit of {_LARGEST_UNPACKED / 1e6:,.0f} MB; save it as CSV"
+                )
+            parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+            formulas = any(re.search(rb"<(\w+:)?f[ >/]", part) for part in parts)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # openpyxl reports styles and extensions that it drops
+            sheets = _cells(file, values=True)
+            for title, rows in _cells(file, values=False).items() if formulas else ():
+                _mark_uncomputed(sheets[title], rows)
+    except InputError:
+        raise
+    except Exception as error:  # a damaged archive surfaces as any of a dozen types, from four libraries
+        raise InputError(
+            f"{file.name} is not an xlsx workbook that can be read ({type(error).__name__}); "
+            "save it again as xlsx without a password, or as CSV"
+        ) from None
+    return {title: [row for row in sorted(rows.items()) if any(row[1])] for title, rows in sheets.items()}
+
+
+def _cells(file: InputFile, values: bool) -> dict[str, dict[int, list[str]]]:
+    """Give the text of each sheet's cells, by line: as computed, or else with only the formulas marked."""
+    import openpyxl
+
+    sheets: dict[str, dict[int, list[str]]] = {}
+    with file.path.open("rb") as handle:
+        for sheet in openpyxl.load_workbook(handle, read_only=True, data_only=values).worksheets:
+            sheet.reset_dimensions()
+            rows = sheets[sheet.title] = {}
+            for line, row in enumerate(sheet.iter_rows(), 1):
+                cells = [_text(cell) if values else _NO_VALUE * (cell.data_type == "f") for cell in row]
+                while cells and not cells[-1]:
+                    cells.pop()
+                if line > _MOST_ROWS or len(cells) > MOST_COLUMNS:
+                    raise InputError(
+                        f"{file.name}[{sheet.title}] exceeds {_MOST_ROWS:,} rows or {MOST_COLUMNS:,} columns; trim it"
+                    )
+                if cells:
+                    rows[line] = cells
+    return sheets
+
+
+def _mark_uncomputed(rows: dict[int, list[str]], formulas: dict[int, list[str]]) -> None:
+    for line, marks in formulas.items():
+        cells = rows.setdefault(line, [])
+        cells += [""] * (len(marks) - len(cells))
+        cells[: len(marks)] = [cell or mark for cell, mark in zip(cells, marks, strict=False)]
+    for cells in rows.values():
+        cells[:] = [cell.strip() for cell in cells]
+
+
+def _text(cell: Any) -> str:
+    """Give a cell as the user sees it, but never with fewer digits than it holds."""
+    value = cell.value
+    if value is None:
+        # A formula that gave empty text has been computed; the blank keeps it apart from one that has not.
+        return " " if cell.data_type in ("s", "str") else ""
+    if cell.data_type == "e":
+        return _NO_VALUE
+    if isinstance(value, datetime.timedelta):
+        # A favourite way to keep degrees, minutes and seconds is the format [h]:mm:ss.
+        minutes, seconds = divmod(abs(value.total_seconds()), 60)
+        return f"{'-' * (value.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value).strip()
+    if padded := re.fullmatch(r"(0+)(?:\.(0+))?", cell.number_format or ""):
+        decimals = len(padded[2] or "")
+        shown = f"{value:0{len(padded[0])}.{decimals}f}"
+        if float(shown) == value:
+            return shown
+    return str(int(value)) if float(value).is_integer() and abs(value) < 1e16 else repr(value)
