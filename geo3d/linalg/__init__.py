@@ -1,0 +1,19 @@
+"""Sparse least squares: a supernodal Cholesky factor of AᵀA, and its selected inverse. No geodesy here."""
+
+from ._cholesky import Cholesky
+from ._inverse import SelectedInverse
+from ._rows import padded_rows, scaled_rows
+from ._solver import Cofactors, DependentConstraintsError, Solver
+from ._tree import Tree, components
+
+__all__ = [
+    "Cholesky",
+    "Cofactors",
+    "DependentConstraintsError",
+    "SelectedInverse",
+    "Solver",
+    "Tree",
+    "components",
+    "padded_rows",
+    "scaled_rows",
+]

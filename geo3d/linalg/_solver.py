@@ -1,0 +1,124 @@
+"""Least squares under exact constraints, which may be dense, without losing sparsity.
+
+A few pins on the diagonal make N = AᵀA regular: M = N + U·Uᵀ. A border then takes the pins out again and enforces
+C·x = c. With B = [U Cᵀ], D = diag(I, 0), Y = M⁻¹·B and S = D − Bᵀ·Y, the cofactor matrix of the constrained
+solution is exactly
+
+    Q = M⁻¹ + Y·S⁻¹·Yᵀ
+
+whether N is singular or only nearly so. Unconnected pieces share the columns of Y, so a thousand pieces cost no more
+solves than one.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._types import Array
+from ._cholesky import Cholesky
+from ._inverse import SelectedInverse
+from ._tree import Tree, components
+
+
+class DependentConstraintsError(ArithmeticError):
+    """Some constraints repeat or contradict others; `rows` says which."""
+
+    def __init__(self, rows: Array) -> None:
+        super().__init__(rows)
+        self.rows = rows
+
+
+class _Piece(NamedTuple):
+    unknowns: Array
+    borders: Array
+    fold: Array
+    """F with S⁻¹ = F·diag(signs)·Fᵀ."""
+    signs: Array
+
+
+class Solver:
+    """Solves AᵀA·x = b subject to `constraints`·x = c.
+
+    `reference` is as for `Cholesky`; `pins` lists unknowns that would make AᵀA regular if they were held.
+    """
+
+    def __init__(self, tree: Tree, design: Any, reference: Array, pins: Array, constraints: Any) -> None:
+        extra = np.zeros(len(tree))
+        extra[pins] = reference[pins]
+        self.factor, self._pins = Cholesky(tree, design, reference, extra), len(pins)
+        pinned = sparse.csr_array((np.sqrt(extra[pins]), (np.arange(len(pins)), pins)), shape=(len(pins), len(tree)))
+        self._pieces: list[_Piece] = []
+        self.folded = self.signs = np.zeros((len(tree) + 1, 0))
+        """Y·F and the signs, by unknown, with a last row of zeros."""
+        if len(pins) or constraints.shape[0]:
+            self._border(sparse.vstack([pinned, constraints], format="csr"))
+
+    def _border(self, border: Any) -> None:
+        tree, entries, count = self.factor.tree, border.tocoo(), border.shape[0]
+        joint = components(entries.row, count + tree.piece[entries.col], count + len(tree))
+        of_border, of_unknown = joint[:count], joint[count + tree.piece]
+        members = [np.flatnonzero(of_border == piece) for piece in np.unique(of_border)]
+        slot = np.empty(count, dtype=int)
+        for borders in members:
+            slot[borders] = np.arange(len(borders))
+        packed = np.zeros((len(tree), slot.max() + 1))
+        packed[entries.col, slot[entries.row]] = entries.data
+        solved = self.factor.solve(packed)
+        products = border @ solved
+        self.folded = np.zeros((len(tree) + 1, packed.shape[1]))
+        self.signs = np.zeros(self.folded.shape, dtype=np.int8)
+        by_piece = np.argsort(of_unknown, kind="stable")
+        lined_up = of_unknown[by_piece]
+        for borders in members:
+            size, piece = len(borders), of_border[borders[0]]
+            unknowns = by_piece[slice(*np.searchsorted(lined_up, [piece, piece + 1]))]
+            inner = products[borders, :size]
+            scale = 1 / np.sqrt(np.maximum(inner.diagonal(), 1e-300))
+            values, vectors = np.linalg.eigh((np.diag(borders < self._pins) - inner) * scale * scale[:, None])
+            if (null := np.abs(values) < 1e-13).any():
+                involved = borders[np.abs(vectors[:, null]).max(axis=1) > 1e-4]
+                raise DependentConstraintsError(involved[involved >= self._pins] - self._pins)
+            fold = scale[:, None] * vectors / np.sqrt(np.abs(values))
+            self.folded[unknowns, :size], self.signs[unknowns, :size] = solved[unknowns, :size] @ fold, np.sign(values)
+            self._pieces.append(_Piece(unknowns, borders, fold, np.sign(values)))
+
+    def solve(self, right: Array, targets: Array | None = None) -> Array:
+        """Solve for a vector b with c = `targets`; or with c = 0, which gives Q·b, for a vector or a matrix."""
+        x = self.factor.solve(right)
+        wanted = None if targets is None else np.append(np.zeros(self._pins), targets)
+        for piece in self._pieces:
+            folded = self.folded[piece.unknowns, : len(piece.borders)]
+            load = folded.T @ right[piece.unknowns]
+            if wanted is not None:
+                load -= wanted[piece.borders] @ piece.fold
+            x[piece.unknowns] += (folded * piece.signs) @ load
+        return x
+
+
+class Cofactors:
+    """The entries of a solver's Q between unknowns that the pattern links."""
+
+    def __init__(self, solver: Solver) -> None:
+        self._inverse, self._folded, self._signs = SelectedInverse(solver.factor), solver.folded, solver.signs
+
+    def between(self, first: Array, second: Array) -> Array:
+        """Give Q[first, second] for lists of unknowns, (g, a) and (g, b), as shape (g, a, b); −1 gives zeros."""
+        return self._corrected(self._inverse.entries(first[:, :, None], second[:, None, :]), first, second)
+
+    def among(self, unknowns: Array) -> Array:
+        """Give `between` for one list and itself, in half the time."""
+        size = unknowns.shape[1]
+        first, second = np.triu_indices(size)
+        slot = np.empty((size, size), dtype=int)
+        slot[first, second] = slot[second, first] = np.arange(len(first))
+        upper = self._inverse.entries(unknowns.take(first, axis=1), unknowns.take(second, axis=1))
+        return self._corrected(upper.take(slot, axis=1), unknowns, unknowns)
+
+    def _corrected(self, blocks: Array, first: Array, second: Array) -> Array:
+        if slots := self._folded.shape[1]:
+            step = 1 + 2_000_000 // (slots * (1 + first.shape[1] + second.shape[1]))
+            for start in range(0, len(blocks), step):
+                one, other = first[start : start + step], second[start : start + step]
+                blocks[start : start + step] += (self._folded[one] * self._signs[one]) @ self._folded[other].mT
+        return blocks
