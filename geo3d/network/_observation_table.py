@@ -142,10 +142,7 @@ def _values(cells: Cells, site: Site, kind: Kind, rows: Array) -> Array:
     elif kind.quantity == "cycles":
         values = cells.number("value", rows)
     else:
-        factors = dict.fromkeys(MAP_AXES, site.grid_factor) | dict.fromkeys("xyz", 1.0)
-        values = cells.length(
-            "value", rows, site.height_factor if kind.name.endswith("height") else factors.get(kind.name)
-        )
+        values = cells.length("value", rows, site.value_factor(kind.name))
     largest = 2 * np.pi + 1e-3 if kind.quantity == "angle" else 1e12
     highest = 2 * np.pi if kind.name == "zenith" else kind.limits[1] + 1e-12  # the second face is reduced later
     bad = (values < kind.limits[0] - 1e-12) | (values > highest) | (np.abs(values) > largest)

@@ -52,6 +52,14 @@ class Site:
         """Metres in the unit of heights."""
         return (self.earth and self.earth.vertical_factor) or self.settings.length_factor
 
+    def value_factor(self, kind: str) -> float:
+        """Give the metres in the unit of an observed length of some kind; a coordinate has the unit of its axis."""
+        if kind in ("easting", "westing", "northing", "southing"):
+            return self.grid_factor
+        if kind in ("x", "y", "z"):
+            return 1.0
+        return self.height_factor if kind.endswith("height") else self.settings.length_factor
+
     def frame(self, system: int) -> Frame:
         """Give the frame of one of the systems in which points are given or fixed."""
         if system == System.CARTESIAN:

@@ -3,10 +3,12 @@
 from ._file import InputFile
 from ._format import Format, gather
 from ._job import Job
+from .dynadjust import DYNADJUST
 from .gama import GAMA
+from .starnet import STARNET
 from .tables import TABLES
 
-FORMATS = (GAMA, TABLES)
+FORMATS = (GAMA, DYNADJUST, STARNET, TABLES)
 """In the order in which they are asked whether they recognise a file."""
 
 __all__ = ["FORMATS", "Format", "InputFile", "Job", "gather"]

@@ -19,7 +19,7 @@ _GIVE_UP = 1000
 """Faults after which the rest of a file is not worth reading."""
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Record:
     """One row of a native table, in radians and metres. None is an empty cell."""
 
@@ -65,6 +65,14 @@ class Records:
         """Keep an observation."""
         self.observations.append(self.record(type=kind, station=station, **cells))
         return self.observations[-1]
+
+    def by_point(self) -> dict[str, list[Record]]:
+        """Give the observations that name each point."""
+        found: dict[str, list[Record]] = {}
+        for record in self.observations:
+            for name in filter(None, (record.cells.get(end) for end in ("station", "backsight", "target"))):
+                found.setdefault(name, []).append(record)
+        return found
 
     def new_set(self, station: str) -> str:
         """Give the name of the next set of directions at a station."""
