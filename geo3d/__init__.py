@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from .errors import Geo3dError, Geo3dWarning, InputError, NotSolvableError
 
 if TYPE_CHECKING:
-    from .adjustment import adjust
+    from .analysis import adjust
     from .frames import Cartesian, Frame, Geodetic, LocalAstronomic, Plane, Projected
     from .io import read, write
     from .network import Network
@@ -32,7 +32,7 @@ __all__ = [
 
 # Names load on first use, so that `geo3d --help` waits for none of the scientific libraries.
 _HOMES = {
-    "adjustment": ("adjust",),
+    "analysis": ("adjust",),
     "frames": ("Cartesian", "Frame", "Geodetic", "LocalAstronomic", "Plane", "Projected"),
     "io": ("read", "write"),
     "network": ("Network",),

@@ -2,7 +2,7 @@
 
 from ._cartesian import Cartesian
 from ._earth import Earth, crs_text, horizon_axes
-from ._frame import Frame, Layout
+from ._frame import Frame, Layout, unit_name
 from ._geodetic import Geodetic
 from ._geoid import GeoidGrid
 from ._local import LocalAstronomic
@@ -27,4 +27,5 @@ __all__ = [
     "crs_text",
     "horizon_axes",
     "resolve_frame",
+    "unit_name",
 ]

@@ -1,6 +1,7 @@
 """The datum and ellipsoid of a CRS, and the geodetic coordinates that belong to them."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
@@ -87,6 +88,13 @@ class Earth:
         import pyproj
 
         return pyproj.Transformer.from_pipeline(f"+proj=cart +a={self.geod.a!r} +b={self.geod.b!r}")
+
+    def grid_mapping(self, projected: bool) -> dict[str, Any]:
+        """Give the CF attributes of the map, or of latitude and longitude in degrees."""
+        in_degrees = self.crs.is_geographic and math.isclose(self.angle_factor, math.pi / 180)
+        crs = self.crs if projected or in_degrees else self.geographic
+        with warnings.catch_warnings(action="ignore"):  # CF lacks some parameters, but crs_wkt has them all.
+            return {key: value for key, value in crs.to_cf().items() if value is not None}
 
     def same_datum(self, other: "Earth") -> bool:
         """Tell whether coordinates pass between the two with no datum shift. A bare ellipsoid suits any datum on it."""

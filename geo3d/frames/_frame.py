@@ -11,6 +11,12 @@ from ..errors import InputError
 from ._earth import Earth
 
 
+def unit_name(metres: float) -> str:
+    """Give the CF name of a unit of length."""
+    names = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048, "US_survey_foot": 1200 / 3937}
+    return next((name for name, size in names.items() if abs(metres / size - 1) < 1e-12), f"{metres!r} m")
+
+
 @dataclass(frozen=True)
 class Layout:
     """Where a network lies: what a frame needs to choose its zone or its origin."""

@@ -10,7 +10,7 @@ import numpy as np
 from .._types import Array, ArrayLike
 from ..errors import InputError
 from ._earth import Earth, crs_text, transform
-from ._frame import Frame, Layout
+from ._frame import Frame, Layout, unit_name
 
 if TYPE_CHECKING:
     import pyproj
@@ -42,7 +42,7 @@ class Projected(Frame):
     crs: Any
 
     def __post_init__(self) -> None:
-        axes, unit, factor = ("easting", "northing", "height"), "m", 1.0
+        axes, factor = ("easting", "northing", "height"), 1.0
         if not self._zoned:
             crs = Earth.of(self.crs).crs
             if not crs.is_projected:
@@ -55,10 +55,8 @@ class Projected(Frame):
             south = "south" in directions and len(directions) == 2
             axes = ("westing" if "west" in directions else "easting", "southing" if south else "northing", "height")
             factor = float(crs.axis_info[0].unit_conversion_factor)
-            named = {"metre": "m", "foot": "ft", "US survey foot": "US_survey_foot"}
-            unit = named.get(crs.axis_info[0].unit_name, f"{factor!r} m")
         object.__setattr__(self, "axes", axes)
-        object.__setattr__(self, "units", (unit, unit, "m"))
+        object.__setattr__(self, "units", (unit_name(factor), unit_name(factor), "m"))
         object.__setattr__(self, "factors", (factor, factor, 1.0))
 
     @property

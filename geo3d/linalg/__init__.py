@@ -1,6 +1,6 @@
 """Sparse least squares: a supernodal Cholesky factor of AᵀA, and its selected inverse. No geodesy here."""
 
-from ._cholesky import Cholesky
+from ._cholesky import Cholesky, normal_matrix
 from ._inverse import SelectedInverse
 from ._rows import padded_rows, scaled_rows
 from ._solver import Cofactors, DependentConstraintsError, Solver
@@ -14,6 +14,7 @@ __all__ = [
     "Solver",
     "Tree",
     "components",
+    "normal_matrix",
     "padded_rows",
     "scaled_rows",
 ]

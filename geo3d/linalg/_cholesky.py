@@ -20,6 +20,13 @@ FAILING = 1e-13
 """A pivot below this share of its reference is rounding noise."""
 
 
+def normal_matrix(tree: Tree, design: Any) -> Any:
+    """Give AᵀA in the order of `tree`, after checking that its factor will fit in memory."""
+    require_memory(tree.memory, len(tree))
+    ordered = sparse.csr_array((design.data, tree.rank[design.indices], design.indptr), shape=design.shape)
+    return ordered.T.tocsr() @ ordered
+
+
 class Cholesky:
     """L with L·Lᵀ = AᵀA + diag(`extra`).
 
@@ -30,22 +37,18 @@ class Cholesky:
     ----------
     tree
         The analysis of a pattern that holds AᵀA.
-    design
-        A, in CSR form.
+    normal
+        AᵀA, from `normal_matrix`.
     reference
         For each unknown, the size that a sound pivot would have.
     extra
         What to add to the diagonal.
     """
 
-    def __init__(self, tree: Tree, design: Any, reference: Array, extra: Array) -> None:
-        require_memory(tree.memory, len(tree))
+    def __init__(self, tree: Tree, normal: Any, reference: Array, extra: Array) -> None:
         self.tree = tree
         self.blocks: list[tuple[Array, Array]] = []
         """For each front, its diagonal block of L packed by columns, and the block below that."""
-        ordered = sparse.csr_array((design.data, tree.rank[design.indices], design.indptr), shape=design.shape)
-        normal = ordered.T.tocsr() @ ordered
-        del design, ordered
         self.failed = tree.order[self._factor(normal, reference[tree.order], extra[tree.order])]
         """The unknowns whose pivots failed."""
 

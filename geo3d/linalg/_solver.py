@@ -40,13 +40,13 @@ class _Piece(NamedTuple):
 class Solver:
     """Solves AᵀA·x = b subject to `constraints`·x = c.
 
-    `reference` is as for `Cholesky`; `pins` lists unknowns that would make AᵀA regular if they were held.
+    `normal` and `reference` are as for `Cholesky`; `pins` lists unknowns that would make AᵀA regular if they were held.
     """
 
-    def __init__(self, tree: Tree, design: Any, reference: Array, pins: Array, constraints: Any) -> None:
+    def __init__(self, tree: Tree, normal: Any, reference: Array, pins: Array, constraints: Any) -> None:
         extra = np.zeros(len(tree))
         extra[pins] = reference[pins]
-        self.factor, self._pins = Cholesky(tree, design, reference, extra), len(pins)
+        self.factor, self._pins = Cholesky(tree, normal, reference, extra), len(pins)
         pinned = sparse.csr_array((np.sqrt(extra[pins]), (np.arange(len(pins)), pins)), shape=(len(pins), len(tree)))
         self._pieces: list[_Piece] = []
         self.folded = self.signs = np.zeros((len(tree) + 1, 0))

@@ -1,5 +1,6 @@
 """The checked input: points, observations, weights and settings."""
 
+from ._cross_checks import unknown_point
 from ._columns import label, labels, texts
 from ._correlations import LARGEST_CLUSTER, Correlations
 from ._headers import COVARIANCES, NUMERIC, role_of, with_native_names
@@ -35,5 +36,6 @@ __all__ = [
     "role_of",
     "stored_network",
     "texts",
+    "unknown_point",
     "with_native_names",
 ]

@@ -32,7 +32,10 @@ class GridGeometry(MapGeometry):
         return GridGeometry(self.curved, self._plane, (*self._skipped, "deflection"))
 
     def sight(self, station: Array, target: Array, hi: Array, ht: Array) -> Sight:
-        stages = self._stages(station, target, hi, ht)
+        measured = self.curved.sight(station, target, hi, ht)
+        stages = [_polar(measured.local), *self._stages(station, target, hi, ht)]
+        for stage in stages[:-1]:
+            stage[1] = stages[-1][1] + wrap(stage[1] - stages[-1][1])
         polar = stages[-1].copy()
         for name, before, after in zip(REDUCTIONS, stages, stages[1:], strict=False):
             if name not in self._skipped:
@@ -42,13 +45,16 @@ class GridGeometry(MapGeometry):
 
         def chain(gradient: Array) -> tuple[Partial, Partial]:
             turned = (gradient[:, 0] + 1j * gradient[:, 1]) * np.exp(1j * turn)
-            return flat.chain(np.stack([turned.real, turned.imag, gradient[:, 2]], axis=-1))
+            ends = flat.chain(np.stack([turned.real, turned.imag, gradient[:, 2]], axis=-1))
+            if "deflection" in self._skipped:
+                return ends
+            station_tilt, target_tilt = (end.deflection for end in measured.chain(gradient))
+            return Partial(ends[0].position, station_tilt), Partial(ends[1].position, target_tilt)
 
         return Sight(np.stack([polar[0] * np.cos(polar[1]), polar[0] * np.sin(polar[1]), polar[2]], axis=-1), chain)
 
     def _stages(self, station: Array, target: Array, hi: Array, ht: Array) -> list[Array]:
-        """Give horizontal length, azimuth and rise as measured, and after each reduction."""
-        measured = _polar(self.curved.sight(station, target, hi, ht).local)
+        """Give horizontal length, azimuth and rise after each reduction."""
         flat = _polar(flat_line(self.positions, station, target, hi, ht))
         # With no deflection the geoid is parallel to the ellipsoid, so the slope of the geoid goes too.
         lowered = ht - (self.geoid[target] - self.geoid[station])
@@ -56,8 +62,7 @@ class GridGeometry(MapGeometry):
         level = np.sqrt(np.maximum(normal[0] ** 2 + normal[2] ** 2 - flat[2] ** 2, 0))
         length, azimuth = self.earth.geodesic(self.geodetic[station], self.geodetic[target])
         tangent = rotate(self.slopes[station, :2, :2], np.stack([np.cos(azimuth), np.sin(azimuth)], axis=-1))
-        stages = [
-            measured,
+        return [
             normal,
             np.stack([level, normal[1], flat[2]]),
             np.stack([length, azimuth, flat[2]]),
@@ -65,9 +70,6 @@ class GridGeometry(MapGeometry):
             np.stack([flat[0], np.arctan2(tangent[:, 1], tangent[:, 0]), flat[2]]),
             flat,
         ]
-        for stage in stages[:-1]:
-            stage[1] = flat[1] + wrap(stage[1] - flat[1])
-        return stages
 
 
 def _polar(local: Array) -> Array:

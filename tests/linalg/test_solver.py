@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse, spatial
 
 from geo3d.errors import NotSolvableError
-from geo3d.linalg import Cholesky, Cofactors, DependentConstraintsError, SelectedInverse, Solver, Tree, _machine
+from geo3d.linalg import Cholesky, Cofactors, DependentConstraintsError, SelectedInverse, Solver, Tree, _machine, normal_matrix
 
 
 def incidence(edges, count):
@@ -30,7 +30,7 @@ def problem(seed, count=150, blind=False):
 def test_solves_and_selected_inverse_equal_dense(seed, blind):
     tree, design = problem(seed, blind=blind)
     normal = design.T @ design
-    factor = Cholesky(tree, sparse.csr_array(design), normal.diagonal(), np.zeros(len(tree)))
+    factor = Cholesky(tree, normal_matrix(tree, sparse.csr_array(design)), normal.diagonal(), np.zeros(len(tree)))
     dense = np.linalg.inv(normal)
     right = np.random.default_rng(seed).normal(size=(len(tree), 3))
     assert len(tree.parents) > 3
@@ -46,7 +46,7 @@ def test_a_failing_pivot_leads_to_its_null_vector():
     both = (design[:, one] != 0) & (design[:, other] != 0)
     design[:, one] *= both
     design[:, other] = 2 * design[:, one]
-    factor = Cholesky(tree, sparse.csr_array(design), np.full(len(tree), 10.0), np.zeros(len(tree)))
+    factor = Cholesky(tree, normal_matrix(tree, sparse.csr_array(design)), np.full(len(tree), 10.0), np.zeros(len(tree)))
     (failed,) = factor.failed
     null = factor.solve(np.eye(len(tree))[failed])
     assert set(np.flatnonzero(np.abs(null) > 1e-9)) == {one, other}
@@ -64,7 +64,7 @@ def chains(pieces, length):
 def test_inner_constraints_on_several_pieces_give_the_pseudoinverse():
     tree, design = chains(3, 120)
     constraints = sparse.csr_array(np.kron(np.eye(3), np.ones(120)))
-    solver = Solver(tree, design, np.ones(360), np.array([4, 130, 359]), constraints)
+    solver = Solver(tree, normal_matrix(tree, design), np.ones(360), np.array([4, 130, 359]), constraints)
     dense = np.linalg.pinv((design.T @ design).toarray())
     np.testing.assert_allclose(solver.solve(np.eye(360)), dense, atol=1e-8)
     pairs = design.indices.reshape(-1, 2)
@@ -78,7 +78,7 @@ def test_repeated_constraints_are_named():
     tree, design = chains(1, 5)
     constraints = sparse.csr_array(np.array([[1.0, 0, 0, 0, 0], [0, 1, -1, 0, 0], [0, 2, -2, 0, 0]]))
     with pytest.raises(DependentConstraintsError) as caught:
-        Solver(tree, design, np.ones(5), np.array([0]), constraints)
+        Solver(tree, normal_matrix(tree, design), np.ones(5), np.array([0]), constraints)
     assert caught.value.rows.tolist() == [1, 2]
 
 
@@ -104,4 +104,4 @@ def test_too_little_memory_is_said_before_the_work(monkeypatch):
     monkeypatch.setattr(Tree, "memory", 3 * 10**9)
     monkeypatch.setattr(_machine, "available_memory", lambda: 10**9)
     with pytest.raises(NotSolvableError, match=r"3\.0 GB more memory, but only 1\.0 GB"):
-        Cholesky(tree, design, np.ones(5), np.ones(5))
+        normal_matrix(tree, design)

@@ -1,0 +1,131 @@
+"""Where each point stands before the first iteration."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ..._progress import stage
+from ..._types import Array
+from ...errors import InputError, listing
+from ...network import Network, Points, System
+from ...observations import Reach
+
+_SYSTEMS = {
+    System.GEODETIC: (("lat",), ("lon",)),
+    System.GRID: (("easting", "westing"), ("northing", "southing")),
+    System.CARTESIAN: (("x",), ("y",), ("z",)),
+}
+
+
+@dataclass(frozen=True)
+class Start:
+    """Every point somewhere. One with no position, height or geoid height of its own borrows a neighbour's.
+
+    Attributes
+    ----------
+    xyz, geoid
+        Cartesian positions, and N.
+    placed, raised, on_geoid
+        Which points have a position, a height and a geoid height of their own.
+    guessed, mirrored
+        As in `Search`.
+    """
+
+    xyz: Array
+    geoid: Array
+    placed: Array
+    raised: Array
+    on_geoid: Array
+    guessed: tuple[int, ...] = ()
+    mirrored: tuple[int, ...] = ()
+
+
+@stage("start values")
+def start_values(network: Network, reach: Array, distrusted: Array | None = None) -> Start:
+    """Take the given coordinates, and find the others that observations reach.
+
+    `reach` is the `Reach` on each point's position and height, shape (n, 2). `distrusted`, of the same shape, marks
+    given values to replace, if the observations offer others.
+    """
+    site, points = network.site, _with_observed(network)
+    given, earth = site.places(points), site.earth
+    places = given.copy()
+    if distrusted is not None:
+        places[distrusted[:, [0, 0, 1]]] = np.nan
+    wanted = (reach > Reach.NONE) & np.isnan(places[:, 1:])
+    wanted[:, 1] &= network.settings.dimension != 2 and (
+        np.isfinite(given[:, 2]).any() or reach[:, 1].max() > Reach.WEAK
+    )
+    guessed, mirrored = (), ()
+    if wanted.any():
+        from ._search import Search
+
+        geoid = _borrowed(network, site.geoid(points, given)[:, None])[:, 0]
+        places[:, 2] += geoid * points.orthometric
+        search = Search(network, places, geoid, *wanted.T)
+        guessed, mirrored = tuple(search.guessed), tuple(search.mirrored)
+        places[:, 2] -= geoid * points.orthometric
+        places[(reach == Reach.NONE)[:, [0, 0, 1]] | (~wanted[:, [0, 0, 1]] & np.isnan(given))] = np.nan
+        if earth is not None and not np.isfinite(given[:, 0]).any() and wanted[:, 0].any():
+            _require_position(network, places, wanted[:, 0])
+        places = np.where(np.isnan(places) | (~wanted[:, [0, 0, 1]]), given, places)
+    placed, raised = ~np.isnan(places[:, 0]), ~np.isnan(places[:, 2])
+    places = np.hstack([_borrowed(network, places[:, :2]), _borrowed(network, places[:, 2:])])
+    if (lost := ~placed & (reach[:, 0] > Reach.NONE)).any():  # In general position, a rank test can say what they lack.
+        scatter = np.random.default_rng(0).uniform(-100, 100, (np.count_nonzero(lost), 2))
+        places[lost, :2] += scatter / (1 if earth is None else earth.geod.a)
+    own = site.geoid(points, places)
+    own[~placed & np.isnan(points.geoid) & (site.geoid_grid is not None)] = np.nan
+    geoid = _borrowed(network, own[:, None])[:, 0]
+    places[:, 2] += geoid * points.orthometric
+    xyz = places if earth is None else earth.to_ct(places)
+    exact = (points.system == System.CARTESIAN) & ~wanted.any(axis=1)
+    xyz[exact] = points.given[exact]
+    return Start(xyz, geoid, placed, raised, ~np.isnan(own), guessed, mirrored)
+
+
+def _require_position(network: Network, places: Array, wanted: Array) -> None:
+    if not len(network.observations.rows("pseudorange")):
+        raise InputError(
+            f"no point says where on Earth the network lies; give a position to one of "
+            f"{listing(network.points.ids[wanted], 4)}, or leave crs out for a local plane"
+        )
+
+
+def _borrowed(network: Network, values: Array) -> Array:
+    """Fill each row of NaN from the nearest point along the observed lines, else from any point on the ground."""
+    known = ~np.isnan(values[:, 0])
+    if known.all() or not known.any():
+        return np.nan_to_num(values)
+    observations, count = network.observations, len(values)
+    first, second = observations.lines()
+    graph = sparse.csr_array((np.ones(len(first)), (first, second)), shape=(count, count))
+    source = csgraph.dijkstra(graph, False, np.flatnonzero(known), True, unweighted=True, min_only=True)[2]
+    ground = known & ~np.isin(np.arange(count), observations.target[observations.rows("pseudorange", "phase")])
+    return np.where(
+        (source < 0)[:, None], values[np.argmax(ground)] if ground.any() else 0.0, values[np.maximum(source, 0)]
+    )
+
+
+def _with_observed(network: Network) -> Points:
+    """Give the points, with observed coordinates in place of blank ones."""
+    points, observations = network.points, network.observations
+    if not any(len(kind.ends) == 1 for kind, _ in observations.by_kind()):
+        return points
+
+    def observed(*kinds: str) -> Array:
+        values, rows = np.full(len(points), np.nan), observations.rows(*kinds)
+        values[observations.station[rows]] = observations.value[rows]
+        return values
+
+    given, systems, orthometric = points.given.copy(), points.system.copy(), points.orthometric.copy()
+    for system, axes in _SYSTEMS.items():
+        values = np.stack([observed(*kinds) for kinds in axes], axis=-1)
+        rows = (systems == System.NONE) & ~np.isnan(values).any(axis=1) & (len(axes) == 2 or ~points.has_height)
+        given[rows, : len(axes)], systems[rows] = values[rows], system
+    for kind in ("height", "orthometric_height"):
+        rows = np.isnan(given[:, 2]) & ~np.isnan(values := observed(kind))
+        given[rows, 2], orthometric[rows] = values[rows], kind != "height"
+    return replace(points, given=given, system=systems, orthometric=orthometric)
