@@ -24,9 +24,8 @@ def is_data(file: InputFile) -> bool:
     """Tell a data file by the codes that begin most of its first lines."""
     lines = list(islice(lines_of(file.head), 50))
     known = sum(line.code in _CODES or (line.code[0] == "." and line.code[1:].isalnum()) for line in lines)
-    # A table of points with no header may have the ids A, B, C and D, but its next cell is a coordinate.
-    tabular = all("," in line.rest and line.words and "." in line.words[0] for line in lines)
-    return known > 0.7 * len(lines) and not tabular
+    # The points of a table may well be called A, B, C and D.
+    return known > 0.7 * len(lines) and file.path.suffix.lower() not in (".csv", ".tsv")
 
 
 class DataReader:

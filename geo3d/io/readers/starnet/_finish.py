@@ -93,6 +93,7 @@ def _settings(reader: DataReader) -> dict[str, Any]:
     if project.site.earth is not None:
         settings["dimension"] = 2 if project.dimension == 2 else None
         settings["geoid"] = project.geoid
+    settings = merged({}, settings)
     settings["instruments"] = _turned_instruments(reader.records, merged(settings, given)) or None
     return merged({}, settings)
 

@@ -18,9 +18,9 @@ def _read(files: list[InputFile], job: Job) -> Source:
 
 TABLES = Format(
     "a CSV or xlsx table with a header like id,easting,northing or type,station,target,value",
-    lambda file: is_workbook(file) or find_header(file.head) is not None,
+    lambda file: is_workbook(file) or find_header(file.head, beyond_doubt=True) is not None,
     _read,
-    (".csv", ".tsv"),
+    (".csv", ".tsv", ".txt", ".prn"),
 )
 
 __all__ = ["TABLES"]

@@ -30,13 +30,17 @@ class Header:
     role: str
 
 
-def find_header(text: str) -> Header | None:
-    """Find the first line that names columns. One that starts with ``#`` counts only if there is no other."""
+def find_header(text: str, beyond_doubt: bool = False) -> Header | None:
+    """Find the first line that names columns.
+
+    A comment, a title or another program's record may look like a header that starts with ``#`` or has only blanks
+    between its cells. So these are the last resort, and are not `beyond_doubt`.
+    """
     lines = list(enumerate(text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN], 1))
     plain = [(number, line) for number, line in lines if not line.lstrip().startswith("#")]
     hashed = [(number, line.lstrip("# \t")) for number, line in reversed(lines) if line.lstrip().startswith("#")]
-    # A title is words with blanks between them too, so blanks are the last resort.
-    for candidates, delimiters in ((plain, ",;\t|"), (hashed, ",;\t|"), (plain, " ")):
+    attempts = [(plain, ",;\t|"), (hashed, ",;\t|"), (plain, " ")]
+    for candidates, delimiters in attempts[: 1 if beyond_doubt else None]:
         for number, line in candidates:
             found = []
             for delimiter in delimiters:

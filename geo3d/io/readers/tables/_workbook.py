@@ -6,6 +6,9 @@ import warnings
 import zipfile
 from typing import Any
 
+import numpy as np
+import pyarrow.compute as pc
+
 from ....errors import InputError, Problems
 from ....network import Table, role_of
 from .._file import LARGEST_FILE, InputFile
@@ -44,10 +47,20 @@ def read_workbook(file: InputFile, job: Job) -> list[tuple[str, Table]]:
         comments = [(line, (cells + [""] * len(header))[: len(header)]) for line, cells in body if cells[0][:1] == "#"]
         note_comments(name, comments, len(header), job.warnings)
         found = columns_of(name, header, [row for row in body if row[1][0][:1] != "#"], "name its column in the header")
-        tables.append((role, with_decimal_points(table_of(name, role, header, *found), job.decimal, None)))
+        table = table_of(name, role, header, *found)
+        _check_no_dates(table)
+        tables.append((role, with_decimal_points(table, job.decimal, None)))
     if not tables:
         raise no_header(file.name)
     return tables
+
+
+def _check_no_dates(table: Table) -> None:
+    """Refuse ids like 1-2 that the spreadsheet has turned into dates."""
+    for name in table.columns.keys() & {"id", "station", "target", "backsight"}:
+        dates = pc.fill_null(pc.match_substring_regex(table.columns[name], r"^\d{4}-\d\d-\d\d 00:00:00$"), False)
+        for row in np.flatnonzero(np.asarray(dates))[:1]:
+            raise InputError(f"{table.place(row)}: the {name} is a date; format the column as text, and type it again")
 
 
 def _sheets(file: InputFile) -> dict[str, list[Row]]:
