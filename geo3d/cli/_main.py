@@ -1,0 +1,71 @@
+"""The ``geo3d`` command, and how it ends."""
+
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from .. import __version__
+from ..errors import Geo3dError, Geo3dWarning, NotSolvableError
+from ._adjust import adjust, check, compare
+from ._design import design
+from ._files import convert, example, export
+
+BAD_INPUT, NOT_SOLVABLE, INTERRUPTED = 2, 3, 130
+
+
+class _Program(click.Group):
+    """Turns geo3d's errors and warnings into lines on standard error."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        shown: set[str] = set()
+
+        def show(message: Warning | str, *_: Any, **__: Any) -> None:
+            if str(message) not in shown:
+                shown.add(str(message))
+                print(f"warning: {message}", file=sys.stderr)
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", Geo3dWarning)
+            warnings.showwarning = show  # type: ignore[assignment]
+            try:
+                return super().invoke(ctx)
+            except Geo3dError as error:
+                status, message = NOT_SOLVABLE if isinstance(error, NotSolvableError) else BAD_INPUT, str(error)
+            except MemoryError:
+                status, message = (
+                    NOT_SOLVABLE,
+                    "the memory ran out; close other programs, or adjust the network in parts",
+                )
+            except KeyboardInterrupt:
+                status, message = INTERRUPTED, "interrupted; no file was left half written"
+        for line in message.splitlines():
+            click.echo(f"error: {line}", err=True)
+        ctx.exit(status)
+
+
+@click.group(
+    cls=_Program,
+    commands=[adjust, check, compare, design, export, convert, example],
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit status: 0 done, even if a statistical test fails; 2 bad input; 3 not solvable.",
+)
+@click.version_option(__version__, prog_name="geo3d")
+def program() -> None:
+    """Least-squares adjustment of 3D geodetic networks, in any frame.
+
+    To try it: geo3d example spatial job, then geo3d adjust job/network.toml
+    """
+
+
+def main() -> None:
+    """Run the command line."""
+    for stream in (sys.stdout, sys.stderr):
+        # A redirected stream on Windows has a code page with no room for σ or →.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    program(prog_name="geo3d")
