@@ -51,7 +51,9 @@ def _join(columns: list[Any], counts: list[int]) -> Any:
             for name in names
         }
     if isinstance(columns[0], pd.Categorical):
-        return pd.api.types.union_categoricals(columns)
+        # pandas may give the union a string dtype, which could not be joined with another column of labels.
+        union = pd.api.types.union_categoricals(columns)
+        return labels(union.codes, union.categories)
     if all(is_constant(c) and np.array_equal(c[0], columns[0][0], equal_nan=True) for c in columns):
         return np.broadcast_to(columns[0][0], (sum(counts), *columns[0].shape[1:]))
     return np.concatenate(columns)

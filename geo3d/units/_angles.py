@@ -35,7 +35,7 @@ _MARKS = str.maketrans(
 )
 _PART = r"[0-9]{1,2}(?:\.[0-9]*)?"
 _SEXAGESIMAL = re.compile(
-    rf"""([0-9]{{1,3}})(?:\s*[°d:-]\s*|\s+)({_PART})(?:(?:\s*['m:-]\s*|\s+)({_PART})\s*"?|\s*'?)"""
+    rf"""([0-9]{{1,3}})(?:\s*[°d:]\s*|-| - |\s+)({_PART})(?:(?:\s*['m:]\s*|-| - |\s+)({_PART})\s*"?|\s*'?)"""
 )
 
 
@@ -105,7 +105,8 @@ def _unsigned(plain: str, unit: str | None, text: str) -> float:
             return _bare(plain, unit, text)
         if (match := re.fullmatch(rf"({NUMBER})\s*(\D+)", plain)) and match[2].lower() in SUFFIXES:
             return parse_number(match[1]) * SUFFIXES[match[2].lower()]
-        match = _SEXAGESIMAL.fullmatch(re.sub(r"(m\s*[0-9.]+)s$", r"\1", plain))
+        # Geodesists write the mark of the seconds before their decimals too.
+        match = _SEXAGESIMAL.fullmatch(re.sub(r"(m\s*[0-9.]+)s$", r"\1", plain).replace('".', "."))
         if match and not (match[3] and "." in match[2]):
             if unit == "gon" and not re.search("[°d]", plain):
                 raise InputError(
