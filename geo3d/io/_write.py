@@ -1,18 +1,102 @@
-"""Writing a result in the format that the extension names."""
+"""Writing a result in the formats that the extensions name."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from ._atomic import staged
-from ._netcdf import write_netcdf
+from ..errors import InputError, suggestion
+from ._atomic import naming_faults, staged_together
+from .writers import FORMATS, Export, Format
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-def write(result: "xr.Dataset", path: str | os.PathLike[str]) -> None:
-    """Save a result."""
-    path = Path(path)
-    with staged(path.parent, path) as scratch:
-        write_netcdf(result, scratch / path.name)
+def write(
+    result: "xr.Dataset", path: str | os.PathLike[str], *, to_crs: Any = None, exaggeration: float | None = None
+) -> None:
+    """Write a result in the format that the extension of `path` names.
+
+    Parameters
+    ----------
+    result
+        An adjustment, a plan or a comparison.
+    path
+        Ends in ``.nc``, ``.gpkg``, ``.geojson``, ``.csv``, ``.xlsx``, ``.dxf``, ``.html``, ``.txt``, ``.png``,
+        ``.svg`` or ``.pdf``. ``NAME.csv`` holds the points, with the other tables beside it.
+    to_crs
+        Another CRS for the coordinates in ``.gpkg``, ``.csv``, ``.xlsx`` and ``.dxf``: whatever pyproj takes, or
+        ``"utm"``. Add the epoch of the survey, like ``"EPSG:7931@2024.5"``, where the datums move against each other.
+    exaggeration
+        How many times the ellipses are enlarged. By default a round number that suits the network.
+
+    Raises
+    ------
+    InputError
+        If the format cannot hold the result, or the file cannot be written. An earlier file stays whole then.
+    """
+    write_all(result, [path], to_crs, exaggeration)
+
+
+def write_all(
+    result: "xr.Dataset",
+    outputs: Iterable[str | os.PathLike[str]],
+    to_crs: Any = None,
+    exaggeration: float | None = None,
+) -> None:
+    """Write several outputs as `write` does. Either all appear, each of them whole, or none does."""
+    export, paths = Export(result, to_crs, exaggeration), _distinct(outputs)
+    formats = [_format(path) for path in paths]
+    for path, chosen in zip(paths, formats, strict=True):
+        if chosen.needs_points:
+            export.view.need_points(str(path))
+    if to_crs is not None and paths and not any(chosen.transforms for chosen in formats):
+        able = ", ".join(suffix for suffix, chosen in FORMATS.items() if chosen.transforms)
+        raise InputError(f"--to-crs does not act on {paths[0]}; leave it out, or add an output that ends in {able}")
+    with staged_together([(path.parent, path) for path in paths]) as folders:
+        for path, chosen, folder in zip(paths, formats, folders, strict=True):
+            with naming_faults(path):
+                chosen.write(export, folder / path.name)
+
+
+def output_paths(output: str | os.PathLike[str]) -> list[Path]:
+    """Name the files that an output writes, after checking that its format is known and that they can be written."""
+    paths = _format(Path(output)).paths(Path(output))
+    for path in paths:
+        check_writable(path)
+    return paths
+
+
+def check_writable(path: Path) -> None:
+    """Refuse a file that cannot be written, as far as that shows beforehand."""
+    with naming_faults(path):
+        if not path.parent.is_dir():
+            raise InputError(f"cannot write {path}: there is no folder {path.parent}; make it, or choose another")
+        if path.is_dir():
+            raise InputError(f"cannot write {path}: that is a folder; choose another name")
+        for each in (path.parent, path):
+            if each.exists() and not os.access(each, os.W_OK):
+                raise InputError(f"cannot write {path}: {each} is read-only; allow writing, or choose another")
+    # SQLite would play the log of the earlier database into the new one.
+    if os.path.isfile(log := f"{path}-wal") and Path(log).stat().st_size:  # noqa: PTH113
+        raise InputError(f"cannot write {path}: {log} shows that a GIS is editing it; close it, or choose another name")
+
+
+def _format(path: Path) -> Format:
+    suffix = path.suffix.lower()
+    if suffix not in FORMATS:
+        cause = f"there is no format {suffix!r}" if suffix else "the name has no extension to pick the format"
+        raise InputError(f"cannot write {path}: {cause}; {suggestion(suffix, list(FORMATS))}")
+    return FORMATS[suffix]
+
+
+def _distinct(outputs: Iterable[str | os.PathLike[str]]) -> list[Path]:
+    """Drop repeated outputs, and refuse two that would write the same file."""
+    paths = list({Path(output).parent.resolve() / Path(output).name: Path(output) for output in outputs}.values())
+    owners: dict[Path, Path] = {}
+    for path in paths:
+        for file in output_paths(path):
+            if (owner := owners.setdefault(file.parent.resolve() / file.name, path)) != path:
+                raise InputError(f"both {owner} and {path} would write {file}; rename one of them")
+    return paths

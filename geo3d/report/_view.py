@@ -1,0 +1,124 @@
+"""A result of any type, as the tables, maps and writers read it."""
+
+import json
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._types import Array
+from ..errors import InputError
+from ..network import Settings, Site, check_format
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Rows = Array | slice
+ALL = slice(None)
+
+
+class View:
+    """Reads a result. Of a comparison it reads one frame, the first unless `frame` gives another's index."""
+
+    def __init__(self, result: "xr.Dataset", frame: int = 0) -> None:
+        self.result, self.frame = result, frame
+        self.attrs: dict[str, Any] = getattr(result, "attrs", {})
+        self.type = str(self.attrs.get("result_type", "adjustment"))
+        if self.type != "conditions":
+            check_format(result)
+        self.planned, self.compared = self.type == "plan", "frame" in result.dims
+        self.title = str(self.attrs.get("title", ""))
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.result.variables
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self:
+            raise InputError(f"this dataset lacks the variable {name!r}; use the result as geo3d gave it")
+        variable = self.result.variables[name]
+        return np.asarray((variable.isel(frame=self.frame) if "frame" in variable.dims else variable).values)
+
+    def scalar(self, name: str, default: Any = np.nan) -> Any:
+        """Give a variable that has no dimension, as a Python value."""
+        return self[name].item() if name in self else default
+
+    def count(self, dimension: str) -> int:
+        """Give the length of a dimension, which is 0 if the result lacks it."""
+        return int(self.result.sizes.get(dimension, 0))
+
+    def marked(self, name: str) -> Array:
+        """Give the indices at which a flag is set; none if the result lacks it."""
+        return np.flatnonzero(self[name]) if name in self else np.zeros(0, dtype=int)
+
+    def known(self, name: str) -> bool:
+        """Tell whether a variable exists and holds at least one number."""
+        return name in self and not np.isnan(self[name]).all()
+
+    def lines(self, attribute: str) -> list[str]:
+        """Give the lines of a text attribute."""
+        return [line for line in str(self.attrs.get(attribute, "")).splitlines() if line.strip()]
+
+    def unit(self, name: str) -> str:
+        """Give the CF unit of a variable."""
+        return str(self.result.variables[name].attrs.get("units", ""))
+
+    def need_points(self, what: str) -> None:
+        """Refuse a result that has no points."""
+        if not self.count("point"):
+            raise InputError(
+                f"{what} needs points, but a result of {self.type} has none; write .csv, .xlsx, .txt or .nc instead"
+            )
+
+    @cached_property
+    def frames(self) -> list[str]:
+        """The labels of a comparison's frames."""
+        return [str(label) for label in self.result["frame"].values] if self.compared else []
+
+    @cached_property
+    def axes(self) -> list[str]:
+        """The names of the frame's axes."""
+        return [str(axis) for axis in self["axis_name" if "axis_name" in self else "axis"]]
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """What geo3d warned of while it computed the result."""
+        return list(json.loads(self.attrs.get("warnings", "[]")))
+
+    @cached_property
+    def _record(self) -> dict[str, Any]:
+        return dict(json.loads(self.attrs.get("input", "{}")))
+
+    @cached_property
+    def site(self) -> Site:
+        """The settings of the network, with its Earth and its units."""
+        settings = Settings.of(self._record.get("settings", {}))
+        return Site(settings, tuple(self._record["axes"])) if self._record else Site(settings)
+
+    @property
+    def confidence(self) -> float:
+        """The level of the global test and of a plan's requirements."""
+        return float(self.attrs.get("confidence", self.site.settings.confidence))
+
+    def own_columns(self, dimension: str) -> dict[str, Array]:
+        """Give the user's own columns of ``point`` or ``observation``, by their titles."""
+        return {title: self[key] for key, title in self._record.get("columns", {}).get(dimension, {}).items()}
+
+    def indices(self, name: str) -> Array:
+        """Give the index of the point that each cell of a variable names, or −1."""
+        import pandas as pd
+
+        codes, names = pd.factorize(self[name].astype(object, copy=False))
+        return np.asarray(pd.Index(self["point"], dtype=object).get_indexer(names)[codes])
+
+
+def largest(values: Array, most: int) -> Array:
+    """Give the indices of the `most` values that are largest in size, the largest first. NaN is never among them.
+
+    >>> largest(np.array([1.0, np.nan, -3.0, 2.0]), 2).tolist()
+    [2, 3]
+    """
+    size = np.abs(values)
+    # What is among the largest of a sample bounds the largest of all from below, which spares sorting millions.
+    sample = np.sort(np.nan_to_num(size[:: len(size) // (50 * most + 1000) + 1], nan=0.0))
+    rows = np.flatnonzero(size >= (sample[-most] if len(sample) > most else 0))
+    return np.asarray(rows[np.argsort(-size[rows], kind="stable")[:most]])
