@@ -31,8 +31,8 @@ from ._headers import plain_word
 from ._settings import Settings
 from ._table import SI, Table
 
-_NOTES = re.compile(r"notes?|comments?|remarks?|desc(ription)?|code|name|type|date|time|cost|rounds|extern|my_.*")
-"""Columns of the user's own that are carried along without a warning."""
+_NOTES = re.compile(r"notes?|comments?|remarks?|desc(ription)?|code|name|type|date|time|extern|my_.*|cost|rounds|move")
+"""Columns that are carried along without a warning: the user's notes, and those that the search for a plan reads."""
 _SQUARES = {"m2": 1.0, "cm2": 1e-4, "mm2": 1e-6}
 _FACTORS = {"deg": np.pi / 180, "gon": np.pi / 200, "rad": 1.0}
 

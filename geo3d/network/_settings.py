@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
@@ -34,6 +34,25 @@ class Requirement:
     relative_major: float | None = None
     up: float | None = None
     redundancy: float | None = None
+    points: tuple[str, ...] = ()
+    """The points that the targets are for; all if empty."""
+    variance_factor: str = "known"
+    """``known`` gives margins from the normal and χ² distributions, ``estimated`` from t and F."""
+
+
+@dataclass(frozen=True)
+class Optimisation:
+    """What the search for a better plan may do, and what it counts."""
+
+    by: str = "group"
+    """Which rows keep the ratios of their standard deviations: those of one ``group``, or of one ``type``."""
+    keep: tuple[str, ...] = ()
+    """Groups and types whose rows stay as they are."""
+    setup_cost: float = 0.0
+    most_rounds: int = 12
+    shortest_sight: float | None = None
+    """Metres. None lets a move halve a line."""
+    effort: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -66,6 +85,7 @@ class Settings:
     instruments: Mapping[str, Instrument] = field(default_factory=dict)
     """By name; ``""`` is the default one."""
     require: Requirement = field(default_factory=Requirement)
+    optimise: Optimisation = field(default_factory=Optimisation)
     given: Mapping[str, Any] = field(default_factory=dict, compare=False)
     """The settings as the user wrote them, in types that JSON and TOML hold."""
 
@@ -259,9 +279,38 @@ def _instruments(value: Any, found: dict[str, Any]) -> dict[str, Any]:
     return _table(value, dict.fromkeys(value if isinstance(value, dict) else (), _instrument), found)
 
 
+def _target(value: Any, found: dict[str, Any]) -> float:
+    if not (length := _length(value, found)):
+        raise InputError("this takes a positive length, like '10 mm'")
+    return length
+
+
 def _require(value: Any, found: dict[str, Any]) -> Requirement:
-    checks: dict[str, Check] = {item.name: _length for item in fields(Requirement)}
-    return Requirement(**_table(value, checks | {"redundancy": _number(-math.ulp(0), 1)}, found))
+    checks: dict[str, Check] = {
+        **dict.fromkeys(("major", "relative_major", "up"), _target),
+        "redundancy": _number(-math.ulp(0), 1),
+        "points": _names,
+        "variance_factor": _choice("known", "estimated"),
+    }
+    return Requirement(**_table(value, checks, found))
+
+
+def _rounds(value: Any, found: dict[str, Any]) -> int:
+    if isinstance(value, bool) or not isinstance(value, int) or not 1 <= value <= 100:
+        raise InputError("this takes a whole number from 1 to 100")
+    return value
+
+
+def _optimise(value: Any, found: dict[str, Any]) -> Optimisation:
+    checks: dict[str, Check] = {
+        "by": _choice("group", "type"),
+        "keep": _names,
+        "setup_cost": _number(-math.ulp(0), 1e12),
+        "most_rounds": _rounds,
+        "shortest_sight": _target,
+        "effort": _number(-math.ulp(0), 1000),
+    }
+    return Optimisation(**_table(value, checks, found))
 
 
 _CHECKS: dict[str, Check] = {
@@ -291,4 +340,5 @@ _CHECKS: dict[str, Check] = {
     "instrument": _instrument,
     "instruments": _instruments,
     "require": _require,
+    "optimise": _optimise,
 }

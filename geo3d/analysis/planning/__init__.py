@@ -1,0 +1,8 @@
+"""Before measuring: preanalysis, error budgets, the search for a plan, and simulation."""
+
+from ._budget import budget, propagate
+from ._design import design
+from ._margin import margin
+from ._simulate import simulate
+
+__all__ = ["budget", "design", "margin", "propagate", "simulate"]

@@ -1,0 +1,69 @@
+"""Preanalysis: the precision and the reliability of a network, before it is measured."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...adjustment import Fit, dataset
+from ...errors import InputError
+from ...network import Network
+from ._columns import rounds_of
+from ._requirement import Standing
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def design(plan: Network, frame: Any = None, **settings: Any) -> "xr.Dataset":
+    """Foresee the precision and the reliability of a network, and hold them against its ``[require]``.
+
+    Parameters
+    ----------
+    plan
+        Planned rows, measured rows, or both. Only their geometry and their standard deviations count. Points stay at
+        the coordinates given; one with none is placed by the measured rows.
+    frame
+        As for `adjust`.
+    **settings
+        Override those of the plan, like ``require={"major": "10 mm"}``.
+
+    Returns
+    -------
+    The dataset of an adjustment, at variance factor 1 and with no residuals. Along ``requirement`` it has ``required``
+    and ``achieved`` (metres at ``confidence``, or a redundancy number), ``requirement_met`` and ``requirement_worst``.
+    The attribute ``verdict`` says the same in words.
+
+    Examples
+    --------
+    >>> plan = Network(
+    ...     points={"id": ["A", "B"], "height": [10.0, 12.0], "fix": ["all", None]},
+    ...     observations={"type": ["height_difference"], "station": ["A"], "target": ["B"], "sd": ["1 mm"]},
+    ... )
+    >>> design(plan, require={"up": "2 mm"}).verdict
+    'The plan meets the requirement at 95 %: up is 1.96 mm at B, against 2 mm.'
+    """
+    require_network(plan, "design")
+    return plan_dataset(Standing(Fit.of(plan.with_settings(**settings), frame)))
+
+
+def require_network(plan: Any, caller: str) -> None:
+    """Refuse anything but a network."""
+    if not isinstance(plan, Network):
+        raise InputError(f"{caller} takes a network, not a {type(plan).__name__}; make one with geo3d.read")
+
+
+def plan_dataset(standing: Standing, variables: dict[str, Any] | None = None, **attributes: Any) -> "xr.Dataset":
+    """Give the result of a plan, with further `variables` and `attributes`."""
+    fit, observations = standing.fit, standing.network.observations
+    if fit.is_gross:
+        fit.model.notes.append(
+            "some measured values are far from what the coordinates give, and a preanalysis does not move points; "
+            "run geo3d check, and correct the coordinates or the values"
+        )
+    if len(rows := np.flatnonzero((rounds_of(observations) > 1) & observations.default_sd)):
+        fit.model.notes.append(
+            f"{observations.place(rows[0])}: the instrument's standard deviation is taken to be that of the mean of "
+            "all the rounds; if it is that of one round, set rounds to 1 or fill in sd"
+        )
+    every = standing.variables | standing.requirement_variables() | (variables or {})
+    return dataset(fit, every, result_type="plan", verdict=standing.verdict(), **attributes)

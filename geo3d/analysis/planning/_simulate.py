@@ -1,0 +1,62 @@
+"""Observations as a plan might yield them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._types import Array
+from ...adjustment import Fit
+from ...errors import InputError
+from ...network import Network
+from ...units import wrap, wrap_positive
+from ._design import require_network
+
+
+def simulate(
+    plan: Network, seed: int = 0, *, frame: Any = None, noise: float = 1.0, keep_measured: bool = False
+) -> Network:
+    """Give a network whose observations are those of a plan, with random errors.
+
+    The plan's coordinates are the truth. Errors are normal, with the standard deviations and correlations that the
+    adjustment will assume, ppm and centring included. Each set of directions gets a random orientation, and an exact
+    constraint gets no error.
+
+    Parameters
+    ----------
+    plan
+        Planned rows, measured rows, or both.
+    seed
+        The same seed gives the same values.
+    frame
+        As for `adjust`. It matters only where it simplifies the geometry, as ``plane`` does.
+    noise
+        Multiplies the errors; 0 gives the true values.
+    keep_measured
+        Leave the rows that have a value as they are. By default they are drawn anew, weighted coordinates too, as a
+        Monte Carlo check of `design` needs.
+    """
+    require_network(plan, "simulate")
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed = {seed!r}: this takes a whole number that is not negative")
+    if not 0 <= noise < np.inf:
+        raise InputError(f"noise = {noise!r}: this takes a factor that is not negative, like 1")
+    fit, observations, random = Fit.of(plan, frame), plan.observations, np.random.default_rng(seed)
+    kept = ~np.isnan(observations.value) & keep_measured
+    value = fit.at.computed + noise * _errors(fit, random)
+    rows = observations.rows("direction")
+    if (sets := fit.model.parameters.index("orientation", rows)) is not None:
+        turns = random.uniform(0, 2 * np.pi, sets.max() + 1)
+        turns[sets[kept[rows]]] = 0  # Such a set has the orientation of its measured rows.
+        value[rows] -= turns[sets]
+    circular = observations.trait("circular")
+    longitude = observations.trait("hemispheres")[circular] == "EW"
+    value[circular] = np.where(longitude, wrap(value[circular]), wrap_positive(value[circular]))
+    return plan._replace(observations=replace(observations, value=np.where(kept, observations.value, value)))
+
+
+def _errors(fit: Fit, random: np.random.Generator) -> Array:
+    unit = random.standard_normal(len(fit.at.sd))
+    for rows, correlations in fit.model.network.correlations.clusters():
+        unit[rows] = np.einsum("gij,gj->gi", np.linalg.cholesky(correlations), unit[rows])
+    return np.asarray(unit * fit.at.sd)
