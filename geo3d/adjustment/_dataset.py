@@ -40,13 +40,16 @@ class Assessment:
         self.reliability: Reliability = reliability_of(fit, self.cofactors)
 
 
-def result_variables(fit: Fit, assessment: Assessment, planned: bool = False) -> dict[str, Any]:
-    """Give the variables of the result, but for the input. A plan has no residuals, and variance factor 1."""
+def result_variables(fit: Fit, assessment: Assessment, planned: bool = False, bias: float = 1.0) -> dict[str, Any]:
+    """Give the variables of the result, but for the input.
+
+    A plan has no residuals, and variance factor 1. `bias` is the share of χ² that the weights leave of normal errors.
+    """
     model, at = fit.model, fit.at
     network, settings = model.network, model.network.settings
     residual = np.zeros(len(at.misclosure)) if planned else at.misclosure
     dof = degrees_of_freedom(fit)
-    summary = global_variables(settings, float(np.sum(fit.weights.whiten(residual) ** 2)), dof, planned)
+    summary = global_variables(settings, float(np.sum(fit.weights.whiten(residual) ** 2)) / bias, dof, planned)
     scale = summary["variance_factor"][1] if settings.scale == "aposteriori" and dof > 0 else 1.0
     own = point_covariances(fit, assessment.cofactors)
     precision = point_variables(fit, scale * own)

@@ -1,5 +1,6 @@
 """The Gauss–Newton iteration."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -75,6 +76,15 @@ class Fit:
         """Change the weights."""
         self.inflation, self._weights, self._solver = inflation, None, None
 
+    def rescale(self, factors: Array) -> None:
+        """Take the given standard deviations times `factors` as the a priori ones from now on."""
+        self.model.sd_factor = factors
+        self.move_to(replace(self.at, sd=self.model.sd(self.at.geometry)))
+
+    def move_to(self, at: Linearisation) -> None:
+        """Go to another linearisation of the same model."""
+        self.at, self._weights, self._solver = at, None, None
+
     def step(self) -> Array:
         """Solve the linearised equations for the corrections."""
         at, exact = self.at, self.model.exact
@@ -88,6 +98,12 @@ class Fit:
         """Give the residuals of the linearised equations."""
         return np.asarray(self.at.misclosure + self.at.design @ self.step())
 
+    def improve(self) -> float:
+        """Take one damped step, and give its full size in metres."""
+        step = self.step()
+        self._advance(step, self.at.design @ step, trusted=False)
+        return self._size(step)
+
     def approach(self) -> None:
         """Go near the solution that most observations agree on, by down-weighting those that miss by most."""
         given = self.inflation
@@ -95,9 +111,7 @@ class Fit:
             misses = np.abs(self.at.misclosure) / np.where(self.at.sd > 0, self.at.sd, np.inf)
             bound = 3 * max(1.0, float(np.quantile(misses, 0.7)))
             self.reweigh(np.minimum(np.hypot(1, misses / bound), 1e4) * (1 if given is None else given))
-            step = self.step()
-            self._advance(step, self.at.design @ step, trusted=False)
-            if self._size(step) < 1e-4 * self._shortest:
+            if self.improve() < 1e-4 * self._shortest:
                 break
         self.reweigh(given)
 
@@ -180,8 +194,9 @@ class Fit:
         first = model.first_linearisation()
         misses = np.abs(first.misclosure) / self.weights.sd
         worst = [model.network.observations.describe(row, ids) for row in np.argsort(-misses)[:3]]
+        names = listing(dict.fromkeys(ids[restless]), 5)
         return NotSolvableError(
-            f"the iteration does not converge: after {self.iterations} steps, {listing(dict.fromkeys(ids[restless]), 5)} "
+            f"the iteration does not converge: after {self.iterations} steps, {names} "
             f"would still move by up to {moves.max(initial=0):.3g} m. The start values fit these worst: "
             f"{'; '.join(worst)}. Check those rows and points, or use --snoop"
         )

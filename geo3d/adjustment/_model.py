@@ -80,6 +80,8 @@ class Model:
         self._circular = np.flatnonzero(network.observations.trait("circular"))
         self.exact = np.flatnonzero(network.observations.exact)
         """The rows that are exact constraints."""
+        self.sd_factor: Array | None = None
+        """What variance components multiply the given standard deviations by."""
 
     def geometry(self, state: State) -> Geometry:
         """Give the geometry in which the frame computes sights."""
@@ -90,6 +92,11 @@ class Model:
         if isinstance(geometry, CurvedGeometry) and isinstance(self.frame, MapPlane):
             return MapGeometry(geometry, self.frame, 1 / (site.settings.earth_radius or np.inf))
         return geometry
+
+    def sd(self, geometry: Geometry) -> Array:
+        """Give the a priori standard deviations."""
+        sd = given_sd(self.network, geometry)
+        return sd if self.sd_factor is None else sd * self.sd_factor
 
     def misclosure(self, computed: Array) -> Array:
         """Give computed − observed."""
@@ -103,7 +110,7 @@ class Model:
         """Evaluate the equations at a state."""
         geometry, tangents = self.geometry(state), self.unknowns.tangents(state)
         computed, design, slope = self.equations.linearise(geometry, state.parameters, tangents, self.unknowns.columns)
-        sd = given_sd(self.network, geometry)
+        sd = self.sd(geometry)
         return Linearisation(state, geometry, tangents, computed, self.misclosure(computed), design, slope, sd)
 
     def first_linearisation(self) -> Linearisation:
@@ -146,7 +153,7 @@ class Model:
         used, node = np.unique(homes, return_inverse=True)
         node = node.astype(np.int32)
         plane = np.vstack([np.where(self.roles.placed[:, None], plane, np.nan), [np.nan, np.nan]])
-        positions = plane[np.append(np.arange(count), owner)[used]]
+        positions = plane[np.append(np.arange(count), owner).take(used.astype(int))]
         cliques = sparse.csr_array(
             (np.ones(design.nnz, dtype=bool), node[design.indices], design.indptr.copy()), (design.shape[0], len(used))
         )

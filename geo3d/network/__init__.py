@@ -1,15 +1,15 @@
 """The checked input: points, observations, weights and settings."""
 
-from ._cross_checks import unknown_point
 from ._columns import label, labels, texts
 from ._correlations import LARGEST_CLUSTER, Correlations
+from ._cross_checks import unknown_point
 from ._headers import COVARIANCES, NUMERIC, role_of, with_native_names
 from ._network import Network
 from ._observations import COMPONENTS, Observations
 from ._points import Points, System
 from ._settings import Instrument, Requirement, Settings
 from ._site import Site
-from ._storage import FORMAT_VERSION, check_format, input_variables, stored_network
+from ._storage import FORMAT_VERSION, as_network, check_format, input_variables, stored_network
 from ._table import Table, clean_text
 
 __all__ = [
@@ -28,6 +28,7 @@ __all__ = [
     "Site",
     "System",
     "Table",
+    "as_network",
     "check_format",
     "clean_text",
     "input_variables",

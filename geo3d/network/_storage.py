@@ -82,6 +82,15 @@ def check_format(result: "xr.Dataset", name: str = "the dataset") -> None:
         )
 
 
+def as_network(given: "Network | xr.Dataset") -> Network:
+    """Give a network as it is, or the one that a result came from."""
+    if isinstance(given, Network):
+        return given
+    if not hasattr(given, "data_vars"):
+        raise InputError(f"this takes a Network or a result, not a {type(given).__name__}; load files with geo3d.read")
+    return stored_network(given)
+
+
 def stored_network(result: "xr.Dataset") -> Network:
     """Give the network that `result` came from."""
     check_format(result)
