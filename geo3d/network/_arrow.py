@@ -1,5 +1,6 @@
 """Converting whole Arrow columns of text, where every cell is spelt in the common way."""
 
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,18 @@ _PLAIN_DMS = r"^-?[0-9]{1,3} [0-5]?[0-9] [0-5]?[0-9](\.[0-9]+)?$"
 
 
 def distinct(column: Any) -> tuple[Array, Array]:
-    """Give each cell's index into the distinct texts, and those texts."""
+    """Give each cell's index into the distinct texts, and those texts.
+
+    Each accent is joined to its letter, so that an id from macOS equals the same one from Windows.
+    """
     encoded = pc.dictionary_encode(column)
     if isinstance(encoded, pa.ChunkedArray):
         encoded = encoded.combine_chunks()
-    return np.asarray(encoded.indices), encoded.dictionary.to_numpy(zero_copy_only=False)
+    codes, spellings = np.asarray(encoded.indices), encoded.dictionary.to_numpy(zero_copy_only=False)
+    if not pc.any(pc.invert(pc.string_is_ascii(encoded.dictionary))).as_py():
+        return codes, spellings
+    composed = pc.dictionary_encode(pa.array([unicodedata.normalize("NFC", text) for text in spellings]))
+    return np.asarray(composed.indices)[codes], composed.dictionary.to_numpy(zero_copy_only=False)
 
 
 def plain_numbers(column: Any) -> Array | None:

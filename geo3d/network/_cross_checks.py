@@ -1,11 +1,13 @@
 """Checks that need the points and the observations of all tables."""
 
+import re
 from dataclasses import replace
 from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
 
+from .._types import Array
 from ..errors import MOST_PROBLEMS, Problems, counted, listing
 from ._observations import Observations
 from ._points import Points, System
@@ -43,12 +45,37 @@ def check_ends(observations: Observations, points: Points, problems: Problems) -
     mentions = sum(np.bincount(end[end >= 0], minlength=len(points)) for end in (station, target, backsight))
     levelled = observations.trait("horizontal") == 0
     lone = (mentions == 1) & ~np.isin(np.arange(len(points)), np.concatenate([station[levelled], target[levelled]]))
-    for point in new[lone[new]][:MOST_PROBLEMS]:
+    twins = _twins(points, new, np.asarray(mentions == 0))
+    for point, twin in list(twins.items())[:MOST_PROBLEMS]:
+        problems.add(
+            points.place(point),
+            f"the point {points.ids[point]!r} is not in the table of points; did you mean {twin!r}? Ids are compared "
+            "as text, so spell them alike, or add the point to the table if it is another one",
+        )
+    for point in new[lone[new] & ~np.isin(new, list(twins))][:MOST_PROBLEMS]:
         problems.add(points.place(point), unknown_point(points, point))
     if points.declared.any():
         problems.warn(
             f"{counted(len(new), 'point')} not in the table of points, taken as new: {listing(points.ids[new])}"
         )
+
+
+def _twins(points: Points, new: Array, unused: Array) -> dict[int, str]:
+    """Find the new points that are listed ones as a spreadsheet or a typist respells them: 7 for 007, 7.0 for 7."""
+
+    def plain(name: str) -> str:
+        return repr(float(name)) if re.fullmatch(r"[0-9]{1,15}(\.[0-9]*)?", name) else name.lower()
+
+    idle = {plain(name): name for name in points.ids[points.declared & unused]}
+    found = {}
+    for point in new.tolist():
+        name = points.ids[point]
+        whole = name.removesuffix(".0")
+        if whole != name and whole in points.index and points.declared[points.index.get_loc(whole)]:
+            found[point] = whole
+        elif idle and plain(name) in idle:
+            found[point] = idle[plain(name)]
+    return found
 
 
 def unknown_point(points: Points, point: int) -> str:

@@ -42,6 +42,8 @@ def with_default_sd(observations: Observations, points: Points, site: Site, prob
             sd[some], proportional[some] = precision or (np.nan, 0.0)
             section = f"[instruments.{name}]" if name else "[instrument]"
             remedy = f"fill in its sd, or set {kind.name} under {section}"
+            if kind.name == "height_difference" and not np.isnan(observations.length[some]).any():
+                remedy = f"fill in its sd, or set levelling under {section}, like levelling = '1 mm' for 1 km"
             if kind.name == "height_difference" and instrument.levelling:
                 length = observations.length[some]
                 if precision is None and np.isnan(length).any():

@@ -4,21 +4,18 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._types import Array
 from ..errors import InputError, listing
 from ..observations import KINDS
-from ..units import NUMBER, wrap
+from ..units import NUMBER
 from ._cells import Cells
 from ._headers import FIELD_BOOK_COLUMNS, OBSERVATION_COLUMNS, READINGS, plain_word
 from ._observations import COMPONENTS
+from ._set_ups import carried_down, check_target_heights, set_names
 from ._table import SI, Table
-
-_SAME_READING = np.radians(0.1)
-"""Two pointings at one target that differ by more were made with the circle set anew, or one is a blunder."""
 
 
 def observation_rows(cells: Cells) -> Table:
@@ -38,6 +35,9 @@ def observation_rows(cells: Cells) -> Table:
         name for name in FIELD_BOOK_COLUMNS if name in table.columns and name.removeprefix("sd_") not in kinds
     ]:
         raise InputError(f"{table.file}: the column {stray[0]} has no column of readings; add that, or remove this one")
+    _check_not_a_level_book(table, kinds)
+    cells = Cells(table := carried_down(cells), cells.settings, cells.problems)
+    check_target_heights(cells)
     values = {
         kind: cells.angle(kind, None, KINDS[kind].hemispheres)
         if KINDS[kind].quantity == "angle"
@@ -57,13 +57,34 @@ def observation_rows(cells: Cells) -> Table:
         face = pa.array(["2"]).take(pa.array(np.zeros(len(sight), dtype=int), mask=~second[sight]))
         columns["face"] = pc.coalesce(pc.cast(columns["face"], pa.string()), face) if "face" in columns else face
         if not cells.filled("set").any():
-            columns["set"] = pc.cast(pa.array(_set_ups(cells, values["direction"])[sight]), pa.string())
-    if "zenith" in kinds and np.mean(np.abs(np.cos(values["zenith"])) > 0.8) > 0.5:
-        cells.problems.warn(
-            f"{table.file}: most values under {table.titles['zenith']!r} are steep as zenith angles; "
-            "if they count from the horizon, call the column vertical_angle"
-        )
+            columns["set"] = set_names(cells, values["direction"]).take(sight)
+    _check_steepness(cells, values)
     return replace(table, columns=columns, lines=table.lines[sight], units={**table.units, "value": SI})
+
+
+def _check_not_a_level_book(table: Table, kinds: list[str]) -> None:
+    if set(kinds) == {"height_difference", "distance"} and plain_word(table.titles["distance"]).startswith("dist"):
+        raise InputError(
+            f"{table.file}: beside differences in height the column {table.titles['distance']!r} is ambiguous; "
+            "call it length if it is the length of the levelling line, or else slope_distance"
+        )
+
+
+def _check_steepness(cells: Cells, values: dict[str, Array]) -> None:
+    """Notice zenith angles under the name of vertical angles, and the reverse."""
+    for kind, rise, origin, other in (
+        ("zenith", np.cos, "horizon", "vertical_angle"),
+        ("vertical_angle", np.sin, "zenith", "zenith"),
+    ):
+        angles = values[kind][~np.isnan(values[kind])] if kind in values else np.zeros(0)
+        if 2 * np.count_nonzero(np.abs(rise(angles)) > 0.8) > len(angles):
+            message = (
+                f"{cells.table.file}: most sights under {cells.table.titles[kind]!r} would be steep; "
+                f"if the angles count from the {origin}, call the column {other}"
+            )
+            if kind == "vertical_angle" and angles.max() > np.pi / 2 + 1e-12:
+                raise InputError(message)
+            cells.problems.warn(message)
 
 
 def _with_plain_sd(cells: Cells) -> Table:
@@ -113,24 +134,3 @@ def _sd(table: Table, kind: str) -> Any:
         bare = pc.match_substring_regex(column, f"^{NUMBER}$")
         column = pc.if_else(bare, pc.binary_join_element_wise(column, unit, " "), column)
     return column if isinstance(column, pa.ChunkedArray) else pa.chunked_array([column])
-
-
-def _set_ups(cells: Cells, direction: Array) -> Array:
-    """Number the set-ups at each station. One ends where the station or the height of the instrument changes."""
-    station, hi = cells.text("station"), cells.text("hi")
-    heights = pd.Series(np.where(cells.filled("hi"), hi.codes, np.nan)).ffill().bfill().fillna(0).to_numpy()
-    begins = np.append(True, (np.diff(station.codes) != 0) | (np.diff(heights) != 0))
-    sights = pd.DataFrame({"station": station.codes, "target": cells.text("target").codes, "direction": direction})
-    sights["set"] = pd.Series(begins).groupby(station.codes).cumsum()
-    if len(again := station[(sights["set"] > 1).to_numpy()].unique()):
-        cells.problems.warn(
-            f"{cells.table.file}: the instrument stood more than once at {listing(again)}, and each set-up gets its "
-            "own orientation; if that is wrong, add a column set"
-        )
-    first = sights.groupby(["station", "set", "target"])["direction"].transform("first").to_numpy()
-    for row in np.flatnonzero(np.abs(wrap(2 * (direction - first))) > 2 * _SAME_READING)[:1]:
-        cells.problems.warn(
-            f"{cells.table.place(row)}: this direction is far from the first one to the same target; "
-            "if the circle was turned between rounds, number them in a column set"
-        )
-    return np.asarray(sights["set"])

@@ -16,11 +16,12 @@ COORDINATES = ("lat", "lon", *MAP_AXES, "x", "y", "z", *HEIGHTS)
 WEIGHTED = (*COORDINATES, "north", "east", "up")
 
 READINGS = {
-    "direction": "hz dir ha hr hcr horizontal horizontal_reading horizontal_direction horizontal_circle hz_reading "
-    "h_angle hz_angle circle_reading",
+    "direction": "hz dir ha har hr hcr horizontal horizontal_reading horizontal_direction horizontal_circle hz_reading "
+    "h_angle hz_angle horiz_angle hor_angle circle_reading",
     "angle": "horizontal_angle",
     "azimuth": "bearing",
-    "zenith": "v va vz za z vcr zen zenith_angle zenith_distance zenith_reading vertical_reading v_angle",
+    "zenith": "v va vz za z vcr zen zenith_angle zenith_distance zenith_reading vertical_reading v_angle "
+    "vertical_circle v_reading",
     "vertical_angle": "elevation_angle",
     "distance": "slope slope_distance slope_dist s_dist sdist s_distance dist spatial_distance",
     "horizontal_distance": "hd h_dist hdist horizontal_dist horiz_dist",
@@ -41,7 +42,7 @@ NUMERIC = frozenset((*POINT_COLUMNS, *OBSERVATION_COLUMNS, *FIELD_BOOK_COLUMNS, 
 
 _SD = "sd stdev stddev std_dev st_dev std sigma σ standard_deviation std_err stderr standard_error std_error"
 _POINTS = {
-    "id": "point point_id pointid point_name point_no point_number pt pt_id ptid pid name station station_id "
+    "id": "p point point_id pointid point_name point_no point_number pt pt_id ptid pid name station station_id "
     "station_name stn no nr number",
     "easting": "e east eastings",
     "northing": "n north northings",
@@ -57,15 +58,18 @@ _POINTS = {
 }
 _OBSERVATIONS = {
     "type": "kind obs_type observation_type measurement_type",
-    "station": "from at stn from_point from_station from_id station_id occupied standpoint",
-    "target": "to foresight fs tgt to_point to_station to_id target_id target_point",
+    "station": "from at stn from_point from_station from_id station_id station_name occupied standpoint setup",
+    "target": "to foresight fs tgt to_point to_station to_id target_id target_name target_point",
     "backsight": "bs back_sight",
     "value": "val observed measured measurement reading observed_value",
     "sd": _SD,
-    "hi": "ih instrument_height inst_height height_of_instrument from_dh",
-    "ht": "th target_height reflector_height prism_height height_of_target to_dh",
+    "hi": "ih instrument_height inst_height instr_height inst_ht instr_ht instrument_ht height_of_instrument from_dh",
+    "ht": "th target_height tgt_height reflector_height prism_height rod_height target_ht tgt_ht prism_ht rod_ht "
+    "refl_ht height_of_target to_dh",
     "set": "round set_no set_id round_no",
 }
+_SIGHTED = {"target": "point point_id point_name point_no point_number pt pt_id"}
+"""Beside a station and readings, the point is the target."""
 _ANGLE_UNITS = {
     **dict.fromkeys(("°", "º", "d", "degree", "degrees", "dd", "decimal degrees"), "deg"),
     **dict.fromkeys(("g", "gons", "grad", "grads"), "gon"),
@@ -91,7 +95,8 @@ _MEANINGS = {
     "points": _with_sd(_meanings(POINT_COLUMNS, _POINTS), POINT_COLUMNS),
     "observations": _meanings(OBSERVATION_COLUMNS, _OBSERVATIONS),
     "field book": _with_sd(
-        _meanings(OBSERVATION_COLUMNS + FIELD_BOOK_COLUMNS, _OBSERVATIONS | READINGS), FIELD_BOOK_COLUMNS
+        _meanings((), _SIGHTED) | _meanings(OBSERVATION_COLUMNS + FIELD_BOOK_COLUMNS, _OBSERVATIONS | READINGS),
+        FIELD_BOOK_COLUMNS,
     ),
     "correlations": _meanings(CORRELATION_COLUMNS, {}),
 }
@@ -122,6 +127,8 @@ def role_of(titles: Sequence[str]) -> str | None:
     keys = found["observations"] & {"type", *ENDS, "value"}
     if len(keys) > 1 and not (keys == {"type", "station"} and len(found["points"]) > 1):
         return "observations"
+    if {"station", "target"} <= found["field book"] and found["field book"] & {"direction", "angle", "distance"}:
+        return "observations"
     if len(found["points"]) > 1 or [title.lower() for title in titles[:1]] == ["id"]:
         return "points"
     return None
@@ -135,6 +142,8 @@ def with_native_names(table: Table, role: str) -> Table:
     if role == "observations" and not any(_meaning(title, meanings)[0] == "type" for title in table.columns):
         meanings = _MEANINGS["field book"]
     found = {title: _meaning(title, meanings) for title in table.columns}
+    if role == "observations":
+        found |= {title: (name, found[title][1]) for title, name in _by_company(found, table.file).items()}
     titles: dict[str, str] = {}
     # A column under its native name comes first: beside id, a column called name is the user's own.
     for title in sorted(found, key=lambda title: plain_word(title) != found[title][0]):
@@ -154,6 +163,25 @@ def with_native_names(table: Table, role: str) -> Table:
     units = {name: unit for name, title in titles.items() if (unit := found[title][1])}
     columns = {names.get(title, title): column for title, column in table.columns.items()}
     return replace(table, columns=columns, units={**table.units, **units}, titles=titles)
+
+
+def _by_company(found: dict[str, tuple[str | None, str | None]], file: str) -> dict[str, str | None]:
+    """Give the titles of observations that mean something else beside certain others."""
+    titles = {plain_word(re.sub(r"[\[(].*", "", title)): title for title in found}
+    names = [name for name, _ in found.values()]
+    changes: dict[str, str | None] = {}
+    if {"at", "from"} <= titles.keys():
+        changes[titles["from"]] = "backsight"
+    if names.count("target") > 1:
+        changes |= {titles[word]: None for word in _SIGHTED["target"].split() if word in titles}
+    if "z" in titles and titles.keys() & {"x", "y", "e", "n", "east", "north", *MAP_AXES}:
+        changes[titles["z"]] = None
+    # HR is "horizontal right" to some instruments, and "height of rod" to others.
+    if "hr" in titles and found[titles["hr"]][0] and "hi" in names and "ht" not in names:
+        if sum(name in ("direction", "angle", "azimuth") for name in names) < 2:
+            raise InputError(f"{file}: the column {titles['hr']!r} is ambiguous; call it direction or ht")
+        changes[titles["hr"]] = "ht"
+    return changes
 
 
 def _settle_letters(titles: dict[str, str], table: Table) -> None:

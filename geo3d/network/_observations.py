@@ -92,7 +92,9 @@ class Observations(Columns):
         """Give the two ends of each observed line, with repeats; an angle has two lines."""
         chosen = self.trait("is_line")
         angles = chosen & (self.backsight >= 0)
-        return np.append(self.station[chosen], self.station[angles]), np.append(self.target[chosen], self.backsight[angles])
+        return np.append(self.station[chosen], self.station[angles]), np.append(
+            self.target[chosen], self.backsight[angles]
+        )
 
     @property
     def exact(self) -> Array:

@@ -99,9 +99,13 @@ def _read_positions(cells: Cells, site: Site, points: Points) -> None:
                 values = cells.length(axis, rows, site.grid_factor if system == System.GRID else 1.0)
             points.given[rows, index] = values
         if system == System.CARTESIAN:
-            cells.complain(
-                rows[np.linalg.norm(points.given[rows].clip(-1e12, 1e12), axis=1) < 6.3e6][:1], _NOT_GEOCENTRIC
-            )
+            cells.complain(rows[_like_map_coordinates(points.given[rows])][:1], _NOT_GEOCENTRIC)
+
+
+def _like_map_coordinates(xyz: Array) -> Array:
+    """Tell which points lie deep in the Earth, or would hover over the equator while every z could be a height."""
+    radius = np.linalg.norm(xyz.clip(-1e12, 1e12), axis=1)
+    return np.asarray((radius < 6.3e6) | (np.all(np.abs(xyz[:, 2]) < 9e3) & (np.abs(radius - 6.381e6) > 6e3)))
 
 
 _NOT_GEOCENTRIC = (

@@ -70,6 +70,14 @@ def assert_same(found: Network, expected: Network) -> None:
         np.testing.assert_allclose(covariance(found), covariance(expected), rtol=1e-9, atol=1e-30)
 
 
+def assert_same_result(found: Any, expected: Any) -> None:
+    """Assert that two adjustments agree to a micrometre."""
+    assert int(found.dof) == int(expected.dof)
+    np.testing.assert_allclose(found.chi_square, expected.chi_square, rtol=1e-5, atol=1e-8)
+    for name in {*"xyz", "easting", "westing", "northing", "southing", "height", "sd_north", "sd_up"} & set(expected):
+        np.testing.assert_allclose(found[name].sel(point=expected.point), expected[name], rtol=0, atol=1e-6)
+
+
 def _assert_close(name: str, found: Any, expected: Any) -> None:
     ours, theirs = (np.asarray(getattr(each, name), dtype=float) for each in (found, expected))
     np.testing.assert_allclose(ours, theirs, rtol=1e-14, atol=_TOLERANCES.get(name, 1e-9), err_msg=name)

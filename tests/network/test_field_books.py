@@ -30,6 +30,8 @@ distance,A,B,2,500.2,1.5,1.6
         "station,target,set,direction,zenith,distance,hi,ht",
         "Station,Target,Round,Hz [gon],V [gon],SD [m],IH,TH",
         "From,To,Set,Horizontal Angle,Zenith Angle,Slope Distance,Instrument Height,Target Height",
+        "Station ID,Point ID,Round,H. Angle,V. Angle,Slope Dist.,Inst Ht,Target Ht",
+        "at,to,set,HA,ZA,SD,HI,HR",
     ],
 )
 def test_rounds_in_both_faces(tmp_path, header):
@@ -53,9 +55,37 @@ def test_a_new_set_up_gets_a_new_orientation(tmp_path):
     assert warned(network, "more than once at A")
 
 
-def test_a_turned_circle_is_noticed(tmp_path):
-    network = native(tmp_path, POINTS, "station,target,hz\nA,B,0\nA,C,10\nA,B,50\nA,C,60\n", **SETTINGS)
+def test_a_turned_circle_begins_a_new_round(tmp_path):
+    rounds = "A,B,0,99\nA,B,200,301\nA,C,10,99\nA,C,60,99\nA,C,260,301\nA,B,250,301\nA,B,100,99\nA,C,110,99\n"
+    network = native(tmp_path, POINTS, f"station,target,hz,v\n{rounds}", **SETTINGS)
+    assert "".join(network.observations.set[::2]) == "11122233"
+    assert [warning[:53] for warning in network.warnings] == ["observations.csv, line 5: the circle was turned here,"]
+
+
+def test_one_reading_astray_is_a_blunder_and_no_round(tmp_path):
+    network = native(tmp_path, POINTS, "station,target,hz\nA,B,0\nA,C,10\nA,B,50\nA,C,10\n", **SETTINGS)
+    assert set(network.observations.set) == {"1"}
     assert warned(network, "line 4: this direction is far from the first")
+
+
+def test_a_set_up_written_once(tmp_path):
+    text = "station,hi,target,v,ht\nA,1.5,B,99,2\n,,C,99,\nB,,A,99,2\nC,1.6,A,99,2\nC,,B,99,2\n"
+    network = native(tmp_path, POINTS, text, **SETTINGS)
+    assert "".join(network.points.ids[network.observations.station]) == "AABCC"
+    assert network.observations.hi.tolist() == [1.5, 1.5, 0, 1.6, 1.6]
+    assert warned(network, "line 3: hi is blank in 2 rows")
+    assert warned(network, "line 3: ht is blank in 1 row")
+
+
+def test_exported_coordinates_are_no_readings(tmp_path):
+    network = native(tmp_path, POINTS, "station,target,point,hz,hd,X,Y,Z\nA,B,7,10,500,300,400,95.5\n", **SETTINGS)
+    assert list(network.observations.kind) == ["direction", "horizontal_distance"]
+    assert warned(network, "'point', 'X', 'Y' and 'Z'")
+
+
+def test_an_angle_at_from_and_to(tmp_path):
+    found = native(tmp_path, POINTS, "at,from,to,angle,sd\nB,A,C,10,1\n", **SETTINGS).observations
+    assert (found.station[0], found.backsight[0], found.target[0]) == (1, 0, 2)
 
 
 def test_derived_columns_do_not_count_twice(tmp_path):
@@ -73,6 +103,9 @@ def test_a_level_book(tmp_path):
     ("text", "cause"),
     [
         ("station,target,hz,distance,sd\nA,B,1,2,3\n", "ambiguous"),
+        ("from,to,dh,distance\nA,B,1,200\n", "call it length"),
+        ("station,target,v,hi,hr\nA,B,99,1.5,1.6\n", "call it direction or ht"),
+        ("station,target,vertical angle\nA,B,99\nA,C,101\n", "call the column zenith"),
         ("station,target,hz,zenit\nA,B,1,2\n", "misspelling of 'zenith'"),
         ("station,target,hz,v\nA,B,1,99\nA,C,,\n", "line 3: this sight has no reading"),
         ("station,target,hz,v\nA,B,1,499\n", "zenith 499.0+ gon is out of range"),

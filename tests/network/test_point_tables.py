@@ -112,3 +112,9 @@ def test_the_limit_on_points(tmp_path, monkeypatch):
     monkeypatch.setattr("geo3d.network._assemble.MOST_POINTS", 1)
     with refused("2 points, but the limit is 1"):
         native(tmp_path, "id,height\nA,1\nB,2\n")
+
+
+def test_map_coordinates_as_large_as_the_earth_are_not_geocentric(tmp_path):
+    with refused("name the columns easting, northing and height"):
+        native(tmp_path, "id,x,y,z\nA,5500000,4500000,300\n", crs=31468)
+    assert native(tmp_path, "id,x,y,z\nQuito,1272867,-6252772,-2380\n", crs=4326).points.given[0, 2] == -2380

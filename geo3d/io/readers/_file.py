@@ -99,7 +99,7 @@ class InputFile:
         declared = match[1].decode().lower().replace("cp-", "cp") if (match := _DECLARATION.match(data)) else None
         stated = self.marked_encoding or self.code_page or (None if str(declared).startswith("utf") else declared)
         try:
-            text = data.decode(stated or "cp1252")
+            text = data.decode(stated) if stated else _windows_text(data)
             text.encode()
         except (UnicodeError, LookupError):
             raise InputError(
@@ -113,6 +113,14 @@ class InputFile:
                 f"if {sample[0] if sample else 'the text'!r} looks wrong, set encoding, like encoding = 'cp1250'"
             )
         return text
+
+
+def _windows_text(data: bytes) -> str:
+    """Read Windows-1252, or only the stray bytes as such where it was pasted into UTF-8."""
+    mixed = data.decode(errors="surrogateescape")
+    if not re.search("[\xa0-\u024f\u2010-\u2033]", mixed):
+        return data.decode("cp1252")
+    return re.sub("[\udc80-\udcff]+", lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252"), mixed)
 
 
 def unreadable(path: Path, error: Exception) -> InputError:

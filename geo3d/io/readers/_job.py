@@ -168,6 +168,8 @@ def _parsed(file: InputFile) -> dict[str, Any]:
         remedy = 'write each line like key = "text" or key = 0.13'
         if re.search("[“”‘’„]", text):
             remedy = "replace curly quotes by straight ones"
+        elif "\xa0" in text:
+            remedy = "replace no-break spaces, which come with text copied from a web page, by plain ones"
         elif "\\" in text:
             remedy += ", and paths with / or in single quotes"
         raise InputError(f"{file.name}: this is not valid TOML: {error}; {remedy}") from None

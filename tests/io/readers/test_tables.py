@@ -158,3 +158,21 @@ def test_a_workbook(tmp_path):
 def test_cells_that_a_spreadsheet_spoilt(tmp_path, row, cause):
     with refused(f"line 2.*{cause}"):
         geo3d.read(workbook(tmp_path / "job.xlsx", points=[["id", "height"], row]))
+
+
+def test_an_accent_is_the_same_however_it_is_stored(tmp_path):
+    pasted = OBSERVATIONS.encode().replace("ü".encode(), "ü".encode("cp1252"), 1)
+    network = native(tmp_path, POINTS.replace("ü", "u\u0308"), pasted)
+    assert network.points.ids.tolist() == ["007", "1.10", "Mühle"]
+
+
+@pytest.mark.parametrize(("listed", "named"), [("007", "7"), ("1.10", "1.1"), ("Mühle", "MÜHLE")])
+def test_ids_respelt_on_the_way_are_refused(tmp_path, listed, named):
+    with refused(f"'{named}' is not in the table of points; did you mean '{listed}'"):
+        native(tmp_path, POINTS, OBSERVATIONS.replace(listed, named))
+
+
+def test_backsights_that_pandas_wrote_as_floats(tmp_path):
+    rows = "type,station,backsight,target,value,sd\nangle,1,2.0,3,1 0 0,1\nangle,3,2.0,1,1 0 0,1\nazimuth,1,,2,1 0 0,1"
+    with refused("'2.0' is not in the table of points; did you mean '2'"):
+        native(tmp_path, "id\n1\n2\n3\n", rows)

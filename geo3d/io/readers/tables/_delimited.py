@@ -39,7 +39,8 @@ def find_header(text: str, beyond_doubt: bool = False) -> Header | None:
     lines = list(enumerate(text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN], 1))
     plain = [(number, line) for number, line in lines if not line.lstrip().startswith("#")]
     hashed = [(number, line.lstrip("# \t")) for number, line in reversed(lines) if line.lstrip().startswith("#")]
-    attempts = [(plain, ",;\t|"), (hashed, ",;\t|"), (plain, " ")]
+    spaced = [(number, line) for number, line in plain if not re.search("[,;|]", line)]
+    attempts = [(plain, ",;\t|"), (hashed, ",;\t|"), (spaced, " ")]
     for candidates, delimiters in attempts[: 1 if beyond_doubt else None]:
         for number, line in candidates:
             found = []
