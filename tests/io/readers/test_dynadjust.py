@@ -79,6 +79,21 @@ def test_several_zones_become_latitudes_and_longitudes(tmp_path):
     np.testing.assert_allclose(np.degrees(network.points.given[:, :2]), [[0, 141], [0, 147]], atol=1e-11)
 
 
+@pytest.mark.parametrize(("datum", "code"), [("ITRF97", 8996), ("ITRF1993", 8993), ("WGS 84 (G1762)", 9057)])
+def test_a_header_typed_by_hand(tmp_path, datum, code):
+    text = f"!#=DNA 3.01 STN 01.02.2020 {datum} 01.01.2020 1\n" + dna.stn(dna.STATIONS[:1]).split("\n", 1)[1]
+    assert geo3d.read(*saved(tmp_path, {"a.stn": text})).settings.crs == f"EPSG:{code}"
+
+
+@pytest.mark.parametrize(("vectors", "crs"), [("", "EPSG:7855"), (dna.tags(ReferenceFrame="GDA94"), "EPSG:28355")])
+def test_dynaml_that_names_no_datum(tmp_path, vectors, crs):
+    text = dna.dynaml().replace(' referenceframe="GDA94"', "").replace("<Type>G</Type>", f"<Type>G</Type>{vectors}")
+    network = geo3d.read(*saved(tmp_path, {"a.xml": text}))
+    assert network.settings.crs == crs
+    assert warned(network, "name no datum")
+    assert warned(network, "constraints of D hold geocentric")
+
+
 def test_baselines_in_another_datum_are_warned_of(tmp_path):
     assert warned(read(tmp_path, dna.cluster(*dna.CLUSTERS[0], datum="ITRF2014")), "baselines are in ITRF2014")
 
@@ -93,6 +108,7 @@ def test_baselines_in_another_datum_are_warned_of(tmp_path):
         (dna.scalar("D", ["A", "B", "2"], "1 00 00"), "announces 2"),
         (dna.scalar("S", ["A\t", "B"], "5"), "a tab shifts"),
         (dna.cluster(*dna.CLUSTERS[1]).rsplit("X", 1)[0], "do not fit a cluster of 2"),
+        (dna.cluster(*dna.CLUSTERS[1]).replace("\nX ", "\nX*"), "only a whole cluster"),
         (dna.cluster(*dna.CLUSTERS[2], datum="ITRF2014"), "positions are in ITRF2014.*transform"),
         (f"X {'A':20}{'B':20}99999999", "the limit is 6,000"),
     ],

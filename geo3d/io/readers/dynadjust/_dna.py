@@ -16,11 +16,13 @@ from ._model import Datum, Measurement, Scalar, Station, Survey, Vector, number
 Line = tuple[int, str]
 
 _HEADER = re.compile(r"!#=DNA\s+(\S+)\s+(STN|MSR|GEO)")
+_DATUM = re.compile(r"\s+[\d.]{8,10}\s*([A-Za-z].*?)\s+(\d\d?\.\d\d?\.\d{4})")
+_GEOID = re.compile(r"#\s*DNA\s+geoid", re.IGNORECASE)
 
 
 def is_dna(file: InputFile) -> bool:
     """Tell a station, measurement or geoid file by its first line."""
-    return file.head.lstrip().startswith(("!#=DNA", "# DNA geoid"))
+    return file.head.lstrip().startswith("!#=DNA") or bool(_GEOID.match(file.head.lstrip()))
 
 
 def read_dna(file: InputFile, survey: Survey, records: Records) -> None:
@@ -29,7 +31,7 @@ def read_dna(file: InputFile, survey: Survey, records: Records) -> None:
     first = lines[0][1] if lines else ""
     header = _HEADER.match(first)
     body = [(line, text) for line, text in lines if not text.startswith(("*", "!#"))]
-    if header[2] == "GEO" if header else first.startswith("# DNA geoid") or file.path.suffix.lower() == ".geo":
+    if header[2] == "GEO" if header else _GEOID.match(first.lstrip()) or file.path.suffix.lower() == ".geo":
         _geoid(file.name, body, survey, records)
         return
     if header is None or not header[1].startswith("3."):
@@ -38,7 +40,9 @@ def read_dna(file: InputFile, survey: Survey, records: Records) -> None:
         )
     if tabbed := [line for line, text in body if "\t" in text[:142]]:
         raise InputError(f"{file.name}, line {tabbed[0]}: a tab shifts the fixed columns of DNA; replace it by blanks")
-    datum = Datum(first[29:43].strip(), first[43:57].strip())
+    # A header that was edited by hand may have left its columns.
+    named = _DATUM.match(first, header.end())
+    datum = Datum(*named.groups()) if named else Datum(first[29:43].strip(), first[43:57].strip())
     if header[2] == "STN":
         for line, text in body:
             with records.at(file.name, line):
@@ -154,6 +158,8 @@ def _cluster(found: Measurement, block: list[Line], datum: Datum, records: Recor
     for start, height in zip(starts, heights, strict=True):
         (line, text), *rows = block[start : start + height]
         with records.at(found.file, line):
+            if text[1:2].strip():
+                raise InputError("only a whole cluster can be ignored; flag its first line, or take this member out")
             stations = [text[2:22].strip(), text[22:42].strip()][: 1 if found.letter == "Y" else 2]
             value = model.position(found.system, [text[62:82] for _, text in rows[:3]], ("XYZ", "LLH", "LLh"))
             entries = np.zeros((len(rows), 3))

@@ -22,9 +22,13 @@ _GEOGRAPHIC = {
     "ITRF2008": 8999,
     "ITRF2005": 8998,
     "ITRF2000": 8997,
-    "ITRF1997": 8996,
+    **{f"ITRF{year}": 7000 + year for year in range(1988, 1995)},
     "ITRF1996": 8995,
-    "ITRF1994": 8994,
+    "ITRF1997": 8996,
+    "WGS84TRANSIT": 8888,
+    **{f"WGS84G{week}": code for code, week in enumerate((730, 873, 1150, 1674, 1762), 9053)},
+    "WGS84G2139": 9755,
+    **{f"NAD83CSRSV{version}": code for version, code in enumerate((8237, 8240, 8246, 8249, 8252, 8255), 2)},
 }
 _MAP_GRIDS = {"GDA94": (28300, range(48, 59)), "GDA2020": (7800, range(46, 60))}
 _AXES = {
@@ -39,6 +43,7 @@ _HELD = {"UTM": ("lon", "lat", "height"), "XYZ": ("x", "y", "z")}
 def frame_key(datum: Datum) -> tuple[str, str]:
     """Give what two datums must share for their coordinates to be comparable. The epoch counts unless plate-fixed."""
     name = re.sub(r"[^A-Z0-9]", "", datum.name.upper())
+    name = re.sub(r"^ITRF(?=[89]\d$)", "ITRF19", name)
     return name, "" if name in _MAP_GRIDS else datum.epoch
 
 
@@ -52,6 +57,13 @@ def add_stations(survey: Survey, records: Records, job: Job) -> dict[str, Any]:
             if station.system == "UTM":
                 zones[index] = _zone(station.zone)
     records.problems.raise_any()
+    if partly := [s.name for s in stations if s.system == "XYZ" and len(set(s.constraints.upper())) > 1]:
+        records.problems.warn(
+            f"the constraints of {listing(partly)} hold geocentric X, Y and Z, in which they are given; "
+            "to hold a position or a height, give them as LLH or UTM"
+        )
+    if "crs" not in job.settings:
+        _name_datum(survey, records)
     settings: dict[str, Any] = {"crs": job.settings.get("crs") or _crs(survey, set(zones.values()))}
     on_map = "crs" not in job.settings and Earth.of(settings["crs"]).crs.is_projected
     places = _places(stations, zones, Earth.of(settings["crs"]))
@@ -71,6 +83,20 @@ def add_stations(survey: Survey, records: Records, job: Job) -> dict[str, Any]:
             f"the geoid height is taken as 0, as in DynAdjust, at {listing(lacking)}; pass a .geo file, or set geoid"
         )
     return settings
+
+
+def _name_datum(survey: Survey, records: Records) -> None:
+    """Older DynaML names no datum for the stations. They get that of the vectors, or else DynAdjust's default."""
+    if not survey.stations or any(station.datum.name for station in survey.stations):
+        return
+    named = {frame_key(each.datum): each.datum for each in survey.measurements if each.datum.name}
+    datum = next(iter(named.values())) if len(named) == 1 else Datum("GDA2020", "")
+    for station in survey.stations:
+        station.datum = datum
+    records.problems.warn(
+        f"{survey.stations[0].file}: the stations name no datum, and are taken to be in {datum.name}; "
+        "set crs if they are not"
+    )
 
 
 def _zone(text: str) -> int:
