@@ -6,10 +6,25 @@ from typing import TYPE_CHECKING, Any
 from .errors import Geo3dError, Geo3dWarning, InputError, NotSolvableError
 
 if TYPE_CHECKING:
-    from .analysis import adjust
+    from .analysis import (
+        adjust,
+        adjust_conditions,
+        check,
+        compare,
+        covariance,
+        derive_angles,
+        inverse,
+        matrices,
+        read,
+        to_datum,
+        to_frame,
+        with_control,
+    )
+    from .analysis.planning import budget, design, margin, optimise, propagate, simulate
     from .frames import Cartesian, Frame, Geodetic, LocalAstronomic, Plane, Projected
-    from .io import read, write
+    from .io import open_result, to_geopandas, write
     from .network import Network
+    from .report import plot, summary
 
 __version__ = "1.0.0"
 
@@ -26,16 +41,51 @@ __all__ = [
     "Plane",
     "Projected",
     "adjust",
+    "adjust_conditions",
+    "budget",
+    "check",
+    "compare",
+    "covariance",
+    "derive_angles",
+    "design",
+    "inverse",
+    "margin",
+    "matrices",
+    "open_result",
+    "optimise",
+    "plot",
+    "propagate",
     "read",
+    "simulate",
+    "summary",
+    "to_datum",
+    "to_frame",
+    "to_geopandas",
+    "with_control",
     "write",
 ]
 
 # Names load on first use, so that `geo3d --help` waits for none of the scientific libraries.
 _HOMES = {
-    "analysis": ("adjust",),
+    "analysis": (
+        "adjust",
+        "adjust_conditions",
+        "check",
+        "compare",
+        "covariance",
+        "derive_angles",
+        "inverse",
+        "matrices",
+        "read",
+        "to_datum",
+        "to_frame",
+        "with_control",
+    ),
+    "analysis.planning": ("budget", "design", "margin", "optimise", "propagate", "simulate"),
     "frames": ("Cartesian", "Frame", "Geodetic", "LocalAstronomic", "Plane", "Projected"),
-    "io": ("read", "write"),
+    "io": ("open_result", "to_geopandas", "write"),
     "network": ("Network",),
+    "report": ("plot", "summary"),
 }
 
 if not TYPE_CHECKING:

@@ -167,7 +167,8 @@ def _state(fit: Fit) -> dict[str, Any]:
         "state_geoid": ("point", state.geoid),
         "state_marks": ("point", np.packbits(marks, axis=1, bitorder="little")[:, 0].astype(np.int8)),
     }
-    return variables | ({} if fit.inflation is None else {"state_inflation": ("observation", fit.inflation)})
+    weights = {"state_inflation": fit.inflation, "state_sd_factor": fit.model.sd_factor}
+    return variables | {name: ("observation", values) for name, values in weights.items() if values is not None}
 
 
 def _check_precision(fit: Fit, cofactors: Array, reliability: Reliability, dof: int) -> None:

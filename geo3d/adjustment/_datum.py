@@ -143,8 +143,8 @@ def _null(matrix: Array) -> Array:
 
 def _named(fields: Array, null: Array) -> tuple[str, ...]:
     """Name each free motion by the first of `_MOTIONS` that it takes to make it."""
-    square = np.linalg.qr(fields, mode="r")
-    square /= np.linalg.norm(square, 2)
+    square = np.asarray(np.linalg.qr(fields, mode="r"))
+    square = square / np.linalg.norm(square, 2)
     free = np.linalg.qr(square @ null)[0]
     shared = [
         np.linalg.matrix_rank(square[:, :k], 1e-7) - np.linalg.matrix_rank(np.hstack([square[:, :k], free]), 1e-7)
@@ -171,7 +171,7 @@ class InnerConstraints:
             local = horizon @ pressed.transport[points].mT @ defect.fields * marked[points, :, None]
             if np.linalg.matrix_rank(local.reshape(-1, size), 1e-6 * np.abs(defect.fields).max()) < size:
                 raise NotSolvableError(
-                    f"the points marked in the datum column cannot hold the {listing(dict.fromkeys(defect.motions))} of "
+                    f"the points marked as the datum cannot hold the {listing(dict.fromkeys(defect.motions))} of "
                     f"{counted(len(points), 'point')} ({listing(network.points.ids[points], 4)}); mark more of them"
                 )
             moves = np.linalg.solve(pressed.unit_tangents[points], defect.fields)[columns >= 0]

@@ -58,7 +58,7 @@ def explain_motions(
     others = np.abs(motions[len(unknowns.point) :]).max(axis=1)
     least = 1e-6 * max(size.max(), others.max(initial=0))
     moving = size > least
-    lines = []
+    lines: list[str] = []
     for parameter in unknowns.parameter[others > 1e-9 * np.abs(motions).max()]:
         if (family := parameters.family[parameter]) in _PARAMETER_REMEDIES and len(lines) < _MOST:
             rival = f"the coordinates of {listing(network.points.ids[moving], 4)}" if moving.any() else "other unknowns"

@@ -90,12 +90,12 @@ class Equations:
                 slope[rows] = np.sqrt(
                     np.max([np.einsum("ni,ni->n", e.position, e.position) for e in found.ends], axis=0)
                 )
-                parts = list(self._entries(kind, rows, given, found, tangents, columns))
-                for whole, some in zip((places, entries), map(np.hstack, zip(*parts, strict=True)), strict=True):
-                    whole[rows - start, : some.shape[1]] = some
+                parts = self._entries(kind, rows, given, found, tangents, columns)
+                where, what = map(np.hstack, zip(*parts, strict=True))
+                places[rows - start, : where.shape[1]], entries[rows - start, : where.shape[1]] = where, what
             used = places >= 0
             lengths[start + 1 : end + 1] = used.sum(axis=1)
-            new = slice(filled, filled := filled + np.count_nonzero(used))
+            new = slice(filled, filled := filled + int(np.count_nonzero(used)))
             data[new], indices[new] = entries[used], places[used]
         data.resize(filled, refcheck=False)
         indices.resize(filled, refcheck=False)

@@ -14,6 +14,7 @@ from ._model import Linearisation
 from ._normal import factor, metres_of, too_weak, weights_at
 from ._problem import GROSS, Problem, relative_misclosure, start_model
 from ._weights import Weights, line_lengths
+from .start import Start
 
 CORRECTION = 1e-6
 """Metres. The iteration may end once no coordinate is corrected by more."""
@@ -47,9 +48,9 @@ class Fit:
         self._shortest = line_lengths(self.model.network, at.geometry, sights).min(initial=1e4)
 
     @staticmethod
-    def of(network: Network, frame: Any) -> "Fit":
-        """Set a network up at its start values."""
-        model, first = start_model(network, frame)
+    def of(network: Network, frame: Any, start: Start | None = None) -> "Fit":
+        """Set a network up at its own start values, or at `start`."""
+        model, first = start_model(network, frame, start)
         return Fit(Problem.of(model, first), first)
 
     @property

@@ -60,11 +60,11 @@ class Parameters:
             ]
             family, point = family + [name] * len(keys), point + owners.tolist()
         self.deflection = np.full((len(ids), 2), -1, dtype=np.int32)
-        for station, component in _deflections(network, flat, notes):
-            self.deflection[station, component] = len(labels)
+        for number, component in _deflections(network, flat, notes):
+            self.deflection[number, component] = len(labels)
             family.append(("xi", "eta")[component])
-            labels.append(f"{family[-1]} {ids[station]}")
-            point.append(station)
+            labels.append(f"{family[-1]} {ids[number]}")
+            point.append(number)
         self.labels, self.family = _distinct(labels), np.array(family, dtype=object)
         self.point = np.array(point, dtype=np.int32)
         self.start, self.free = np.zeros(len(labels)), np.ones(len(labels), dtype=bool)

@@ -74,7 +74,7 @@ def line_variables(fit: Fit, cofactors: Cofactors, own: Array, scale: float) -> 
         cross = tangents[first] @ cofactors.between(columns[first], columns[second]) @ tangents[second].mT
         local = scale * in_horizon(fit.at.geometry.horizon[first], own[first] + own[second] - cross - cross.mT)
         found[:, start : start + _CHUNK] = *ellipses(local), np.sqrt(local[:, 2, 2])
-    found[~_assessed(fit)[lines].all(axis=1).T[[0, 0, 0, 1]]] = np.nan
+    found[~np.asarray(_assessed(fit)[lines].all(axis=1)).T[[0, 0, 0, 1]]] = np.nan
     ids = model.network.points.ids
     return {
         "line_from": described("line", ids[lines[:, 0]], "first point"),

@@ -17,7 +17,7 @@ from ._rank import free_motions, reference_diagonal
 from ._roles import reach_of
 from ._skeleton import Pressed
 from ._weights import line_lengths
-from .start import start_values
+from .start import Start, start_values
 
 GROSS = 0.1
 """The misclosure, in radians or as a share of the line, from which the linearised equations mean little."""
@@ -91,17 +91,18 @@ class Problem:
         return motions
 
 
-def start_model(network: Network, frame: Any) -> tuple[Model, Linearisation]:
-    """Give the model and its first linearisation. Given start values that most observations contradict are replaced."""
+def start_model(network: Network, frame: Any, start: Start | None = None) -> tuple[Model, Linearisation]:
+    """Give the model and its first linearisation. Coordinates that most observations contradict are no start values."""
     frame, reach = chosen_frame(network, frame), reach_of(network)
-    model = Model(network, frame, reach, start_values(network, reach))
+    model = Model(network, frame, reach, start or start_values(network, reach))
     first = model.first_linearisation()
     gross = relative_misclosure(model, first) > GROSS
-    if not gross.any():
+    if start or not gross.any():
         return model, first
     ends = [getattr(network.observations, end) for end in ("station", "target", "backsight")]
     bad, every = (
-        sum(np.bincount(end[rows] + 1, minlength=len(reach) + 1) for end in ends)[1:] for rows in (gross, ...)
+        np.sum([np.bincount(end[rows] + 1, minlength=len(reach) + 1)[1:] for end in ends], axis=0)
+        for rows in (gross, ...)
     )
     distrusted = (3 * bad > every)[:, None] & np.stack(
         [model.roles.free[:, :2].all(axis=1), model.roles.free[:, 2]], -1
@@ -114,8 +115,8 @@ def start_model(network: Network, frame: Any) -> tuple[Model, Linearisation]:
             shift = np.linalg.norm(other.start.xyz - model.start.xyz, axis=1)
             far = np.argsort(-shift)[: np.count_nonzero(shift > 0.05 * shift.max())]
             other.notes.append(
-                f"the given coordinates of {listing(network.points.ids[far])} are up to {shift.max():,.1f} m from where "
-                "the observations put them, so they were not used as start values"
+                f"the given coordinates of {listing(network.points.ids[far])} are up to {shift.max():,.1f} m from "
+                "where the observations put them, so they were not used as start values"
             )
             return other, second
     return model, first
@@ -168,7 +169,10 @@ def _check_sights(model: Model, pressed: Pressed) -> None:
             for k in np.flatnonzero(np.abs(spots[station] - spots[target]) < 2e-4)[:1]:
                 pair = f"{ids[station[k]]} and {ids[target[k]]}"
                 if abs(xyz[station[k], 2] - xyz[target[k], 2]) < 0.01:
-                    cause = f"{pair} are in the same place; if they are two names for one point use one, else correct the coordinates"
+                    cause = (
+                        f"{pair} are in the same place; if they are two names for one point use one, "
+                        "else correct the coordinates"
+                    )
                 else:
                     cause = (
                         f"{pair} are on one plumb line; remove the row, and tie them with offset_north and offset_east"

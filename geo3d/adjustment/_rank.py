@@ -50,7 +50,7 @@ def weakest_mode(factor: Cholesky, design: Callable[[Array], Array], reference: 
 
 
 def free_motions(factor: Cholesky, design: Any, reference: Array, pins: Array) -> Array | None:
-    """Give two random mixtures of the motions that the observations do not resist, as columns; None if there are none."""
+    """Give two random mixtures of the motions that no observation resists, as columns; None if there are none."""
     if len(factor.failed):
         load = np.zeros((len(reference), 2))
         load[factor.failed] = np.random.default_rng(0).uniform(0.5, 1.5, (len(factor.failed), 2))

@@ -20,7 +20,8 @@ def parameter_notes(fit: Fit, sd: Array, planned: bool) -> list[str]:
     idle = tested[np.abs(fit.at.state.parameters[tested]) < special.ndtri((1 + confidence) / 2) * sd[tested]]
     if len(idle) and not planned:
         notes.append(
-            f"not significant at {100 * confidence:g} %, and so perhaps better left out: {listing(parameters.labels[idle])}"
+            f"not significant at {100 * confidence:g} %, and so perhaps better left out: "
+            f"{listing(parameters.labels[idle])}"
         )
     optional = np.flatnonzero(np.isin(parameters.family, (*_TESTED, "xi", "eta")))
     optional = optional[np.argsort(-sd[optional], kind="stable")[:_MOST]]

@@ -5,6 +5,7 @@ of its constraint; any other has them in the frame of the adjustment.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -66,6 +67,7 @@ class Unknowns:
         self.skewed = points.fixed.any(axis=1) & ((points.fix_system == System.CARTESIAN) | (free[:, 0] != free[:, 1]))
         """Points held in other axes than the horizontal ones together or the height."""
         plain, whole = free.any(axis=1) & ~self.skewed, free.all(axis=1)
+        marks: list[tuple[Frame, Any]]
         if isinstance(frame, Geodetic | Projected | Plane):
             marks = [(frame, plain)]
         else:
@@ -84,8 +86,8 @@ class Unknowns:
             coords[points] = frame.from_ct(xyz[points])
             if len(off := points[~(np.abs(frame.to_ct(coords[points]) - xyz[points]).max(axis=1) < 1e-3)]):
                 raise InputError(
-                    f"the frame {frame.name!r} does not hold {listing(self._network.points.ids[off])}: from_ct and to_ct "
-                    "do not lead back there; choose a frame that covers the network"
+                    f"the frame {frame.name!r} does not hold {listing(self._network.points.ids[off])}: "
+                    "from_ct and to_ct do not lead back there; choose a frame that covers the network"
                 )
         return State(xyz, coords, geoid, parameters)
 

@@ -38,7 +38,12 @@ def adjust(network: "Network | xr.Dataset", frame: Any = None, **settings: Any) 
     """
     network = as_network(network).with_settings(**settings)
     _refuse_planned(network)
-    fit, wanted = Fit.of(network, frame), network.settings
+    return adjust_fit(Fit.of(network, frame))
+
+
+def adjust_fit(fit: Fit) -> "xr.Dataset":
+    """Take a fit from its start values to the result."""
+    wanted = fit.model.network.settings
     settled = _settle(fit, patient=wanted.snoop or bool(wanted.robust))
     assessment = Assessment(fit) if settled else None
     causes = likely_causes(fit, assessment)

@@ -18,6 +18,7 @@ from ._display import showing_progress
 @click.option("--snoop", is_flag=True, help="Reject blunders by iterated data snooping.")
 @click.option("--robust", metavar="huber|tukey", help="Give large residuals less weight.")
 @click.option("--variance-components", is_flag=True, help="Estimate a factor on the weights of each group.")
+@click.option("--derive-angles", is_flag=True, help="Adjust angles formed from the sets of directions.")
 @common.to_crs_option
 @common.exaggeration_option
 def adjust(
@@ -29,6 +30,7 @@ def adjust(
         network = common.load(files, common.parse_settings(assignments) | methods, common.targets_of(outputs))
         from .. import analysis
 
+        network = analysis.derive_angles(network) if options.pop("derive_angles") else network
         text = common.deliver(analysis.adjust(network, frame), outputs, **options)
     click.echo(text)
 

@@ -31,7 +31,7 @@ class _Program(click.Group):
 
         with warnings.catch_warnings():
             warnings.simplefilter("always", Geo3dWarning)
-            warnings.showwarning = show  # type: ignore[assignment]
+            warnings.showwarning = show
             try:
                 return super().invoke(ctx)
             except Geo3dError as error:
@@ -45,7 +45,7 @@ class _Program(click.Group):
                 status, message = INTERRUPTED, "interrupted; no file was left half written"
         for line in message.splitlines():
             click.echo(f"error: {line}", err=True)
-        ctx.exit(status)
+        raise click.exceptions.Exit(status)
 
 
 @click.group(

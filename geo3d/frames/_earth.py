@@ -64,7 +64,7 @@ class Earth:
     def prime_meridian(self) -> float:
         """Longitude of the prime meridian east of Greenwich (rad)."""
         meridian = self.crs.prime_meridian
-        return float(meridian.longitude * meridian.unit_conversion_factor) if meridian else 0.0
+        return float(meridian.longitude) * float(meridian.unit_conversion_factor) if meridian else 0.0
 
     @cached_property
     def geographic(self) -> "pyproj.CRS":

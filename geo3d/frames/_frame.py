@@ -107,12 +107,13 @@ class Frame(ABC):
     def _network_earth(self, layout: Layout) -> Earth:
         if layout.earth is None:
             raise InputError(
-                f"the frame {self.name!r} needs to know where on Earth the network lies; set crs, or use the frame 'plane'"
+                f"the frame {self.name!r} needs to know where on Earth the network lies; "
+                "set crs, or use the frame 'plane'"
             )
         if self.crs is not None and not layout.earth.same_datum(own := Earth.of(self.crs)):
             raise InputError(
                 f"the frame {self.name!r} is on the datum of {own.geographic.name}, but the network is on that of "
-                f"{layout.earth.geographic.name}, and a change of frame never shifts the datum; adjust in a frame on the "
-                "network's datum, such as 'utm', and export with --to-crs"
+                f"{layout.earth.geographic.name}, and a change of frame never shifts the datum; adjust in a frame on "
+                "the network's datum, such as 'utm', and export with --to-crs"
             )
         return layout.earth

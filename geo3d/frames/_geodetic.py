@@ -50,7 +50,7 @@ class Geodetic(Frame):
 
     def H(self, coords: ArrayLike) -> Array:
         meridian, parallel = Earth.of(self.crs).radii(np.asarray(coords, dtype=float))
-        return np.stack([meridian, parallel, np.ones_like(meridian)], axis=-1)[..., None] * np.eye(3)
+        return np.asarray(np.stack([meridian, parallel, np.ones_like(meridian)], axis=-1)[..., None] * np.eye(3))
 
     def moved(self, coords: Array, step: Array) -> Array:
         moved = coords + step

@@ -28,7 +28,7 @@ def write_netcdf(result: "xr.Dataset", path: Path) -> None:
 
 
 def _stored(variable: "xr.Variable") -> Any:
-    """Give a variable as it is saved. Long columns of short texts go as characters, ten times faster than as strings."""
+    """Give a variable as it is saved. Long columns of short texts go as characters, which is ten times faster."""
     import xarray as xr
 
     values, attributes = variable.to_numpy(), dict(variable.attrs)

@@ -1,7 +1,7 @@
 """Making one network of any mix of files."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -35,16 +35,22 @@ def read(*paths: str | os.PathLike[str], **settings: Any) -> Network:
 
 
 def read_with_sources(
-    paths: Sequence[str | os.PathLike[str]], settings: Mapping[str, Any]
+    paths: Sequence[str | os.PathLike[str]],
+    settings: Mapping[str, Any],
+    tie: Callable[[Network, Path], Network] | None = None,
 ) -> tuple[Network, list[Path]]:
-    """Do what `read` does, and also give every file that was read."""
+    """Read files into one network, and also give every file that was read.
+
+    `tie` adds an earlier result that the setting ``control`` names, which takes more than a reader may do.
+    """
     job = Job.of(paths, settings)
     results = [file for file in job.files if file.start.startswith(_HDF5)]
     network = _from_result(results[0], job) if results else _from_files(job)
     # Arrow keeps the memory of the text columns for reuse, but the adjustment needs it more.
     pa.default_memory_pool().release_unused()
     for path in job.control:
-        network = network.with_control(_open_result(path))
+        assert tie is not None
+        network = tie(network, path)
     geoid = network.settings.geoid
     grids = [Path(geoid)] if isinstance(geoid, str) and os.path.isfile(geoid) else []  # noqa: PTH113 (never raises)
     return network, [*job.opened.values(), *job.control, *grids]

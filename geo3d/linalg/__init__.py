@@ -2,7 +2,7 @@
 
 from ._cholesky import Cholesky, normal_matrix
 from ._inverse import SelectedInverse
-from ._rows import padded_rows, scaled_rows
+from ._rows import padded_rows, scaled_rows, spans
 from ._solver import Cofactors, DependentConstraintsError, Solver
 from ._tree import Tree, components
 
@@ -17,4 +17,5 @@ __all__ = [
     "normal_matrix",
     "padded_rows",
     "scaled_rows",
+    "spans",
 ]

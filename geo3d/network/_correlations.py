@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -52,6 +53,12 @@ class Correlations:
         position[rows] = np.arange(len(rows))
         kept = (position[self.first] >= 0) & (position[self.second] >= 0)
         return Correlations(position[self.first[kept]], position[self.second[kept]], self.coefficient[kept])
+
+    def covariance(self, sd: Array) -> Any:
+        """Give the sparse covariance matrix of observations with the standard deviations `sd`."""
+        values = self.coefficient * sd[self.first] * sd[self.second]
+        half = sparse.csr_array((values, (self.first, self.second)), shape=(len(sd), len(sd)))
+        return (half + half.T + sparse.diags_array(sd**2)).tocsr()
 
     def clusters(self) -> Iterator[tuple[Array, Array]]:
         """Give the clusters of each size m together: their rows (g, m) and their correlation matrices (g, m, m)."""

@@ -46,7 +46,7 @@ class Network:
     --------
     >>> Network(
     ...     points={"id": ["A", "B"], "height": [10.0, None], "fix": ["all", None]},
-    ...     observations={"type": ["height_difference"], "station": ["A"], "target": ["B"], "value": [1.5], "sd": ["1 mm"]},
+    ...     observations=[{"type": "height_difference", "station": "A", "target": "B", "value": 1.5, "sd": "1 mm"}],
     ... )
     <geo3d.Network: 2 points, 1 observation>
     """
@@ -58,10 +58,7 @@ class Network:
     warnings: tuple[str, ...]
 
     def __init__(self, points: Any = None, observations: Any = None, correlations: Any = None, **settings: Any) -> None:
-        tables = [
-            _tables(data, name)
-            for data, name in ((points, "points"), (observations, "observations"), (correlations, "correlations"))
-        ]
+        tables = _tables(points, "points"), _tables(observations, "observations"), _tables(correlations, "correlations")
         vars(self).update(vars(Network._from_tables(Settings.of(settings), *tables)))
 
     @staticmethod
@@ -105,7 +102,8 @@ class Network:
 
     def __repr__(self) -> str:
         title = f" {self.settings.title!r}" if self.settings.title else ""
-        return f"<geo3d.Network{title}: {counted(len(self.points), 'point')}, {counted(len(self.observations), 'observation')}>"
+        points, observations = counted(len(self.points), "point"), counted(len(self.observations), "observation")
+        return f"<geo3d.Network{title}: {points}, {observations}>"
 
     @property
     def settings(self) -> Settings:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._types import Array
+from ...linalg import components
 from ...network import Network
 from ._chart import Chart
 from ._links import Links
@@ -10,7 +11,6 @@ from ._pieces import Assembly
 from ._sights import Edges, Sights
 from ._space import locate_receivers, trilaterate
 from ._spread import spread
-from ...linalg import components
 
 
 class Search:

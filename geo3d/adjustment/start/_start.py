@@ -58,7 +58,7 @@ def start_values(network: Network, reach: Array, distrusted: Array | None = None
     wanted[:, 1] &= network.settings.dimension != 2 and (
         np.isfinite(given[:, 2]).any() or reach[:, 1].max() > Reach.WEAK
     )
-    guessed, mirrored = (), ()
+    guessed = mirrored = tuple[int, ...]()
     if wanted.any():
         from ._search import Search
 

@@ -91,7 +91,12 @@ class _Search:
         plain = self._try(Hypothesis(_PLAIN, worst[:1], 1, lambda by: by, lambda _: ""))
         trials = [plain, *map(self._try, self._shortlist(worst))]
         now = float(np.sum(self._fit.weights.whiten(self._residual) ** 2))
-        variance = max(1.0, robust_spread(self._w(min(trials, key=lambda trial: trial.squares).residual))) ** 2
+        # Weights that are too tight, for all or for one kind, must not pass for a mistake.
+        left, kinds = (
+            self._w(min(trials, key=lambda trial: trial.squares).residual),
+            self._fit.model.network.observations.kind,
+        )
+        variance = max(1.0, robust_spread(left), robust_spread(left[kinds == kinds[worst[0]]])) ** 2
 
         def cost(trial: _Trial) -> float:
             return trial.squares / variance + _PRICE * trial.hypothesis.size + _HANDICAP.get(trial.hypothesis.kind, 0)

@@ -67,7 +67,7 @@ class Hypotheses:
         for code in np.unique(codes):
             kind, some = KINDS[self._rows.kind.categories[code]], codes == code
             given = equations.rows(kind, rows[some], at.state.parameters)
-            given = replace(given, **{name: values[some] for name, values in columns.items()})  # type: ignore[arg-type]
+            given = replace(given, **{name: values[some] for name, values in columns.items()})
             found = kind.evaluate(geometry or at.geometry, given).value - at.computed[rows[some]]
             change[some] = wrap(found) if kind.circular else found
         return change
@@ -197,8 +197,8 @@ class Hypotheses:
                 shift = zip(horizon @ (by @ axes), ("north", "east", "up"), strict=True)
                 parts = [f"{self._length(value, '+')} {name}" for value, name in shift if abs(value) > 1e-6]
                 return (
-                    f"control point {self._ids[point]} has moved, or its coordinates are wrong: the observations put it "
-                    f"{listing(parts)} from them ({self._network.points.place(point)})"
+                    f"control point {self._ids[point]} has moved, or its coordinates are wrong: the observations put "
+                    f"it {listing(parts)} from them ({self._network.points.place(point)})"
                 )
 
             yield Hypothesis("moved control", rows, len(axes), change, text)

@@ -10,8 +10,8 @@ from ...adjustment import Assessment, Fit, degrees_of_freedom, described, result
 
 HUBER, TUKEY = 1.5, 4.685
 _MOST = 200
-_SETTLED = 0.005
-"""The iteration ends when no residual changes by more than this share of its standard deviation."""
+_SETTLED = 0.01
+"""The iteration ends when no residual changes by more than this share of its weighted standard deviation."""
 
 
 def _huber(standardised: Array) -> Array:
@@ -54,7 +54,7 @@ class RobustFit:
             self.weight = loss(before / spread)
             fit.reweigh(self._given / np.sqrt(self.weight))
             fit.improve()
-            if np.all(np.abs(fit.at.misclosure - before) <= _SETTLED * spread):
+            if np.all(np.abs(fit.at.misclosure - before) <= _SETTLED * fit.weights.sd):
                 break
         else:
             fit.model.notes.append(f"the robust weights were still changing after {_MOST} rounds; try --snoop")

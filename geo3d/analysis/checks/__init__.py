@@ -1,0 +1,5 @@
+"""Looking for faults before adjusting."""
+
+from ._check import check
+
+__all__ = ["check"]

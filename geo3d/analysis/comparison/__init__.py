@@ -1,0 +1,5 @@
+"""One set of observations in several frames and datums."""
+
+from ._compare import compare
+
+__all__ = ["compare"]
