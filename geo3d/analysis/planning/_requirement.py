@@ -43,9 +43,9 @@ def wanted_points(network: Network) -> Array:
 def wanted_lines(fit: Fit) -> Array:
     """Tell which lines the requirement is for: the `pairs`, and the observed lines between two of its points."""
     network, lines = fit.model.network, fit.model.lines
-    wanted = wanted_points(network)[lines].all(axis=1)
+    wanted = np.asarray(wanted_points(network)[lines].all(axis=1))
     wanted[: len({frozenset(pair) for pair in network.settings.pairs})] = True
-    return np.asarray(wanted)
+    return wanted
 
 
 def shortfall(limit: float, redundancy: Array) -> Array:
@@ -98,6 +98,11 @@ class Standing:
         self.dof: int = self.variables["dof"][1]
         self.checks = [self._check(name, limit) for name, limit in limits_of(self.network.settings).items()]
 
+    @property
+    def _unreached(self) -> Array:
+        bare = ~self.fit.model.roles.reach.any(axis=1) & ~self.network.points.fixed.any(axis=1)
+        return np.asarray(bare & wanted_points(self.network))
+
     def _check(self, name: str, limit: float) -> Check:
         network, model = self.network, self.fit.model
         ids, observations = network.points.ids, network.observations
@@ -108,9 +113,7 @@ class Standing:
             wanted = wanted_lines(self.fit) if name == "relative_major" else wanted_points(network)
             found = found * np.where(found > 0, expansion_of(network.settings, name, self.dof), 1)
             if name != "relative_major" and network.settings.require.points:
-                found[wanted & np.isnan(found) & ~model.roles.reach.any(axis=1) & ~network.points.fixed.any(axis=1)] = (
-                    np.inf
-                )
+                found[self._unreached] = np.inf
         places = np.flatnonzero(wanted & ~np.isnan(found))
         if not len(places) or (name in ("major", "up") and not found[places].any()):
             raise InputError(f"require.{name}: {_NOTHING[name]}")
@@ -120,15 +123,19 @@ class Standing:
         }
         return Check(name, limit, places, found[places], labels.get(name, lambda point: str(ids[point])))
 
-    def ratios(self, lengths_only: bool = False) -> Array:
+    def ratios(self) -> Array:
         """Give the ratios of all checks in one vector."""
-        parts = [check.ratios for check in self.checks if check.name in DIMENSIONS or not lengths_only]
-        return np.concatenate([np.zeros(0), *parts])
+        return np.concatenate([np.zeros(0), *(check.ratios for check in self.checks)])
 
     @property
     def worst(self) -> float:
         """The largest ratio."""
         return float(self.ratios().max(initial=0))
+
+    @property
+    def miss(self) -> float:
+        """How far the requirement is missed: the sum of the logarithms of the worst ratios that exceed 1."""
+        return float(sum(np.log(min(check.ratios.max(), 1e9)) for check in self.checks if not check.met))
 
     @property
     def met(self) -> bool:
@@ -160,8 +167,8 @@ class Standing:
             basis += f", by t and F with dof = {self.dof}"
         shown = "; ".join(str(check) for check in self.checks if self.met or not check.met)
         text = f"The plan {'meets' if self.met else 'does not meet'} the requirement {basis}: {shown}."
-        idle = ~self.fit.model.roles.reach.any(axis=1) & ~points.fixed.any(axis=1) & wanted_points(self.network)
-        return text + (f" No observation reaches {listing(points.ids[idle], 4)}." if idle.any() else "")
+        unreached = points.ids[self._unreached]
+        return text + (f" No observation reaches {listing(unreached, 4)}." if len(unreached) else "")
 
 
 _NOTHING = {
