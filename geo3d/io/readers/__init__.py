@@ -8,7 +8,7 @@ from .gama import GAMA
 from .starnet import STARNET
 from .tables import TABLES
 
-FORMATS = (GAMA, DYNADJUST, TABLES, STARNET)
+FORMATS = (GAMA, DYNADJUST, STARNET, TABLES)
 """In the order in which they are asked whether they recognise a file."""
 
 __all__ = ["FORMATS", "Format", "InputFile", "Job", "gather"]

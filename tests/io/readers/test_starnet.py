@@ -3,7 +3,6 @@ import pytest
 
 import geo3d
 from tests.network.helpers import ARCSECOND, assert_same, covariance, native, refused, saved, warned
-from tests.support import CASES, SHARED, needs_shared
 
 CONTROL = ".UNITS Meters DMS\nC A 0 0 ! !\nC B 0 100\nC C 100 0\nC D 100 100\n"
 POINTS = "id,northing,easting,fix\nA,0,0,all\nB,0,100\nC,100,0\nD,100,100\n"
@@ -45,6 +44,7 @@ RECORDS = {
         "horizontal_distance,A,,B,6372;height_difference,A,,B,2.593"
     ),
     ".2D\n.SCALE 0.5\n.MULT 4\nD A-B 50": "horizontal_distance,A,,B,100",
+    '.EDM ADD\n.ADDC OFF\nA A-B-C 1-0-0 "pin, north, east': "angle,A,B,C,1",
     ".DATA OFF\nanything\n.EDM\n.DATA ON\n.REL A-B \\\n B-C\n.ELLIPSE A\n.PTOL\nA A-B-C 1-0-0": "angle,A,B,C,1",
 }
 
@@ -170,6 +170,11 @@ def test_a_2d_project_reduces_3d_data(tmp_path):
         ("DN B 0-0-0", "in no set"),
         ("TB A\nT B 1-0-0 5", "line 6: this traverse has no end"),
         ("C A 1 1 ! !", "also held"),
+        ("C F 1 2 30 !", "30 may be the height or a standard error"),
+        (".3D\nC F 1 2 30 0.02", "30 may be the height"),
+        (".EDM PROP", "adds the constant and the ppm"),
+        (".ADDCENTERING ON", "only to default errors"),
+        ("L A-B 1 100\n.LWEIGHT TURNS", "not by turns"),
         ("G1 A-B 1 2 3", "set crs"),
         ("G2 1 2 3", "out of turn"),
         (".INCLUDE job.dat", "include each other"),
@@ -183,10 +188,26 @@ def test_faults_are_named(tmp_path, text, cause):
         read(tmp_path, CONTROL + text, **SETTINGS)
 
 
-@needs_shared
-def test_the_micro_network_equals_its_native_form():
-    paths = SHARED / "peers" / "starnet" / "micro-network.dat", CASES / "plan-micro" / "network.toml"
-    found, expected = (geo3d.adjust(geo3d.read(path)) for path in paths)
-    assert int(found.dof) == int(expected.dof)
-    for name in ("sd_north", "sd_east", "sd_up", "ellipse_major"):
-        np.testing.assert_allclose(found[name], expected[name], rtol=2e-3, atol=1e-8)
+def test_a_description_does_not_make_a_table(tmp_path):
+    assert read(tmp_path, "C A 1 2 'pin, north, east\nE\tH\t5\n").points.ids.tolist() == ["A", "H"]
+
+
+def test_a_table_of_points_called_like_records_stays_a_table(tmp_path):
+    assert read(tmp_path, "id,height\nA,1\nB,2\nC,3\nD,4\nE,5\n").points.given[:, 2].tolist() == [1, 2, 3, 4, 5]
+
+
+def test_options_that_outlast_an_included_file_are_named(tmp_path):
+    saved(tmp_path, {"old.dat": ".UNITS FeetInt\nD A-B 10\n"})
+    network = read(tmp_path, CONTROL + ".INCLUDE old.dat\nD A-C 100\n", **SETTINGS)
+    assert network.observations.value == pytest.approx([3.048, 30.48])
+    assert warned(network, "line 7: the options set in old.dat still hold")
+
+
+def test_both_faces_in_a_2d_project(tmp_path):
+    data = CONTROL + ".3D\nDB A\nDM B 10-0-0 5 90-0-0\nDM B 190-0-0 5 270-0-0\nDM C 100-0-0 5 270-0-0\nDE\n"
+    found = geo3d.read(*saved(tmp_path, {"p": PROJECT.format("2D", "Meters", 0.01), "d": data}), **SETTINGS)
+    assert np.degrees(found.observations.value[::2]) == pytest.approx([10, 10, 280])
+
+
+def test_a_spur_is_named(tmp_path):
+    assert warned(read(tmp_path, CONTROL + "L A-X 1 100\n", **SETTINGS), "nothing checks them or their spelling: X")

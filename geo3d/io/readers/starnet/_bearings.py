@@ -15,7 +15,10 @@ _ANGULAR = ("azimuth", "geodetic_azimuth", "angle", "direction")
 
 
 def to_geodetic(bearings: list[Record], places: dict[str, Array], grid: Projected, records: Records) -> None:
-    """Turn grid bearings into geodetic azimuths, by the convergence and the arc-to-chord correction."""
+    """Turn grid bearings into geodetic azimuths, by the convergence and the arc-to-chord correction.
+
+    Each metre by which `places` is off turns the azimuth by about 0.03″ in middle latitudes.
+    """
     for record in bearings:
         with records.at(record.file, record.line):
             cells = record.cells
@@ -34,8 +37,9 @@ def to_geodetic(bearings: list[Record], places: dict[str, Array], grid: Projecte
                 raise InputError("this bearing leads off the map; check crs and the coordinates of its stations")
             cells["value"] = azimuth % math.tau
             records.problems.warn(
-                f"{record.file}: bearings count from grid north, and are turned into geodetic azimuths at the given "
-                "coordinates of their stations; write .MEASURED before those that are geodetic already"
+                f"{record.file}: bearings count from grid north, and are turned into geodetic azimuths at the "
+                "approximate places of their stations; write .MEASURED before those that are geodetic already, or "
+                "set frame = 'plane' if all observations are reduced to the grid"
             )
 
 

@@ -42,6 +42,11 @@ class Control:
         found = values_of(line.words[1:], (1,) if line.code[0] == "E" else (2, 3))
         if PLANNED in found.values or found.heights:
             raise InputError(f"a {line.code} record takes a station and its coordinates; complete it, or remove it")
+        if len(found.values) == 2 and options.dimension != 2 and _may_be_height(found.errors, options):
+            raise InputError(
+                f"{found.errors[0]} may be the height or a standard error; give a height with three standard errors "
+                "or none, or write .2D before a line that has no height"
+            )
         name, earth = line.words[0], options.project.site.earth
         if line.code[0] != "E":
             self._keep(name, "position", self._position(line.code[0], found.values[:2], found.errors[:2], options))
@@ -87,3 +92,12 @@ class Control:
             cells: dict[str, Any] = {key: value for part in parts for key, value in part.cells.items()}
             row.cells |= cells | {"fix": " ".join(axis for part in parts for axis in part.held)}
         return self._rows
+
+
+def _may_be_height(errors: list[str], options: Options) -> bool:
+    """Tell whether two standard errors could be a height and its own, as in ``C A 1 2 3 !``."""
+    marks = (FIXED, FREE, DEFAULT)
+    if errors[0] in marks:
+        return False
+    second = 0.0 if errors[1] in marks else options.length(errors[1])
+    return not 0 < options.length(errors[0]) <= max(10 * second, 0.5)

@@ -1,11 +1,13 @@
 """Reading a data file line by line."""
 
+from dataclasses import replace
 from itertools import islice
 
 from ....errors import InputError
 from .._file import InputFile
 from .._job import Job, beside
 from .._records import Records
+from ..tables import TABLES
 from . import _control
 from ._fields import Line, lines_of, stations, values_of
 from ._options import Options, option_name
@@ -24,8 +26,15 @@ def is_data(file: InputFile) -> bool:
     """Tell a data file by the codes that begin most of its first lines."""
     lines = list(islice(lines_of(file.head), 50))
     known = sum(line.code in _CODES or (line.code[0] == "." and line.code[1:].isalnum()) for line in lines)
-    # The points of a table may well be called A, B, C and D.
-    return known > 0.7 * len(lines) and file.path.suffix.lower() not in (".csv", ".tsv")
+    suffix = file.path.suffix.lower()
+    if known <= 0.7 * len(lines) or suffix in (".csv", ".tsv", ".geo"):
+        return False
+    # The points of a table may well be called A, B, C and D, and a description may pass for a header.
+    return (suffix in (".dat", ".gps") and _starts_with_data(lines[0])) or not TABLES.recognises(file)
+
+
+def _starts_with_data(line: Line) -> bool:
+    return line.code[0] == "." or (line.code in _CODES and any(char.isdigit() for char in "".join(line.words)))
 
 
 class DataReader:
@@ -40,13 +49,16 @@ class DataReader:
         )
         self.units: dict[str, str | None] = {}
         """The units in force at the first line of data."""
+        self.descriptions: dict[str, str] = {}
         self._options = Options.of(project)
+        self._changed_by = ""
+        """An included file that left the options changed, until the next line of data."""
         self._set: tuple[str, str] | None = None
         self._traverse: Traverse | None = None
 
     def read(self, file: InputFile) -> None:
         """Read a file, starting from the project's options. A file that it includes shares its options."""
-        self._options, self._set = Options.of(self.project), None
+        self._options, self._set, self._changed_by = Options.of(self.project), None, ""
         self._lines((file,))
         self._check_no_traverse()
 
@@ -70,12 +82,20 @@ class DataReader:
         if name != "INCLUDE":
             self._options.apply(name, line.words)
         elif file := self.job.open(beside(chain[-1].path.parent, line.rest.strip("\"'")), chain):
+            before = replace(self._options)
             self._lines((*chain, file))
+            self._changed_by = file.name if self._options != before else ""
 
     def _record(self, line: Line) -> None:
         options = self._options
         if line.code not in _CODES:
             raise InputError(f"geo3d does not know the record {line.code!r}; it reads {' '.join(_CODES)}")
+        if self._changed_by:
+            self.records.problems.warn(
+                f"{self.records.place}: the options set in {self._changed_by} still hold here; "
+                "if they should not, set them back after the .INCLUDE"
+            )
+            self._changed_by = ""
         if line.code in _GPS:
             self.vectors.read(line, options)
             return
@@ -88,11 +108,18 @@ class DataReader:
         if line.code in _control.CODES:
             self.control.read(line, options)
         elif line.code in _SINGLE:
-            self._single(line, stations(line.words, _SINGLE[line.code], options.separator))
+            self._single(line, ends := stations(line.words, _SINGLE[line.code], options.separator))
+            self._describe(ends[-1], line)
         elif line.code in _SET:
             self._direction(line)
         else:
             self._leg(line)
+        if line.code in ("DB", "DN", "DM", "T", "TE"):
+            self._describe(line.words[0], line)
+
+    def _describe(self, station: str, line: Line) -> None:
+        if line.description:
+            self.descriptions.setdefault(station, line.description)
 
     def _single(self, line: Line, ends: list[str]) -> None:
         options, sights, words, aim = self._options, self.sights, line.words[1:], Aim("azimuth")

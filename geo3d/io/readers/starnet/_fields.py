@@ -38,7 +38,7 @@ def lines_of(text: str) -> Iterator[Line]:
     pending = ""
     for number, raw in enumerate(text.split("\n"), 1):
         plain = f"{pending} {raw.partition('#')[0]}".strip()
-        data, description = (*re.split("['‘’]", plain, maxsplit=1), "")[:2]
+        data, description = (*re.split("['‘’\"“”]", plain, maxsplit=1), "")[:2]
         pending = plain[:-1] if data.endswith("\\") and len(plain) < 10**5 else ""
         if not pending and (words := data.replace(",", " ").split()):
             yield Line(number, words[0].upper(), words[1:], description.strip(), plain[len(words[0]) :].strip())

@@ -1,8 +1,7 @@
 """What can only be settled once the whole job has been read."""
 
+import math
 from typing import Any
-
-import numpy as np
 
 from ....errors import InputError, counted, listing
 from ....frames import Projected
@@ -10,6 +9,7 @@ from ..._source import Source, merged
 from .._records import Record, Records
 from ._bearings import anchor_azimuth_marks, to_geodetic
 from ._data import DataReader
+from ._places import given_places, traced_places
 from ._sights import TURNED
 
 _VERTICAL = ("height_difference", "zenith")
@@ -22,15 +22,24 @@ def finished(reader: DataReader) -> Source:
     points, site = reader.control.rows(), project.site
     _settle_distances(reader)
     _keep_dimension(records, project.dimension)
-    places = _places(points, reader)
+    _drop_missing(records)
+    _mark_faces(records, reader.sights.second_face)
+    if unweighted := reader.sights.unweighted:
+        records.problems.warn(
+            f"{unweighted[0].file}, line {unweighted[0].line}: {counted(len(unweighted), 'observation')} marked "
+            "free (*) left out"
+        )
+    places, bearings = given_places(points, site), reader.sights.grid_bearings
     reader.vectors.weigh(places)
     if isinstance(site.grid, Projected) and site.settings.frame != "plane":
-        to_geodetic(reader.sights.grid_bearings, places, site.grid, records)
+        if any(record.cells["station"] not in places for record in bearings):
+            places = traced_places(places, records.observations, site.grid)
+        to_geodetic(bearings, places, site.grid, records)
     anchor_azimuth_marks(records, points)
-    # STAR*NET needs no record for a new station. Only one that is named just once is left to be taken for a slip.
-    for name, some in records.by_point().items():
-        if name not in points and len(some) > 1:
-            points[name] = Record(some[0].file, some[0].line, {"id": name})
+    _declare_stations(records, points)
+    for name, text in reader.descriptions.items():
+        if name in points:
+            points[name].cells.setdefault("description", text)
     if site.earth is not None and project.dimension == 2 and project.elevation is not None:
         _give_elevations(points, records, project.elevation)
     records.points = list(points.values())
@@ -59,14 +68,50 @@ def _keep_dimension(records: Records, dimension: int | None) -> None:
         records.observations = kept
 
 
-def _places(points: dict[str, Record], reader: DataReader) -> dict[str, Any]:
-    """Give latitude and longitude of the stations that have a position on the Earth."""
-    rows, grid = {name: point.cells for name, point in points.items()}, reader.project.site.grid
-    places = {name: np.array([row["lat"], row["lon"], 0.0]) for name, row in rows.items() if "lat" in row}
-    mapped = {name: [row["easting"], row["northing"], 0.0] for name, row in rows.items() if "easting" in row}
-    if isinstance(grid, Projected) and mapped:
-        places |= dict(zip(mapped, grid.unproject(np.array(list(mapped.values()))), strict=True))
-    return {name: place for name, place in places.items() if np.isfinite(place).all()}
+def _drop_missing(records: Records) -> None:
+    """In a measured job, a ``?`` beside other values on its line stands for a reading that was not taken."""
+    planned = [record for record in records.observations if record.cells.get("value", 0) is None]
+    if not planned or 2 * len(planned) >= len(records.observations):
+        return
+    measured = {(record.file, record.line) for record in records.observations if record.cells.get("value") is not None}
+    if missing := [record for record in planned if (record.file, record.line) in measured]:
+        left_out = set(missing)
+        records.observations = [record for record in records.observations if record not in left_out]
+        records.problems.warn(
+            f"{missing[0].file}, line {missing[0].line}: {counted(len(missing), 'reading')} with ? beside measured "
+            "ones taken as not observed"
+        )
+
+
+def _mark_faces(records: Records, second_face: list[Record]) -> None:
+    """Mark the directions to be turned: those in the second face of a set in which the faces read half a turn apart.
+
+    Some converters have turned them already, and left the zenith angles as they were.
+    """
+    if not second_face:
+        return
+    second, firsts, raw = set(second_face), dict[tuple[str, ...], float](), set[tuple[str, ...]]()
+    directions = [r for r in records.observations if r.cells["type"] == "direction" and r.cells["value"] is not None]
+    for record in sorted(directions, key=second.__contains__):
+        line = tuple(record.cells[key] for key in ("station", "set", "target"))
+        if record not in second:
+            firsts.setdefault(line, record.cells["value"])
+        elif line in firsts and math.cos(record.cells["value"] - firsts[line]) < -0.99:
+            raw.add(line[:2])
+    for record in second_face:
+        if (record.cells["station"], record.cells["set"]) in raw:
+            record.cells["face"] = "2"
+
+
+def _declare_stations(records: Records, points: dict[str, Record]) -> None:
+    """List the new stations, which need no record. One that its only reading cannot place counts as a slip."""
+    spurs = []
+    for name, some in records.by_point().items():
+        if name not in points and (len(some) > 1 or some[0].cells["type"] in ("height_difference", "baseline")):
+            points[name] = Record(some[0].file, some[0].line, {"id": name})
+            spurs += [name] if len(some) == 1 else []
+    if spurs:
+        records.problems.warn(f"named only once, so that nothing checks them or their spelling: {listing(spurs)}")
 
 
 def _give_elevations(points: dict[str, Record], records: Records, elevation: float) -> None:
@@ -93,6 +138,8 @@ def _settings(reader: DataReader) -> dict[str, Any]:
     if project.site.earth is not None:
         settings["dimension"] = 2 if project.dimension == 2 else None
         settings["geoid"] = project.geoid
+    if isinstance(project.site.grid, Projected) and any("lat" in point.cells for point in reader.records.points):
+        settings["frame"] = project.site.settings.crs
     settings = merged({}, settings)
     settings["instruments"] = _turned_instruments(reader.records, merged(settings, given)) or None
     return merged({}, settings)

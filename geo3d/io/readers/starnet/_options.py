@@ -9,10 +9,11 @@ from ....units import ARCSECOND, length_factor, parse_angle, parse_number
 from ._project import Project
 
 _OUTPUT = ("RELATIVE", "ELLIPSE", "PTOLERANCE", "COPYINPUT", "LOSTSTATIONS", "NORMALIZE")
-_UNSUPPORTED = ("ALIAS", "EDM", "PRISM", "ADDCENTERING", "REDUCED", "3REDUCE", "PELEVATION")
+_UNSUPPORTED = ("ALIAS", "PRISM", "REDUCED", "3REDUCE", "PELEVATION")
 _SUPPORTED = (
     *("UNITS", "ORDER", "2D", "3D", "DELTA", "CURVE", "REFRACTION", "INCLUDE", "INSTRUMENT", "GPS", "LONGITUDE"),
     *("DATA", "SEPARATOR", "MULTIPLIER", "SCALE", "ELEVATION", "MAPMODE", "MEASURED", "GRID", "LWEIGHT"),
+    *("EDM", "ADDCENTERING"),
 )
 _LENGTHS = {"METERS": "m", "FEETUS": "us-ft", "FEETINT": "ft", "KILOMETERS": "km", "CENTIMETERS": "cm"}
 _ANGLES = {"DMS": "dms", "GONS": "gon"}
@@ -113,6 +114,10 @@ class Options:
                 self.grid_bearings = name == "GRID"
             case "LWEIGHT" if completed(first or "L", ("LENGTH", "TURNS")) == "TURNS":
                 raise InputError("geo3d weights levelling by length, not by turns; give each line its standard error")
+            case "EDM" if completed(first or "A", ("ADDITIVE", "PROPAGATED")) == "PROPAGATED":
+                raise InputError("geo3d adds the constant and the ppm of a distance; give each its standard error")
+            case "ADDCENTERING" if completed(first or "ON", ("ON", "OFF")) == "ON":
+                raise InputError("geo3d adds centring errors only to default errors; add them to the explicit ones")
             case "SEPARATOR":
                 self.separator = first or "-"
             case "INSTRUMENT":

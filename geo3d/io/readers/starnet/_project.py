@@ -19,7 +19,7 @@ _LENGTHS = {
 }
 _ANGLES = {f"{kind}_std_err": kind for kind in ("angle", "direction", "azimuth", "zenith")}
 _PPM = {"edm_ppm": "distance", "distance_ppm": "distance", "delta_elev_ppm": "height_difference"}
-_WEIGHTY = re.compile("scale|geoid|deflect|datum|factor|center|ppm|std_err|solve|radius|longitude")
+_WEIGHTY = re.compile("scale|geoid|deflect|datum|factor|center|ppm|std_err|solve|radius|longitude|turn|section")
 """Options whose names suggest that they change the result."""
 _NEUTRAL = re.compile(r"|0*\.?0*|none|no|off", re.IGNORECASE)
 

@@ -32,6 +32,10 @@ class Sights:
     undecided: list[Record] = field(default_factory=list)
     """Distances read with neither .2D nor .3D in force."""
     spatial: bool = False
+    unweighted: list[Record] = field(default_factory=list)
+    """Observations marked free."""
+    second_face: list[Record] = field(default_factory=list)
+    """Directions on a line with a zenith angle in the second face."""
     grid_bearings: list[Record] = field(default_factory=list)
     refraction: dict[float, str] = field(default_factory=dict)
     """Each coefficient that some zenith angle was read with, and the first such place."""
@@ -40,7 +44,7 @@ class Sights:
         """Split a line that has a horizontal reading, a distance and, in 3D, a vertical one."""
         return values_of(words, {3: (3,), 2: (2,)}.get(options.dimension or 0, (2, 3)))
 
-    def turn(self, aim: Aim, ends: Sequence[str], found: Values, options: Options) -> None:
+    def turn(self, aim: Aim, ends: Sequence[str], found: Values, options: Options) -> Record:
         """Add the horizontal reading, which is the first value."""
         text, kind = found.values[0], aim.kind
         value = None if text == PLANNED else options.angle(text, "NSEW" if kind == "azimuth" else "")
@@ -53,12 +57,16 @@ class Sights:
             self.grid_bearings += [record] if options.grid_bearings and value is not None else []
         if aim.bearing is not None and found.errors[0] == DEFAULT:
             record.cells["instrument"] = f"{options.instrument or ''} {TURNED}".strip()
+        return record
 
     def polar(self, aim: Aim | None, ends: Sequence[str], found: Values, options: Options) -> None:
         """Add a horizontal reading (unless `aim` is None), a distance, and the vertical reading if there is one."""
-        if aim is not None:
-            self.turn(aim, ends, found, options)
         values, errors = found.values[aim is not None :], found.errors[aim is not None :]
+        if aim is not None:
+            reading = self.turn(aim, ends, found, options)
+            zenith = len(values) == 2 and not options.delta and values[1] != PLANNED
+            if aim.kind == "direction" and zenith and options.angle(values[1]) > math.pi + 1e-12:
+                self.second_face.append(reading)
         length = None if values[0] == PLANNED else options.length(values[0])
         slope = len(values) == 2 and not options.delta
         if options.project.dimension == 2 and slope:
@@ -131,13 +139,12 @@ class Sights:
         return dict(zip(("hi", "ht"), map(options.length, found.heights), strict=False))
 
     def _add(self, kind: str, ends: Sequence[str], value: float | None, error: str, options: Options) -> Record:
-        """Make an observation. One that is marked free has no weight, and is not kept."""
+        """Make an observation. One that is marked free has no weight, and is kept apart."""
         sd: float | str | None = "exact" if error == FIXED else None
         if error not in (FIXED, FREE, DEFAULT):
             sd = options.length(error) if kind.endswith(("distance", "difference")) else options.small_angle(error)
         record = self.records.record(
             type=kind, station=ends[0], target=ends[1], value=value, sd=sd, instrument=options.instrument
         )
-        if error != FREE:
-            self.records.observations.append(record)
+        (self.unweighted if error == FREE else self.records.observations).append(record)
         return record
