@@ -5,7 +5,7 @@ import geo3d
 from geo3d.io import convert, converted_paths
 from geo3d.network import texts
 from tests.io.readers import dna_samples as dna
-from tests.network.helpers import assert_same, native, refused, saved
+from tests.network.helpers import assert_same, assert_same_result, native, refused, saved
 from tests.support import CASES, SHARED, needs_shared
 
 NATIVE_CASES = sorted(path.parent.name for path in CASES.glob("*/network.toml"))
@@ -29,12 +29,12 @@ def again(network, path):
     return geo3d.read(convert(network, path)[0])
 
 
-def assert_same_result(found, expected):
-    found, expected = geo3d.adjust(found), geo3d.adjust(expected)
-    assert int(found.dof) == int(expected.dof)
-    assert float(found.chi_square) == pytest.approx(float(expected.chi_square), rel=1e-5, abs=1e-9)
-    for name in {"easting", "westing", "northing", "southing", "height", "sd_north", "sd_up"} & set(expected):
-        np.testing.assert_allclose(found[name].sel(point=expected.point), expected[name], rtol=0, atol=1e-6)
+def solved(network):
+    return (geo3d.design if np.isnan(network.observations.value).any() else geo3d.adjust)(network)
+
+
+def assert_adjusts_alike(found, expected):
+    assert_same_result(solved(found), solved(expected))
 
 
 @pytest.mark.parametrize("case", NATIVE_CASES)
@@ -43,6 +43,17 @@ def test_native_files_hold_every_case(tmp_path, case):
     copy = again(network, tmp_path / "copy")
     assert_same(copy, network)
     assert copy.settings == network.settings
+    assert_adjusts_alike(copy, network)
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    "files",
+    ["cases/urban/network.toml", "peers/dynadjust/urban-network.*", "peers/dynadjust/skye*", "peers/starnet/*.dat"],
+)
+def test_native_files_hold_other_peoples_jobs(tmp_path, files):
+    network = geo3d.read(*sorted(SHARED.glob(files)))
+    assert_adjusts_alike(again(network, tmp_path / "copy"), network)
 
 
 @pytest.mark.parametrize(
@@ -70,13 +81,13 @@ def test_the_files_are_plain_and_keep_the_users_text(tmp_path):
 @pytest.mark.parametrize("name", ["copy.toml", "copy.gkf"])
 def test_correlated_observations_of_every_kind(tmp_path, name):
     network = geo3d.read(*saved(tmp_path, {"p": POINTS, "o": ROWS, "c": PAIRS}))
-    assert_same_result(again(network, tmp_path / name), network)
+    assert_adjusts_alike(again(network, tmp_path / name), network)
 
 
 @pytest.mark.parametrize("case", ["combined", "resection", "triangle", "trilateration"])
 def test_gama_holds_the_measured_plane_cases(tmp_path, case):
     network = geo3d.read(CASES / case / "network.toml")
-    assert_same_result(again(network, tmp_path / "copy.xml"), network)
+    assert_adjusts_alike(again(network, tmp_path / "copy.xml"), network)
 
 
 @needs_shared
@@ -84,7 +95,7 @@ def test_gama_holds_the_measured_plane_cases(tmp_path, case):
 def test_gamas_own_files(tmp_path, name):
     network = geo3d.read(SHARED / "peers" / "gama" / f"{name}.gkf")
     assert_same(again(network, tmp_path / "copy.toml"), network)
-    assert_same_result(again(network, tmp_path / "copy.gkf"), network)
+    assert_adjusts_alike(again(network, tmp_path / "copy.gkf"), network)
 
 
 @pytest.mark.parametrize(

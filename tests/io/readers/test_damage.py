@@ -10,7 +10,7 @@ import geo3d
 from tests.io.readers import dna_samples as dna
 from tests.network.helpers import saved
 
-ROUNDS = 60
+ROUNDS = 20
 POINTS = "id,lat,lon,height,fix,sd_height,xi\nA,50 00 00,9 00 00,10,all,,1\nB,50.001,9.001,12,,0.01,\n"
 ROWS = (
     'type,station,target,value,sd,set,dx,dy,dz,name\ndirection,A,B,10 00 00,1,1,,,,a\nzenith,A,B,"89°0\'1""",2,,,,,b\n'

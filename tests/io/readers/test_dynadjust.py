@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pyproj
 import pytest
 from scipy.linalg import block_diag
 
@@ -116,6 +117,30 @@ def test_baselines_in_another_datum_are_warned_of(tmp_path):
 def test_faults_are_named(tmp_path, text, cause):
     with refused(cause):
         read(tmp_path, text)
+
+
+def test_the_types_that_the_samples_lack_fit_a_known_line(tmp_path):
+    """A is at 37°30′ S, 145° E and 100 m, and B at 37°36′ S, 145°06′ E and 250 m. N is 20 m, and ξ 4″ at B."""
+    azimuth, _, arc = pyproj.Geod(ellps="GRS80").inv(145, -37.5, 145.1, -37.6)
+    cartesian = pyproj.Transformer.from_pipeline("+proj=cart +ellps=GRS80").transform
+    a, b = np.array(cartesian(145, -37.5, 120)), np.array(cartesian(145.1, -37.6, 270))
+    chord = np.linalg.norm(np.subtract(cartesian(145, -37.5, 0), cartesian(145.1, -37.6, 0)))
+    lengths = {"E": arc, "C": chord, "M": arc * (1 + 20 / 6_369_000), "S": np.linalg.norm(b - a), "L": 150}
+    text = "".join(dna.scalar(letter, "AB", f"{value:.4f}")[:99] + "\n" for letter, value in lengths.items())
+    minutes, seconds = divmod(azimuth * 3600, 60)
+    text += dna.scalar("B", "AB", f"{minutes // 60:.0f} {minutes % 60:02.0f} {seconds:06.3f}")
+    singles = {"H": "250", "R": "270", "P": "-37 36 00", "Q": "145 06 00", "I": "-37 35 56", "J": "145 06 00"}
+    text += "".join(dna.scalar(letter, "B", value) for letter, value in singles.items())
+    there, back, start = ([f"{value:.5f}" for value in vector] for vector in (b - a, a - b, a))
+    text += dna.cluster("X", "", [("A", "B", there), ("B", "A", back)]) + dna.cluster("Y", "XYZ", [("A", "", start)])
+    text += dna.cluster("Y", "LLH", [("B", "", ["-37.36", "145.06", "250"])])
+    stations = [("A", "FFF", "LLH", "-37.3001", "145", "90", ""), ("B", "FFF", "LLH", "-37.36", "145.0602", "255", "")]
+    files = {"s": dna.stn(stations), "m": dna.header("MSR") + text, "g": "# DNA geoid file.\nA 20 0 0\nB 20 4 0\n"}
+    result = geo3d.adjust(geo3d.read(*saved(tmp_path, files)))
+    np.testing.assert_allclose(np.transpose([result.x, result.y, result.z]), [a, b], rtol=0, atol=1e-4)
+    np.testing.assert_allclose(result.residual[:5], 0, atol=2e-4)
+    np.testing.assert_allclose(result.residual[[5, 8, 9, 10, 11]], 0, atol=0.03 * ARCSECOND)
+    assert int(result.dof) == 18
 
 
 @needs_shared
