@@ -308,7 +308,7 @@ def _optimise(value: Any, found: dict[str, Any]) -> Optimisation:
         "setup_cost": _number(-math.ulp(0), 1e12),
         "most_rounds": _rounds,
         "shortest_sight": _target,
-        "effort": _number(-math.ulp(0), 1000),
+        "effort": _number(0, 1000),
     }
     return Optimisation(**_table(value, checks, found))
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import Geo3dWarning, InputError, listing
-from ...network import Correlations, Network, Observations
+from ...network import Correlations, Network, Observations, labels, texts
 
 
 def with_candidates(plan: Network, candidates: Any) -> Network:
@@ -36,10 +36,22 @@ def with_candidates(plan: Network, candidates: Any) -> Network:
         if bad.any():
             raise InputError(f"{rows.place(np.argmax(bad))}: a candidate {fault}")
     rows = replace(rows, **{name: number[end] for name, end in ends.items()})
+    rows = replace(rows, set=_new_sets(plan.observations, rows))
     return plan._replace(
         observations=Observations.join([plan.observations, rows]),
         correlations=Correlations.join([plan.correlations, found.correlations], [0, len(plan.observations)]),
     )
+
+
+def _new_sets(plan: Observations, candidates: Observations) -> pd.Categorical:
+    """Rename the sets that have been measured already: a later direction cannot share their orientation."""
+    old, names = plan.rows("direction"), texts(candidates.set)
+    old = old[~np.isnan(plan.value[old])]
+    measured = pd.MultiIndex.from_arrays([plan.station[old], texts(plan.set[old])])
+    turned = np.asarray(candidates.kind == "direction")
+    while (late := pd.MultiIndex.from_arrays([candidates.station, names]).isin(measured) & turned).any():
+        names[late] = [f"{name} new".strip() for name in names[late]]
+    return labels(*pd.factorize(names))
 
 
 def _read(plan: Network, candidates: Any) -> Network:

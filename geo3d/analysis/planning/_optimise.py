@@ -64,7 +64,7 @@ def optimise(
     ...     points={"id": ["A", "B"], "height": [10.0, 12.0], "fix": ["all", None]},
     ...     observations=[{"type": "height_difference", "station": "A", "target": "B", "sd": "2 mm"}] * 9,
     ... )
-    >>> optimise(plan, "observations", require={"up": "2 mm"}).plan
+    >>> optimise(plan, "observations", require={"up": "2 mm"}, optimise={"effort": 0.1}).plan
     <geo3d.Network: 2 points, 4 observations>
     """
     require_network(plan, "optimise")

@@ -35,8 +35,8 @@ def movable(network: Network) -> Array:
         [end[measured] for end in (observations.station, observations.target, observations.backsight)]
     )
     for bad, cause in (
-        (marked[np.isin(marked, tied)], "it has measured values or weighted coordinates; empty its cell under move"),
-        (marked[~points.has_position[marked]], "it has no position; give it rough coordinates"),
+        (marked[np.isin(marked, tied)], "measured rows or weighted coordinates refer to the place; empty move"),
+        (marked[~points.has_position[marked]], "no position is given; add rough coordinates"),
     ):
         if len(bad):
             raise InputError(f"{points.place(bad[0])}: {listing(points.ids[bad])} cannot move, because {cause}")

@@ -86,7 +86,7 @@ class Check:
             return f"redundancy is {value:.{digits}f} at the {place}, against at least {self.limit:g}"
         digits = 3 if self.met or length_text(value) != length_text(self.limit) else 7
         where = f"{'on the line' if self.name == 'relative_major' else 'at'} {place}"
-        return f"{self.name} is {length_text(value, digits)} {where}, against {length_text(self.limit, 7)}"
+        return f"{self.name} is {length_text(value, digits)} {where}, against {length_text(self.limit, digits + 1)}"
 
 
 class Standing:
@@ -98,10 +98,12 @@ class Standing:
         self.dof: int = self.variables["dof"][1]
         self.checks = [self._check(name, limit) for name, limit in limits_of(self.network.settings).items()]
 
-    @property
-    def _unreached(self) -> Array:
-        bare = ~self.fit.model.roles.reach.any(axis=1) & ~self.network.points.fixed.any(axis=1)
-        return np.asarray(bare & wanted_points(self.network))
+    def _undetermined(self) -> dict[str, Array]:
+        """For the position and the height, if required, tell which points are not fixed and yet lack that unknown."""
+        require, free = self.network.settings.require, self.fit.model.roles.free
+        new = wanted_points(self.network) & ~self.network.points.fixed.any(axis=1)
+        parts = (("position", require.major or require.relative_major, 0), ("height", require.up, 2))
+        return {part: new & ~free[:, axis] for part, limit, axis in parts if limit}
 
     def _check(self, name: str, limit: float) -> Check:
         network, model = self.network, self.fit.model
@@ -113,7 +115,7 @@ class Standing:
             wanted = wanted_lines(self.fit) if name == "relative_major" else wanted_points(network)
             found = found * np.where(found > 0, expansion_of(network.settings, name, self.dof), 1)
             if name != "relative_major" and network.settings.require.points:
-                found[self._unreached] = np.inf
+                found[np.all(list(self._undetermined().values()), axis=0)] = np.inf
         places = np.flatnonzero(wanted & ~np.isnan(found))
         if not len(places) or (name in ("major", "up") and not found[places].any()):
             raise InputError(f"require.{name}: {_NOTHING[name]}")
@@ -159,7 +161,7 @@ class Standing:
 
     def verdict(self) -> str:
         """Say in a sentence or two whether the plan will do."""
-        settings, points = self.network.settings, self.network.points
+        settings, ids = self.network.settings, self.network.points.ids
         if not self.checks:
             return "No requirement is set; add one under [require], like major = '10 mm'."
         basis = f"at {100 * settings.confidence:g} %"
@@ -167,8 +169,8 @@ class Standing:
             basis += f", by t and F with dof = {self.dof}"
         shown = "; ".join(str(check) for check in self.checks if self.met or not check.met)
         text = f"The plan {'meets' if self.met else 'does not meet'} the requirement {basis}: {shown}."
-        unreached = points.ids[self._unreached]
-        return text + (f" No observation reaches {listing(unreached, 4)}." if len(unreached) else "")
+        gaps = [f"the {part} of {listing(ids[lack], 4)}" for part, lack in self._undetermined().items() if lack.any()]
+        return text + (f" It does not determine {', nor '.join(gaps)}." if gaps else "")
 
 
 _NOTHING = {

@@ -13,7 +13,7 @@ ELLIPSE_95 = np.sqrt(-2 * np.log(0.05))
 
 @dataclass
 class Plane:
-    """Points ``id easting northing fix cost``, and rows ``type station target sd cost``, with sd in m or arc seconds."""
+    """Points ``id easting northing fix cost``; rows ``type station target sd cost``, with sd in m or arc seconds."""
 
     points: pd.DataFrame
     rows: pd.DataFrame
