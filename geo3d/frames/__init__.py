@@ -9,6 +9,7 @@ from ._local import LocalAstronomic
 from ._names import FRAME_NAMES, resolve_frame
 from ._plane import FLAT_HORIZON, Grid, MapPlane, Plane
 from ._projected import Projected
+from ._transform import Transformation, proj_version
 
 __all__ = [
     "FLAT_HORIZON",
@@ -24,8 +25,10 @@ __all__ = [
     "Plane",
     "Projected",
     "Layout",
+    "Transformation",
     "crs_text",
     "horizon_axes",
+    "proj_version",
     "resolve_frame",
     "unit_name",
 ]

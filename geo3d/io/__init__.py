@@ -5,6 +5,7 @@ from ._netcdf import open_result
 from ._read import read, read_with_sources
 from ._write import output_paths, write, write_all
 from .converters import convert, converted_paths
+from .writers import to_geopandas, write_findings
 
 __all__ = [
     "convert",
@@ -14,6 +15,8 @@ __all__ = [
     "read",
     "read_with_sources",
     "staged",
+    "to_geopandas",
     "write",
     "write_all",
+    "write_findings",
 ]

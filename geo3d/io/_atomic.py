@@ -23,6 +23,21 @@ def naming_faults(shown: object) -> Iterator[None]:
         ) from None
 
 
+def check_writable(path: Path) -> None:
+    """Refuse a file that cannot be written, as far as that shows beforehand."""
+    with naming_faults(path):
+        if not path.parent.is_dir():
+            raise InputError(f"cannot write {path}: there is no folder {path.parent}; make it, or choose another")
+        if path.is_dir():
+            raise InputError(f"cannot write {path}: that is a folder; choose another name")
+        for each in (path.parent, path):
+            if each.exists() and not os.access(each, os.W_OK):
+                raise InputError(f"cannot write {path}: {each} is read-only; allow writing, or choose another")
+        # SQLite would play the log of the earlier database into the new one.
+        if (log := Path(f"{path}-wal")).is_file() and log.stat().st_size:
+            raise InputError(f"cannot write {path}: {log} shows that a GIS has it open; close it, or use another name")
+
+
 @contextmanager
 def staged(folder: Path, shown: object) -> Iterator[Path]:
     """Give a scratch folder whose files move into `folder` if the block ends well, and vanish otherwise.

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, suggestion
-from ._atomic import naming_faults, staged_together
+from ._atomic import check_writable, naming_faults, staged_together
 from .writers import FORMATS, Export, Format
 
 if TYPE_CHECKING:
@@ -66,21 +66,6 @@ def output_paths(output: str | os.PathLike[str]) -> list[Path]:
     for path in paths:
         check_writable(path)
     return paths
-
-
-def check_writable(path: Path) -> None:
-    """Refuse a file that cannot be written, as far as that shows beforehand."""
-    with naming_faults(path):
-        if not path.parent.is_dir():
-            raise InputError(f"cannot write {path}: there is no folder {path.parent}; make it, or choose another")
-        if path.is_dir():
-            raise InputError(f"cannot write {path}: that is a folder; choose another name")
-        for each in (path.parent, path):
-            if each.exists() and not os.access(each, os.W_OK):
-                raise InputError(f"cannot write {path}: {each} is read-only; allow writing, or choose another")
-    # SQLite would play the log of the earlier database into the new one.
-    if os.path.isfile(log := f"{path}-wal") and Path(log).stat().st_size:  # noqa: PTH113
-        raise InputError(f"cannot write {path}: {log} shows that a GIS is editing it; close it, or choose another name")
 
 
 def _format(path: Path) -> Format:

@@ -21,12 +21,20 @@ class View:
     """Reads a result. Of a comparison it reads one frame, the first unless `frame` gives another's index."""
 
     def __init__(self, result: "xr.Dataset", frame: int = 0) -> None:
-        self.result, self.frame = result, frame
-        self.attrs: dict[str, Any] = getattr(result, "attrs", {})
-        self.type = str(self.attrs.get("result_type", "adjustment"))
-        if self.type != "conditions":
-            check_format(result)
-        self.planned, self.compared = self.type == "plan", "frame" in result.dims
+        check_format(result)
+        self.result, self.frame, self.attrs = result, frame, result.attrs
+        self.type, self.compared = str(self.attrs.get("result_type", "adjustment")), "frame" in result.dims
+        if self.type == "comparison" and not self.compared:
+            raise InputError(
+                "this is one frame cut out of a comparison, whose CRS and verdict are those of another; "
+                "give the whole comparison, or adjust in that frame"
+            )
+        count = [self.count("point"), self.count("observation")]
+        if self._record.get("count", count) != count:
+            raise InputError(
+                "this is only a part of a result, which its statistics do not describe; give the whole result"
+            )
+        self.planned = self.type == "plan" or (self.compared and bool(np.isnan(self["observed"]).any()))
         self.title = str(self.attrs.get("title", ""))
 
     def __contains__(self, name: str) -> bool:
@@ -53,6 +61,11 @@ class View:
     def known(self, name: str) -> bool:
         """Tell whether a variable exists and holds at least one number."""
         return name in self and not np.isnan(self[name]).all()
+
+    @property
+    def differs(self) -> bool:
+        """Whether there are differences between frames to show. A plan's points do not move."""
+        return len(self.frames) > 1 and not self.planned
 
     def lines(self, attribute: str) -> list[str]:
         """Give the lines of a text attribute."""

@@ -1,10 +1,27 @@
 """The output formats. A new one is a module with a `Format`, and its entry in `FORMATS`."""
 
 from .._netcdf import write_netcdf
+from ._csv import CSV
+from ._documents import HTML, PICTURE, TEXT, write_findings
+from ._dxf import DXF
 from ._format import Export, Format
+from ._geojson import GEOJSON
+from ._geopackage import GEOPACKAGE
+from ._geopandas import to_geopandas
+from ._xlsx import XLSX
 
 FORMATS = {
     ".nc": Format(lambda export, path: write_netcdf(export.view.result, path), needs_points=False),
+    ".gpkg": GEOPACKAGE,
+    ".geojson": GEOJSON,
+    ".csv": CSV,
+    ".xlsx": XLSX,
+    ".dxf": DXF,
+    ".html": HTML,
+    ".txt": TEXT,
+    ".png": PICTURE,
+    ".svg": PICTURE,
+    ".pdf": PICTURE,
 }
 
-__all__ = ["FORMATS", "Export", "Format"]
+__all__ = ["FORMATS", "Export", "Format", "to_geopandas", "write_findings"]

@@ -2,20 +2,31 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...report import View
+from ...report import Placement, View, checked_exaggeration, place, suitable_exaggeration
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
 class Export:
-    """A result with the options of one call."""
+    """A result with the options of one call. What several formats need is computed once."""
 
     def __init__(self, result: "xr.Dataset", to_crs: Any = None, exaggeration: float | None = None) -> None:
-        self.view, self.to_crs, self.exaggeration = View(result), to_crs, exaggeration
+        self.view, self.to_crs, self.given_exaggeration = View(result), to_crs, checked_exaggeration(exaggeration)
+
+    @cached_property
+    def placement(self) -> Placement:
+        """The points in the CRS of the output."""
+        return place(self.view, self.to_crs)
+
+    @cached_property
+    def exaggeration(self) -> float:
+        """How many times a GIS or CAD file enlarges the ellipses."""
+        return float(self.given_exaggeration or suitable_exaggeration(self.view, self.placement))
 
 
 @dataclass(frozen=True)

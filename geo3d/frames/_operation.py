@@ -1,0 +1,115 @@
+"""One published change of datum or of height system, chosen for a whole network."""
+
+import math
+import re
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._types import Array
+from ..errors import InputError, listing
+from ._earth import Earth, transform
+
+if TYPE_CHECKING:
+    import pyproj
+
+_TRIVIAL = re.compile(r"(Inverse of )?(axis order change|Conversion from|Null geographic offset|Change of|unknown)")
+
+
+def names_datum(earth: Earth) -> bool:
+    """Tell a CRS on a datum from one on a bare ellipsoid."""
+    return not getattr(earth.crs.datum, "name", "unknown").lower().startswith("unknown")
+
+
+@dataclass(frozen=True)
+class Operation:
+    """A transformation of longitude, latitude (degrees) and ellipsoidal height, with a sentence that describes it."""
+
+    transformer: "pyproj.Transformer"
+    epoch: float | None
+    note: str
+
+    @staticmethod
+    def best(source: Earth, target: Earth, geodetic: Array, epoch: float | None, heights: bool = False) -> "Operation":
+        """Choose the way to the datum of `target`, or with `heights` to its height system.
+
+        One operation serves all points: PROJ's own choice goes point by point, and would tear a network apart
+        along the border between two.
+        """
+        from pyproj.aoi import AreaOfInterest
+        from pyproj.transformer import TransformerGroup
+
+        lon, lat = np.degrees(geodetic[:, 1] + source.prime_meridian), np.degrees(geodetic[:, 0])
+        offset = (lon - lon[0] + 180) % 360 - 180
+        west, east = ((lon[0] + end + 180) % 360 - 180 for end in (offset.min() - 1e-6, offset.max() + 1e-6))
+        area = AreaOfInterest(west, max(lat.min() - 1e-6, -90), east, min(lat.max() + 1e-6, 90))
+        goal = target.whole if heights else _geographic(target)
+        with warnings.catch_warnings(action="ignore"):  # The note tells of a missing grid.
+            group = TransformerGroup(_geographic(source), goal, True, area, allow_ballpark=False)
+        name = (target.whole.sub_crs_list[-1] if heights else target.geographic).name
+        change = f"from {source.geographic.name} to {name}"
+        sample = geodetic[:: len(geodetic) // 2000 + 1]
+        working = [each for each in group.transformers if np.isfinite(Operation(each, epoch, "").apply(sample)).all()]
+        working.sort(key=lambda each: not _covers(each.area_of_use, lon, lat))
+        usable = [each for each in working if epoch is not None or "t_epoch" not in each.definition]
+        if not usable:
+            raise InputError(_refusal(change, bool(working), _missing_grids(group), heights))
+        chosen, remarks = usable[0], []
+        if epoch is not None and "t_epoch" in chosen.definition:
+            remarks.append(f"It was applied at epoch {epoch:g}.")
+        if not _covers(chosen.area_of_use, lon, lat):
+            remarks.append("Some points lie outside the area for which it was made.")
+        if chosen is not working[0]:
+            remarks.append("A better one needs the epoch of the survey, like --to-crs CRS@2024.5.")
+        if not group.best_available and (grids := _missing_grids(group)):
+            remarks.append(f"A better one needs the PROJ grid {grids}.")
+        steps = [step for step in chosen.description.split(" + ") if not _TRIVIAL.match(step)]
+        accuracy = f"to about {chosen.accuracy:g} m" if chosen.accuracy >= 0 else "with no stated accuracy"
+        means = f" by '{' + '.join(steps)}'" if steps else ""
+        what = "Heights were" if heights else "The datum was"
+        return Operation(chosen, epoch, " ".join([f"{what} changed {change}{means}, {accuracy}.", *remarks]))
+
+    def apply(self, geodetic: Array) -> list[Array]:
+        """Transform latitude, longitude (rad) and height; the result has longitude or easting first."""
+        columns = [np.degrees(geodetic[:, 1]), np.degrees(geodetic[:, 0]), geodetic[:, 2]]
+        return transform(self.transformer, *columns, np.full(len(geodetic), self.epoch or math.inf))[:3]
+
+
+def _geographic(earth: Earth) -> "pyproj.CRS":
+    """Give the 3D geographic CRS of a datum, keeping a ``+towgs84``. A 2D one would leave the heights alone."""
+    from pyproj.crs import BoundCRS
+
+    crs = earth.geographic.to_3d()
+    return BoundCRS(crs, earth.whole.target_crs, earth.whole.coordinate_operation) if earth.whole.is_bound else crs
+
+
+def _covers(area: Any, lon: Array, lat: Array) -> bool:
+    if area is None:
+        return True
+    width = (area.east - area.west) % 360 or 360
+    return bool(np.all((lat >= area.south) & (lat <= area.north) & ((lon - area.west) % 360 <= width)))
+
+
+def _missing_grids(group: Any) -> str:
+    grids = group.unavailable_operations[0].grids if group.unavailable_operations else []
+    return listing(grid.short_name for grid in grids if not grid.available)
+
+
+def _refusal(change: str, timed: bool, grids: str, heights: bool) -> str:
+    if timed:
+        return (
+            f"the change {change} depends on time, since the datums move against each other; add the epoch of the "
+            "survey to the CRS, like --to-crs EPSG:7931@2024.5"
+        )
+    other = "name only the horizontal CRS" if heights else "export in a CRS on the network's datum, as .gpkg or .csv"
+    if grids:
+        return (
+            f"the change {change} needs the grid {grids}, which is not installed; fetch it with "
+            f"'pyproj sync --file NAME' or set PROJ_NETWORK=ON, or {other}"
+        )
+    return (
+        f"PROJ knows no change {change} where this network lies, and a guess could be 100 m off; "
+        f"check both CRSs, or {other}"
+    )

@@ -1,0 +1,46 @@
+"""CSV: one file for each table, at full precision, with every text in quotes."""
+
+import warnings
+from pathlib import Path
+
+import pandas as pd
+
+from ...errors import Geo3dWarning
+from ._about import about, table_facts
+from ._format import Export, Format
+from ._tables import main_tables, small_tables
+
+_FORMULA = r"\s*[=@]|\s*[+-].*[(!|]"
+
+
+def save_table(table: pd.DataFrame, path: Path) -> None:
+    """Write one table as UTF-8. Texts are never altered, so one that Excel would run as a formula earns a warning."""
+    import pyarrow as pa
+    from pyarrow import csv
+
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        distinct = pd.Series(table[name].dropna().unique(), dtype="string[pyarrow]")
+        if len(formulas := distinct[distinct.str.match(_FORMULA)]):
+            warnings.warn(
+                f"a spreadsheet would take the text {formulas.iloc[0]!r} in a CSV file for a formula; "
+                "import the column as text, or write .xlsx",
+                Geo3dWarning,
+                stacklevel=2,
+            )
+    with path.open("wb") as file:
+        csv.write_csv(pa.Table.from_pandas(table, preserve_index=False), file)
+
+
+def _write(export: Export, path: Path) -> None:
+    tables, facts = main_tables(export), table_facts(export)
+    for table in small_tables(export.view).values():
+        for label, *values in table.itertuples(index=False):
+            facts += [(f"{name} [{label}]", str(value)) for name, value in zip(table.columns[1:], values, strict=True)]
+    save_table(tables.pop(next(iter(tables))), path)
+    tables["about"] = about(export, *facts)
+    for name, file in zip(CSV.companions, CSV.paths(path)[1:], strict=True):
+        if name in tables:
+            save_table(tables[name], file)
+
+
+CSV = Format(_write, needs_points=False, transforms=True, companions=("observations", "lines", "parameters", "about"))

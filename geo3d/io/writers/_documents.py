@@ -1,0 +1,44 @@
+"""The outputs for people to read, which `report` makes: the listing, the HTML page and the pictures."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+
+from ...errors import InputError
+from ...report import findings_text, html_report, listing, save_plot
+from .._atomic import check_writable, staged
+from ._csv import save_table
+from ._format import Format
+
+
+def _save_lines(lines: Iterable[str], path: Path) -> None:
+    with path.open("w", encoding="utf-8") as file:
+        file.writelines(f"{line}\n" for line in lines)
+
+
+def write_findings(findings: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """Write all the findings of `check`.
+
+    Parameters
+    ----------
+    findings
+        The table that `check` gives.
+    path
+        Ends in ``.csv`` for the table, with values and tolerances in metres and radians, or in ``.txt`` for text.
+    """
+    path = Path(path)
+    if path.suffix.lower() not in (".csv", ".txt"):
+        raise InputError(f"cannot write {path}: findings go in a table or a text; end the name in .csv or .txt")
+    check_writable(path)
+    with staged(path.parent, path) as scratch:
+        if path.suffix.lower() == ".csv":
+            save_table(findings, scratch / path.name)
+        else:
+            _save_lines([findings_text(findings, most=None)], scratch / path.name)
+
+
+TEXT = Format(lambda export, path: _save_lines(listing(export.view), path), needs_points=False)
+HTML = Format(lambda export, path: _save_lines([html_report(export.view, export.given_exaggeration)], path))
+PICTURE = Format(lambda export, path: save_plot(export.view, path, export.given_exaggeration))

@@ -1,0 +1,69 @@
+"""GeoPackage, with default styles for QGIS."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...errors import Geo3dWarning
+from ._about import about, placement_facts
+from ._format import Export, Format
+from ._layers import Layer, layer_makers
+from ._styles import style_table
+from ._tables import parameter_table, small_tables
+
+
+def _write(export: Export, path: Path) -> None:
+    view, placement = export.view, export.placement
+    if not placement.placed.any():
+        warnings.warn(f"no point has a position, so {path.name} holds only tables", Geo3dWarning, stacklevel=2)
+    crs = placement.transformation.definition if placement.transformation else None
+    makers = layer_makers(export)
+    for name, make in makers.items():
+        _add_layer(path, name, make(export, placement), crs)
+    facts = [*placement_facts(placement), ("exaggeration", f"{export.exaggeration:.10g}")]
+    if crs is None and placement.signs.min() < 0:
+        facts.append(("geometry", "x counts east and y north, so a westing or southing has its sign turned"))
+    tables = {"parameters": parameter_table(view), **small_tables(view), "about": about(export, *facts)}
+    for name, table in tables.items():
+        if len(table):
+            _add(path, name, _arrow(table))
+    _add(path, "layer_styles", _arrow(style_table(view, list(makers))), layer_options={"FID": "id"})
+
+
+def _arrow(table: pd.DataFrame) -> Any:
+    import pyarrow as pa
+
+    return pa.Table.from_pandas(table, preserve_index=False)
+
+
+def _add_layer(path: Path, name: str, layer: Layer, crs: str | None) -> None:
+    _add(
+        path,
+        name,
+        _arrow(layer.table).append_column("geom", layer.wkb()),
+        geometry_name="geom",
+        geometry_type=layer.shape + " Z" * layer.has_z,
+        crs=crs,
+        layer_options={"DESCRIPTION": layer.description, "GEOMETRY_NAME": "geom"},
+    )
+
+
+def _add(path: Path, name: str, table: Any, **options: Any) -> None:
+    import pyogrio
+
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "'crs' was not provided")
+            # Version 1.2 opens with no complaint in every GDAL and QGIS still in use.
+            pyogrio.write_arrow(table, path, layer=name, driver="GPKG", dataset_options={"VERSION": "1.2"}, **options)
+        # GDAL does not pass on a failure of its last commit, as on a full disk.
+        written = pyogrio.read_info(path, layer=name, force_feature_count=True)["features"]
+    except RuntimeError as error:
+        raise OSError(str(error).rpartition("failed: ")[2]) from None
+    if written != len(table):
+        raise OSError(f"only {written} of the {len(table)} rows of {name} reached the file")
+
+
+GEOPACKAGE = Format(_write, transforms=True)

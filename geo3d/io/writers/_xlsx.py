@@ -1,0 +1,94 @@
+"""An Excel workbook with one sheet for each table."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ...report import one_line
+from ._about import about, table_facts
+from ._format import Export, Format
+from ._tables import main_tables, small_tables
+
+_MOST_ROWS = 1_048_575
+_STYLED_ROWS = 20_000
+"""Beyond this many rows, numbers get no format of their own, which would take thrice the time."""
+_DECIMALS = {
+    **dict.fromkeys(("lat", "lon"), 9),
+    **dict.fromkeys(("observed", "adjusted", "adjusted_marks", "value"), 6),
+    **dict.fromkeys(("w", "tau", "redundancy", "baseline_test", "robust_weight", "difference_ratio"), 2),
+    **dict.fromkeys(("ellipse_azimuth", "relative_azimuth"), 1),
+    **dict.fromkeys(("easting", "westing", "northing", "southing", "height", "orthometric_height", "x", "y", "z"), 4),
+}
+
+
+def _write(export: Export, path: Path) -> None:
+    from openpyxl import Workbook
+
+    view = export.view
+    longest = max(map(view.count, ("point", "observation", "line"))) * max(len(view.frames), 1)
+    if longest > _MOST_ROWS:
+        raise InputError(
+            f"cannot write {path.name}: a sheet holds {_MOST_ROWS:,} rows, but this result needs {longest:,}; "
+            "write .csv or .gpkg"
+        )
+    tables = main_tables(export) | small_tables(view) | {"about": about(export, *table_facts(export))}
+    with path.open("wb") as file:
+        workbook = Workbook(write_only=True)
+        for name, table in tables.items():
+            if len(table):
+                _fill(
+                    workbook.create_sheet(name), table, styled=bool(view.count("point")) and len(table) <= _STYLED_ROWS
+                )
+        workbook.save(file)
+
+
+def _fill(sheet: Any, table: pd.DataFrame, styled: bool) -> None:
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    for number, (name, values) in enumerate(table.items(), 1):
+        longest = {"f": 12, "i": 6, "b": 6}.get(values.dtype.kind) or values.iloc[:1000].str.len().fillna(0).max()
+        sheet.column_dimensions[get_column_letter(number)].width = min(max(longest, len(name) + 2) + 2, 120)
+    sheet.freeze_panes = "B2"
+    sheet.auto_filter.ref = f"A1:{get_column_letter(table.shape[1])}{len(table) + 1}"
+    headings = [_text(sheet, name) for name in table]
+    for cell in headings:
+        cell.font = Font(bold=True)
+    sheet.append(headings)
+    for row in zip(*(_cells(sheet, name, values, styled) for name, values in table.items()), strict=True):
+        sheet.append(row)
+
+
+def _cells(sheet: Any, name: str, values: pd.Series, styled: bool) -> Any:
+    """Give the cells of one column, as they are asked for."""
+    if values.dtype.kind in "iub":
+        return values.tolist()
+    if values.dtype.kind != "f":
+        return (_text(sheet, text) if text else None for text in values.fillna("").tolist())
+    numbers = np.where(np.isfinite(values), values.to_numpy(dtype=object), None).tolist()
+    pattern = "0." + "0" * _DECIMALS.get(name, 5)
+    return (_cell(sheet, number, pattern) for number in numbers) if styled else numbers
+
+
+def _cell(sheet: Any, value: Any, pattern: str) -> Any:
+    from openpyxl.cell import WriteOnlyCell
+
+    cell = WriteOnlyCell(sheet, value)
+    cell.number_format = pattern
+    return cell
+
+
+def _text(sheet: Any, text: str) -> Any:
+    """Give a cell that stays text, even if it looks like a number, a formula or one of the format's escapes."""
+    cell = _cell(
+        sheet, re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", one_line(text)), "@" if len(text) < 256 else "General"
+    )
+    cell.data_type = "s"
+    return cell
+
+
+XLSX = Format(_write, needs_points=False, transforms=True)

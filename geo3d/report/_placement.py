@@ -1,0 +1,166 @@
+"""Where the points of a result lie in the CRS of an output, and how north and east run there."""
+
+import json
+import math
+import warnings
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+from ..errors import Geo3dWarning, InputError, listing
+from ..frames import Transformation
+from ._units import length_symbol
+from ._view import View
+
+ALOFT = 1e5
+"""The height (m) above which a point is a satellite."""
+_NEAR, _FAR = 1.0, 15.0
+"""Degrees outside a CRS's area of use that earn a warning, and a refusal."""
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """Coordinates along `axes`, of which the first runs east or west. NaN is a coordinate that a point lacks."""
+
+    axes: tuple[str, str, str]
+    coords: Array
+    size: float
+    """Metres, or radians, in the unit of the first two axes."""
+    height_size: float
+    transformation: Transformation | None = None
+    geodetic: Array = field(default_factory=lambda: np.zeros((0, 3)))
+    notes: tuple[str, ...] = ()
+
+    @property
+    def signs(self) -> Array:
+        """What turns the coordinates into ones that count east, north and up."""
+        return np.array([-1.0 if axis in ("westing", "southing") else 1.0 for axis in self.axes])
+
+    @property
+    def placed(self) -> Array:
+        """Which points have a position."""
+        return np.asarray(~np.isnan(self.coords[:, :2]).any(axis=1))
+
+    @property
+    def grounded(self) -> Array:
+        """Which points have a position, and are no satellites."""
+        return self.placed & (np.abs(self.geodetic[:, 2]) < ALOFT) if self.transformation else self.placed
+
+    @property
+    def symbol(self) -> str:
+        """The unit of the first two axes."""
+        if self.axes[0] == "lon":
+            return "deg" if math.isclose(self.size, math.pi / 180) else "gon"
+        return length_symbol(self.size)
+
+    @cached_property
+    def slopes(self) -> Array:
+        """How the coordinates change for a metre to the north and to the east, shape (n, 3, 2)."""
+        slopes = np.zeros((len(self.coords), 3, 2))
+        if self.transformation is None:
+            slopes[:, 0, 1], slopes[:, 1, 0] = self.signs[:2] / self.size
+        elif self.placed.any():
+            slopes[self.placed] = self.transformation.slopes(self.geodetic[self.placed])
+        return slopes
+
+
+def place(view: View, to_crs: Any = None, on_map: bool = False) -> Placement:
+    """Place the points in `to_crs`, or else in the map of the frame or of the network, or in latitude and longitude.
+
+    With `on_map`, a map centred on the network takes the place of the last.
+    """
+    site, earth = view.site, view.site.earth
+    if earth is None:
+        if to_crs is not None:
+            raise InputError(
+                f"the network has no CRS, so it cannot be transformed to {to_crs}; set crs, or leave out --to-crs"
+            )
+        coords = np.column_stack([view[axis] for axis in view.axes])
+        return Placement((view.axes[0], view.axes[1], "height"), coords, site.grid_factor, site.height_factor)
+    ellipsoidal, orthometric = _heights(view)
+    geodetic = np.column_stack([np.radians(view["lat"]), np.radians(view["lon"]), view["height"] * site.height_factor])
+    geodetic[:, 2] = np.nan_to_num(np.where(np.isnan(geodetic[:, 2]), orthometric, geodetic[:, 2]))
+    placed = ~np.isnan(geodetic[:, 0])
+    ground = placed & (np.abs(geodetic[:, 2]) < ALOFT)
+    if to_crs is not None and not ground.any():
+        raise InputError(
+            f"no point has a position, so none can be transformed to {to_crs}; write .csv without --to-crs"
+        )
+    crs = _own_crs(view, on_map and bool(ground.any())) if to_crs is None else to_crs
+    transformation = Transformation.between(earth, crs, geodetic[ground])
+    coords = np.full_like(geodetic, np.nan)
+    if placed.any():
+        coords[placed] = transformation.apply(geodetic[placed])
+    third, height_size = transformation.axes[2], transformation.height_size or site.height_factor
+    if transformation.target.whole.is_compound:
+        third = "orthometric_height"
+    own = third != "z" and not transformation.vertical and (third != "height" or np.isnan(ellipsoidal).all())
+    if own and (transformation.height_size is None or third != "height"):
+        third, coords[:, 2] = "orthometric_height" if "orthometric_height" in view else third, orthometric
+    elif third == "height" and not transformation.shift:
+        coords[:, 2] = ellipsoidal
+    else:
+        coords[np.isnan(ellipsoidal), slice(0 if third == "z" else 2, 3)] = np.nan
+    coords[:, 2] /= 1.0 if third == "z" else height_size
+    axes = (*transformation.axes[:2], third)
+    if to_crs is None:
+        _keep_exact(view, axes, coords)
+    else:
+        _check_reach(view, transformation, geodetic, coords, ground)
+    notes = tuple(transformation.notes)
+    for note in notes:
+        warnings.warn(note, Geo3dWarning, stacklevel=2)
+    return Placement(axes, coords, transformation.unit_size, height_size, transformation, geodetic, notes)
+
+
+def _heights(view: View) -> tuple[Array, Array]:
+    """Give the ellipsoidal and the orthometric heights (m). Orthometric ones with no geoid yield no ellipsoidal."""
+    blank, site = np.full(view.count("point"), np.nan), view.site
+    if "orthometric_height" not in view:
+        return view["height"] * site.height_factor, blank
+    geoid = site.settings.geoid is not None or "input_point_geoid" in view
+    return view["height"] * site.height_factor if geoid else blank, view["orthometric_height"] * site.height_factor
+
+
+def _own_crs(view: View, on_map: bool) -> str:
+    earth = view.site.earth
+    assert earth is not None
+    frame = json.loads(view.attrs.get("frame_definition", "{}")).get("crs") if not view.frame else None
+    crs = frame or (earth.text if earth.crs.is_projected or not on_map else "centred")
+    if crs != earth.text:
+        return str(crs)
+    if earth.crs.is_geocentric:
+        return str(earth.geographic.to_wkt())
+    return str(earth.crs.to_wkt() if earth.whole.is_compound and "orthometric_height" not in view else crs)
+
+
+def _keep_exact(view: View, axes: tuple[str, ...], coords: Array) -> None:
+    """Take the result's own numbers where they differ from the computed ones only by rounding."""
+    for column, axis in zip(coords.T, axes, strict=True):
+        if axis in view:
+            same = np.abs(view[axis] - column) < (1e-11 if axis in ("lat", "lon") else 1e-5)
+            column[same] = view[axis][same]
+
+
+def _check_reach(view: View, transformation: Transformation, geodetic: Array, coords: Array, ground: Array) -> None:
+    ids, name = view["point"][ground], transformation.name
+    if transformation.vertical and np.isnan(coords[:, 2]).all():
+        raise InputError(
+            f"the heights of {name} come from ellipsoidal ones, which this result lacks; "
+            "set geoid, or name only the horizontal CRS"
+        )
+    outside = transformation.outside(geodetic[ground])
+    if (far := outside > _FAR).any():
+        raise InputError(f"{listing(ids[far], 3)}: far outside the area of {name}; choose a CRS for this region")
+    if (lost := np.isnan(coords[ground, :2]).any(axis=1)).any():
+        cause = "no ellipsoidal height, which x y z need" if transformation.axes[2] == "z" else "no place"
+        raise InputError(f"{listing(ids[lost], 3)}: {cause} in {name}; choose another CRS")
+    if outside.max() > _NEAR:
+        warnings.warn(
+            f"the points lie up to {outside.max():.1f}° outside the area of {name}; check that this is the CRS you mean",
+            Geo3dWarning,
+            stacklevel=3,
+        )
