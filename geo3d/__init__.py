@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     )
     from .analysis.planning import budget, design, margin, optimise, propagate, simulate
     from .frames import Cartesian, Frame, Geodetic, LocalAstronomic, Plane, Projected
-    from .io import open_result, to_geopandas, write
+    from .io import convert, open_result, to_geopandas, write
     from .network import Network
     from .report import plot, summary
 
@@ -45,6 +45,7 @@ __all__ = [
     "budget",
     "check",
     "compare",
+    "convert",
     "covariance",
     "derive_angles",
     "design",
@@ -83,7 +84,7 @@ _HOMES = {
     ),
     "analysis.planning": ("budget", "design", "margin", "optimise", "propagate", "simulate"),
     "frames": ("Cartesian", "Frame", "Geodetic", "LocalAstronomic", "Plane", "Projected"),
-    "io": ("open_result", "to_geopandas", "write"),
+    "io": ("convert", "open_result", "to_geopandas", "write"),
     "network": ("Network",),
     "report": ("plot", "summary"),
 }

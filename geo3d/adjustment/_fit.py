@@ -45,7 +45,9 @@ class Fit:
         self._factored_at: Array | None = None
         observations = self.model.network.observations
         sights = np.flatnonzero((observations.trait("horizontal") > 0) & (observations.target >= 0))
-        self._shortest = line_lengths(self.model.network, at.geometry, sights).min(initial=1e4)
+        lengths = line_lengths(self.model.network, at.geometry, sights)
+        self._shortest = lengths.min(initial=1e4)
+        self._usual = np.median(lengths[:: 1 + len(lengths) // 10_000]) if len(lengths) else np.inf
 
     @staticmethod
     def of(network: Network, frame: Any, start: Start | None = None) -> "Fit":
@@ -71,7 +73,12 @@ class Fit:
     @property
     def is_gross(self) -> bool:
         """Whether some observation with weight misses by so much that the equations are far from linear."""
-        return bool(np.any((relative_misclosure(self.model, self.at) > GROSS) & np.isfinite(self.weights.sd)))
+        gross, observations = relative_misclosure(self.model, self.at) > GROSS, self.model.network.observations
+        for kind, rows in observations.by_kind():
+            # Levelling and coordinates have no sight of their own, but bend those around them.
+            if kind.quantity == "length" and not kind.parameters and not (kind.is_line and kind.horizontal):
+                gross[rows] = np.abs(self.at.misclosure[rows]) > GROSS * self._usual
+        return bool(np.any(gross & np.isfinite(self.weights.sd)))
 
     def reweigh(self, inflation: Array | None) -> None:
         """Change the weights."""

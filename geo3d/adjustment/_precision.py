@@ -35,8 +35,8 @@ def in_horizon(horizon: Array, covariance: Array) -> Array:
     """Turn Cartesian covariances to north, east and up, clearing the rounding noise from held axes."""
     local = horizon @ covariance @ horizon.mT
     variance = local.diagonal(0, 1, 2)
-    live = variance > 1e-15 * variance.sum(axis=1, keepdims=True)
-    return np.asarray((local + local.mT) / 2 * live[:, :, None] * live[:, None])
+    live = variance > np.maximum(1e-15 * variance.sum(axis=1, keepdims=True), 1e-20)
+    return np.where(live[:, :, None] & live[:, None], (local + local.mT) / 2, 0.0)
 
 
 def _assessed(fit: Fit) -> Array:

@@ -53,7 +53,7 @@ class Problem:
         _check_start(model, lost, bool(defects))
         _check_sights(model, pressed)
         if network.settings.datum == "free" and not defects and not network.points.datum.any():
-            model.notes.append('datum = "free" changes nothing, because the fixed coordinates leave no defect')
+            model.notes.append("the fixed coordinates leave no defect, so the free datum needs no inner constraints")
         return problem
 
     @stage("rank")
@@ -152,6 +152,13 @@ def _check_start(model: Model, lost: Array, free: bool) -> None:
         planned = np.isnan(model.network.observations.value).any()
         cause = "planned observations give no" if planned else "no intersection, resection or traverse gives"
         raise NotSolvableError(f"{cause} start values for {listing(ids[lost])}; give them rough coordinates")
+    for point, apart in start.chosen[:10]:
+        model.notes.append(
+            f"the observations fit {ids[point]} equally in two places, {apart:,.1f} m apart, and the one with the "
+            "shorter sights was taken; give it rough coordinates to confirm that, or add an observation"
+        )
+    if len(start.chosen) > 10:
+        model.notes.append(f"the same holds for {listing(ids[[point for point, _ in start.chosen[10:]]], 50)}")
     if start.guessed:
         what = "so their place and bearing are arbitrary" if free else "so check that they came out where they belong"
         model.notes.append(

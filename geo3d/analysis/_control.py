@@ -106,7 +106,8 @@ def _merged_points(network: Network, earlier: Network, old: Array, free: Array, 
         )
     taken = given.fixed.any(axis=1) | ~(table.has_position | table.has_height)[new]
     both = table.fixed[new].any(axis=1) & (table.system[new] == given.system)
-    apart = np.abs(table.given[new] - given.given) > np.where(given.system == System.GEODETIC, 1e-12, 1e-5)[:, None]
+    bounds = np.where((given.system == System.GEODETIC)[:, None], [1e-11, 1e-11, 1e-4], 1e-4)
+    apart = np.abs(table.given[new] - given.given) > bounds
     if (clash := both & (apart & table.fixed[new]).any(axis=1)).any():
         raise InputError(
             f"{table.place(new[clash][0])}: {listing(given.ids[clash])} is fixed at other coordinates in {name}; "

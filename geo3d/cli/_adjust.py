@@ -27,7 +27,7 @@ def adjust(
     """Adjust the network in the files."""
     methods = {name: value for name in ("snoop", "robust", "variance_components") if (value := options.pop(name))}
     with showing_progress():
-        network = common.load(files, common.parse_settings(assignments) | methods, common.targets_of(outputs))
+        network = common.load(files, common.parse_settings(assignments, frame) | methods, common.targets_of(outputs))
         from .. import analysis
 
         network = analysis.derive_angles(network) if options.pop("derive_angles") else network
@@ -77,7 +77,7 @@ def compare(
 def check(files: tuple[Path, ...], frame: str | None, assignments: tuple[str, ...], output: Path | None) -> None:
     """Look for faults before adjusting: ids, datum, start values and misclosures."""
     with showing_progress():
-        network = common.load(files, common.parse_settings(assignments), [output] if output else [])
+        network = common.load(files, common.parse_settings(assignments, frame), [output] if output else [])
         from .. import analysis
         from ..io import write_findings
         from ..report import findings_text

@@ -38,8 +38,10 @@ exaggeration_option = click.option(
 )
 
 
-def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
+def parse_settings(assignments: Iterable[str], frame: str | None = None) -> dict[str, Any]:
     """Read ``KEY=VALUE`` pairs. A value is TOML where that reads, else text; dots in a key make tables.
+
+    `frame` becomes a setting too, since what some formats mean depends on it.
 
     >>> parse_settings(["refraction=0.13", "require.major=10 mm"])
     {'refraction': 0.13, 'require': {'major': '10 mm'}}
@@ -59,7 +61,7 @@ def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
             if not isinstance(table := table.setdefault(name, {}), dict):
                 raise InputError(f"--set {assignment}: {name} was already set to one value; keep one of the two")
         table[last] = text if key in _TEXTS and not isinstance(value, str) else value
-    return settings
+    return settings | ({"frame": frame} if frame else {})
 
 
 def refuse_overwriting(targets: Iterable[Path], sources: Sequence[Path]) -> None:

@@ -48,7 +48,7 @@ def convert(
 
     targets = [path for output in outputs for path in io.converted_paths(output)]
     with showing_progress():
-        network = common.load(files, common.parse_settings(assignments) | ({"frame": frame} if frame else {}), targets)
+        network = common.load(files, common.parse_settings(assignments, frame), targets)
         for output in outputs:
             io.convert(network, output)
     click.echo(f"Wrote {', '.join(str(path) for path in targets if path.exists())}")

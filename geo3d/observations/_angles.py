@@ -1,5 +1,7 @@
 """Horizontal angles, clockwise."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._types import Array
@@ -57,7 +59,7 @@ class Direction(Azimuth):
 
 
 class Angle(Kind):
-    """Azimuth to the target − azimuth to the backsight."""
+    """Azimuth to the target − azimuth to the backsight, which is sighted at its mark."""
 
     name = "angle"
     quantity = "angle"
@@ -66,7 +68,7 @@ class Angle(Kind):
 
     def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
         fore, (fore_station, at_target) = _azimuth(geometry, rows, rows.target)
-        back, (back_station, at_backsight) = _azimuth(geometry, rows, rows.backsight)
+        back, (back_station, at_backsight) = _azimuth(geometry, replace(rows, ht=0 * rows.ht), rows.backsight)
         nothing = Partial(np.zeros((len(fore), 3)), np.zeros((len(fore), 2)))
         return Linearised(fore - back, (fore_station.minus(back_station), at_target, nothing.minus(at_backsight)))
 

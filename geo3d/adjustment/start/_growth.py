@@ -79,6 +79,10 @@ class Piece:
             self.put([(point, fix.place)])
             most -= 1
 
+    def retry(self, point: int) -> None:
+        """Queue a point about which more has become known."""
+        heappush(self._queue, (0, next(self._ticks), point))
+
     def _touch(self, points: Iterable[int]) -> None:
         for point in points:
             if point not in self.places and self.allowed(point):

@@ -28,6 +28,37 @@ class Assembly:
                 piece = self._built(seed, other, length)
                 tried.update(piece.places if len(piece.places) > 2 else ())
                 self._add(piece)
+        self._brace()
+
+    def _brace(self) -> None:
+        """Use each piece that hangs on one placed point as a set of lengths from there, for as long as that helps."""
+        main, lengths, before = self.main, self.links.lengths, -1
+        while self.loose and len(main.places) > before:
+            before, pieces, self.loose = len(main.places), self.loose, []
+            for piece in (piece for piece in pieces if piece.scaled and len(piece.places) > 2):
+                for hinge in [point for point in piece.places if point in main.places][:2]:
+                    for point in (point for point in piece.places if point not in main.places):
+                        lengths[point].setdefault(hinge, abs(piece.places[point] - piece.places[hinge]))
+                        main.retry(point)
+            main.grow()
+            for piece in pieces:
+                self._add(piece)
+
+    def choose(self) -> dict[int, float]:
+        """Put each point that fits two places in the one with clearly shorter sights. Give how far the other is."""
+        main, chosen, hopeless = self.main, dict[int, float](), set[int]()
+        while (point := next((point for point in main.undecided if point not in hopeless), None)) is not None:
+            fix, near = main.undecided[point], self.links.neighbours(point) & main.places.keys()
+            places = [fix.place, fix.mirror or fix.place]
+            reach = [sum(abs(place - main.places[other]) for other in near) for place in places]
+            if abs(reach[0] - reach[1]) <= 0.2 * abs(places[0] - places[1]):
+                hopeless.add(point)
+                continue
+            chosen[point] = abs(places[0] - places[1])
+            main.put([(point, places[reach[1] < reach[0]])])
+            main.grow()
+            self._brace()
+        return chosen
 
     def _seeds(self) -> list[tuple[int, int, float]]:
         """Give lines to start a piece on: first those with a direction and a length, then with one of them."""
@@ -97,7 +128,7 @@ class Assembly:
 
     def guess(self) -> tuple[list[int], list[int]]:
         """Set down the loose pieces anyhow. Give the points so placed, and those of them that have a mirror image."""
-        main, guessed, mirrored = self.main, list[int](), list[int]()
+        main, guessed, mirrored = self.main, list[int](), list(self.main.undecided)
         for piece in sorted(self.loose, key=lambda piece: -len(piece.places)):
             before, common = len(main.places), [point for point in piece.places if point in main.places]
             if len(common) == len(piece.places) or _join(main, piece):

@@ -22,6 +22,8 @@ class Search:
         Points that are right among themselves, but were set down on the chart anyhow.
     mirrored
         Points that the observations fit in two places.
+    chosen
+        Points that they fit in two places of which one is likelier, with the distance (m) to the other.
     """
 
     def __init__(self, network: Network, places: Array, geoid: Array, horizontal: Array, vertical: Array) -> None:
@@ -29,6 +31,7 @@ class Search:
         self._sights, earth = Sights(network), network.site.earth
         self.guessed: list[int] = []
         self.mirrored: list[int] = []
+        self.chosen: dict[int, float] = {}
         if earth is not None:
             locate_receivers(earth, places, self._sights)
             self._follow_baselines(network)
@@ -45,6 +48,7 @@ class Search:
                 if self._missing() == missing:
                     break
         if assembly is not None:
+            self.chosen = assembly.choose()
             self.guessed, mirrored = assembly.guess()
             self.mirrored += [*mirrored, *assembly.main.undecided]
             self._take(assembly)

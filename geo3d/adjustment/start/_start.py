@@ -1,6 +1,7 @@
 """Where each point stands before the first iteration."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -29,7 +30,7 @@ class Start:
         Cartesian positions, and N.
     placed, raised, on_geoid
         Which points have a position, a height and a geoid height of their own.
-    guessed, mirrored
+    guessed, mirrored, chosen
         As in `Search`.
     """
 
@@ -40,6 +41,7 @@ class Start:
     on_geoid: Array
     guessed: tuple[int, ...] = ()
     mirrored: tuple[int, ...] = ()
+    chosen: tuple[tuple[int, float], ...] = ()
 
 
 @stage("start values")
@@ -58,14 +60,14 @@ def start_values(network: Network, reach: Array, distrusted: Array | None = None
     wanted[:, 1] &= network.settings.dimension != 2 and (
         np.isfinite(given[:, 2]).any() or reach[:, 1].max() > Reach.WEAK
     )
-    guessed = mirrored = tuple[int, ...]()
+    doubts: tuple[Any, ...] = ()
     if wanted.any():
         from ._search import Search
 
         geoid = _borrowed(network, site.geoid(points, given)[:, None])[:, 0]
         places[:, 2] += geoid * points.orthometric
         search = Search(network, places, geoid, *wanted.T)
-        guessed, mirrored = tuple(search.guessed), tuple(search.mirrored)
+        doubts = tuple(search.guessed), tuple(search.mirrored), tuple(search.chosen.items())
         places[:, 2] -= geoid * points.orthometric
         places[(reach == Reach.NONE)[:, [0, 0, 1]] | (~wanted[:, [0, 0, 1]] & np.isnan(given))] = np.nan
         if earth is not None and not np.isfinite(given[:, 0]).any() and wanted[:, 0].any():
@@ -83,7 +85,7 @@ def start_values(network: Network, reach: Array, distrusted: Array | None = None
     xyz = places if earth is None else earth.to_ct(places)
     exact = (points.system == System.CARTESIAN) & ~wanted.any(axis=1)
     xyz[exact] = points.given[exact]
-    return Start(xyz, geoid, placed, raised, ~np.isnan(own), guessed, mirrored)
+    return Start(xyz, geoid, placed, raised, ~np.isnan(own), *doubts)
 
 
 def _require_position(network: Network, places: Array, wanted: Array) -> None:

@@ -21,7 +21,7 @@ def loops(first: Array, second: Array, control: Array) -> Any:
     A line between two of the nodes `control` is a loop too.
     """
     edges, ground = len(first), int(max(first.max(), second.max())) + 1
-    control = np.intersect1d(control, np.append(first, second))
+    control = np.intersect1d(control, np.append(first, second)).astype(int)
     first, second = np.append(first, control), np.append(second, np.full(len(control), ground))
     rank, closing = _ranked(first, second, edges, ground)
     tails, heads, edge = np.append(first, second), np.append(second, first), np.tile(np.arange(len(first)), 2)

@@ -94,7 +94,7 @@ def _controlled_solution(network: Network, choice: Choice) -> Start | None:
         if fit.is_gross:
             fit.approach()
         fit.converge()
-        return replace(fit.model.start, xyz=fit.at.state.xyz, geoid=fit.at.state.geoid, guessed=(), mirrored=())
+        return replace(fit.model.start, xyz=fit.at.state.xyz, geoid=fit.at.state.geoid)
     return None
 
 

@@ -23,8 +23,6 @@ _PER_KIND = 4
 _PRICE = 4.0
 """What one more unknown amount must lower χ² by; scores closer than this count as equal."""
 _PLAIN = "blunder"
-_HANDICAP = {_PLAIN: 3.0, "swapped targets": -8.0, "reversed sign": -8.0}
-"""A mistake that foretells the size of the misfit is believed sooner, and a nameless blunder later."""
 _STEP = 1e-3
 _LARGE = 20_000
 """Beyond this many observations, single outliers are too common to look behind each."""
@@ -88,7 +86,7 @@ class _Search:
         worst = np.argsort(-size)[:_WORST]
         if not len(worst := worst[size[worst] > max(2.0, 0.1 * size.max())]):
             return False
-        plain = self._try(Hypothesis(_PLAIN, worst[:1], 1, lambda by: by, lambda _: ""))
+        plain = self._try(Hypothesis(_PLAIN, worst[:1], 1, lambda by: by, lambda _: "", doubt=3.0))
         trials = [plain, *map(self._try, self._shortlist(worst))]
         now = float(np.sum(self._fit.weights.whiten(self._residual) ** 2))
         # Weights that are too tight, for all or for one kind, must not pass for a mistake.
@@ -99,7 +97,7 @@ class _Search:
         variance = max(1.0, robust_spread(left), robust_spread(left[kinds == kinds[worst[0]]])) ** 2
 
         def cost(trial: _Trial) -> float:
-            return trial.squares / variance + _PRICE * trial.hypothesis.size + _HANDICAP.get(trial.hypothesis.kind, 0)
+            return trial.squares / variance + _PRICE * trial.hypothesis.size + trial.hypothesis.doubt
 
         trials.sort(key=cost)
         best = trials[0]

@@ -21,6 +21,7 @@ class Hypothesis(NamedTuple):
     """A mistake with `size` unknown amounts, in metres.
 
     `change` gives what mending it by some amounts adds to the misclosures of `rows`; `text` says that in words.
+    `doubt` is by how much more than others it must lower χ² to be believed.
     """
 
     kind: str
@@ -28,6 +29,7 @@ class Hypothesis(NamedTuple):
     size: int
     change: Callable[[Array], Array]
     text: Callable[[Array], str]
+    doubt: float = 0.0
 
 
 class Hypotheses:
@@ -138,7 +140,9 @@ class Hypotheses:
         def change(by: Array) -> Array:
             return self._change(rows, hi=o.hi[rows] + by[0] * here, ht=o.ht[rows] + by[0] * there)
 
-        return Hypothesis("instrument height" if instrument else "target height", rows, 1, change, text)
+        # One wrong entry is likelier than several that are wrong by the same amount.
+        doubt = 2.0 * (len(given) > 1) + 0.5 * target
+        return Hypothesis("instrument height" if instrument else "target height", rows, 1, change, text, doubt)
 
     def _swaps(self, rows: Array, worst: Array) -> Iterator[Hypothesis]:
         """Try to exchange two targets of one station: in all rows, in one set, or in one kind."""
@@ -205,4 +209,5 @@ class Hypotheses:
 
 
 def _definite(kind: str, rows: Array, change: Array, text: str) -> Hypothesis:
-    return Hypothesis(kind, rows, 0, lambda _: change, lambda _: text)
+    """Give a mistake that foretells the size of the misfit, and so is believed sooner."""
+    return Hypothesis(kind, rows, 0, lambda _: change, lambda _: text, doubt=-8.0)

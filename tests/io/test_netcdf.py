@@ -1,0 +1,60 @@
+"""Saved results, of today and of every released format."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import geo3d
+from tests.results import adjusted, assert_same, expected
+from tests.sketch import listed, network, observed
+from tests.support import ROOT
+
+VERSION_1 = ROOT / "tests" / "io" / "format_version_1.nc"
+"""The case mountains-estimated, as the first release saved it. It must never be made again."""
+
+
+@pytest.mark.parametrize("name", ["triangle", "mountains-estimated", "satellites"])
+def test_a_result_opens_with_xarray_alone_and_adjusts_again(tmp_path, name):
+    geo3d.write(adjusted(name), tmp_path / "result.nc")
+    loaded = xr.load_dataset(tmp_path / "result.nc")
+    xr.testing.assert_equal(loaded, adjusted(name))
+    assert_same(geo3d.adjust(loaded), adjusted(name), 1e-9)
+    xr.testing.assert_allclose(geo3d.covariance(loaded), geo3d.covariance(adjusted(name)), atol=1e-15)
+
+
+@pytest.mark.parametrize("many", [2, 50_000])
+def test_ids_stay_text(tmp_path, monkeypatch, many):
+    monkeypatch.setattr("geo3d.io._netcdf._MANY", many)
+    names = {"P": "007", "Q": "NA", "R": "Žižkov 1.10"}
+    geo3d.write(geo3d.adjust(network(listed("A"), observed("h:A:PQR").replace(names))), tmp_path / "result.nc")
+    loaded = xr.load_dataset(tmp_path / "result.nc")
+    assert loaded["point"].values.tolist() == ["A", *names.values()]
+    assert loaded["target"].values.tolist() == list(names.values())
+
+
+def test_format_version_1_opens_exports_and_adjusts_again(tmp_path):
+    old, wanted = geo3d.open_result(VERSION_1), expected("mountains-estimated")
+    assert old.attrs["format_version"] == 1
+    for result in (old, geo3d.adjust(geo3d.read(VERSION_1)), geo3d.to_frame(old, "utm")):
+        np.testing.assert_allclose(result["x"].sel(point="M06"), wanted["points"]["M06"]["x"], atol=2e-5, rtol=0)
+        assert result["variance_factor"] == pytest.approx(wanted["variance_factor"], rel=2e-3)
+    assert geo3d.covariance(old, ["M06"])[0, 2, 0, 2] ** 0.5 == pytest.approx(
+        wanted["points"]["M06"]["sd_up"], rel=2e-3
+    )
+    for suffix in ("gpkg", "html", "xlsx"):
+        geo3d.write(old, tmp_path / f"old.{suffix}")
+    assert len(pd.read_excel(tmp_path / "old.xlsx", "points")) == 16
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    xr.load_dataset(VERSION_1).assign_attrs(format_version=2).to_netcdf(tmp_path / "new.nc")
+    for opener in (geo3d.open_result, geo3d.read):
+        with pytest.raises(geo3d.InputError, match=r"format_version 2.*upgrade"):
+            opener(tmp_path / "new.nc")
+
+
+def test_a_cut_file_is_refused(tmp_path):
+    (tmp_path / "cut.nc").write_bytes(VERSION_1.read_bytes()[:20_000])
+    with pytest.raises(geo3d.InputError, match="no whole netCDF"):
+        geo3d.open_result(tmp_path / "cut.nc")
