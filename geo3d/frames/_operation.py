@@ -38,8 +38,7 @@ class Operation:
         One operation serves all points: PROJ's own choice goes point by point, and would tear a network apart
         along the border between two.
         """
-        from pyproj.aoi import AreaOfInterest
-        from pyproj.transformer import TransformerGroup
+        from pyproj.transformer import AreaOfInterest, TransformerGroup
 
         lon, lat = np.degrees(geodetic[:, 1] + source.prime_meridian), np.degrees(geodetic[:, 0])
         offset = (lon - lon[0] + 180) % 360 - 180
@@ -47,7 +46,9 @@ class Operation:
         area = AreaOfInterest(west, max(lat.min() - 1e-6, -90), east, min(lat.max() + 1e-6, 90))
         goal = target.whole if heights else _geographic(target)
         with warnings.catch_warnings(action="ignore"):  # The note tells of a missing grid.
-            group = TransformerGroup(_geographic(source), goal, True, area, allow_ballpark=False)
+            group = TransformerGroup(
+                _geographic(source), goal, always_xy=True, area_of_interest=area, allow_ballpark=False
+            )
         name = (target.whole.sub_crs_list[-1] if heights else target.geographic).name
         change = f"from {source.geographic.name} to {name}"
         sample = geodetic[:: len(geodetic) // 2000 + 1]
@@ -79,10 +80,12 @@ class Operation:
 
 def _geographic(earth: Earth) -> "pyproj.CRS":
     """Give the 3D geographic CRS of a datum, keeping a ``+towgs84``. A 2D one would leave the heights alone."""
-    from pyproj.crs import BoundCRS
+    from pyproj.crs import CRS, BoundCRS
 
-    crs = earth.geographic.to_3d()
-    return BoundCRS(crs, earth.whole.target_crs, earth.whole.coordinate_operation) if earth.whole.is_bound else crs
+    crs, whole = earth.geographic, earth.whole
+    if whole.is_bound:
+        crs = CRS(BoundCRS(crs, whole.target_crs, whole.coordinate_operation))
+    return crs.to_3d()
 
 
 def _covers(area: Any, lon: Array, lat: Array) -> bool:

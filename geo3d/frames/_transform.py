@@ -135,7 +135,7 @@ class Transformation:
     def _placed(self, geodetic: Array) -> Array:
         moved = self._on_target(geodetic)
         if self.map:
-            return self.map.project(moved) / np.array(self.map.factors)
+            return np.asarray(self.map.project(moved) / self.map.factors)
         if self.target.crs.is_geocentric:
             return self.target.to_ct(moved) / self.unit_size
         lon = moved[:, 1] - math.tau * np.rint(moved[:, 1] / math.tau)
@@ -170,7 +170,7 @@ class Transformation:
 def _bound_apart(source: Earth, target: Earth) -> bool:
     """Tell whether a ``+towgs84`` says that two CRSs on one ellipsoid have different datums."""
     ties = [earth.whole.coordinate_operation if earth.whole.is_bound else None for earth in (source, target)]
-    first, second = (tie.towgs84 if tie else [] for tie in ties)
+    first, second = (list(tie.towgs84) if tie else [] for tie in ties)
     return any(first + second) and first != second
 
 

@@ -14,7 +14,7 @@ from ._plot import plot, save_plot
 from ._point_tables import axis_symbol
 from ._summary import summary
 from ._table import one_line
-from ._units import RowUnits, Units, length_symbol
+from ._units import Units, length_symbol
 from ._verdict import verdict
 from ._view import View
 
@@ -25,7 +25,6 @@ __all__ = [
     "RELATIVE_COLOUR",
     "Ellipses",
     "Placement",
-    "RowUnits",
     "Sights",
     "Units",
     "View",

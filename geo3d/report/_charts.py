@@ -73,7 +73,9 @@ def draw_differences(ax: "Axes", view: View) -> str:
         if (top := np.fmax.reduce(x)) > 0:
             shown = np.format_float_positional(top, 2 if top < 100 else 3, fractional=False, trim="-")
             text = f"{'≤ ' * bool(top <= _NEGLIGIBLE / small.size)}{shown} {small.symbol}"
-            ax.annotate(text, (top, number), (8, 0), textcoords="offset points", va="center", fontsize=8)
+            ax.annotate(
+                text, (top, number), (10, 0), textcoords="offset points", va="center", fontsize=8, backgroundcolor="w"
+            )
     if np.any((sd := np.fmax(view["ellipse_major"], view["sd_up"])) > 0):
         ax.axvline(np.median(sd[sd > 0]) / small.size, color=ELLIPSE_COLOUR, lw=1, ls="--", label="median σ of a point")
     for colour, label in ((CALM_COLOUR, "a point, within 2σ"), (ALARM_COLOUR, "a point, beyond 2σ")):

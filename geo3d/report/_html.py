@@ -11,12 +11,13 @@ import numpy as np
 
 from .._types import Array
 from ._analysis_tables import difference_table, frame_table, group_table, requirement_table
+from ._charts import draw_differences
 from ._ellipses import round_down
 from ._grades import ALARM_COLOUR, CALM_COLOUR
 from ._histogram import histogram
 from ._listing import provenance, statistics
 from ._map_data import map_data
-from ._observation_tables import kind_table, observation_table, parameter_table, worst_observations
+from ._observation_tables import BRIEF, kind_table, observation_table, parameter_table, worst_observations
 from ._point_tables import geographic_table, line_table, point_table, weakness
 from ._scene import Scene
 from ._table import Table
@@ -82,6 +83,7 @@ def _sections(view: View, scene: Scene) -> tuple[dict[str, Table], dict[str, Arr
     tables = {
         "frames": frame_table(view, units),
         "requirements": requirement_table(view, units),
+        "worst": _worst(view, scene),
         "groups": group_table(view),
         "kinds": kind_table(view, units),
         "differences": difference_table(view, units, differences),
@@ -92,6 +94,15 @@ def _sections(view: View, scene: Scene) -> tuple[dict[str, Table], dict[str, Arr
         "geographic": cut(geographic_table(view, units, points), "point", "least precise"),
     }
     return tables, {"points": points, "observations": observations}
+
+
+def _worst(view: View, scene: Scene) -> Table:
+    """Give the observations to look at first, unless the whole table is short enough to show them."""
+    if view.count("observation") <= 25 or view.scalar("dof") == 0:
+        return Table("", [])
+    title = "Least checked observations" if view.planned else "Worst observations"
+    table = observation_table(view, scene.units, worst_observations(view, 10), title)
+    return replace(table.only(*BRIEF, *(("mdb", "effect") if view.planned else ())), note="")
 
 
 def _table(table: Table) -> dict[str, Any]:
@@ -137,8 +148,6 @@ def _histogram(view: View) -> dict[str, Any] | None:
 def _picture(view: View) -> str:
     """Give the chart of a comparison as a PNG picture in base 64."""
     from matplotlib.figure import Figure
-
-    from ._charts import draw_differences
 
     figure = Figure((10, 0.8 + 0.4 * len(view.frames)), layout="constrained")
     draw_differences(figure.add_subplot(), view)

@@ -12,13 +12,14 @@ from ._point_tables import geographic_table, line_table, point_table
 from ._summary import heading, optimisation
 from ._table import Table, as_text, paragraph
 from ._units import Units
-from ._verdict import crs_name
+from ._verdict import MOST_CAUSES, crs_name
 from ._view import View
 
 
 def listing(view: View) -> Iterator[str]:
     """Give the verdict and every table in full, in blocks of lines."""
     units = Units(view)
+    causes = view["cause_text"].tolist() if view.count("cause") else []
     blocks: list[Table | list[str]] = [
         heading(view),
         [line for warning in view.warnings for line in paragraph(warning, "warning: ")],
@@ -27,7 +28,7 @@ def listing(view: View) -> Iterator[str]:
         [f"The tables below are those of the frame {view.frames[0]}."] if view.compared else [],
         requirement_table(view, units),
         optimisation(view),
-        [line for text in (view["cause_text"] if "cause_text" in view else ()) for line in paragraph(text, "cause: ")],
+        [line for text in causes[MOST_CAUSES:] for line in paragraph(f"Another possible cause: {text}")],
         group_table(view),
     ]
     if view.count("point"):
@@ -79,7 +80,7 @@ def provenance(view: View) -> dict[str, str]:
         found.pop("title", None)
         files = [pd.unique(view[name].astype(object)) for name in ("input_point_file", "source_file") if name in view]
         found["input"] = ", ".join(dict.fromkeys(np.concatenate(files)))
-    return found | {"computed by": str(view.attrs.get("source", "geo3d")), "written with": _versions()}
+    return found | {"computed by": str(view.attrs.get("source", "geo3d")), "libraries at export": _versions()}
 
 
 def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -94,8 +95,7 @@ def _versions() -> str:
     from importlib.metadata import version
     from platform import python_version
 
-    from .. import __version__
     from ..frames import proj_version
 
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "xarray", "pyproj"))
-    return f"geo3d {__version__}, Python {python_version()}, {libraries}, PROJ {proj_version()}"
+    return f"Python {python_version()}, {libraries}, PROJ {proj_version()}"

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._types import Array
-from ._ellipses import Ellipses, relative_ellipses
+from ._ellipses import Ellipses, relative_ellipses, round_down
 from ._grades import ELLIPSE_COLOUR, RELATIVE_COLOUR, grades
 from ._scene import INK, MARKS, Scene
 from ._table import one_line
@@ -24,8 +24,9 @@ _LABEL_SIZE = 7.0
 
 def draw_map(ax: "Axes", scene: Scene, relative: bool = False, labels: bool = True) -> None:
     """Draw points, lines and ellipses in the user's coordinates, with north up."""
+    from matplotlib.ticker import MultipleLocator
+
     view, placement = scene.view, scene.placement
-    coords = placement.coords[:, :2]
     thinning = float(np.clip((150 / scene.shown.sum()) ** 0.3, 0.15, 1))
     handles = [*_points(ax, scene, thinning), *_sights(ax, scene, thinning)]
     if scene.levelled:
@@ -34,17 +35,13 @@ def draw_map(ax: "Axes", scene: Scene, relative: bool = False, labels: bool = Tr
         handles.append(_ellipses(ax, scene, scene.ellipses, ELLIPSE_COLOUR, "standard ellipse", thinning))
     if relative and len((between := relative_ellipses(view, placement)).rows):
         handles.append(_ellipses(ax, scene, between, RELATIVE_COLOUR, "relative ellipse", thinning))
-    low, high = coords[scene.shown].min(axis=0), coords[scene.shown].max(axis=0)
-    margin = 0.07 * np.max(high - low) or 5 / placement.size
-    ax.update_datalim([low - margin, high + margin])
-    ax.margins(0.01)
-    ax.autoscale_view()
-    ax.set_aspect("equal", adjustable="datalim")
-    for axis, sign, title in zip((ax.xaxis, ax.yaxis), placement.signs, scene.axis_titles, strict=False):
-        axis.set_inverted(sign < 0)
+    across, up = (scene.bounds * placement.signs[:2]).T
+    ax.set(xlim=tuple(across), ylim=tuple(up), aspect="equal")
+    for axis, title in zip((ax.xaxis, ax.yaxis), scene.axis_titles, strict=True):
         axis.set_label_text(title, fontsize=9)
     ax.ticklabel_format(style="plain", useOffset=False)
-    ax.locator_params(nbins=6, steps=[1, 2, 5, 10])
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MultipleLocator(round_down(np.ptp(scene.bounds, axis=0).max() / 3.5)))
     ax.tick_params(labelsize=8)
     ax.grid(color="#ececec", linewidth=0.6)
     ax.set_axisbelow(True)
@@ -61,7 +58,14 @@ def _points(ax: "Axes", scene: Scene, thinning: float) -> list[Any]:
     for code, (label, (marker, size, colour)) in enumerate(zip(MARKS, styles, strict=True)):
         if len(xy := scene.placement.coords[scene.shown & (scene.marks == code), :2]):
             size *= np.clip((12 / len(xy)) ** 0.2, 0.4, 1) if code else 1
-            style = {"marker": marker, "ms": size, "mfc": colour, "mec": INK, "mew": 0.8 * bool(code), "ls": ""}
+            style: dict[str, Any] = {
+                "marker": marker,
+                "ms": size,
+                "mfc": colour,
+                "mec": INK,
+                "mew": 0.8 * bool(code),
+                "ls": "",
+            }
             handles += ax.plot(*xy.T, label=label, zorder=5 + code, rasterized=len(xy) > _RASTER, **style)
     return handles
 
@@ -106,12 +110,14 @@ def _height_bars(ax: "Axes", scene: Scene) -> Any:
 
 
 def _scale(ax: "Axes", scene: Scene) -> None:
-    from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+    from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar  # type: ignore[import-untyped]
 
     small, times = scene.units.small, f"{scene.exaggeration:,.10g}"
-    length = scene.typical * scene.exaggeration / scene.placement.size
-    text = f"{scene.typical / small.size:g} {small.symbol} ({'bars' if scene.levelled else 'ellipses'} × {times})"
-    style = {"color": ELLIPSE_COLOUR, "size_vertical": length / 25, "fontproperties": {"size": 8}, "sep": 4}
+    drawn = small.size * scene.exaggeration / scene.placement.size
+    size = round_down(np.ptp(scene.bounds, axis=0).max() / 9 / drawn)
+    length = size * drawn
+    text = f"{size:g} {small.symbol} ({'bars' if scene.levelled else 'ellipses'} × {times})"
+    style = {"color": ELLIPSE_COLOUR, "size_vertical": length / 40, "fontproperties": {"size": 8}, "sep": 4}
     place = {"bbox_to_anchor": (1.01, 0), "bbox_transform": ax.transAxes, "borderpad": 0.3, "frameon": False}
     ax.add_artist(bar := AnchoredSizeBar(ax.transData, length, text, "lower left", **style, **place))
     bar.set_clip_on(False)
@@ -127,8 +133,7 @@ def _labels(ax: "Axes", scene: Scene) -> None:
     coords, ids = scene.placement.coords[:, :2], scene.view["point"]
     figure = ax.get_figure()
     assert figure is not None
-    room = 0.95 * ax.bbox.size * 72 / figure.dpi
-    scale = np.min(room / ax.dataLim.size)
+    scale = np.min(np.array(ax.bbox.size) * 72 / figure.dpi / np.ptp(scene.bounds, axis=0))
     boxes, halo = np.zeros((0, 4)), [withStroke(linewidth=2, foreground="white")]
     for row in rows:
         text, (x, y) = one_line(ids[row]), scene.xy[row] * scale

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
-from ._ellipses import Ellipses, relative_ellipses
+from ._ellipses import Ellipses, relative_ellipses, suitable_exaggeration
 from ._grades import ALARM_COLOUR, CALM_COLOUR, ELLIPSE_COLOUR, RELATIVE_COLOUR, grades, large_differences
 from ._point_tables import weakness
 from ._scene import MARKS, Scene
@@ -20,7 +20,9 @@ def rounded(values: Array, digits: int = 4) -> list[Any]:
     known = np.isfinite(values)
     size = np.where(known & (values != 0), np.abs(values), 1.0)
     power = 10.0 ** np.clip(digits - 1 - np.floor(np.log10(size)), 0, 15)
-    return list(np.where(known, (np.rint(values * power) / power).astype(object), None).tolist())  # type: ignore[call-overload]
+    numbers = (np.rint(values * power) / power).astype(object)
+    numbers[~known] = None
+    return list(numbers)
 
 
 def map_data(scene: Scene, listed: dict[str, Array]) -> dict[str, Any]:
@@ -43,7 +45,10 @@ def map_data(scene: Scene, listed: dict[str, Array]) -> dict[str, Any]:
         "unit": {"symbol": placement.symbol, "metres": placement.size, "digits": digits},
         "small": {"symbol": small.symbol, "metres": small.size, "digits": small.digits},
         "north": float(np.arctan2(*north * placement.signs[:2])),
-        "exaggeration": scene.exaggeration,
+        "exaggeration": {
+            "whole": scene.exaggeration,
+            "close": scene.given_exaggeration or suitable_exaggeration(view, placement),
+        },
         "typical": scene.typical,
         "levelled": scene.levelled,
         "measure": "r" if view.planned else "w",
@@ -77,7 +82,7 @@ def _chosen(scene: Scene, needed: Array) -> Array:
     control, part = shown[scene.marks[shown] > 0], MOST_POINTS // 4
     sample = np.random.default_rng(0).choice(shown, 2 * part, replace=False)
     rows = np.unique(np.concatenate([needed, largest(weakness(scene.view), part // 10), control[:part], sample]))
-    return rows[scene.shown[rows]]
+    return np.compress(scene.shown[rows], rows)
 
 
 def _relative_ends(view: View, relative: Ellipses, index: Array) -> Array:
@@ -100,7 +105,7 @@ def _ellipses(scene: Scene, ellipses: Ellipses, ends: Array) -> dict[str, Any]:
 def _frame(view: View, rows: Array, size: float) -> dict[str, Any]:
     return {
         "name": view.frames[view.frame],
-        "difference": rounded(np.round(view["difference"][rows] / size, 5)),
+        "difference": rounded(np.round(view["difference"][rows] / size, 3)),
         "large": large_differences(view)[rows].astype(int).tolist(),
     }
 

@@ -12,6 +12,8 @@ from ._units import RowUnits, Units
 from ._view import ALL, Rows, View, largest
 
 STATUSES = ("rejected", "outlier", "unchecked")
+BRIEF = ("observation", "observed", "residual", "σ", "unit", "r", "w", "weight", "status", "source")
+"""The headings that a short list keeps."""
 
 
 def status(view: View, rows: Rows = ALL) -> Array:
@@ -37,7 +39,8 @@ def severity(view: View) -> Array:
 def worst_observations(view: View, most: int) -> Array:
     """Give the rejected observations, and then the others by `severity`."""
     size = np.nan_to_num(severity(view), nan=0.0)
-    size[view.marked("rejected")] = np.inf
+    if len(rejected := view.marked("rejected")):
+        size[rejected] = size.max() + 1 + np.nan_to_num(np.abs(view["w"][rejected]))
     return largest(size, most)
 
 

@@ -94,16 +94,8 @@ def place(view: View, to_crs: Any = None, on_map: bool = False) -> Placement:
     coords = np.full_like(geodetic, np.nan)
     if placed.any():
         coords[placed] = transformation.apply(geodetic[placed])
-    third, height_size = transformation.axes[2], transformation.height_size or site.height_factor
-    if transformation.target.whole.is_compound:
-        third = "orthometric_height"
-    own = third != "z" and not transformation.vertical and (third != "height" or np.isnan(ellipsoidal).all())
-    if own and (transformation.height_size is None or third != "height"):
-        third, coords[:, 2] = "orthometric_height" if "orthometric_height" in view else third, orthometric
-    elif third == "height" and not transformation.shift:
-        coords[:, 2] = ellipsoidal
-    else:
-        coords[np.isnan(ellipsoidal), slice(0 if third == "z" else 2, 3)] = np.nan
+    third = _set_heights(transformation, coords, ellipsoidal, orthometric)
+    height_size = transformation.height_size or site.height_factor
     coords[:, 2] /= 1.0 if third == "z" else height_size
     axes = (*transformation.axes[:2], third)
     if to_crs is None:
@@ -116,13 +108,24 @@ def place(view: View, to_crs: Any = None, on_map: bool = False) -> Placement:
     return Placement(axes, coords, transformation.unit_size, height_size, transformation, geodetic, notes)
 
 
-def _heights(view: View) -> tuple[Array, Array]:
-    """Give the ellipsoidal and the orthometric heights (m). Orthometric ones with no geoid yield no ellipsoidal."""
-    blank, site = np.full(view.count("point"), np.nan), view.site
-    if "orthometric_height" not in view:
-        return view["height"] * site.height_factor, blank
-    geoid = site.settings.geoid is not None or "input_point_geoid" in view
-    return view["height"] * site.height_factor if geoid else blank, view["orthometric_height"] * site.height_factor
+def _heights(view: View) -> list[Array]:
+    """Give the ellipsoidal and the orthometric heights (m), or NaN for those that the result lacks."""
+    blank, size = np.full(view.count("point"), np.nan), view.site.height_factor
+    return [view[name] * size if name in view.heights else blank for name in ("height", "orthometric_height")]
+
+
+def _set_heights(transformation: Transformation, coords: Array, ellipsoidal: Array, orthometric: Array) -> str:
+    """Put the right heights (m) into `coords`, clearing those that rest on a stand-in, and name the third axis."""
+    lacking, compound = np.isnan(ellipsoidal), transformation.target.whole.is_compound
+    if transformation.axes[2] == "z":
+        coords[lacking] = np.nan
+        return "z"
+    only_orthometric = lacking.all() and not np.isnan(orthometric).all()
+    if not transformation.vertical and (compound or (only_orthometric and transformation.height_size is None)):
+        coords[:, 2] = orthometric
+        return "orthometric_height"
+    coords[:, 2] = np.where(lacking | (not transformation.shift and not compound), ellipsoidal, coords[:, 2])
+    return "orthometric_height" if compound else "height"
 
 
 def _own_crs(view: View, on_map: bool) -> str:
@@ -134,7 +137,7 @@ def _own_crs(view: View, on_map: bool) -> str:
         return str(crs)
     if earth.crs.is_geocentric:
         return str(earth.geographic.to_wkt())
-    return str(earth.crs.to_wkt() if earth.whole.is_compound and "orthometric_height" not in view else crs)
+    return str(earth.crs.to_wkt() if earth.whole.is_compound and "orthometric_height" not in view.heights else crs)
 
 
 def _keep_exact(view: View, axes: tuple[str, ...], coords: Array) -> None:
@@ -160,7 +163,7 @@ def _check_reach(view: View, transformation: Transformation, geodetic: Array, co
         raise InputError(f"{listing(ids[lost], 3)}: {cause} in {name}; choose another CRS")
     if outside.max() > _NEAR:
         warnings.warn(
-            f"the points lie up to {outside.max():.1f}° outside the area of {name}; check that this is the CRS you mean",
+            f"the points lie up to {outside.max():.1f}° outside the area of {name}; check the CRS",
             Geo3dWarning,
             stacklevel=3,
         )

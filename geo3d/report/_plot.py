@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _CHARTS = {"residuals": draw_residuals, "heights": draw_heights, "differences": draw_differences}
-_WIDTH = 9.0
-"""Inches."""
 
 
 def plot(
@@ -83,25 +81,33 @@ def _drawn(
             raise InputError("no point has a position, so there is no map; plot the kind 'heights' instead")
         scene, kind = None, "heights"
     if ax is None:
-        ax = new_figure(figsize=(_WIDTH, _height(view, scene, kind)), layout="constrained").add_subplot()
+        ax = new_figure(figsize=_size(view, scene, kind), layout="compressed").add_subplot()
     if scene:
         draw_map(ax, scene, **options)
     caption = f"{_caption(view)} {scene.omissions}" if scene else _CHARTS[str(kind)](ax, view)
-    lines = textwrap.wrap(one_line(caption), 115)
-    title = textwrap.fill(one_line(view.title), 75, max_lines=2)
+    inches = max(ax.bbox.width / ax.figure.dpi, 3)
+    lines = textwrap.wrap(one_line(caption), int(16 * inches))
+    title = textwrap.fill(one_line(view.title), int(11 * inches), max_lines=2)
     ax.set_title(title, loc="left", fontsize=11, fontweight="bold", pad=9 + 11 * len(lines), **PLAIN)
-    above = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "bottom", **PLAIN}
+    above = {
+        "xycoords": "axes fraction",
+        "textcoords": "offset points",
+        "va": "bottom",
+        "in_layout": not title,
+        **PLAIN,
+    }
     ax.annotate("\n".join(lines), (0, 1), (0, 5), fontsize=8, color="#555555", **above)
     return ax
 
 
-def _height(view: View, scene: Scene | None, kind: str | None) -> float:
-    """Give the height of the figure, in inches."""
+def _size(view: View, scene: Scene | None, kind: str | None) -> tuple[float, float]:
+    """Give the width and the height of the figure, in inches."""
     if scene:
-        across, up = np.ptp(scene.xy[scene.shown], axis=0)
-        return float(np.clip(6.4 * up / across if across else 9 if up else 0, 3.5, 9)) + 1.1
+        sheet = np.ptp(scene.bounds, axis=0)
+        across, up = sheet * min(8 / sheet.max(), 6.5 / sheet.min())
+        return across + 2.7, up + 1.15
     rows = {"heights": 0.6 * min(view.count("point"), MOST_BARS), "differences": len(view.frames) - 1}
-    return 1.6 + 0.4 * max(rows.get(str(kind), 7), 2)
+    return 9, 1.6 + 0.4 * max(rows.get(str(kind), 7), 2)
 
 
 def _caption(view: View) -> str:
@@ -110,6 +116,6 @@ def _caption(view: View) -> str:
         return f"Plan of {size}. A line has the colour of its least checked observation."
     if view.scalar("dof") == 0:
         return f"{size}; no redundancy."
-    test = "passed" if view.scalar("global_test") == "passed" else f"failed, {view.scalar('global_test')}"
+    test = "passed" if view.scalar("global_test") == "passed" else f"failed: {view.scalar('global_test')}"
     frame = f" Frame {view.frames[0]}." if view.compared else ""
     return f"{size}; variance factor {view.scalar('variance_factor'):.3g} (global test {test}).{frame}"

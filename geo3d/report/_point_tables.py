@@ -51,7 +51,7 @@ def _coordinate(view: View, units: Units, axis: str, rows: Rows) -> Column:
         return Column(axis, cells, units.angle_text, values)
     digits = 9 if math.isnan(size) else units.of_length(size).digits
     heading = axis
-    if axis.endswith("height") and "orthometric_height" in view:
+    if axis.endswith("height") and "orthometric_height" in view.heights:
         heading = "ellipsoidal" if axis == "height" else "orthometric"
     return Column(heading, decimals(values, digits), axis_symbol(view, axis), values)
 
@@ -69,11 +69,12 @@ def _ellipse(view: View, units: Units, prefix: str, rows: Rows, held: Array | bo
 
 def point_table(view: View, units: Units, rows: Rows = ALL, title: str = "Points", brief: bool = False) -> Table:
     """Give coordinates and precision. Unless `brief`, also both heights, the shifts and the user's own columns."""
-    axes = list(view.axes)
-    if "orthometric_height" in view and not brief:
-        axes.append("orthometric_height")
-    elif "orthometric_height" in view and axes[2] == "height" and (view.site.orthometric or not view.known("height")):
-        axes[2] = "orthometric_height"
+    axes, heights = [axis for axis in view.axes if axis != "height"], view.heights
+    if "height" not in view.axes:
+        heights = [name for name in heights if name != "height" and not brief]
+    elif brief:
+        heights = heights[-1:] if view.site.orthometric or not view.known("height") else heights[:1]
+    axes += heights
     fixed = view["fixed"][rows]
     held = {name: (fixed != "") & (view[f"sd_{name}"][rows] == 0) for name in ("north", "east", "up")}
     columns = [text_column("point", view["point"][rows]), *(_coordinate(view, units, axis, rows) for axis in axes)]
@@ -93,7 +94,8 @@ def point_table(view: View, units: Units, rows: Rows = ALL, title: str = "Points
 
 def geographic_table(view: View, units: Units, rows: Rows = ALL) -> Table:
     """Give the coordinates that a result with a CRS holds beside those of its frame."""
-    axes = [axis for axis in ("lat", "lon", "height", "x", "y", "z") if axis in view and axis not in view.axes]
+    spatial = ("height", "x", "y", "z") if "height" in view.heights else ()
+    axes = [axis for axis in ("lat", "lon", *spatial) if axis in view and axis not in view.axes]
     columns = [_coordinate(view, units, axis, rows) for axis in axes] if view.site.earth else []
     if not any(column.longest for column in columns):
         return Table("", [])

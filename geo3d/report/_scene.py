@@ -7,13 +7,14 @@ import numpy as np
 
 from .._types import Array
 from ..errors import counted
+from ..observations import AXES
 from ._ellipses import checked_exaggeration, point_ellipses, round_down, suitable_exaggeration
 from ._grades import Sights
 from ._placement import place
 from ._units import Units
 from ._view import View
 
-MARKS = ("new point", "partly fixed", "fixed")
+MARKS = ("new point", "weighted or partly fixed", "fixed")
 INK = "#1a1a1a"
 
 
@@ -25,7 +26,8 @@ class Scene:
         self.shown = self.placement.grounded
         self.xy = (self.placement.coords * self.placement.signs)[:, :2]
         self.ellipses = point_ellipses(view, self.placement)
-        self.exaggeration = checked_exaggeration(exaggeration) or suitable_exaggeration(view, self.placement, True)
+        self.given_exaggeration = checked_exaggeration(exaggeration)
+        self.exaggeration = self.given_exaggeration or suitable_exaggeration(view, self.placement, overview=True)
 
     @cached_property
     def sights(self) -> Sights:
@@ -35,7 +37,8 @@ class Scene:
     @cached_property
     def marks(self) -> Array:
         """Each point's index in `MARKS`. A point is fixed if nothing of it is left to adjust."""
-        held = self.view["fixed"] != ""
+        held, lone = self.view["fixed"] != "", np.flatnonzero(self.view.indices("target") < 0)
+        held[self.view.indices("station")[lone[np.isin(self.view["kind"][lone], AXES)]]] = True
         loose = (self.view["ellipse_major"] > 0) | (self.view["sd_up"] > 0)
         return np.asarray(held * (2 - loose))
 
@@ -50,6 +53,16 @@ class Scene:
         size = self.view["sd_up" if self.levelled else "ellipse_major"][self.shown]
         unit = self.units.small.size
         return round_down(1.5 * float(np.quantile(size[size > 0], 0.9)) / unit) * unit if np.any(size > 0) else 0.0
+
+    @cached_property
+    def bounds(self) -> Array:
+        """The south-west and north-east corners of a sheet that holds the points with their ellipses."""
+        xy, size = self.xy[self.shown], self.view["sd_up" if self.levelled else "ellipse_major"][self.shown]
+        reach = np.nan_to_num(size)[:, None] * self.exaggeration / self.placement.size
+        low, high = (xy - reach).min(axis=0), (xy + reach).max(axis=0)
+        longer = np.max(high - low) or 10 / self.placement.size
+        half = np.maximum(high - low, 0.45 * longer) / 2 + 0.05 * longer
+        return np.array([(low + high) / 2 - half, (low + high) / 2 + half])
 
     @cached_property
     def axis_titles(self) -> tuple[str, str]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import Array
 from ._analysis_tables import frame_table, group_table, requirement_table
-from ._observation_tables import observation_table, parameter_table, severity
+from ._observation_tables import BRIEF, observation_table, parameter_table, severity
 from ._point_tables import point_table, weakest_points
 from ._table import WIDTH, Table, as_text, paragraph
 from ._units import Units
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 _ALL_UP_TO = 25
 """A list this short is shown whole; of a longer one `_FEW` rows are."""
 _FEW = 10
-_BRIEF = ("observation", "observed", "residual", "σ", "unit", "r", "w", "weight", "status", "source")
 
 
 def summary(result: "xr.Dataset") -> str:
@@ -83,7 +82,7 @@ def _parameters(view: View, units: Units) -> Table:
 def _conditions(view: View, units: Units) -> Table:
     count = view.count("observation")
     rows = np.arange(count) if count <= _ALL_UP_TO else largest(np.nan_to_num(severity(view)), _FEW)
-    table = observation_table(view, units, rows, "").only(*_BRIEF, "adjusted", "σ adj.")
+    table = observation_table(view, units, rows, "").only(*BRIEF, "adjusted", "σ adj.")
     return replace(table, note=_rest(len(rows), count))
 
 
@@ -102,7 +101,7 @@ def _observations(view: View, units: Units) -> list[Table]:
     worst = largest(severity(view), min(max(outliers, few), _FEW))
     first = rejected[largest(np.nan_to_num(view["w"][rejected]), _FEW)]
     return [
-        table("Rejected observations", first, len(rejected), *(set(_BRIEF) - {"r", "status"})),
-        table("Largest normalised residuals", worst, outliers, *_BRIEF),
+        table("Rejected observations", first, len(rejected), *(set(BRIEF) - {"r", "status"})),
+        table("Largest normalised residuals", worst, outliers, *BRIEF),
         table("Unchecked observations", unchecked[:few], len(unchecked), "observation", "observed", "source"),
     ]

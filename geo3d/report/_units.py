@@ -57,7 +57,8 @@ class Units:
         imperial = self.length.symbol.endswith("ft")
         self.small = self.length if imperial else Unit("mm", 1e-3, 1 + self.finer)
         symbol, size = small_angle_unit(self.angle)
-        self.small_angle = Unit(symbol, size, 8 if symbol == "rad" else 2)
+        # In a column of units, ″ would read as "ditto".
+        self.small_angle = Unit(symbol.replace("″", "arcsec"), size, 8 if symbol == "rad" else 2)
         name = self.angle if self.angle in ("gon", "rad") else "deg"
         self.whole_angle = Unit(name, parse_angle("1", name), 2 if name == "rad" else 0)
 

@@ -10,7 +10,7 @@ from ..errors import counted
 from ._observation_tables import severity
 from ._view import View
 
-_MOST_CAUSES = 3
+MOST_CAUSES = 3
 
 
 class Statement(NamedTuple):
@@ -103,8 +103,8 @@ def _outliers(view: View) -> list[Statement]:
 
 
 def _causes(view: View) -> list[Statement]:
-    texts = view["cause_text"][:_MOST_CAUSES] if "cause_text" in view else []
-    return [Statement("bad", f"{'Another possible' if k else 'Likely'} cause: {text}") for k, text in enumerate(texts)]
+    texts = view["cause_text"][:MOST_CAUSES].tolist() if "cause_text" in view else []
+    return [Statement("care", f"{'Another possible' if k else 'Likely'} cause: {text}") for k, text in enumerate(texts)]
 
 
 def _unchecked(view: View) -> list[Statement]:
@@ -117,7 +117,7 @@ def _unchecked(view: View) -> list[Statement]:
 def unchecked_rows(view: View) -> Array:
     """Give the observations that nothing checks. Exact constraints and rejected rows do not count."""
     rows = np.setdiff1d(view.marked("unchecked"), view.marked("rejected"), assume_unique=True)
-    return rows[view["sd"][rows] > 0]
+    return np.compress(view["sd"][rows] > 0, rows)
 
 
 def crs_name(view: View) -> str:

@@ -35,6 +35,7 @@ class View:
                 "this is only a part of a result, which its statistics do not describe; give the whole result"
             )
         self.planned = self.type == "plan" or (self.compared and bool(np.isnan(self["observed"]).any()))
+        self._indices: dict[str, Array] = {}
         self.title = str(self.attrs.get("title", ""))
 
     def __contains__(self, name: str) -> bool:
@@ -107,6 +108,15 @@ class View:
         settings = Settings.of(self._record.get("settings", {}))
         return Site(settings, tuple(self._record["axes"])) if self._record else Site(settings)
 
+    @cached_property
+    def heights(self) -> list[str]:
+        """The height variables that mean what they say. With no geoid, one of the two only repeats the other."""
+        if "orthometric_height" not in self:
+            return ["height"]
+        if self.site.settings.geoid is not None or "input_point_geoid" in self:
+            return ["height", "orthometric_height"]
+        return ["orthometric_height" if self.site.orthometric or "input_point_orthometric" in self else "height"]
+
     @property
     def confidence(self) -> float:
         """The level of the global test and of a plan's requirements."""
@@ -120,8 +130,10 @@ class View:
         """Give the index of the point that each cell of a variable names, or −1."""
         import pandas as pd
 
-        codes, names = pd.factorize(self[name].astype(object, copy=False))
-        return np.asarray(pd.Index(self["point"], dtype=object).get_indexer(names)[codes])
+        if name not in self._indices:
+            codes, names = pd.factorize(self[name].astype(object, copy=False))
+            self._indices[name] = pd.Index(self["point"], dtype=object).get_indexer(names)[codes]
+        return self._indices[name]
 
 
 def largest(values: Array, most: int) -> Array:

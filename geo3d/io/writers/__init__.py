@@ -1,6 +1,5 @@
 """The output formats. A new one is a module with a `Format`, and its entry in `FORMATS`."""
 
-from .._netcdf import write_netcdf
 from ._csv import CSV
 from ._documents import HTML, PICTURE, TEXT, write_findings
 from ._dxf import DXF
@@ -8,10 +7,11 @@ from ._format import Export, Format
 from ._geojson import GEOJSON
 from ._geopackage import GEOPACKAGE
 from ._geopandas import to_geopandas
+from ._saved import NETCDF
 from ._xlsx import XLSX
 
 FORMATS = {
-    ".nc": Format(lambda export, path: write_netcdf(export.view.result, path), needs_points=False),
+    ".nc": NETCDF,
     ".gpkg": GEOPACKAGE,
     ".geojson": GEOJSON,
     ".csv": CSV,

@@ -40,4 +40,7 @@ def table_facts(export: Export) -> list[tuple[str, str]]:
         return []
     axes = ", ".join(f"{axis} in {axis_symbol(view, axis)}" for axis in view.axes)
     axes += f" in {view.frames[0]}; every other frame counts in the unit of its own CRS" if view.compared else ""
-    return [("axes", axes + ("; height is ellipsoidal, and x y z are geocentric" if view.site.earth else ""))]
+    if view.site.earth is None:
+        return [("axes", axes)]
+    height = "ellipsoidal" if "height" in view.heights else "the orthometric one, since no geoid was given"
+    return [("axes", f"{axes}; height is {height}, and x y z are geocentric")]

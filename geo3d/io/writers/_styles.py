@@ -21,8 +21,8 @@ def _marker(name: str, colour: str, size: float) -> dict[str, str]:
     return {"name": name, "color": _rgba(colour), "outline_color": _rgba("#1a1a1a"), "size": f"{size:g}"}
 
 
-def _fill(colour: str) -> list[Class]:
-    return [("", "", {"color": _rgba(colour, 40), "outline_color": _rgba(colour), "outline_width": "0.25"})]
+def _fill(colour: str, alpha: int) -> list[Class]:
+    return [("", "", {"color": _rgba(colour, alpha), "outline_color": _rgba(colour), "outline_width": "0.25"})]
 
 
 def _classes(view: View) -> dict[str, tuple[str, list[Class]]]:
@@ -51,8 +51,8 @@ def _classes(view: View) -> dict[str, tuple[str, list[Class]]]:
     return {
         "points": ("marker", points),
         "observations": ("line", lines),
-        "ellipses": ("fill", _fill(ELLIPSE_COLOUR)),
-        "relative_ellipses": ("fill", _fill(RELATIVE_COLOUR)),
+        "ellipses": ("fill", _fill(ELLIPSE_COLOUR, 40)),
+        "relative_ellipses": ("fill", _fill(RELATIVE_COLOUR, 0)),
         "differences": ("marker", differences),
     }
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Array
-from ...report import Placement, RowUnits, Units, View, components, grade_codes, grades, place
+from ...report import Placement, Units, View, components, grade_codes, grades, place
 from ._format import Export
 
 _RESERVED = ("fid", "geom", "geometry", "layer")
@@ -48,19 +48,15 @@ def _lengths(view: View, *names: str) -> dict[str, Array]:
     return found | {"sd_unit": np.full(len(found[names[0]]), unit.symbol, dtype=object)}
 
 
-def _symbols(units: RowUnits) -> Array:
-    return np.where(units.symbol == "″", "arcsec", units.symbol)
-
-
 def point_table(view: View, moved: Placement | None = None) -> pd.DataFrame:
     """Give the points with all their coordinates, or with those of `moved` in their place."""
     if moved:
         coordinates = dict(zip(moved.axes, moved.coords.T, strict=True))
-        if "orthometric_height" in view:
+        if "orthometric_height" in view.heights:
             size = view.site.height_factor / moved.height_size
             coordinates.setdefault("orthometric_height", view["orthometric_height"] * size)
     else:
-        axes = [*view.axes, "orthometric_height", *(("lat", "lon", "height", "x", "y", "z") if view.site.earth else ())]
+        axes = [*view.axes, *view.heights[::-1], *(("lat", "lon", "height", "x", "y", "z") if view.site.earth else ())]
         coordinates = {axis: view[axis] for axis in axes if axis in view}
     precision = ["sd_north", "sd_east", "sd_up", "ellipse_major", "ellipse_minor", "ellipse_azimuth"]
     precision += [] if view.planned else ["shift_north", "shift_east", "shift_up"]
@@ -80,9 +76,8 @@ def observation_table(view: View) -> pd.DataFrame:
         return _frame({"name": view["observation"], **{name: view[name] for name in names}})
     units = Units(view)
     whole, small = units.of_kinds(view["kind"])
-    small = RowUnits(
-        *(np.where(small.symbol == units.small.symbol, *pair) for pair in zip(units.length, small, strict=True))
-    )
+    lengths = small.symbol == units.small.symbol
+    small.symbol[lengths], small.size[lengths] = units.length.symbol, units.length.size
     labels = {name: f"input_observation_{name}" for name in ("set", "group", "instrument", "epoch", "arc", "name")}
     columns = {
         "kind": view["kind"],
@@ -91,7 +86,7 @@ def observation_table(view: View) -> pd.DataFrame:
         **{name: view[name] / whole.size for name in present("observed", "adjusted", "adjusted_marks")},
         "unit": whole.symbol,
         **{name: view[name] / small.size for name in present(*_SMALL)},
-        "sd_unit": _symbols(small),
+        "sd_unit": small.symbol,
         **{name: view[name] for name in present(*_TESTS)},
         **{name: view[name] / units.length.size for name in present("mdb_shift")},
         "grade": np.array([grade.name for grade in grades(view)], dtype=object)[grade_codes(view)],
@@ -110,9 +105,9 @@ def line_table(view: View) -> pd.DataFrame:
 def parameter_table(view: View) -> pd.DataFrame:
     """Give the estimated parameters."""
     whole, small = Units(view).of_parameters(view["parameter"], view["parameter_unit"])
-    values = {"value": view["parameter_value"] / whole.size, "unit": _symbols(whole)}
+    values = {"value": view["parameter_value"] / whole.size, "unit": whole.symbol}
     return _frame(
-        {"parameter": view["parameter"], **values, "sd": view["parameter_sd"] / small.size, "sd_unit": _symbols(small)}
+        {"parameter": view["parameter"], **values, "sd": view["parameter_sd"] / small.size, "sd_unit": small.symbol}
     )
 
 

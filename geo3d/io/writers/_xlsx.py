@@ -1,6 +1,8 @@
 """An Excel workbook with one sheet for each table."""
 
+import io
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -36,14 +38,21 @@ def _write(export: Export, path: Path) -> None:
             "write .csv or .gpkg"
         )
     tables = main_tables(export) | small_tables(view) | {"about": about(export, *table_facts(export))}
-    with path.open("wb") as file:
-        workbook = Workbook(write_only=True)
+    workbook = Workbook(write_only=True)
+    try:
         for name, table in tables.items():
             if len(table):
-                _fill(
-                    workbook.create_sheet(name), table, styled=bool(view.count("point")) and len(table) <= _STYLED_ROWS
-                )
-        workbook.save(file)
+                styled = bool(view.count("point")) and len(table) <= _STYLED_ROWS
+                _fill(workbook.create_sheet(name), table, styled)
+        workbook.save(content := io.BytesIO())
+    except BaseException:
+        # An unfinished sheet would print a traceback when it is collected.
+        for sheet in workbook:
+            for end in ("_rows", "_writer"):
+                with suppress(Exception):
+                    getattr(sheet, end).close()
+        raise
+    path.write_bytes(content.getbuffer())
 
 
 def _fill(sheet: Any, table: pd.DataFrame, styled: bool) -> None:
@@ -69,7 +78,7 @@ def _cells(sheet: Any, name: str, values: pd.Series, styled: bool) -> Any:
         return values.tolist()
     if values.dtype.kind != "f":
         return (_text(sheet, text) if text else None for text in values.fillna("").tolist())
-    numbers = np.where(np.isfinite(values), values.to_numpy(dtype=object), None).tolist()
+    numbers = values.astype(object).where(np.isfinite(values), None).tolist()
     pattern = "0." + "0" * _DECIMALS.get(name, 5)
     return (_cell(sheet, number, pattern) for number in numbers) if styled else numbers
 

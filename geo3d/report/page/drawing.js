@@ -19,11 +19,12 @@ function roundDown(value) {
   return power * ([5, 2].find((step) => step * power <= value * 1.000001) ?? 1);
 }
 
-// Ellipses grow with the zoom only until they would hide their neighbours.
+// On the screen, ellipses grow with the zoom only while they are small and clear of their neighbours.
 function exaggeration() {
-  const typical = (data.typical / data.unit.metres) * data.exaggeration;
-  const largest = Math.max(45, typical * view.wholeScale);
-  return data.exaggeration * Math.min(1, largest / (typical * view.scale)) * 10 ** control("size").value;
+  const { whole, close } = data.exaggeration;
+  const steady = whole * Math.min(1, view.wholeScale / view.scale);
+  const largest = (45 * data.unit.metres) / (data.typical * view.scale);
+  return Math.max(steady, Math.min(close, largest)) * 10 ** control("size").value;
 }
 
 function write(text, x, y, colour = INK, align = "left") {

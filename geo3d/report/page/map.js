@@ -21,7 +21,7 @@ function measure() {
 function viewOf(chosen) {
   const range = (values) => chosen.reduce(([low, high], k) => [Math.min(low, values[k]), Math.max(high, values[k])], [Infinity, -Infinity]);
   const [[west, east], [south, north]] = [range(points.x), range(points.y)];
-  const scale = 0.8 * Math.min(view.width / (east - west), view.height / (north - south));
+  const scale = (chosen.length > 30 ? 0.9 : 0.75) * Math.min(view.width / (east - west), view.height / (north - south));
   return { x: (west + east) / 2, y: (south + north) / 2, scale: Number.isFinite(scale) ? scale : 40 * data.unit.metres };
 }
 
@@ -54,7 +54,7 @@ function excerpt(name, test) {
     for (const cell of [copy, ...rows.map((row) => row.cells[head.cellIndex])]) cell.style.textAlign = head.dataset.ranks ? "right" : "";
     return copy;
   });
-  for (const row of rows) Object.assign(row, { hidden: false }).classList.remove("linked");
+  for (const row of rows) row.classList.remove("linked");
   return element("div", element("table", [element("thead", element("tr", heads)), element("tbody", rows)]), { className: "scroll" });
 }
 
@@ -79,8 +79,9 @@ function select(ends) {
     parts.push(excerpt("observations", (row) => ends.includes(row[0]) && row.includes(first) && row.includes(second)));
   } else {
     parts.push(data.rows.points.includes(first) ? excerpt("points", (point) => point === first) : pointFacts(first));
-    const differences = data.frames.map((frame) => `${frame.name}: ${frame.difference[first] ?? "no"} ${data.small.symbol}`);
-    if (differences.length) parts.push(element("p", `Difference in ${differences.join(" · ")}`));
+    const differing = data.frames.filter((frame) => frame.difference[first] > 0);
+    const differences = differing.map((frame) => `${frame.name}: ${frame.difference[first]} ${data.small.symbol}`);
+    if (differences.length) parts.push(element("p", `Differs in ${differences.join(" · ")}`, { className: "note" }));
     parts.push(excerpt("observations", (row) => row.includes(first)));
   }
   details.replaceChildren(...(ends.length ? parts.flat() : []));
@@ -108,9 +109,9 @@ function pick(x, y) {
 }
 
 function reveal(ends) {
-  const close = Math.max(view.scale, (view.wholeScale * Math.sqrt(points.x.length)) / 8);
-  const fitting = viewOf(ends);
-  Object.assign(view, fitting, { scale: ends.length > 1 ? Math.min(close, fitting.scale) : close });
+  const around = lines.from.flatMap((from, line) => (ends.includes(from) || ends.includes(lines.to[line]) ? [from, lines.to[line]] : []));
+  const scale = around.length ? viewOf([...ends, ...around]).scale / 1.6 : (view.wholeScale * Math.sqrt(points.x.length)) / 8;
+  Object.assign(view, viewOf(ends), { scale: Math.max(scale, view.wholeScale) });
   select(ends);
   control("map").scrollIntoView();
 }

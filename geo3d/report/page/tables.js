@@ -2,7 +2,8 @@
 // Sorting and filtering. `rowsOf` keeps each table's rows in their first order, by the id of its section.
 const rowsOf = {};
 
-function sortBy(table, rows, head) {
+// Gives the rows in the order of the column under `head`, with blanks last, and marks that heading.
+function sortedBy(rows, head) {
   const ranks = head.dataset.ranks && JSON.parse(head.dataset.ranks);
   // Numbers start with the largest, which is as a rule the worst; texts start with the first.
   const before = head.getAttribute("aria-sort");
@@ -14,21 +15,29 @@ function sortBy(table, rows, head) {
   order.sort((a, b) => !texts[a] - !texts[b] || (descending ? compare(b, a) : compare(a, b)));
   for (const other of head.parentNode.cells) other.removeAttribute("aria-sort");
   head.setAttribute("aria-sort", descending ? "descending" : "ascending");
-  table.tBodies[0].replaceChildren(...order.map((index) => rows[index]));
-  table.parentNode.scrollTop = 0;
+  return order.map((index) => rows[index]);
 }
 
-function filterBy(rows, query) {
-  const words = query.toLowerCase().split(/\s+/);
-  for (const row of rows) {
-    const text = Array.from(row.cells, (cell) => cell.textContent).join(" ").toLowerCase();
-    row.hidden = !words.every((word) => text.includes(word));
-  }
+function holdsAll(row, words) {
+  const text = Array.from(row.cells, (cell) => cell.textContent).join(" ").toLowerCase();
+  return words.every((word) => text.includes(word));
 }
 
 for (const section of document.querySelectorAll(".tabular")) {
-  const table = section.querySelector("table");
-  const rows = (rowsOf[section.id] = Array.from(table.tBodies[0].rows));
-  for (const head of table.tHead.rows[0].cells) head.addEventListener("click", () => sortBy(table, rows, head));
-  section.querySelector("input")?.addEventListener("input", (event) => filterBy(rows, event.target.value));
+  const [box, body, filter] = [".scroll", "tbody", "input"].map((name) => section.querySelector(name));
+  let rows = (rowsOf[section.id] = Array.from(body.rows));
+  const show = () => {
+    const words = filter?.value.toLowerCase().match(/\S+/g);
+    box.classList.add("partial");
+    body.replaceChildren(...(words ? rows.filter((row) => holdsAll(row, words)) : rows));
+    box.scrollTop = 0;
+  };
+  for (const head of section.querySelectorAll("th")) {
+    head.addEventListener("click", () => {
+      rows = sortedBy(rowsOf[section.id], head);
+      show();
+    });
+  }
+  filter?.addEventListener("input", show);
+  box.addEventListener("scroll", () => box.scrollTop > box.scrollHeight / 2 && box.classList.remove("partial"));
 }

@@ -1,0 +1,83 @@
+"""The saved result, shielded from faults. HDF5 does not survive an error in mid-write: it crashes on closing."""
+
+import io
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, cast
+
+from .._netcdf import write_netcdf
+from ._format import Export, Format
+
+
+class _PatientFile(io.RawIOBase):
+    """A file that goes on in memory when the disk fails, and keeps the fault until the writer has finished."""
+
+    def __init__(self, path: Path) -> None:
+        self._file: Any = path.open("wb+", buffering=0)
+        self.fault: OSError | None = None
+
+    def open(self, mode: str) -> "_PatientFile":
+        """Stand in for the path."""
+        return self
+
+    def _retreat(self, fault: OSError) -> None:
+        with self._file as disk:
+            position = disk.tell()
+            disk.seek(0)
+            self._file, self.fault = io.BytesIO(disk.readall()), fault
+        self._file.seek(position)
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        while rest:
+            try:
+                rest = rest[self._file.write(rest) :]
+            except OSError as fault:
+                self._retreat(fault)
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return int(self._file.truncate(size))
+        except OSError as fault:
+            self._retreat(fault)
+            return size or 0
+
+    def readinto(self, buffer: Any) -> int:
+        return int(self._file.readinto(buffer))
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        return int(self._file.seek(offset, whence))
+
+    def close(self) -> None:
+        super().close()
+        self._file.close()
+
+
+@contextmanager
+def _interrupt_held() -> Iterator[None]:
+    """Put off Ctrl-C until the block has ended."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
+        yield
+        return
+    caught: list[int] = []
+    before = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+        if caught:
+            signal.raise_signal(signal.SIGINT)
+
+
+def _write(export: Export, path: Path) -> None:
+    with _interrupt_held(), _PatientFile(path) as file:
+        write_netcdf(export.view.result, cast(Path, file))
+    if file.fault:
+        raise file.fault
+
+
+NETCDF = Format(_write, needs_points=False)
