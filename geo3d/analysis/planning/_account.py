@@ -21,6 +21,9 @@ def account(given: Network, draft: Draft, standing: Standing, aims: list[str]) -
     lines = [line for aim, tell in parts.items() if aim in aims for line in _shortened(tell(draft))]
     before, after = (f"{cost_of(network):,.10g}" for network in (given, standing.network))
     lines.append(f"Cost: {after}, as before." if before == after else f"Cost: {before} → {after}.")
+    unchecked = int(np.sum(standing.variables["unchecked"][1] & ~standing.network.observations.exact))
+    if unchecked and "observations" in aims and not given.settings.require.redundancy:
+        lines.append(f"Nothing checks {unchecked:,} of the rows; set require.redundancy to keep some to spare.")
     if not standing.met:
         missed = "; ".join(str(check) for check in standing.checks if not check.met)
         lines.append(f"The search found no plan that meets the requirement. It came this near: {missed}.")

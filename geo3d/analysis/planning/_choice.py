@@ -46,11 +46,11 @@ class Figures:
         self.covariance, self.leverage, self.redundancy = products
         self.active = chosen & ~idle
         north, east, both = self.covariance
-        self.variance = (north + east) / 2 + np.hypot((north - east) / 2, both)
+        self.variance = (north + east) / 2 + np.sqrt(((north - east) / 2) ** 2 + both**2)
         self.ceiling = np.maximum(pool.ceilings(len(chosen) - int(np.count_nonzero(chosen))) * allowance, 1e-300)
         counted = pool.standing_lines.copy()
         if not counted.all():
-            counted[pool.row_lines[self.active]] = True
+            counted[pool.row_lines.compress(self.active, axis=0).ravel()] = True
         self.counted = counted[:-1]
         self.over = np.maximum(np.minimum(self.variance, 1e6 * self.ceiling) / self.ceiling - 1, 0) * self.counted
         self.excess = float(self.over.sum() + (self.under.sum() if pool.least else 0))
@@ -79,6 +79,8 @@ class Choice:
     """
 
     now: Figures
+    cofactors: Array
+    _holders: Array
 
     def __init__(self, pool: Pool) -> None:
         self.pool, self.work, self.updates = pool, 0.0, 0
@@ -94,12 +96,22 @@ class Choice:
         other.cofactors, other.work = self.cofactors.copy(), 0.0
         return other
 
-    def refresh(self) -> None:
-        """Solve anew, which clears the rounding errors that updates gather."""
-        self._restart(self.now.chosen, self.now.allowance)
+    def refresh(self, chosen: Array | None = None) -> None:
+        """Solve anew, which clears the rounding errors that updates gather; or go back to rows `chosen` before."""
+        self._restart(self.now.chosen if chosen is None else chosen, self.now.allowance)
+
+    def adopt(self, other: "Choice") -> None:
+        """Take on the state of a copy."""
+        self.cofactors, self.now, self.updates, self._holders = (
+            other.cofactors,
+            other.now,
+            other.updates,
+            other._holders,
+        )
 
     def _restart(self, chosen: Array, allowance: Array | float) -> None:
         self.cofactors, self.updates = self.pool.cofactors(chosen), 0
+        self._holders = self._held_by(chosen)
         products, idle = self._products(), np.zeros(len(chosen), dtype=bool)
         rows = np.flatnonzero(chosen & self.pool.open & (products[1] > 1 - _ESSENTIAL))
         idle[rows] = self._without_effect(rows, self.pool.rows[rows] @ self.cofactors)
@@ -131,7 +143,8 @@ class Choice:
         values, axes = (middle[0], np.ones((1, 1))) if len(rows) == 1 else np.linalg.eigh(middle)
         chosen = now.chosen.copy()
         chosen[rows] = sign > 0
-        if values[0] < _ESSENTIAL or (sign < 0 and not self._still_held(rows, chosen)):
+        holders = self._holders + sign * self._held_by(rows)
+        if values[0] < _ESSENTIAL or np.count_nonzero(holders) < np.count_nonzero(self._holders):
             return False
         root = response @ (axes / np.sqrt(values))
         north, east, own, *others = (matrix @ root for matrix in pool.stack)
@@ -150,13 +163,13 @@ class Choice:
         if figures.excess > bound:
             return False
         self.cofactors = blas.dgemm(-sign, root, root, 1.0, self.cofactors.T, trans_b=True, overwrite_c=True).T
-        self.now, self.updates = figures, self.updates + 1
+        self.now, self.updates, self._holders = figures, self.updates + 1, holders
         self.work += 6e-7 * self.cofactors.size
         return True
 
-    def _still_held(self, rows: Array, chosen: Array) -> bool:
-        holds = self.pool.holds
-        return bool(np.bincount(holds[chosen].ravel() + 1, minlength=holds.max() + 2)[holds[rows] + 1].all())
+    def _held_by(self, rows: Array) -> Array:
+        """Count, for each position and height, those of `rows` that make it an unknown."""
+        return np.bincount(self.pool.holds[rows].ravel() + 1, minlength=2 * len(self.pool.setups) + 1)[1:]
 
     def strain(self, rows: Array) -> Array:
         """Give the share of the room below the limits that leaving a chosen row would use, or taking another win.

@@ -105,7 +105,7 @@ class Pool:
         checks = [check for check in standing.checks if check.name in DIMENSIONS]
         self._names = [check.name for check in checks]
         self._sizes = [len(check.places) for check in checks]
-        self._limits = np.repeat([check.limit for check in checks], self._sizes)
+        self._limits = np.array([check.limit for check in checks])
         columns, values = [np.zeros((0, 6), dtype=int)], [np.zeros((0, 2, 6))]
         line_target = np.full(len(model.lines) + 1, -1)
         for check in checks:
@@ -129,7 +129,7 @@ class Pool:
         sights = np.minimum(ends[:, :1], ends[:, 1:]) * count + np.maximum(ends[:, :1], ends[:, 1:])
         self.row_lines = line_target[keys.get_indexer(sights.ravel())].reshape(-1, 2)
         self.row_lines[~network.observations.trait("is_line")] = -1
-        standing = np.ones(len(self._limits) + 1, dtype=bool)
+        standing = np.ones(sum(self._sizes) + 1, dtype=bool)
         standing[line_target] = False
         standing[self.row_lines[self.planned]] = True
         standing[line_target[: len({frozenset(pair) for pair in self.settings.pairs})]] = True
@@ -170,4 +170,4 @@ class Pool:
     def ceilings(self, dropped: int) -> Array:
         """Give the largest variance that each target may have, with so many rows fewer."""
         margins = [expansion_of(self.settings, name, self.dof - dropped) for name in self._names]
-        return np.asarray((self._limits / np.repeat(margins, self._sizes)) ** 2)
+        return np.repeat((self._limits / margins) ** 2, self._sizes)

@@ -12,8 +12,8 @@ from ..._types import Array
 from ._choice import Choice
 from ._pool import Pool
 
-_WORK = 10_000
-"""At effort 1, the rounds of improvement end after this much of `Choice.work`..."""
+_WORK = 12_000
+"""At effort 1, the search ends after about this much of `Choice.work`..."""
 _TRIES = 10
 """...or once this many for each bundle have found nothing cheaper."""
 _NEAR = 150
@@ -40,7 +40,8 @@ class Search:
             advance(0.3 * number / len(starts))
             self._prune(start, self._open)
             start.refresh()
-        return self._improve(min(starts, key=self._merit))
+        budget = _WORK * self._effort
+        return self._improve(min(starts, key=self._merit), max(budget - sum(s.work for s in starts), budget / 3))
 
     def _merit(self, choice: Choice) -> tuple[float, float, int]:
         """Rank choices: by the miss, then by cost, then by how few candidates they need."""
@@ -63,12 +64,12 @@ class Search:
                 batch, stations = np.split(stations, [1 + len(stations) // 8])
                 for station in batch:
                     if self._close(trial := closing.copy(), station):
-                        closing = trial
-                        closed.append(station)
+                        closing.adopt(trial)
+                        closed.append(trial.now.chosen)
+                    whole.work += trial.work
             for count in sorted({round(share * len(closed)) for share in (0.6, 0.85, 1)} - {0}):
                 starts.append(whole.copy())
-                for station in closed[:count]:
-                    self._close(starts[-1], station)
+                starts[-1].refresh(closed[count - 1])
         return starts
 
     def _close(self, choice: Choice, station: int) -> bool:
@@ -101,7 +102,7 @@ class Search:
                     trial.toggle(bundle)
                 choice.work += trial.work
                 if trial.now.excess < now.excess:
-                    choice.cofactors, choice.now, choice.updates = trial.cofactors, trial.now, trial.updates
+                    choice.adopt(trial)
             if choice.now.excess >= before:
                 return
 
@@ -155,15 +156,19 @@ class Search:
         old = rows[before.chosen[rows]]
         if len(paid := old[before.active[old] & (pool.setups[pool.ends[old, 0]] > 0)]) and random.random() < 0.4:
             self._close(choice, random.choice(np.unique(pool.ends[paid, 0])))
+        if pool.least and len(old) and random.random() < 0.4:
+            # Rows that check each other can only go together: one is forced out, and the others then do harm.
+            for row in random.choice(old, random.integers(1, 4)).tolist():
+                if choice.now.active[row]:
+                    choice.toggle(pool.bundle[row])
         self._mend(choice, rows)
         noise = random.choice([0.0, 0.3, 1.0, 2.5])
         if random.random() < 0.7:
             self._prune(choice, old, noise)
         self._prune(choice, rows, noise)
 
-    def _improve(self, best: Choice) -> Choice:
+    def _improve(self, best: Choice, budget: float) -> Choice:
         present, spent, fruitless = best, 0.0, 0
-        budget = _WORK * self._effort
         patience = self._effort * (120 + _TRIES * len(np.unique(self._pool.bundle[self._open])))
         while spent < budget and fruitless < patience:
             advance(0.3 + 0.7 * spent / budget)

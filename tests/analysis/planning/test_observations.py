@@ -46,7 +46,8 @@ def test_updates_agree_with_a_dense_inverse():
 
 
 def test_the_micro_network_needs_far_fewer(tmp_path):
-    plan = optimise(case("plan-micro"), "observations", require={"major": "10 mm"}, optimise=QUICK).plan
+    plan, result = optimise(case("plan-micro"), "observations", require={"major": "10 mm"}, optimise=QUICK)
+    assert "set require.redundancy" in result.optimisation
     again = design(read_back(plan, tmp_path))
     assert len(plan.observations) <= 65
     assert 2.4477 * again.ellipse_major.max() <= 0.010
