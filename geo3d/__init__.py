@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ._version import __version__ as __version__
 from .errors import Geo3dError, Geo3dWarning, InputError, NotSolvableError
 
 if TYPE_CHECKING:
@@ -25,8 +26,6 @@ if TYPE_CHECKING:
     from .io import convert, open_result, to_geopandas, write
     from .network import Network
     from .report import plot, summary
-
-__version__ = "1.0.0"
 
 __all__ = [
     "Cartesian",

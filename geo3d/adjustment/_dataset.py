@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import __version__
+from .._version import __version__
 from .._progress import stage
 from .._types import Array
 from ..errors import Geo3dWarning, listing

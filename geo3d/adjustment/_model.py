@@ -150,10 +150,10 @@ class Model:
         owner = self.parameters.point[unknowns.parameter]
         alone = (owner < 0) | (np.bincount(owner + 1)[owner + 1] > 6)
         homes = np.append(unknowns.point, np.where(alone, count + np.arange(len(owner)), owner))
-        used, node = np.unique(homes.astype(np.int64), return_inverse=True)
+        used, node = np.unique(homes, return_inverse=True)
         node = node.astype(np.int32)
         plane = np.vstack([np.where(self.roles.placed[:, None], plane, np.nan), [np.nan, np.nan]])
-        positions = plane[np.append(np.arange(count), owner)[used]]
+        positions = plane[np.append(np.arange(count), owner)[np.asarray(used, dtype=int)]]
         cliques = sparse.csr_array(
             (np.ones(design.nnz, dtype=bool), node[design.indices], design.indptr.copy()), (design.shape[0], len(used))
         )

@@ -43,7 +43,7 @@ def _assessed(fit: Fit) -> Array:
     """Tell which positions and heights have a precision: those that are fixed, or that observations bear on."""
     roles, fixed = fit.model.roles, fit.model.network.points.fixed
     bearing = (roles.reach > 0) | np.stack([fixed[:, :2].all(axis=1), fixed[:, 2]], axis=-1)
-    return np.asarray(np.stack([roles.placed, roles.raised], axis=-1) & bearing)
+    return np.asarray(np.stack([roles.placed, roles.raised | roles.free[:, 2]], axis=-1) & bearing)
 
 
 def point_variables(fit: Fit, covariance: Array) -> dict[str, Any]:

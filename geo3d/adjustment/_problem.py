@@ -137,8 +137,13 @@ def relative_misclosure(model: Model, at: Linearisation, residual: Array | None 
 
 def _lost(model: Model) -> Array:
     """Tell which points have an unknown with no start value."""
-    free, start = model.roles.free, model.start
-    return np.asarray((free[:, :2].any(axis=1) & ~start.placed) | (free[:, 2] & ~start.raised))
+    free, start, observations = model.roles.free, model.start, model.network.observations
+    low = free[:, 2] & ~start.raised
+    if low.any():  # The precision of planned levelling does not depend on the heights.
+        idle = np.isnan(observations.value) & (observations.kind == "height_difference")
+        rows = (observations.trait("vertical") > 0) & ~idle
+        low &= np.isin(np.arange(len(low)), [observations.station[rows], observations.target[rows]])
+    return np.asarray((free[:, :2].any(axis=1) & ~start.placed) | low)
 
 
 def _check_start(model: Model, lost: Array, free: bool) -> None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import __version__
+from .._version import __version__
 from .._types import Array
 from ..adjustment import OWN_UNIT, UNCHECKED, described, global_variables, single_tests
 from ..errors import InputError, NotSolvableError, listing

@@ -59,8 +59,7 @@ def design(
         raise InputError("--seed is for the errors of a simulation; add --simulate DIR")
     with showing_progress():
         targets = _targets(outputs, [folder for folder in (save, simulate) if folder])
-        # As a setting, the frame is saved with the plan.
-        plan = common.load(files, common.parse_settings(assignments) | ({"frame": frame} if frame else {}), targets)
+        plan = common.load(files, common.parse_settings(assignments, frame), targets)
         common.refuse_overwriting(targets, candidates)
         from .. import io
         from ..analysis import planning

@@ -1,12 +1,13 @@
 """The ``geo3d`` command, and how it ends."""
 
+import gc
 import sys
 import warnings
 from typing import Any
 
 import click
 
-from .. import __version__
+from .._version import __version__
 from ..errors import Geo3dError, Geo3dWarning, NotSolvableError
 from ._adjust import adjust, check, compare
 from ._design import design
@@ -68,4 +69,9 @@ def main() -> None:
         # A redirected stream on Windows has a code page with no room for σ or →.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="replace")
-    program(prog_name="geo3d")
+    # Collecting among the objects of the imports, as they come and again at the end, takes a fifth of a short run.
+    gc.set_threshold(500_000)
+    try:
+        program(prog_name="geo3d")
+    finally:
+        gc.freeze()

@@ -212,6 +212,8 @@ def _geoid(value: Any, found: dict[str, Any]) -> float | str:
 
 
 def _refraction(value: Any, found: dict[str, Any]) -> Any:
+    if isinstance(value, str) and not any(character.isalpha() for character in value):
+        raise InputError("write the number with a decimal point and no quotes, like refraction = 0.13")
     return (_choice("estimate", "estimate per station") if isinstance(value, str) else _number(-10, 10))(value, found)
 
 

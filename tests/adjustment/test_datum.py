@@ -116,5 +116,5 @@ def test_exact_constraints_hold_and_are_the_limit_of_tight_ones():
 
 def test_contradicting_exact_constraints_are_named():
     twice = pd.concat([observed("rd:APQ:APQ"), observed("a:A:P d:A:P d:P:A").assign(sd="exact")])
-    with pytest.raises(geo3d.NotSolvableError, match="repeat or contradict.*A → P.*P → A"):
+    with pytest.raises(geo3d.NotSolvableError, match=r"repeat or contradict.*A → P.*P → A"):
         geo3d.adjust(network(listed("A"), twice))

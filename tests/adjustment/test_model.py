@@ -92,7 +92,7 @@ def test_a_covariance_from_python_gives_the_generalised_mean():
 
 
 def test_a_planned_row_points_to_design():
-    with pytest.raises(geo3d.InputError, match="line 2: the value is blank.*geo3d design"):
+    with pytest.raises(geo3d.InputError, match=r"line 2: the value is blank.*geo3d design"):
         geo3d.adjust(case("plan-distances"))
 
 

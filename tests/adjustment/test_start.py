@@ -39,6 +39,12 @@ def test_levelled_benchmarks_need_no_position():
     assert result["easting"].sel(point=["P", "Q"]).isnull().all()
 
 
+def test_planned_levelling_needs_no_heights():
+    result = geo3d.design(network(listed("AB"), observed("h:A:P h:P:B").drop(columns="value")))
+    assert result["sd_up"].sel(point="P") == pytest.approx(0.001 / np.sqrt(2))
+    assert result["height"].sel(point="P").isnull()
+
+
 def test_a_mirror_that_nothing_settles_is_refused():
     with pytest.raises(geo3d.NotSolvableError, match="P in two places"):
         geo3d.adjust(sketch("d:AB:P", "AB"))
@@ -91,7 +97,7 @@ SHAFT = SPOTS | {"S": (150, 120, -70)}
 
 
 def test_a_plumb_sight_names_its_remedy():
-    with pytest.raises(geo3d.NotSolvableError, match="plumb.*offset_north"):
+    with pytest.raises(geo3d.NotSolvableError, match=r"plumb.*offset_north"):
         geo3d.adjust(sketch("rsz:P:AB rsz:P:S", "AB", "S", SHAFT))
 
 

@@ -105,7 +105,7 @@ def test_an_example_does_not_replace_other_files(job):
 
 
 def test_help_loads_no_scientific_library():
-    code = "import sys; from geo3d.cli._main import program; program(['--help'], standalone_mode=False); print(*sys.modules)"
+    code = "import sys, geo3d.cli._main as m; m.program(['--help'], standalone_mode=False); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "click" in loaded
     assert not {"numpy", "pandas", "pyproj", "rich"} & set(loaded)

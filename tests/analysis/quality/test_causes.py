@@ -80,7 +80,7 @@ def test_a_reversed_line(name, kind):
 def test_a_moved_control_point(shift):
     points = listed("ABCD")
     points.loc[2, "easting"] += shift
-    text = f"point C has moved.* -{shift * 0.95:.2f}\\d m east|point C has moved.* -{shift:.2f}\\d m east|C has moved.*-29.99"
+    text = r"point C has moved.* " + (r"-0\.0[45]\d m east" if shift < 1 else r"-(29\.99|30\.00)\d m east")
     assert_named(network(points, observed("rsz:PQR:ABCDPQR", seed=1)), "moved control", text, snoop=True)
 
 
