@@ -67,7 +67,8 @@ class Operation:
         if not group.best_available and (grids := _missing_grids(group)):
             remarks.append(f"A better one needs the PROJ grid {grids}.")
         steps = [step for step in chosen.description.split(" + ") if not _TRIVIAL.match(step)]
-        accuracy = f"to about {chosen.accuracy:g} m" if chosen.accuracy >= 0 else "with no stated accuracy"
+        words = {-1.0: "with no stated accuracy", 0.0: "which is exact by definition"}
+        accuracy = words.get(chosen.accuracy, f"to about {chosen.accuracy:g} m")
         means = f" by '{' + '.join(steps)}'" if steps else ""
         what = "Heights were" if heights else "The datum was"
         return Operation(chosen, epoch, " ".join([f"{what} changed {change}{means}, {accuracy}.", *remarks]))

@@ -171,7 +171,10 @@ def _bound_apart(source: Earth, target: Earth) -> bool:
     """Tell whether a ``+towgs84`` says that two CRSs on one ellipsoid have different datums."""
     ties = [earth.whole.coordinate_operation if earth.whole.is_bound else None for earth in (source, target)]
     first, second = (list(tie.towgs84) if tie else [] for tie in ties)
-    return any(first + second) and first != second
+    named = [names_datum(earth) for earth in (source, target)]
+    # Two names settle the matter, and a bare ellipsoid suits any datum.
+    comparable = not all(named) and all(name or tie for name, tie in zip(named, ties, strict=True))
+    return comparable and any(first + second) and first != second
 
 
 def _same_heights(source: Earth, target: Earth) -> bool:

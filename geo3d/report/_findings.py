@@ -18,18 +18,21 @@ def findings_text(findings: "pd.DataFrame", most: int | None = 5) -> str:
         With the columns ``severity``, ``check`` and ``message``, sorted worst first.
     most
         How many errors, and how many warnings, to show of each check; the rest are counted. Of mere information
-        the worst one is shown. None shows everything.
+        the first is shown. None shows everything.
     """
     counts = findings["severity"].value_counts()
     faults = [counted(int(counts[name]), name) for name in ("error", "warning") if counts.get(name, 0)]
     lines = [f"The check found {listing(faults)}." if faults else "The check found no faults."]
-    last = None
+    informed = False
     for (severity, check), group in findings.groupby(["severity", "check"], sort=False, observed=True):
-        lines += [""] * (severity != last or severity != "info")
-        shown = len(group) if most is None else min(len(group), 1 if severity == "info" else most)
-        lines.append(f"{severity}: {check}" + (f" ({len(group):,})" if len(group) > 1 else ""))
-        lines += [line for message in group["message"].iloc[:shown] for line in paragraph(message, "  - ")]
-        if len(group) > shown:
-            lines.append(f"    ... and {len(group) - shown:,} more; -o findings.csv lists all.")
-        last = severity
+        messages = group["message"]
+        if severity == "info" and most is not None:
+            lines += [] if informed else ["", "info"]
+            lines += paragraph(messages.iloc[0] + f" (and {len(group) - 1:,} more)" * (len(group) > 1), "  - ")
+            informed = True
+            continue
+        lines += ["", f"{severity}: {check}"]
+        lines += [line for message in messages.iloc[:most] for line in paragraph(message, "  - ")]
+        if most is not None and len(group) > most:
+            lines.append(f"    ... and {len(group) - most:,} more; -o findings.csv lists all.")
     return "\n".join(lines)

@@ -77,9 +77,12 @@ def _sights(ax: "Axes", scene: Scene, thinning: float) -> list[Any]:
     for code, grade in enumerate(grades(scene.view)):
         if len(ends := scene.placement.coords[sights.ends[sights.codes == code], :2]):
             style: dict[str, Any] = {"color": grade.colour, "ls": (0, (3, 2)) if grade.dashed else "-"}
-            width = grade.width * (thinning if len(ends) > 500 else 1)
+            # In a dense network, the lines that matter would drown under ellipses and points.
+            alarming = grade.width > 1
+            level = (5.1 if alarming and thinning < 0.5 else 2) + code / 10
+            width = grade.width * (max(thinning, 0.6 * alarming) if len(ends) > 500 else 1)
             for part in np.array_split(ends, len(ends) // 2000 + 1):  # Agg chokes on one path of many lines.
-                ax.plot(*_broken(part).T, lw=width, zorder=2 + code / 10, rasterized=len(ends) > _RASTER, **style)
+                ax.plot(*_broken(part).T, lw=width, zorder=level, rasterized=len(ends) > _RASTER, **style)
             handles.append(Line2D([], [], lw=max(grade.width, 1), label=grade.label, **style))
     if len(sights.codes) < len(scene.sights.codes):
         handles.append(Line2D([], [], ls="", label=f"worst {_MOST_SIGHTS:,} lines"))
@@ -97,7 +100,7 @@ def _ellipses(ax: "Axes", scene: Scene, ellipses: Ellipses, colour: str, label: 
 
     many = len(ellipses.rows) > _RASTER
     rings = ellipses.rings(scene.exaggeration, 8 if many else 60)[:, :, :2]
-    style: dict[str, Any] = {"facecolors": f"{colour}22", "edgecolors": colour, "linewidths": 0.9 * thinning}
+    style: dict[str, Any] = {"facecolors": f"{colour}22", "edgecolors": colour, "linewidths": 0.9 * thinning**1.5}
     ax.add_collection(PolyCollection(rings, zorder=4, label=label, rasterized=many, **style))  # type: ignore[arg-type]
     return Line2D([], [], ls="", marker="o", ms=10, mfc=f"{colour}22", mec=colour, label=label)
 
@@ -116,12 +119,12 @@ def _scale(ax: "Axes", scene: Scene) -> None:
     drawn = small.size * scene.exaggeration / scene.placement.size
     size = round_down(np.ptp(scene.bounds, axis=0).max() / 9 / drawn)
     length = size * drawn
-    text = f"{size:g} {small.symbol} ({'bars' if scene.levelled else 'ellipses'} × {times})"
+    text = f"{size:g} {small.symbol}\n{'bars' if scene.levelled else 'ellipses'} × {times}"
     style = {"color": ELLIPSE_COLOUR, "size_vertical": length / 40, "fontproperties": {"size": 8}, "sep": 4}
     place = {"bbox_to_anchor": (1.01, 0), "bbox_transform": ax.transAxes, "borderpad": 0.3, "frameon": False}
     ax.add_artist(bar := AnchoredSizeBar(ax.transData, length, text, "lower left", **style, **place))
+    bar.txt_label.get_children()[0].set_multialignment("center")
     bar.set_clip_on(False)
-    bar.set_gid("ellipse-scale")
 
 
 def _labels(ax: "Axes", scene: Scene) -> None:
@@ -137,8 +140,11 @@ def _labels(ax: "Axes", scene: Scene) -> None:
     boxes, halo = np.zeros((0, 4)), [withStroke(linewidth=2, foreground="white")]
     for row in rows:
         text, (x, y) = one_line(ids[row]), scene.xy[row] * scale
-        box = [x, y, x + 0.66 * _LABEL_SIZE * len(text) + 6, y + 1.5 * _LABEL_SIZE]
+        length = 0.66 * _LABEL_SIZE * len(text) + 6
+        side = -1 if x + length > scene.bounds[1, 0] * scale else 1
+        box = [min(x, x + side * length), y, max(x, x + side * length), y + 1.5 * _LABEL_SIZE]
         if not np.all((boxes[:, :2] < box[2:]) & (boxes[:, 2:] > box[:2]), axis=1).any():
             boxes = np.vstack([boxes, box])
             style = {"textcoords": "offset points", "fontsize": _LABEL_SIZE, "path_effects": halo, **PLAIN}
-            ax.annotate(text, tuple(coords[row]), (4, 4), zorder=9, clip_on=True, in_layout=False, **style)
+            align = "left" if side > 0 else "right"
+            ax.annotate(text, tuple(coords[row]), (4 * side, 4), ha=align, zorder=9, in_layout=False, **style)

@@ -40,6 +40,7 @@ def map_data(scene: Scene, listed: dict[str, Array]) -> dict[str, Any]:
     relative, others = relative_ellipses(view, placement), range(1, len(view.frames) if view.differs else 0)
     return {
         "origin": origin.tolist(),
+        "bounds": (scene.bounds - origin).T.tolist(),
         "signs": placement.signs[:2].tolist(),
         "axes": scene.axis_titles,
         "unit": {"symbol": placement.symbol, "metres": placement.size, "digits": digits},

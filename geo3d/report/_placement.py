@@ -11,7 +11,7 @@ import numpy as np
 
 from .._types import Array
 from ..errors import Geo3dWarning, InputError, listing
-from ..frames import Transformation
+from ..frames import Earth, Transformation
 from ._units import length_symbol
 from ._view import View
 
@@ -89,8 +89,11 @@ def place(view: View, to_crs: Any = None, on_map: bool = False) -> Placement:
         raise InputError(
             f"no point has a position, so none can be transformed to {to_crs}; write .csv without --to-crs"
         )
-    crs = _own_crs(view, on_map and bool(ground.any())) if to_crs is None else to_crs
-    transformation = Transformation.between(earth, crs, geodetic[ground])
+    own = _own_crs(view)
+    if to_crs is None and (own.crs.is_projected or not on_map or not ground.any()):
+        transformation = Transformation(earth, own)
+    else:
+        transformation = Transformation.between(earth, "centred" if to_crs is None else to_crs, geodetic[ground])
     coords = np.full_like(geodetic, np.nan)
     if placed.any():
         coords[placed] = transformation.apply(geodetic[placed])
@@ -128,16 +131,16 @@ def _set_heights(transformation: Transformation, coords: Array, ellipsoidal: Arr
     return "orthometric_height" if compound else "height"
 
 
-def _own_crs(view: View, on_map: bool) -> str:
+def _own_crs(view: View) -> Earth:
+    """Give the map of the frame, or else the network's CRS; compound only if the result has its heights."""
     earth = view.site.earth
     assert earth is not None
-    frame = json.loads(view.attrs.get("frame_definition", "{}")).get("crs") if not view.frame else None
-    crs = frame or (earth.text if earth.crs.is_projected or not on_map else "centred")
-    if crs != earth.text:
-        return str(crs)
-    if earth.crs.is_geocentric:
-        return str(earth.geographic.to_wkt())
-    return str(earth.crs.to_wkt() if earth.whole.is_compound and "orthometric_height" not in view.heights else crs)
+    own = Earth.of(json.loads(view.attrs.get("frame_definition", "{}")).get("crs", earth.text))
+    if own.crs.is_geocentric:
+        return Earth.of(own.geographic.to_wkt())
+    if own.whole.is_compound and not (own.text == earth.text and "orthometric_height" in view.heights):
+        return Earth.of(own.crs.to_wkt())
+    return own
 
 
 def _keep_exact(view: View, axes: tuple[str, ...], coords: Array) -> None:

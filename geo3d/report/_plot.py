@@ -105,7 +105,7 @@ def _size(view: View, scene: Scene | None, kind: str | None) -> tuple[float, flo
     if scene:
         sheet = np.ptp(scene.bounds, axis=0)
         across, up = sheet * min(8 / sheet.max(), 6.5 / sheet.min())
-        return across + 2.7, up + 1.15
+        return across + 2.8, up + 1.15
     rows = {"heights": 0.6 * min(view.count("point"), MOST_BARS), "differences": len(view.frames) - 1}
     return 9, 1.6 + 0.4 * max(rows.get(str(kind), 7), 2)
 

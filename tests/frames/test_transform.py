@@ -46,6 +46,11 @@ def test_a_towgs84_counts_even_on_the_same_ellipsoid():
     assert found - geocentric(9, 50, "WGS84") == pytest.approx([0, 0, 200], abs=1e-6)
 
 
+def test_a_towgs84_shifts_nothing_within_its_own_datum():
+    transformation, _, found = transformed("+proj=longlat +ellps=bessel +towgs84=590,70,410 +type=crs", "utm", 9, 50)
+    assert not transformation.notes and found[[0, 2]] == pytest.approx([500_000, 100], abs=1e-6)
+
+
 def test_moving_datums_need_an_epoch():
     with pytest.raises(InputError, match=r"depends on time.*@"):
         transformed("EPSG:9000", "EPSG:8401", 11, 47)

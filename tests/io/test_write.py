@@ -1,6 +1,8 @@
 """Outputs appear whole and together, or not at all."""
 
 import errno
+import gc
+import importlib
 import signal
 import subprocess
 import sys
@@ -14,7 +16,7 @@ import geo3d
 from geo3d import InputError
 from geo3d.io import output_paths, write_all, write_findings
 from geo3d.io.writers import FORMATS, Format
-from tests.report.samples import case, comparison, conditions, square
+from tests.report.samples import comparison, conditions, sight, square
 from tests.support import ROOT
 
 
@@ -59,11 +61,11 @@ def test_a_fault_in_the_last_output_leaves_all_earlier_files(tmp_path, monkeypat
 
     monkeypatch.setitem(FORMATS, ".txt", Format(fail))
     (tmp_path / "other").mkdir()
-    for name in ("r.nc", "other/r.txt"):
+    for name in ("r.dxf", "other/r.txt"):
         (tmp_path / name).write_text("earlier")
     with pytest.raises(InputError if isinstance(fault, OSError) else KeyboardInterrupt):
-        write_all(square(), [tmp_path / "r.nc", tmp_path / "r.csv", tmp_path / "other/r.txt"])
-    assert contents(tmp_path) == {"r.nc": b"earlier", "other/r.txt": b"earlier"}
+        write_all(square(), [tmp_path / "r.dxf", tmp_path / "r.csv", tmp_path / "other/r.txt"])
+    assert contents(tmp_path) == {"r.dxf": b"earlier", "other/r.txt": b"earlier"}
     assert not list(tmp_path.rglob(".geo3d*"))
 
 
@@ -79,32 +81,33 @@ def test_a_file_that_cannot_be_replaced_undoes_the_others(tmp_path, monkeypatch,
     def no_link(*_, **__):
         raise OSError(errno.EPERM, "this file system has no links")
 
-    for name in ("r.nc", "z.txt"):
+    for name in ("r.txt", "z.txt"):
         (tmp_path / name).write_text("earlier")
     monkeypatch.setattr(Path, "replace", locked)
     if not links:
         monkeypatch.setattr("os.link", no_link)
     with pytest.raises(InputError, match=r"z\.txt.*has the file open"):
-        write_all(square(), [tmp_path / "r.nc", tmp_path / "r.csv", tmp_path / "z.txt"])
-    assert contents(tmp_path) == {"r.nc": b"earlier", "z.txt": b"earlier"}
+        write_all(square(), [tmp_path / "r.txt", tmp_path / "r.csv", tmp_path / "z.txt"])
+    assert contents(tmp_path) == {"r.txt": b"earlier", "z.txt": b"earlier"}
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="limits the size of files as Linux does")
-def test_no_format_survives_a_disk_that_fills_up(tmp_path):
-    geo3d.write(case("mountains-given"), tmp_path / "r.nc")
-    script = """if True:
-        import resource, geo3d, matplotlib.font_manager
-        result = geo3d.open_result("r.nc")
-        for suffix in "nc gpkg geojson csv xlsx dxf html txt svg".split():
-            resource.setrlimit(resource.RLIMIT_FSIZE, (180_000 if suffix == "gpkg" else 20_000, -1))
-            try:
-                geo3d.write(result, "full." + suffix)
-            except geo3d.InputError as error:
-                print(error)
-    """
-    run = subprocess.run([sys.executable, "-Bc", script], cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert run.stdout.count("has room") == 9 and "Traceback" not in run.stderr
-    assert [path.name for path in tmp_path.iterdir()] == ["r.nc"]
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_a_disk_that_fills_up_is_an_ordinary_error_in_every_format(tmp_path, monkeypatch):
+    resource = pytest.importorskip("resource", reason="this system cannot limit the size of a file")
+    result, limits = sight("EPSG:4326", 8.0, 47.0, "utm"), resource.getrlimit(resource.RLIMIT_FSIZE)
+    # Nothing but the outputs may meet the limit: no bytecode, and no cache of fonts.
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    for library in ("matplotlib.font_manager", "ezdxf"):
+        importlib.import_module(library)
+    for suffix in ("nc", "gpkg", "geojson", "csv", "xlsx", "dxf", "html", "txt", "svg"):
+        resource.setrlimit(resource.RLIMIT_FSIZE, ({"gpkg": 120_000, "nc": 20_000}.get(suffix, 1000), limits[1]))
+        try:
+            with pytest.raises(InputError, match="has room"):
+                geo3d.write(result, tmp_path / f"r.{suffix}")
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    gc.collect()
+    assert not list(tmp_path.iterdir())
 
 
 def test_an_interrupt_waits_until_hdf5_has_closed_its_file(tmp_path, monkeypatch):

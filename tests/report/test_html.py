@@ -23,7 +23,7 @@ def tab():
         pytest.skip("no Chromium on the PATH, and CHROMIUM names none")
     with api.sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program, args=FLAGS.split())
-        yield browser.new_page(viewport={"width": 1100, "height": 900})
+        yield browser.new_page(viewport={"width": 800, "height": 700})
         browser.close()
 
 

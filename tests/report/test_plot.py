@@ -28,7 +28,7 @@ def test_the_ellipse_lies_across_its_line_and_agrees_with_its_scale():
     along = (p - a) / np.linalg.norm(p - a)
     assert np.hypot(ring @ along / 10, ring @ [along[1], -along[0]] / 100) == pytest.approx(1, abs=2e-3)
     (scale,) = ax.artists
-    assert scale.txt_label.get_text() == "10 mm (ellipses × 10,000)"
+    assert scale.txt_label.get_text() == "10 mm\nellipses × 10,000"
     assert scale.size_bar.get_children()[0].get_width() == pytest.approx(100)
 
 

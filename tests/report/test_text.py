@@ -136,8 +136,9 @@ def test_the_summary_cuts_what_the_listing_holds_in_full(tmp_path):
 
 def test_findings_show_the_worst_few_of_each_check():
     rows = [("error", "datum", "No point is fixed."), *(("warning", "loop", f"Loop {k} misses.") for k in range(8))]
+    rows += [("info", "sights", f"Sight {k} closes.") for k in range(3)]
     findings = pd.DataFrame(rows, columns=["severity", "check", "message"])
     text = findings_text(findings)
     assert text.startswith("The check found 1 error and 8 warnings.") and text.index("fixed") < text.index("Loop 0")
-    assert "Loop 4" in text and "Loop 5" not in text and "3 more" in text
+    assert "Loop 4" in text and "Loop 5" not in text and "3 more" in text and text.endswith("closes. (and 2 more)")
     assert findings_text(findings[:0]) == "The check found no faults."

@@ -45,7 +45,8 @@ function strokeEach(count, colour, width, trace, fill) {
 }
 
 function segment(x1, y1, x2, y2) {
-  if (Math.max(x1, x2) < 0 || Math.max(y1, y2) < 0 || Math.min(x1, x2) > view.width || Math.min(y1, y2) > view.height) return;
+  if (Math.max(x1, x2) < 0 || Math.max(y1, y2) < 0 || Math.min(x1, x2) > view.width || Math.min(y1, y2) > view.height)
+    return;
   pen.moveTo(x1, y1);
   pen.lineTo(x2, y2);
 }
@@ -111,7 +112,8 @@ function drawPoints(visible) {
   const size = Math.max(2.5, Math.min(7, 50 / Math.sqrt(held.length)));
   for (const [point, x, y] of held) {
     const trace = () => {
-      for (const corner of [0, 1, 2]) pen.lineTo(x + size * Math.sin((corner * TURN) / 3), y - size * Math.cos((corner * TURN) / 3));
+      for (const corner of [0, 1, 2])
+        pen.lineTo(x + size * Math.sin((corner * TURN) / 3), y - size * Math.cos((corner * TURN) / 3));
       pen.closePath();
     };
     strokeEach(1, INK, 1.2, trace, points.mark[point] === 2 ? INK : "#fff");
@@ -137,7 +139,11 @@ function drawScale(row, pixels, symbol, what, colour) {
   const left = right - length * pixels;
   pen.fillStyle = "#ffffffd8";
   pen.fillRect(left - pen.measureText(text).width - 12, y - 11, view.width, 22);
-  const bar = [[left, y, right, y], [left, y - 4, left, y + 4], [right, y - 4, right, y + 4]];
+  const bar = [
+    [left, y, right, y],
+    [left, y - 4, left, y + 4],
+    [right, y - 4, right, y + 4],
+  ];
   strokeEach(3, colour, 1.5, (index) => segment(...bar[index]));
   write(text, left - 7, y + 4, colour, "right");
 }
@@ -168,7 +174,8 @@ function draw() {
   const pixels = (exaggeration() * view.scale * data.small.metres) / data.unit.metres;
   const scales = [[view.scale, data.unit.symbol, "", INK]];
   if (view.selected.length === 2) strokeEach(1, "#ffe066", 9, () => segment(...between(...view.selected)));
-  for (const point of view.selected) strokeEach(1, "#ffe066", 1, () => oval(...between(point, point).slice(2), 11), "#ffe066");
+  for (const point of view.selected)
+    strokeEach(1, "#ffe066", 1, () => oval(...between(point, point).slice(2), 11), "#ffe066");
   if (shown("lines")) drawLines();
   if (shown("relative")) drawEllipses(data.relative, data.colours.relative, pixels);
   if (shown("ellipses")) drawEllipses(data.ellipses, data.colours.ellipse, pixels);
@@ -188,7 +195,8 @@ function draw() {
   }
   drawPoints(visible);
   if (shown("ids")) drawIds(visible);
-  for (const [x, label] of columns) if (x > 40 && x < view.width - 200) write(label, x, view.height - 6, "#5a6470", "center");
+  for (const [x, label] of columns)
+    if (x > 40 && x < view.width - 200) write(label, x, view.height - 6, "#5a6470", "center");
   for (const [y, label] of rows) if (y > 30 && y < view.height - 20) write(label, 6, y + 4, "#5a6470");
   write(data.axes[0], view.width - 8, view.height - 6, "#5a6470", "right");
   write(data.axes[1], 6, 15, "#5a6470");

@@ -19,7 +19,9 @@ function sortedBy(rows, head) {
 }
 
 function holdsAll(row, words) {
-  const text = Array.from(row.cells, (cell) => cell.textContent).join(" ").toLowerCase();
+  const text = Array.from(row.cells, (cell) => cell.textContent)
+    .join(" ")
+    .toLowerCase();
   return words.every((word) => text.includes(word));
 }
 
