@@ -31,7 +31,7 @@ def findings_text(findings: "pd.DataFrame", most: int | None = 5) -> str:
             lines += paragraph(messages.iloc[0] + f" (and {len(group) - 1:,} more)" * (len(group) > 1), "  - ")
             informed = True
             continue
-        lines += ["", f"{severity}: {check}"]
+        lines += ["", f"{severity}: {check}" + f" ({len(group):,})" * (len(group) > 1)]
         lines += [line for message in messages.iloc[:most] for line in paragraph(message, "  - ")]
         if most is not None and len(group) > most:
             lines.append(f"    ... and {len(group) - most:,} more; -o findings.csv lists all.")
