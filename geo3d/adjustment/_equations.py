@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._progress import advance
 from .._types import Array
 from ..network import Observations
 from ..observations import Geometry, Kind, Linearised, Rows
+from ._chunks import by_chunks
 from ._parameters import Parameters
 from ._unknowns import Columns
 
@@ -46,25 +46,22 @@ class Equations:
         parameters = {name: self.parameters.values(name, rows, values) for name in kind.parameters}
         return replace(given, hi=o.hi[rows], ht=o.ht[rows], parameters=parameters)
 
-    def _chunks(self) -> Iterator[tuple[int, int, list[tuple[Kind, Array]]]]:
-        count = len(self.observations)
-        for start in range(0, count, _CHUNK):
-            end = min(start + _CHUNK, count)
-            kinds = [
-                (kind, rows[slice(*rows.searchsorted([start, end]))]) for kind, rows in self.observations.by_kind()
-            ]
-            yield start, end, [(kind, rows) for kind, rows in kinds if len(rows)]
-            advance(end / count)
+    def _kinds(self, start: int, end: int) -> list[tuple[Kind, Array]]:
+        kinds = [(kind, rows[slice(*rows.searchsorted([start, end]))]) for kind, rows in self.observations.by_kind()]
+        return [(kind, rows) for kind, rows in kinds if len(rows)]
 
     def between_marks(self, geometry: Geometry, values: Array) -> Array:
         """Compute the observations with no hi or ht, no refraction and no error of the instrument."""
-        computed = np.empty(len(self.observations))
-        for _, _, kinds in self._chunks():
-            for kind, rows in kinds:
+
+        def work(start: int, end: int) -> Array:
+            computed = np.empty(end - start)
+            for kind, rows in self._kinds(start, end):
                 bare = self.rows(kind, rows, None)
                 kept = {name: self.parameters.values(name, rows, values) for name in kind.parameters if name in _ZEROS}
-                computed[rows] = kind.evaluate(geometry, replace(bare, parameters=bare.parameters | kept)).value
-        return computed
+                computed[rows - start] = kind.evaluate(geometry, replace(bare, parameters=bare.parameters | kept)).value
+            return computed
+
+        return np.concatenate(list(by_chunks(work, len(self.observations), _CHUNK)))
 
     def linearise(self, geometry: Geometry, values: Array | None, tangents: Array, columns: Columns) -> Linear:
         """Compute the observations and their derivatives. `tangents` is ∂(Cartesian position)/∂(axes) of each point.
@@ -72,31 +69,31 @@ class Equations:
         The pattern of the design matrix follows from which points a row names, so it may hold zeros.
         """
         count = len(self.observations)
-        computed, slope, lengths = (
-            np.empty(count),
-            np.empty(count, dtype=np.float32),
-            np.zeros(count + 1, dtype=np.int64),
-        )
-        # Pages of these that are never written take no memory.
-        room = sum(len(rows) * self._width(kind) for kind, rows in self.observations.by_kind())
-        data, indices, filled = np.empty(room), np.empty(room, dtype=np.int32), 0
-        for start, end, kinds in self._chunks():
+        computed, slope = np.empty(count), np.empty(count, dtype=np.float32)
+        lengths = np.zeros(count + 1, dtype=np.int64)
+
+        def work(start: int, end: int) -> tuple[Array, Array]:
+            kinds = self._kinds(start, end)
             shape = (end - start, max(self._width(kind) for kind, _ in kinds))
             places, entries = np.full(shape, -1, dtype=np.int32), np.empty(shape)
             for kind, rows in kinds:
                 given = self.rows(kind, rows, values)
                 found = kind.evaluate(geometry, given)
-                computed[rows] = found.value
-                slope[rows] = np.sqrt(
-                    np.max([np.einsum("ni,ni->n", e.position, e.position) for e in found.ends], axis=0)
-                )
+                squares = [np.einsum("ni,ni->n", partial.position, partial.position) for partial in found.ends]
+                computed[rows], slope[rows] = found.value, np.sqrt(np.max(squares, axis=0))
                 parts = self._entries(kind, rows, given, found, tangents, columns)
                 where, what = map(np.hstack, zip(*parts, strict=True))
                 places[rows - start, : where.shape[1]], entries[rows - start, : where.shape[1]] = where, what
             used = places >= 0
             lengths[start + 1 : end + 1] = used.sum(axis=1)
-            new = slice(filled, filled := filled + int(np.count_nonzero(used)))
-            data[new], indices[new] = entries[used], places[used]
+            return entries[used], places[used]
+
+        # Pages of these that are never written take no memory.
+        room = sum(len(rows) * self._width(kind) for kind, rows in self.observations.by_kind())
+        data, indices, filled = np.empty(room), np.empty(room, dtype=np.int32), 0
+        for entries, places in by_chunks(work, count, _CHUNK):
+            new = slice(filled, filled := filled + len(places))
+            data[new], indices[new] = entries, places
         data.resize(filled, refcheck=False)
         indices.resize(filled, refcheck=False)
         indptr = np.cumsum(lengths, dtype=np.int32 if filled < 2**31 else np.int64)

@@ -23,6 +23,9 @@ AGREEMENT = 1e-3
 _MOST = 150
 _STALE = 1e-6
 """The factor is kept until some point has moved by this share of the shortest line."""
+_SERVICEABLE = 5e-3
+"""In a large network the first factor serves for the second step too, if no point has moved by more than this share."""
+_LARGE = 5000
 
 
 class Fit:
@@ -39,7 +42,7 @@ class Fit:
     def __init__(self, problem: Problem, at: Linearisation) -> None:
         self.problem, self.model, self.at = problem, problem.model, at
         self.inflation: Array | None = None
-        self.iterations = 0
+        self.iterations, self._lent = 0, False
         self._weights: Weights | None = None
         self._solver: Solver | None = None
         self._factored_at: Array | None = None
@@ -126,7 +129,7 @@ class Fit:
     def converge(self) -> None:
         """Iterate to the solution."""
         history: list[tuple[Array, Array]] = []
-        before = np.inf
+        before, large = np.inf, len(self.model.unknowns) > _LARGE
         for _ in range(_MOST):
             step = self.step()
             size, change = self._size(step), self.at.design @ step
@@ -134,9 +137,15 @@ class Fit:
             noise = 3e-15 * max(np.abs(self.at.state.xyz).max(), 1e3) * self.at.slope
             small = size < CORRECTION * (1 if size < 0.3 * before else 0.1) or bool(np.all(np.abs(change) <= noise))
             foretold = self.at.misclosure + change
+            lent, self._lent = self._lent, large and not self.iterations and size < _SERVICEABLE * self._shortest
             if len(history) < 3 or small or not self._extrapolate(history, step):
                 history.append((self._advance(step, change, trusted=small or size < 0.5 * before), step))
-            if small and np.all(np.abs(self.at.misclosure - foretold) <= AGREEMENT * self.weights.sd + 3 * noise):
+            if (
+                small
+                and not (lent and self._solver is None)
+                and np.all(np.abs(self.at.misclosure - foretold) <= AGREEMENT * self.weights.sd + 3 * noise)
+            ):
+                self._lent = False
                 if len(failed := self.solver.factor.failed):
                     raise too_weak(self.problem, self.at, failed)
                 return
@@ -161,7 +170,7 @@ class Fit:
 
     def _accept(self, trial: Linearisation) -> None:
         assert self._factored_at is not None
-        if np.abs(trial.state.xyz - self._factored_at).max() > _STALE * self._shortest:
+        if not self._lent and np.abs(trial.state.xyz - self._factored_at).max() > _STALE * self._shortest:
             self._solver = None
         self.at, self._weights = trial, None
         self.iterations += 1

@@ -6,10 +6,11 @@ import numpy as np
 
 from .._types import Array
 from ..linalg import Cofactors
+from ._chunks import by_chunks
 from ._fit import Fit
 from ._testing import described
 
-_CHUNK = 50_000
+_CHUNK = 20_000
 
 
 def ellipses(covariance: Array) -> tuple[Array, Array, Array]:
@@ -68,12 +69,15 @@ def point_variables(fit: Fit, covariance: Array) -> dict[str, Any]:
 def line_variables(fit: Fit, cofactors: Cofactors, own: Array, scale: float) -> dict[str, Any]:
     """Give the relative ellipses, in the horizon of each line's first point. `own` is `point_covariances`."""
     model, tangents = fit.model, fit.at.tangents
-    lines, columns, found = model.lines, model.unknowns.columns.points, np.empty((4, len(model.lines)))
-    for start in range(0, len(lines), _CHUNK):
-        first, second = lines[start : start + _CHUNK].T
+    lines, columns = model.lines, model.unknowns.columns.points
+
+    def work(start: int, end: int) -> Array:
+        first, second = lines[start:end].T
         cross = tangents[first] @ cofactors.between(columns[first], columns[second]) @ tangents[second].mT
         local = scale * in_horizon(fit.at.geometry.horizon[first], own[first] + own[second] - cross - cross.mT)
-        found[:, start : start + _CHUNK] = *ellipses(local), np.sqrt(local[:, 2, 2])
+        return np.stack([*ellipses(local), np.sqrt(local[:, 2, 2])])
+
+    found = np.hstack([np.empty((4, 0)), *by_chunks(work, len(lines), _CHUNK)])
     found[~np.asarray(_assessed(fit)[lines].all(axis=1)).T[[0, 0, 0, 1]]] = np.nan
     ids = model.network.points.ids
     return {

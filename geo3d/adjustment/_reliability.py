@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._progress import advance, stage
+from .._progress import stage
 from .._types import Array
 from ..linalg import Cofactors, padded_rows
+from ._chunks import by_chunks
 from ._fit import Fit
 
 UNCHECKED = 1e-6
@@ -66,14 +67,13 @@ class Reliability:
 def reliability_of(fit: Fit, cofactors: Cofactors) -> Reliability:
     """Work out the reliability of every observation."""
     design, sd, count = fit.at.design, fit.weights.sd, len(fit.weights.sd)
-    adjusted, shift = np.empty(count), np.empty(count)
-    for start in range(0, count, _CHUNK):
-        rows = np.arange(start, min(start + _CHUNK, count))
-        columns, values = padded_rows(design, rows)
+
+    def work(start: int, end: int) -> tuple[Array, Array]:
+        columns, values = padded_rows(design, rows := np.arange(start, end))
         response = np.einsum("nij,nj->ni", cofactors.among(columns), values)
-        adjusted[rows] = np.maximum(np.einsum("ni,ni->n", response, values), 0)
-        shift[rows] = _own_shift(fit, rows, columns, response)
-        advance(start / count)
+        return np.maximum(np.einsum("ni,ni->n", response, values), 0), _own_shift(fit, rows, columns, response)
+
+    adjusted, shift = map(np.concatenate, zip(*by_chunks(work, count, _CHUNK), strict=True))
     weight = 1 / sd**2
     redundancy = np.clip(1 - adjusted * weight, 0, 1)
     tested = weight * redundancy

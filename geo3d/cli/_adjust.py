@@ -7,7 +7,7 @@ import click
 
 from ..errors import NotSolvableError
 from . import _common as common
-from ._display import showing_progress
+from ._display import working
 
 
 @click.command()
@@ -26,7 +26,7 @@ def adjust(
 ) -> None:
     """Adjust the network in the files."""
     methods = {name: value for name in ("snoop", "robust", "variance_components") if (value := options.pop(name))}
-    with showing_progress():
+    with working():
         network = common.load(files, common.parse_settings(assignments, frame) | methods, common.targets_of(outputs))
         from .. import analysis
 
@@ -59,7 +59,7 @@ def compare(
     **options: Any,
 ) -> None:
     """Adjust in several frames or datums, and compare the points."""
-    with showing_progress():
+    with working():
         network = common.load(files, common.parse_settings(assignments), common.targets_of(outputs))
         from .. import analysis
 
@@ -76,7 +76,7 @@ def compare(
 )
 def check(files: tuple[Path, ...], frame: str | None, assignments: tuple[str, ...], output: Path | None) -> None:
     """Look for faults before adjusting: ids, datum, start values and misclosures."""
-    with showing_progress():
+    with working():
         network = common.load(files, common.parse_settings(assignments, frame), [output] if output else [])
         from .. import analysis
         from ..io import write_findings

@@ -8,7 +8,7 @@ import click
 
 from ..errors import InputError
 from . import _common as common
-from ._display import showing_progress
+from ._display import working
 
 
 @click.command()
@@ -57,7 +57,7 @@ def design(
         raise InputError("--candidates are only used by the search for observations; add --optimise observations")
     if seed is not None and not simulate:
         raise InputError("--seed is for the errors of a simulation; add --simulate DIR")
-    with showing_progress():
+    with working():
         targets = _targets(outputs, [folder for folder in (save, simulate) if folder])
         plan = common.load(files, common.parse_settings(assignments, frame), targets)
         common.refuse_overwriting(targets, candidates)

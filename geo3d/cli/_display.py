@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from .._progress import listening
+from ._startup import defer_unused_imports
 
 _PATIENCE = 0.7
 """Seconds before the line appears, so that a short run shows none and loads nothing for it."""
@@ -51,8 +52,9 @@ class _Line:
 
 
 @contextmanager
-def showing_progress() -> Iterator[None]:
-    """Show the stages inside the block on standard error, if that is a terminal."""
+def working() -> Iterator[None]:
+    """Hold the work of a command, and show its stages on standard error if that is a terminal."""
+    defer_unused_imports()
     with ExitStack() as stack:
         if sys.stderr.isatty():
             stack.enter_context(listening(_Line(stack)))

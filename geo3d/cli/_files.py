@@ -8,7 +8,7 @@ import click
 
 from ..errors import InputError, suggestion
 from . import _common as common
-from ._display import showing_progress
+from ._display import working
 
 
 @click.command()
@@ -20,7 +20,7 @@ def export(result: Path, outputs: tuple[Path, ...], **options: Any) -> None:
     """Write a saved result in other formats, or show its summary."""
     from ..io import open_result
 
-    with showing_progress():
+    with working():
         common.refuse_overwriting(common.targets_of(outputs), [result])
         text = common.deliver(open_result(result), outputs, **options)
     click.echo(f"Wrote {', '.join(map(str, outputs))}" if outputs else text)
@@ -47,7 +47,7 @@ def convert(
     from .. import io
 
     targets = [path for output in outputs for path in io.converted_paths(output)]
-    with showing_progress():
+    with working():
         network = common.load(files, common.parse_settings(assignments, frame), targets)
         for output in outputs:
             io.convert(network, output)

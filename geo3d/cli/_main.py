@@ -1,6 +1,5 @@
 """The ``geo3d`` command, and how it ends."""
 
-import gc
 import sys
 import warnings
 from typing import Any
@@ -12,6 +11,7 @@ from ..errors import Geo3dError, Geo3dWarning, NotSolvableError
 from ._adjust import adjust, check, compare
 from ._design import design
 from ._files import convert, example, export
+from ._startup import seldom_collecting
 
 BAD_INPUT, NOT_SOLVABLE, INTERRUPTED = 2, 3, 130
 
@@ -69,9 +69,5 @@ def main() -> None:
         # A redirected stream on Windows has a code page with no room for σ or →.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="replace")
-    # Collecting among the objects of the imports, as they come and again at the end, takes a fifth of a short run.
-    gc.set_threshold(500_000)
-    try:
+    with seldom_collecting():
         program(prog_name="geo3d")
-    finally:
-        gc.freeze()

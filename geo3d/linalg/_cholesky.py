@@ -114,9 +114,14 @@ class Cholesky:
 def _extend_add(front: Array, places: Array, update: Array) -> None:
     """Add a child's update to its parent's front, a run of neighbouring columns at a time."""
     breaks = (np.flatnonzero(places[1:] - places[:-1] != 1) + 1).tolist()
-    for start, end in pairwise([0, *breaks, len(places)]):
-        first = places[start]
-        front[places[:end], first : first + end - start] += update[:end, start:end]
+    runs = [(slice(a, b), slice(places[a], places[a] + b - a)) for a, b in pairwise([0, *breaks, len(places)])]
+    for k, (own, there) in enumerate(runs):
+        # Long runs are worth a call for each block, which spares gathering and scattering the rows.
+        if len(places) > 40 * len(runs):
+            for own_rows, there_rows in runs[: k + 1]:
+                front[there_rows, there] += update[own_rows, own]
+        else:
+            front[places[: own.stop], there] += update[: own.stop, own]
 
 
 def _pivot_block(block: Array, reference: Array) -> tuple[Array, list[int]]:

@@ -8,8 +8,9 @@ from typing import Any
 
 from ..errors import NotSolvableError
 
-_THREADED = 700
-"""The size of front from which more BLAS threads gain more than they cost."""
+_THREADED = 2500
+"""The size of front from which BLAS may use more threads. On smaller ones they gain little, and on a busy machine they
+wait for each other for many times as long as the work takes."""
 _CONTROL_GROUPS = (
     ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory.stat", "anon"),
     ("/sys/fs/cgroup/memory/memory.limit_in_bytes", "/sys/fs/cgroup/memory/memory.stat", "total_rss"),

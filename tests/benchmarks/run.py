@@ -72,13 +72,15 @@ def make(shape, count, folder):
 
 def adjust(report, *arguments):
     from geo3d._progress import listening
-    from geo3d.cli._main import program
+    from geo3d.cli import main
 
+    sys.argv[1:], sys.stderr.isatty = ["adjust", *arguments], lambda: False
     with listening(watch := Stopwatch()):
-        status = program(["adjust", *arguments], standalone_mode=False)
-    watch.end()
-    Path(report).write_text(json.dumps(watch.seconds))
-    sys.exit(status)
+        try:
+            main()
+        finally:
+            watch.end()
+            Path(report).write_text(json.dumps(watch.seconds))
 
 
 def inspect(folder, baseline):

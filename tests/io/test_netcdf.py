@@ -1,5 +1,8 @@
 """Saved results, of today and of every released format."""
 
+import shutil
+import subprocess
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -25,12 +28,36 @@ def test_a_result_opens_with_xarray_alone_and_adjusts_again(tmp_path, name):
 
 @pytest.mark.parametrize("many", [2, 50_000])
 def test_ids_stay_text(tmp_path, monkeypatch, many):
-    monkeypatch.setattr("geo3d.io._netcdf._MANY", many)
+    monkeypatch.setattr("geo3d.io.writers._netcdf4._MANY", many)
     names = {"P": "007", "Q": "NA", "R": "Žižkov 1.10"}
     geo3d.write(geo3d.adjust(network(listed("A"), observed("h:A:PQR").replace(names))), tmp_path / "result.nc")
     loaded = xr.load_dataset(tmp_path / "result.nc")
     assert loaded["point"].values.tolist() == ["A", *names.values()]
     assert loaded["target"].values.tolist() == list(names.values())
+
+
+def test_the_file_is_what_xarray_would_write(tmp_path):
+    result = adjusted("mountains-estimated")
+    geo3d.write(result, tmp_path / "ours.nc")
+    result.to_netcdf(tmp_path / "theirs.nc", engine="h5netcdf")
+    xr.testing.assert_identical(*(xr.load_dataset(tmp_path / name) for name in ("ours.nc", "theirs.nc")))
+
+
+def test_what_the_user_adds_is_saved_too(tmp_path):
+    for more in ({"epoch": np.datetime64("2024-05-01", "ns")}, {"note": ("point", ["a", "b", "c"])}):
+        result = adjusted("triangle").assign(more).assign_attrs(crew=["A", "B"], days=[1, 2])
+        geo3d.write(result, tmp_path / "result.nc")
+        xr.testing.assert_equal(loaded := xr.load_dataset(tmp_path / "result.nc"), result)
+        assert (list(loaded.attrs["crew"]), list(loaded.attrs["days"])) == (["A", "B"], [1, 2])
+
+
+@pytest.mark.skipif(not shutil.which("ncdump"), reason="the netCDF library's ncdump is not installed")
+def test_the_netcdf_library_reads_it(tmp_path, monkeypatch):
+    monkeypatch.setattr("geo3d.io.writers._netcdf4._MANY", 4)
+    geo3d.write(adjusted("triangle"), tmp_path / "result.nc")
+    text = subprocess.run(["ncdump", tmp_path / "result.nc"], capture_output=True, text=True, check=True).stdout
+    for part in ("observation = 5 ;", "double covariance(point, axis, axis2)", 'point = "A", "B", "P"', '"angle",'):
+        assert part in text
 
 
 def test_format_version_1_opens_exports_and_adjusts_again(tmp_path):

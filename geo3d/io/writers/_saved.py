@@ -6,10 +6,10 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
-from .._netcdf import write_netcdf
 from ._format import Export, Format
+from ._netcdf4 import write_netcdf
 
 
 class _PatientFile(io.RawIOBase):
@@ -18,10 +18,6 @@ class _PatientFile(io.RawIOBase):
     def __init__(self, path: Path) -> None:
         self._file: Any = path.open("wb+", buffering=0)
         self.fault: OSError | None = None
-
-    def open(self, mode: str) -> "_PatientFile":
-        """Stand in for the path."""
-        return self
 
     def _retreat(self, fault: OSError) -> None:
         with self._file as disk:
@@ -75,7 +71,7 @@ def _interrupt_held() -> Iterator[None]:
 
 def _write(export: Export, path: Path) -> None:
     with _interrupt_held(), _PatientFile(path) as file:
-        write_netcdf(export.view.result, cast(Path, file))
+        write_netcdf(export.view.result, file)
     if file.fault:
         raise file.fault
 

@@ -1,0 +1,87 @@
+"""A dataset as netCDF-4, laid out as xarray would, but straight through h5py.
+
+xarray takes 6 ms for each of a result's eighty variables, which is a third of a small run.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..._types import Array
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MANY = 50_000
+_WIDEST = 64
+_NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable.{:10}"
+"""The name by which the netCDF library knows a dimension with no labels."""
+
+
+def write_netcdf(result: "xr.Dataset", file: Any) -> None:
+    """Save a result whole, into an open binary file."""
+    import h5py
+
+    if set(result.coords) - set(result.dims) or any(v.dtype.kind not in "fiubUO" for v in result.variables.values()):
+        result.to_netcdf(file, engine="h5netcdf")  # The user has added something that takes xarray's encodings.
+        return
+    with h5py.File(file, "w", track_order=True) as saved:
+        _set_attributes(saved, result.attrs | {"_NCProperties": np.bytes_(f"version=2,h5py={h5py.__version__}")})
+        scales: dict[str, tuple[int, Any]] = {}
+        for name in sorted(map(str, result.variables), key=lambda name: name not in result.dims):
+            dimensions, values, attributes = _encoded(result.variables[name], name in result.dims)
+            stored = _create(saved, name, values, attributes)
+            for k, dimension in enumerate(dimensions):
+                if dimension not in scales:
+                    size = values.shape[k]
+                    scale = stored if dimension == name else _create(saved, dimension, (size,), {})
+                    scale.make_scale(name if dimension == name else _NO_VARIABLE.format(size))
+                    scale.attrs["_Netcdf4Dimid"] = np.int32(len(scales))
+                    scales[dimension] = len(scales), scale
+                if dimension != name:
+                    h5py.h5ds.attach_scale(stored.id, scales[dimension][1].id, k)
+
+
+def _encoded(variable: "xr.Variable", labels: bool) -> tuple[list[str], Array, dict[str, Any]]:
+    """Give a variable as it is saved. Long columns of short texts go as characters, which is ten times faster."""
+    dimensions, values, attributes = list(map(str, variable.dims)), variable.to_numpy(), dict(variable.attrs)
+    if values.dtype.kind == "f":
+        return dimensions, values, attributes | {"_FillValue": values.dtype.type(np.nan)}
+    if values.dtype.kind == "b":
+        return dimensions, values.astype(np.int8), attributes | {"dtype": "bool"}
+    if values.dtype.kind in "UO":
+        codes, distinct = pd.factorize(values.ravel().astype(object, copy=False))
+        encoded = [*(str(text).encode() for text in distinct), b""]
+        if values.size > _MANY and not labels and (width := max(1, *map(len, encoded))) <= _WIDEST:
+            characters = np.array(encoded, dtype=f"S{width}")[codes].view("S1").reshape(*values.shape, width)
+            return [*dimensions, f"string{width}"], characters, attributes | {"_Encoding": "utf-8"}
+        values = np.array(encoded, dtype=object)[codes].reshape(values.shape)
+    return dimensions, values, attributes
+
+
+def _create(saved: Any, name: str, values: Array | tuple[int], attributes: dict[str, Any]) -> Any:
+    """Make a dataset of some values, or one with only a shape. A dimension of size 0 has to be an unlimited one."""
+    import h5py
+
+    if isinstance(values, tuple):
+        shape, content = tuple(values), dict[str, Any](dtype=">f4")
+    else:
+        shape = values.shape
+        content = {"data": values, "dtype": h5py.string_dtype() if values.dtype == object else values.dtype}
+    if 0 in shape:
+        content["maxshape"] = tuple(size or None for size in shape)
+    stored = saved.create_dataset(name, shape, fillvalue=attributes.get("_FillValue"), **content)
+    _set_attributes(stored, attributes)
+    return stored
+
+
+def _set_attributes(owner: Any, attributes: dict[Any, Any]) -> None:
+    from h5py import h5a, h5s, h5t, string_dtype
+
+    for key, value in attributes.items():
+        values = np.atleast_1d(np.int8(value) if isinstance(value, bool | np.bool_) else value)
+        if values.dtype.kind == "U":
+            values = values.astype(string_dtype())
+        space = h5s.create_simple(() if isinstance(value, str | bytes) else values.shape)
+        h5a.create(owner.id, key.encode(), h5t.py_create(values.dtype, logical=True), space).write(values)
