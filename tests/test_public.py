@@ -49,10 +49,12 @@ CALLS = {
     "write": "result path to_crs exaggeration",
 }
 FLAGS = {
-    "adjust": "--frame --set -o --output --snoop --robust --variance-components --derive-angles --to-crs --exaggeration",
+    "adjust": "--frame --set -o --output --snoop --robust --variance-components "
+    "--derive-angles --to-crs --exaggeration",
     "check": "--frame --set -o --output",
     "compare": "--frame --reductions --set -o --output --to-crs --exaggeration",
-    "design": "--frame --set -o --output --optimise --optimize --candidates --save --simulate --seed --to-crs --exaggeration",
+    "design": "--frame --set -o --output --optimise --optimize --candidates --save --simulate "
+    "--seed --to-crs --exaggeration",
     "export": "-o --output --to-crs --exaggeration",
     "convert": "--frame --set -o --output",
     "example": "",

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._version import __version__
 from .._progress import stage
 from .._types import Array
+from .._version import __version__
 from ..errors import Geo3dWarning, listing
 from ..linalg import Cofactors
 from ..network import input_variables

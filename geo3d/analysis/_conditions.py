@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._version import __version__
 from .._types import Array
+from .._version import __version__
 from ..adjustment import OWN_UNIT, UNCHECKED, described, global_variables, single_tests
 from ..errors import InputError, NotSolvableError, listing
 from ..network import FORMAT_VERSION, Settings

@@ -2,7 +2,7 @@
 
 from ._atomic import staged
 from ._netcdf import open_result
-from ._read import read, read_with_sources
+from ._read import read_with_sources
 from ._write import output_paths, write, write_all
 from .converters import convert, converted_paths
 from .writers import to_geopandas, write_findings
@@ -12,7 +12,6 @@ __all__ = [
     "converted_paths",
     "open_result",
     "output_paths",
-    "read",
     "read_with_sources",
     "staged",
     "to_geopandas",

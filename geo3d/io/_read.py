@@ -15,25 +15,6 @@ from .readers import FORMATS, Format, InputFile, Job, gather
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
-def read(*paths: str | os.PathLike[str], **settings: Any) -> Network:
-    """Read files into one network.
-
-    Parameters
-    ----------
-    *paths
-        Any mix of TOML settings, tables (CSV, TSV, xlsx), field books, and the files of GNU Gama, DynAdjust and
-        STAR*NET; or a saved result. Each is recognised by its content.
-    **settings
-        As in the TOML file, whose values they override.
-
-    Raises
-    ------
-    InputError
-        With every fault found, each by its file and line.
-    """
-    return read_with_sources(paths, settings)[0]
-
-
 def read_with_sources(
     paths: Sequence[str | os.PathLike[str]],
     settings: Mapping[str, Any],

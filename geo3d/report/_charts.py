@@ -78,7 +78,7 @@ def draw_differences(ax: "Axes", view: View) -> str:
             )
     if np.any((sd := np.fmax(view["ellipse_major"], view["sd_up"])) > 0):
         ax.axvline(np.median(sd[sd > 0]) / small.size, color=ELLIPSE_COLOUR, lw=1, ls="--", label="median σ of a point")
-    for colour, label in ((CALM_COLOUR, "a point, within 2σ"), (ALARM_COLOUR, "a point, beyond 2σ")):
+    for colour, label in ((CALM_COLOUR, "a point, not significant"), (ALARM_COLOUR, "a point, significant")):
         ax.scatter([], [], 14, colour, label=label)
     ax.set_xscale("log")
     ax.set_xlim(_NEGLIGIBLE / small.size / 2, 8 * max(ax.dataLim.x1, 1e-3 / small.size))

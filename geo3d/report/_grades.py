@@ -53,8 +53,8 @@ def grade_codes(view: View) -> Array:
 
 
 def large_differences(view: View) -> Array:
-    """Tell which points of a compared frame lie more than 2σ from their place in the first."""
-    return np.asarray(view["difference_ratio"] > 2)
+    """Tell which points of a compared frame lie outside their confidence region in the first."""
+    return view["difference_significant"]
 
 
 @dataclass(frozen=True)

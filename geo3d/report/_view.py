@@ -74,6 +74,8 @@ class View:
 
     def unit(self, name: str) -> str:
         """Give the CF unit of a variable."""
+        if "axis_unit" in self and name in (axes := self["axis_name"].tolist()):
+            return str(self["axis_unit"][axes.index(name)])
         return str(self.result.variables[name].attrs.get("units", ""))
 
     def need_points(self, what: str) -> None:

@@ -62,6 +62,12 @@ def test_fixed_against_free_shows_only_the_strain():
     assert minimal["difference"].max() < 1e-6
 
 
+def test_each_frame_keeps_its_unit():
+    result = geo3d.compare(simulation.grid(9, centre=(40.8, -73.5), crs="EPSG:4269").network(), ["EPSG:2263", "utm"])
+    assert result["axis_unit"][:, 0].values.tolist() == ["US_survey_foot", "m"]
+    assert "units" not in result["easting"].attrs
+
+
 def test_plans_compare_by_their_precision():
     result = geo3d.compare(case("plan-micro"), ["plane", "datum=free"])
     assert (result["ellipse_major"][1] ** 2).sum() < (result["ellipse_major"][0] ** 2).sum()

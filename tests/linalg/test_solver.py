@@ -5,7 +5,16 @@ import pytest
 from scipy import sparse, spatial
 
 from geo3d.errors import NotSolvableError
-from geo3d.linalg import Cholesky, Cofactors, DependentConstraintsError, SelectedInverse, Solver, Tree, _machine, normal_matrix
+from geo3d.linalg import (
+    Cholesky,
+    Cofactors,
+    DependentConstraintsError,
+    SelectedInverse,
+    Solver,
+    Tree,
+    _machine,
+    normal_matrix,
+)
 
 
 def incidence(edges, count):
@@ -46,7 +55,9 @@ def test_a_failing_pivot_leads_to_its_null_vector():
     both = (design[:, one] != 0) & (design[:, other] != 0)
     design[:, one] *= both
     design[:, other] = 2 * design[:, one]
-    factor = Cholesky(tree, normal_matrix(tree, sparse.csr_array(design)), np.full(len(tree), 10.0), np.zeros(len(tree)))
+    factor = Cholesky(
+        tree, normal_matrix(tree, sparse.csr_array(design)), np.full(len(tree), 10.0), np.zeros(len(tree))
+    )
     (failed,) = factor.failed
     null = factor.solve(np.eye(len(tree))[failed])
     assert set(np.flatnonzero(np.abs(null) > 1e-9)) == {one, other}

@@ -121,7 +121,7 @@ def _findings(network: Network, check: str, sums: Any, values: Array, sd: Array)
     values, tolerance = -(wrap(values) if angular else values), np.maximum(critical_w(settings) * sd, 1e-9)
     beyond = np.abs(values) > tolerance
     text = f"{counted(len(values), 'misclosure')} tested, {np.count_nonzero(beyond) or 'none'} beyond the tolerance"
-    yield Finding("warning" if beyond.any() else "info", check, f"{check}: {text}")
+    yield Finding("info", check, f"{check}: {text}")
     for k in np.argsort(-np.abs(values) / tolerance)[:MOST]:
         rows = np.sort(sums.indices[sums.indptr[k] : sums.indptr[k + 1]])
         ends = np.stack([observations.station[rows], observations.target[rows]], axis=-1).ravel()

@@ -131,6 +131,13 @@ def _stacked(network: Network, labels: list[str], results: Any, rows: Any) -> "x
     variables["parameter_unit"] = ("parameter", units[1].max(axis=0), units[2])
     axes = np.array([result["axis"].to_numpy() for result in results], dtype=object)
     variables["axis_name"] = described(("frame", "axis"), axes, "name of each axis of the covariance")
+    units = np.array(
+        [[one[axis].attrs["units"] for axis in row] for one, row in zip(results, axes, strict=True)], object
+    )
+    variables["axis_unit"] = described(("frame", "axis"), units, "unit of each axis")
+    for axis in set(axes.ravel()):
+        if len(set(units[axes == axis])) > 1:
+            variables[axis] = described(*variables[axis][:2], f"{axis}, in each frame's axis_unit")
     variables |= {"frame": labels} | {name: index.tolist() for name, index in indexes.items()}
     plain = {
         name: item if isinstance(item, xr.Variable) else plain_variable(name, item) for name, item in variables.items()

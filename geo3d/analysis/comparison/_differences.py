@@ -44,6 +44,7 @@ def difference_variables(results: Sequence["xr.Dataset"]) -> dict[str, Any]:
         "difference_horizontal": described(each, level, "horizontal distance from the first frame", "m"),
         "difference_up": described(each, up, "height − that in the first frame", "m"),
         "difference_ratio": described(each, ratio, "difference over the first frame's sd in its direction", "1"),
+        "difference_significant": described(each, distance > bound, "outside the first frame's confidence region"),
         "largest_horizontal": described("frame", np.fmax.reduce(level, axis=1), "largest shift in position", "m"),
         "largest_up": described("frame", np.fmax.reduce(np.abs(up), axis=1), "largest shift in height", "m"),
         "largest_ratio": described("frame", np.fmax.reduce(ratio, axis=1), "largest difference_ratio", "1"),

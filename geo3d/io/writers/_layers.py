@@ -10,7 +10,7 @@ import pandas as pd
 from ..._types import Array
 from ...report import Ellipses, Placement, beside, point_ellipses, relative_ellipses
 from ._format import Export
-from ._tables import line_table, main_tables, observation_table, point_table
+from ._tables import DIFFERENCES, line_table, main_tables, observation_table, point_table
 
 _WKB_CODES = {"Point": 1, "LineString": 2, "Polygon": 3}
 
@@ -67,8 +67,7 @@ def _for_gis(vertices: Array, placement: Placement, flat: bool = False) -> Array
 
 def _point_table(export: Export) -> pd.DataFrame:
     table = point_table(export.view, None if export.to_crs is None else export.placement)
-    differences = ["difference", "difference_horizontal", "difference_up", "difference_ratio"]
-    return table.drop(columns=differences) if export.view.compared else table
+    return table.drop(columns=DIFFERENCES) if export.view.compared else table
 
 
 def _points(export: Export, placement: Placement) -> Layer:
@@ -111,7 +110,7 @@ def _relative_ellipses(export: Export, placement: Placement) -> Layer:
 
 def _differences(export: Export, placement: Placement) -> Layer:
     count, table = export.view.count("point"), main_tables(export)["points"]
-    columns = ["frame", "id", "difference", "difference_horizontal", "difference_up", "difference_ratio", "sd_unit"]
+    columns = ["frame", "id", *DIFFERENCES, "sd_unit"]
     rows = np.flatnonzero(np.tile(placement.placed, len(export.view.frames) - 1))
     parts = [(rows, _for_gis(placement.coords[rows % count, None], placement))]
     description = f"Each frame's difference from {export.view.frames[0]}, at the place that the latter gives"

@@ -45,8 +45,8 @@ def _classes(view: View) -> dict[str, tuple[str, list[Class]]]:
         for grade in grades(view)
     ]
     differences = [
-        ('coalesce("difference_ratio", 0) <= 2', "within 2σ", _marker("circle", CALM_COLOUR, 2)),
-        ('"difference_ratio" > 2', "beyond 2σ", _marker("circle", ALARM_COLOUR, 3)),
+        ('NOT "difference_significant"', "not significant", _marker("circle", CALM_COLOUR, 2)),
+        ('"difference_significant"', "significant", _marker("circle", ALARM_COLOUR, 3)),
     ]
     return {
         "points": ("marker", points),

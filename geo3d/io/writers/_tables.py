@@ -16,6 +16,7 @@ from ._format import Export
 _RESERVED = ("fid", "geom", "geometry", "layer")
 _SMALL = ("residual", "sd", "sd_adjusted", "blunder", "mdb")
 _TESTS = ("redundancy", "w", "tau", "baseline_test", "robust_weight", "outlier", "rejected", "unchecked")
+DIFFERENCES = ["difference", "difference_horizontal", "difference_up", "difference_ratio", "difference_significant"]
 _UNPLANNED = ("observed", "residual", "blunder", "w", "tau", "baseline_test", "outlier", "rejected")
 _SMALL_TABLES = {
     "frames": ("frame", "variance_factor dof iterations largest_horizontal largest_up largest_ratio largest_point "
@@ -43,8 +44,8 @@ def _frame(columns: dict[str, Any], own: dict[str, Array] | None = None) -> pd.D
 def _lengths(view: View, *names: str) -> dict[str, Array]:
     """Give small lengths in the user's unit, ellipse azimuths in degrees, and the name of that unit."""
     unit = Units(view).length
-    plain = ("azimuth", "ratio")
-    found = {name: view[name] / (1 if name.endswith(plain) else unit.size) for name in names if name in view}
+    plain = ("azimuth", "ratio", "significant")
+    found = {name: view[name] if name.endswith(plain) else view[name] / unit.size for name in names if name in view}
     return found | {"sd_unit": np.full(len(found[names[0]]), unit.symbol, dtype=object)}
 
 
@@ -60,7 +61,7 @@ def point_table(view: View, moved: Placement | None = None) -> pd.DataFrame:
         coordinates = {axis: view[axis] for axis in axes if axis in view}
     precision = ["sd_north", "sd_east", "sd_up", "ellipse_major", "ellipse_minor", "ellipse_azimuth"]
     precision += [] if view.planned else ["shift_north", "shift_east", "shift_up"]
-    precision += ["difference", "difference_horizontal", "difference_up", "difference_ratio"]
+    precision += DIFFERENCES
     columns = {"id": view["point"], **coordinates, **_lengths(view, *precision), "fixed": view["fixed"]}
     return _frame(columns, view.own_columns("point"))
 

@@ -149,8 +149,8 @@ function drawLegend() {
     return lines.grade.includes(code) ? entry([], style, grade.label) : [];
   });
   const circles = [
-    [data.colours.calm, "difference within 2σ"],
-    [data.colours.alarm, "beyond 2σ"],
+    [data.colours.calm, "difference not significant"],
+    [data.colours.alarm, "significant"],
   ];
   const differences = circles.map(([colour, text]) => entry("◯", `color: ${colour}`, text));
   control("legend").append(...marks, ...grades, ...(data.frames.length ? differences : []));
