@@ -22,7 +22,7 @@ def by_chunks(work: Callable[[int, int], T], count: int, size: int) -> Iterator[
 
     with ThreadPoolExecutor(_THREADS) as pool:
         # Only a few run ahead, which bounds the memory. Each takes the caller's context, and so NumPy's error state.
-        tasks = (pool.submit(copy_context().run, work, *pair) for pair in bounds)
+        tasks = (pool.submit(copy_context().run, work, start, end) for start, end in bounds)
         ahead = deque(next(tasks) for _ in bounds[: _THREADS + 1])
         for _, end in bounds:
             done = ahead.popleft().result()

@@ -137,7 +137,7 @@ def _stacked(network: Network, labels: list[str], results: Any, rows: Any) -> "x
     variables["axis_unit"] = described(("frame", "axis"), units, "unit of each axis")
     for axis in set(axes.ravel()):
         if len(set(units[axes == axis])) > 1:
-            variables[axis] = described(*variables[axis][:2], f"{axis}, in each frame's axis_unit")
+            variables[axis] = described(("frame", "point"), variables[axis][1], f"{axis}, in each frame's axis_unit")
     variables |= {"frame": labels} | {name: index.tolist() for name, index in indexes.items()}
     plain = {
         name: item if isinstance(item, xr.Variable) else plain_variable(name, item) for name, item in variables.items()
