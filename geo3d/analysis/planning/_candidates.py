@@ -66,7 +66,7 @@ def _read(plan: Network, candidates: Any) -> Network:
         # These two name instruments that only the plan's own rows may have.
         given = {k: v for k, v in plan.settings.given.items() if k not in ("estimate_scale", "estimate_constant")}
         if all(isinstance(path, str | os.PathLike) for path in paths):
-            found = io.read(table, *paths, **given)
+            found = io.read_with_sources([table, *paths], given)[0]
         else:
             found = Network(pd.read_csv(table, dtype=str, keep_default_na=False), candidates, **given)
     for message in dict.fromkeys(str(warning.message) for warning in caught):
