@@ -75,7 +75,7 @@ def test_format_version_1_opens_exports_and_adjusts_again(tmp_path):
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    xr.load_dataset(VERSION_1).assign_attrs(format_version=2).to_netcdf(tmp_path / "new.nc")
+    xr.load_dataset(VERSION_1).assign_attrs(format_version=2).to_netcdf(tmp_path / "new.nc", engine="h5netcdf")
     for opener in (geo3d.open_result, geo3d.read):
         with pytest.raises(geo3d.InputError, match=r"format_version 2.*upgrade"):
             opener(tmp_path / "new.nc")
