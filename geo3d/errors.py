@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 __all__ = ["Geo3dError", "Geo3dWarning", "InputError", "NotSolvableError"]
 
 MOST_PROBLEMS = 25
+_BY_ONE_SETTING = 3
+"""The faults that are listed of those that one setting would mend, so that they do not crowd out the others."""
 
 
 class Geo3dError(Exception):
@@ -35,6 +37,10 @@ class Problems:
     def add(self, place: str, message: str) -> None:
         """Record a fault; `message` gives the cause and the remedy."""
         self.count += 1
+        remedy = message.rpartition("; ")[2]
+        setting = remedy.startswith("set ") or remedy.endswith("under [instrument]")
+        if setting and sum(earlier.endswith(remedy) for earlier in self.messages) >= _BY_ONE_SETTING:
+            return
         if len(self.messages) < MOST_PROBLEMS:
             self.messages.append(f"{place}: {message}" if place else message)
 

@@ -58,6 +58,14 @@ def check_ends(observations: Observations, points: Points, problems: Problems) -
         problems.warn(
             f"{counted(len(new), 'point')} not in the table of points, taken as new: {listing(points.ids[new])}"
         )
+    spellings = {name.casefold(): name for name in points.ids[points.declared]}
+    for point in [point for point in new if spellings.setdefault((name := points.ids[point]).casefold(), name) != name][
+        :5
+    ]:
+        problems.warn(
+            f"{points.place(point)}: {points.ids[point]!r} and {spellings[points.ids[point].casefold()]!r} differ only "
+            "in case, and are taken as two points; if they are one, spell them alike"
+        )
 
 
 def _twins(points: Points, new: Array, unused: Array) -> dict[int, str]:

@@ -102,3 +102,16 @@ def test_faults_are_named(tmp_path, text, cause):
 def test_all_faults_come_at_once_up_to_a_cap(tmp_path):
     with refused(r"(?s)points.csv, line 5.*observations.csv, line 25.*and 76 more"):
         native(tmp_path, POINTS + "D,x,1,1\n", HEADER + "distance,A,B,x,1\n" * 100)
+
+
+def test_a_new_point_that_differs_only_in_case_is_named(tmp_path):
+    rows = "type,station,target,value,sd\nheight_difference,A,bm2,1,0.001\nheight_difference,A,BM2,1,0.001\n"
+    assert warned(native(tmp_path, "id,height,fix\nA,10,all\n", rows), "'BM2' and 'bm2' differ only in case")
+
+
+def test_faults_that_one_setting_mends_leave_room_for_the_others(tmp_path):
+    rows = "type,station,target,value,sd\n" + "direction,A,B,12.5,1\n" * 40 + "distance,A,B,1x,0.002\n"
+    with refused("'1x'") as caught:
+        native(tmp_path, "id,easting,northing\nA,0,0\nB,0,1\n", rows)
+    assert str(caught.value).count("set angle_unit") == 3
+    assert "and 37 more" in str(caught.value)

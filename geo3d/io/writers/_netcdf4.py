@@ -3,6 +3,8 @@
 xarray takes 6 ms for each of a result's eighty variables, which is a third of a small run.
 """
 
+import tempfile
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,7 +26,10 @@ def write_netcdf(result: "xr.Dataset", file: Any) -> None:
     import h5py
 
     if set(result.coords) - set(result.dims) or any(v.dtype.kind not in "fiubUO" for v in result.variables.values()):
-        result.to_netcdf(file, engine="h5netcdf")  # The user has added something that takes xarray's encodings.
+        # The user has added something that takes xarray's encodings. Older xarray writes netCDF-4 only to a path.
+        with tempfile.TemporaryDirectory() as folder:
+            result.to_netcdf(path := Path(folder, "result.nc"), engine="h5netcdf")
+            file.write(path.read_bytes())
         return
     with h5py.File(file, "w", track_order=True) as saved:
         _set_attributes(saved, result.attrs | {"_NCProperties": np.bytes_(f"version=2,h5py={h5py.__version__}")})
