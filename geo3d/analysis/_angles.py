@@ -1,6 +1,7 @@
 """Angles from sets of directions."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,16 +10,20 @@ from scipy import sparse
 from .._types import Array
 from ..adjustment import start_model
 from ..errors import Problems
-from ..network import Correlations, Network, Observations, labels, texts
+from ..network import Correlations, Network, Observations, as_network, labels, texts
 from ..units import wrap_positive
 
+if TYPE_CHECKING:
+    import xarray as xr
 
-def derive_angles(network: Network) -> Network:
+
+def derive_angles(network: "Network | xr.Dataset") -> Network:
     """Replace each set of directions by the angles between consecutive ones, with their propagated covariance.
 
     Neighbouring angles share a direction, and so are correlated. With that, they adjust to the same points as the
     directions do. A set with only one target has no angle, and stays.
     """
+    network = as_network(network)
     observations, count = network.observations, len(network.observations)
     back = _backsights(observations)
     angles = np.flatnonzero(back >= 0)

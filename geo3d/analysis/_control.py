@@ -10,7 +10,7 @@ from scipy import sparse
 from .._types import Array
 from ..adjustment import Fit, restored
 from ..errors import InputError, listing
-from ..network import LARGEST_CLUSTER, Network, Observations, Points, System, label, labels
+from ..network import LARGEST_CLUSTER, Network, Observations, Points, System, as_network, label, labels
 from ..observations import AXES
 from ._covariance import cofactors_of, quantities
 
@@ -19,7 +19,11 @@ if TYPE_CHECKING:
 
 
 def with_control(
-    network: Network, result: "xr.Dataset", points: Sequence[str] | None = None, *, name: str = "<control>"
+    network: "Network | xr.Dataset",
+    result: "xr.Dataset",
+    points: Sequence[str] | None = None,
+    *,
+    name: str = "<control>",
 ) -> Network:
     """Tie a network to an earlier result, whose adjusted coordinates become observations with their full covariance.
 
@@ -29,7 +33,7 @@ def with_control(
     Parameters
     ----------
     network
-        The new survey.
+        The new survey, or a result that holds it.
     result
         From `adjust`, on the same datum.
     points
@@ -37,7 +41,7 @@ def with_control(
     name
         What messages and the result's ``source_file`` call the earlier result.
     """
-    fit = restored(result)
+    network, fit = as_network(network), restored(result)
     earlier = fit.model.network
     _check_datum(network, earlier, name)
     if points is None:

@@ -153,7 +153,8 @@ def inverse(result: "xr.Dataset", start: str | Sequence[str], end: str | Sequenc
     xarray.Dataset
         Along ``line``, in metres and radians: ``distance``, ``horizontal_distance``, ``azimuth`` and ``zenith`` in the
         astronomic horizon of the start, and ``height_difference`` as levelling would give it; with a CRS also
-        ``geodetic_azimuth`` and ``ellipsoid_distance``. Each has its ``sd_``. What the points do not determine is NaN.
+        ``geodetic_azimuth`` and ``ellipsoid_distance``. Each has its ``sd_``. What the points do not determine is NaN,
+        such as a line between two free pieces.
     """
     import xarray as xr
 
@@ -167,11 +168,15 @@ def inverse(result: "xr.Dataset", start: str | Sequence[str], end: str | Sequenc
     if (same := first == second).any():
         raise InputError(f"the line from {ids[first[same][0]]} ends where it starts; name two different points")
     known = ~np.isnan(np.stack([result["sd_north"], result["sd_up"]]))
-    placed, raised = known[:, first] & known[:, second]
+    placed, raised = known[:, first] & known[:, second] & _tied(fit, first, second)
+    line = fit.at.geometry.horizon[first] @ (fit.at.state.xyz[second] - fit.at.state.xyz[first])[:, :, None]
+    apart = {"azimuth": line[:, :2], "geodetic_azimuth": line[:, :2], "zenith": line}
     variables = {"line_from": described("line", ids[first], "start"), "line_to": described("line", ids[second], "end")}
     for name, kind_name in (_INVERSE | (_ON_EARTH if network.site.earth else {})).items():
         kind, (value, gradient) = KINDS[kind_name], quantities(fit, kind_name, first, second)
         valid = (placed | (not kind.horizontal)) & (raised | (name not in ("distance", "zenith", "height_difference")))
+        if name in apart:  # A plumb line has no azimuth, and one of no length no zenith angle.
+            valid &= np.linalg.norm(apart[name], axis=(1, 2)) > 1e-5
         sd, unit = (
             np.sqrt(scale * cofactors_of(fit, gradient, diagonal=True)),
             "rad" if kind.quantity == "angle" else "m",
@@ -180,3 +185,13 @@ def inverse(result: "xr.Dataset", start: str | Sequence[str], end: str | Sequenc
         variables[name] = described("line", np.where(valid, value, np.nan), meaning, unit)
         variables[f"sd_{name}"] = described("line", np.where(valid, sd, np.nan), f"sd of the {meaning}", unit)
     return xr.Dataset(variables)
+
+
+def _tied(fit: Fit, first: Array, second: Array) -> Array:
+    """Tell whether the ends of each line are tied together in position and in height, shape (2, lines)."""
+    piece = np.zeros((2, len(fit.at.state.xyz)), dtype=int)
+    for number, defect in enumerate(fit.problem.defects, 1):
+        for part, (motion, axes) in enumerate((("position", slice(2)), ("height", slice(2, 3)))):
+            if motion in defect.motions:
+                piece[part, defect.points[defect.fields[:, axes].any(axis=(1, 2))]] = number
+    return np.asarray(piece[:, first] == piece[:, second])

@@ -81,8 +81,12 @@ def covariance_of(names: Sequence[str], sd: Mapping[str, float] | None, covarian
     if (sd is None) == (covariance is None):
         raise InputError("give either sd, by name, or a covariance matrix")
     if sd is not None:
-        if odd := set(names) ^ set(sd):
-            raise InputError(f"the values and sd differ in {listing(sorted(odd))}; give one sd for each value")
+        if not hasattr(sd, "keys"):
+            raise InputError(f"sd takes the standard deviations by name, like {{{names[0]!r}: 0.002}}")
+        if odd := set(names) ^ set(sd.keys()):
+            raise InputError(
+                f"the values and sd differ in {listing(sorted(map(str, odd)))}; give one sd for each value"
+            )
         try:
             spread = np.array([sd[name] for name in names], dtype=float)
         except (TypeError, ValueError):

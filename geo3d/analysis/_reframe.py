@@ -93,7 +93,8 @@ def to_datum(
     bias, robust = 1.0, "robust_weight" in result
     if not planned:
         fit.converge()
-        bias = float(np.sum(fit.weights.whiten(fit.at.misclosure) ** 2) / result["chi_square"]) if robust else 1.0
+        if robust and (squares := float(result["chi_square"])) > 0:
+            bias = float(np.sum(fit.weights.whiten(fit.at.misclosure) ** 2)) / squares
     fit.model.notes.clear()
     moved = dataset(fit, result_variables(fit, Assessment(fit), planned, bias or 1.0))
     kept = [name for name in map(str, result) if name.startswith(_ESTIMATES) or (robust and name in _TESTS)]

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import geo3d
@@ -56,3 +57,8 @@ def test_conditions_that_nothing_meets_are_refused():
 def test_names_must_match():
     with pytest.raises(geo3d.InputError, match="same names"):
         geo3d.adjust_conditions(lambda a, b: [a - b], {"a": 1, "c": 1}, {"a": 1, "c": 1})
+
+
+def test_series_are_matched_by_name():
+    result = geo3d.adjust_conditions(lambda a, b: [a - b], pd.Series({"a": 1, "b": 1.5}), pd.Series({"b": 2, "a": 1}))
+    np.testing.assert_allclose(result["residual"], [0.1, -0.4])

@@ -92,3 +92,21 @@ def test_the_inverse_on_the_ellipsoid():
     gradient = np.append(-chord, chord) / np.linalg.norm(chord)
     variance = gradient @ geo3d.covariance(result, ["M06", "M16"], "xyz").values.reshape(6, 6) @ gradient
     assert line["sd_distance"] == pytest.approx(np.sqrt(variance), rel=1e-6)
+
+
+def test_a_result_serves_as_its_network():
+    first = geo3d.adjust(sketch("rsz:A:BPQ", "AB"))
+    assert "angle" in geo3d.adjust(geo3d.derive_angles(first))["kind"].values
+    later = geo3d.adjust(sketch("h:PQ:R", given="PQ", datum="free"))
+    assert geo3d.adjust(geo3d.with_control(later, first))["height"].sel(point="R") == pytest.approx(18)
+
+
+def test_an_inverse_between_free_pieces_is_not_determined():
+    lines = geo3d.inverse(geo3d.adjust(sketch("h:A:B h:C:D", given="ABCD", datum="free")), "A", ["B", "C"])
+    np.testing.assert_allclose(lines["height_difference"], [15, np.nan])
+
+
+def test_a_plumb_line_has_no_azimuth():
+    spots = {"A": (0, 0, 10), "B": (400, 30, 25), "S": (0, 0, -50)}
+    line = geo3d.inverse(geo3d.adjust(sketch("rsz:B:AS", "AB", spots=spots)), "A", "S")
+    np.testing.assert_allclose(line[["distance", "zenith", "azimuth"]].to_array().T, [[60, np.pi, np.nan]])
