@@ -6,6 +6,7 @@ from ._fit import Fit
 from ._model import Linearisation, Model, bound_frame, chosen_frame
 from ._problem import Problem, relative_misclosure, start_model
 from ._reliability import UNCHECKED
+from ._restart import restarted
 from ._restore import restored, stored_places, weighted_like
 from ._testing import OWN_UNIT, critical_w, degrees_of_freedom, described, global_variables, single_tests
 from ._weights import line_lengths
@@ -32,6 +33,7 @@ __all__ = [
     "line_lengths",
     "plain_variable",
     "relative_misclosure",
+    "restarted",
     "restored",
     "result_variables",
     "single_tests",

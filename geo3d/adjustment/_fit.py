@@ -12,7 +12,7 @@ from ..linalg import Solver
 from ..network import Network
 from ._model import Linearisation
 from ._normal import factor, metres_of, too_weak, weights_at
-from ._problem import GROSS, Problem, relative_misclosure, start_model
+from ._problem import GROSS, Problem, check_sights, relative_misclosure, start_model
 from ._weights import Weights, line_lengths
 from .start import Start
 
@@ -20,12 +20,14 @@ CORRECTION = 1e-6
 """Metres. The iteration may end once no coordinate is corrected by more."""
 AGREEMENT = 1e-3
 """It does end if the linearised equations also foretold every residual within this share of its sd."""
-_MOST = 150
+_MOST, _PATIENCE = 150, 20
 _STALE = 1e-6
 """The factor is kept until some point has moved by this share of the shortest line."""
 _SERVICEABLE = 5e-3
 """In a large network the first factor serves for the second step too, if no point has moved by more than this share."""
 _LARGE = 5000
+_TOGETHER = 0.02
+"""Metres. A direction between points that start closer is taken for the cause if the iteration drags on."""
 
 
 class Fit:
@@ -149,6 +151,8 @@ class Fit:
                 if len(failed := self.solver.factor.failed):
                     raise too_weak(self.problem, self.at, failed)
                 return
+            if self.iterations == _PATIENCE:
+                check_sights(self.model, self.problem.pressed.geometry.xyz, _TOGETHER)
             history, before = history[-5:] if size > 0.1 * before else [], size
         raise self._divergence(step)
 
@@ -205,6 +209,7 @@ class Fit:
 
     def _divergence(self, step: Array) -> NotSolvableError:
         model = self.model
+        check_sights(model, self.problem.pressed.geometry.xyz, _TOGETHER)
         ids, metres = model.network.points.ids, metres_of(self.problem, self.at)
         moves = np.abs(step[: len(metres)] * metres)
         restless = model.unknowns.point[np.argsort(-moves)[: np.count_nonzero(moves >= 0.2 * moves.max(initial=0))]]
@@ -212,6 +217,11 @@ class Fit:
         misses = np.abs(first.misclosure) / self.weights.sd
         worst = [model.network.observations.describe(row, ids) for row in np.argsort(-misses)[:3]]
         names = listing(dict.fromkeys(ids[restless]), 5)
+        if model.start.guessed and not self.problem.defects:
+            return NotSolvableError(
+                f"the iteration does not converge, because no intersection, resection or traverse gives start values "
+                f"for {listing(ids[list(model.start.guessed)])}; give some of them rough coordinates"
+            )
         return NotSolvableError(
             f"the iteration does not converge: after {self.iterations} steps, {names} "
             f"would still move by up to {moves.max(initial=0):.3g} m. The start values fit these worst: "

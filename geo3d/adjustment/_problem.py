@@ -21,6 +21,8 @@ from .start import Start, start_values
 
 GROSS = 0.1
 """The misclosure, in radians or as a share of the line, from which the linearised equations mean little."""
+_ROUGH = 1.0
+"""The misclosure, in the same measure, up to which given coordinates still say on which side a point lies."""
 _SMALL = 5000
 """Up to this many unknowns the rank is always tested; beyond, only if the normal matrix looks weak."""
 
@@ -51,7 +53,7 @@ class Problem:
         if len(model.unknowns) <= _SMALL or lost.any():
             problem.check_rank()
         _check_start(model, lost, bool(defects))
-        _check_sights(model, pressed)
+        check_sights(model, pressed.geometry.xyz, 2e-4)
         if network.settings.datum == "free" and not defects and not network.points.datum.any():
             model.notes.append("the fixed coordinates leave no defect, so the free datum needs no inner constraints")
         return problem
@@ -110,6 +112,9 @@ def start_model(network: Network, frame: Any, start: Start | None = None) -> tup
     distrusted &= np.stack([network.points.has_position, network.points.has_height], axis=-1)
     if distrusted.any() and (network.points.has_position & ~distrusted[:, 0]).any():
         other = Model(network, frame, reach, start_values(network, reach, distrusted))
+        # Coordinates that are merely rough are what tells two solutions apart.
+        if (other.start.mirrored or other.start.chosen) and relative_misclosure(model, first).max() < _ROUGH:
+            return model, first
         second = other.first_linearisation()
         if 2 * np.count_nonzero(relative_misclosure(other, second) > GROSS) <= np.count_nonzero(gross):
             shift = np.linalg.norm(other.start.xyz - model.start.xyz, axis=1)
@@ -171,16 +176,16 @@ def _check_start(model: Model, lost: Array, free: bool) -> None:
         )
 
 
-def _check_sights(model: Model, pressed: Pressed) -> None:
-    """Refuse a horizontal angle along a line that has no horizontal length."""
-    observations, ids, xyz = model.network.observations, model.network.points.ids, pressed.geometry.xyz
+def check_sights(model: Model, xyz: Array, least: float) -> None:
+    """Refuse a horizontal angle along a line whose horizontal length in the skeleton `xyz` is under `least` m."""
+    observations, ids = model.network.observations, model.network.points.ids
     spots = xyz[:, 0] + 1j * xyz[:, 1]
     for kind, rows in observations.by_kind():
         for end in kind.ends[1:] if kind.circular else ():
             station, target = observations.station[rows], getattr(observations, end)[rows]
-            for k in np.flatnonzero(np.abs(spots[station] - spots[target]) < 2e-4)[:1]:
+            for k in np.flatnonzero(np.abs(spots[station] - spots[target]) < least)[:1]:
                 pair = f"{ids[station[k]]} and {ids[target[k]]}"
-                if abs(xyz[station[k], 2] - xyz[target[k], 2]) < 0.01:
+                if abs(xyz[station[k], 2] - xyz[target[k], 2]) < 0.01 + least:
                     cause = (
                         f"{pair} are in the same place; if they are two names for one point use one, "
                         "else correct the coordinates"

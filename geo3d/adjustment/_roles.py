@@ -68,6 +68,7 @@ class Roles:
             notes.append(f"no observation determines the position of {listing(points.ids[held])}, so it is held")
         free = np.stack([horizontal, horizontal, vertical], axis=-1)
         geocentric = (points.fix_system == System.CARTESIAN) & points.fixed.any(axis=1)
+        _check_geocentric(network, geocentric, free)
         free[geocentric] = free[geocentric].any(axis=1, keepdims=True)
         free &= ~points.fixed
         _check_held(network, reach, start, free, notes)
@@ -75,6 +76,18 @@ class Roles:
         if (unused := ~reach.any(axis=1) & ~points.fixed.any(axis=1)).any():
             notes.append(f"no observation reaches {listing(points.ids[unused])}; such points stay as given")
         return Roles(reach, free, start.placed, start.raised, start.on_geoid, by_geoid)
+
+
+def _check_geocentric(network: Network, geocentric: Array, free: Array) -> None:
+    """Refuse to hold only some of x, y and z where the others would move the point in a way that is not adjusted."""
+    points, dimension = network.points, network.settings.dimension
+    partly = geocentric & ~points.fixed.all(axis=1) & free.any(axis=1) & ~free.all(axis=1)
+    if (odd := partly & ((dimension in (1, 2)) | (points.fixed.sum(axis=1) == 1))).any():
+        part, mark = ("position", "horizontal") if free[odd.argmax(), 0] else ("height", "height")
+        raise InputError(
+            f"{points.place(odd.argmax())}: {points.ids[odd.argmax()]} is fixed in a geocentric axis, which mixes "
+            f"position and height, but only its {part} is adjusted; write '{mark}' in the column fix"
+        )
 
 
 def _well_sloped(network: Network, geometry: Geometry, movable: Array) -> Array:
@@ -113,8 +126,13 @@ def _check_held(network: Network, reach: Array, start: Start, free: Array, notes
         )
     if lost.any():
         notes.append("no point has a height, so slope distances are taken as horizontal")
-    lengths = any(kind.name in ("distance", "horizontal_distance") for kind, _ in network.observations.by_kind())
-    if network.site.earth and lengths and (low := (reach[:, 0] > Reach.NONE) & ~start.raised).any():
+    if network.site.earth and (low := (reach[:, 0] > Reach.NONE) & ~start.raised).any():
+        observations = network.observations
+        rows = observations.rows("distance", "horizontal_distance")
+        if not (
+            low := low & np.isin(np.arange(len(low)), [observations.station[rows], observations.target[rows]])
+        ).any():
+            return
         level = "at the height of a neighbour" if start.raised.any() else "on the ellipsoid"
         notes.append(
             f"with no height, {listing(points.ids[low], 4)} must be taken to stand {level}; each 64 m that this is off "

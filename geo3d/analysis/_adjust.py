@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..adjustment import Assessment, Fit, dataset, result_variables
+from ..adjustment import Assessment, Fit, dataset, restarted, result_variables
 from ..errors import InputError, NotSolvableError, counted
 from ..network import Network, as_network
 from .quality import RobustFit, VarianceComponents, cause_variables, likely_causes, snoop
@@ -44,7 +44,15 @@ def adjust(network: "Network | xr.Dataset", frame: Any = None, **settings: Any) 
 def adjust_fit(fit: Fit) -> "xr.Dataset":
     """Take a fit from its start values to the result."""
     wanted = fit.model.network.settings
-    settled = _settle(fit, patient=wanted.snoop or bool(wanted.robust))
+    try:
+        settled = _settle(fit, patient=wanted.snoop or bool(wanted.robust))
+    except NotSolvableError:
+        if not (better := restarted(fit)):
+            raise
+    else:
+        better = restarted(fit)
+    if better:
+        fit, settled = better, True
     assessment = Assessment(fit) if settled else None
     causes = likely_causes(fit, assessment)
     try:

@@ -118,3 +118,17 @@ def test_contradicting_exact_constraints_are_named():
     twice = pd.concat([observed("rd:APQ:APQ"), observed("a:A:P d:A:P d:P:A").assign(sd="exact")])
     with pytest.raises(geo3d.NotSolvableError, match=r"repeat or contradict.*A → P.*P → A"):
         geo3d.adjust(network(listed("A"), twice))
+
+
+def test_a_robust_result_with_no_misfit_keeps_its_precision_on_another_datum():
+    free = geo3d.adjust(sketch("h:A:P h:P:Q", given="APQ", datum="free"), robust="huber")
+    moved = geo3d.to_datum(free, ["A"])
+    np.testing.assert_allclose(moved["sd_up"], 0.001 * np.sqrt([0, 1, 2]), atol=1e-9)
+    assert moved["chi_square"] == pytest.approx(0, abs=1e-12)
+
+
+def test_a_geocentric_axis_cannot_be_held_beside_the_heights():
+    survey = simulation.grid(9)
+    survey.points.loc[4, "fix"] = "z"
+    with pytest.raises(geo3d.InputError, match=r"P4 is fixed in a geocentric axis.*'horizontal'"):
+        geo3d.adjust(survey.network(dimension=2))

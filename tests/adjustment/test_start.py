@@ -147,3 +147,51 @@ def test_no_redundancy_gives_a_priori_precision_and_no_test():
     assert point["ellipse_major"] == pytest.approx(0.002)
     assert point["ellipse_minor"] == pytest.approx(np.hypot(150, 120) * np.radians(2 / 3600))
     assert point["ellipse_azimuth"] == pytest.approx(np.degrees(np.arctan2(150, 120)))
+
+
+@pytest.mark.parametrize(
+    ("lines", "fixed"),
+    [
+        pytest.param("r:A:BP z:P:AC", "ABC", id="a ray and zenith angles"),
+        pytest.param("sz:P:AB z:C:P", "ABC", id="mirror settled by a zenith angle"),
+        pytest.param("r:P:AB z:P:ABD", "ABD", id="resection in space from two directions"),
+    ],
+)
+def test_what_no_construction_places_is_found_by_trial(lines, fixed):
+    result = geo3d.adjust(sketch(lines, fixed))
+    assert_true_places(result, "P")
+    assert "start" not in result.attrs["warnings"]
+    assert "two places" not in result.attrs["warnings"]
+
+
+@pytest.mark.parametrize("lines", ["r:AB:ABP s:A:P", "r:P:AB s:P:AB"])
+def test_a_point_that_may_be_above_or_below_is_refused(lines):
+    with pytest.raises(geo3d.NotSolvableError, match="P in two places"):
+        geo3d.adjust(sketch(lines, "AB", dimension=3))
+
+
+def test_a_free_figure_with_two_shapes_is_refused():
+    with pytest.raises(geo3d.NotSolvableError, match="P in two places"):
+        geo3d.adjust(sketch("rd:ABCD:ABCD d:AC:P", datum="free"))
+
+
+def test_rough_coordinates_settle_a_mirror():
+    points = listed("AB", "P")
+    points.loc[points["id"] == "P", ["easting", "northing"]] += 60
+    assert_true_places(geo3d.adjust(network(points, observed("d:AB:P"))), "P", axes=2)
+
+
+def test_rough_coordinates_on_the_wrong_side_lead_to_no_false_minimum():
+    spots = {"A": (0, 0, 0), "B": (1000, 0, 0), "C": (500, 30, 0), "P": (400, 600, 0)}
+    points = listed("ABC", "P", spots | {"P": (400, -580, 0)})
+    result = geo3d.adjust(network(points, observed("d:ABC:P", spots)))
+    assert_true_places(result, "P", spots, axes=2)
+    assert "coordinates lead to a false solution" in result.attrs["warnings"]
+
+
+def test_two_names_a_few_millimetres_apart_are_named():
+    table = pd.concat(
+        [observed("rsz:A:BPT", SPOTS | {"T": (150.003, 120, 30)}), observed("r:P:AT", SPOTS | {"T": (0, 120, 30)})]
+    )
+    with pytest.raises(geo3d.NotSolvableError, match="P and T are in the same place"):
+        geo3d.adjust(network(listed("AB"), table))

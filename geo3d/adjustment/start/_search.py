@@ -11,10 +11,13 @@ from ._pieces import Assembly
 from ._sights import Edges, Sights
 from ._space import locate_receivers, trilaterate
 from ._spread import spread
+from ._trials import settle
 
 
 class Search:
-    """Fills in `places`, whose heights are ellipsoidal, where a position or a height is wanted.
+    """Fills in `places`, whose heights are ellipsoidal, where a position or a height is `wanted`, shape (n, 2).
+
+    `sure` marks the points whose position the adjustment will go on to improve.
 
     Attributes
     ----------
@@ -26,7 +29,8 @@ class Search:
         Points that they fit in two places of which one is likelier, with the distance (m) to the other.
     """
 
-    def __init__(self, network: Network, places: Array, geoid: Array, horizontal: Array, vertical: Array) -> None:
+    def __init__(self, network: Network, places: Array, geoid: Array, wanted: Array, sure: Array) -> None:
+        (horizontal, vertical), self._sure = wanted.T, sure
         self._places, self._geoid, self._horizontal, self._vertical = places, geoid, horizontal, vertical
         self._sights, earth = Sights(network), network.site.earth
         self.guessed: list[int] = []
@@ -38,21 +42,53 @@ class Search:
         self._chart = Chart(earth if np.isfinite(places[:, 0]).any() else None, places)
         self._positions, self._heights = self._chart.positions(places), places[:, 2]
         self._find_heights()
-        for rough in (False, True):
-            for _ in range(10):
-                missing = self._missing()
-                if not missing:
-                    return
-                assembly = self._find_positions(rough)
-                self._find_heights()
-                if self._missing() == missing:
-                    break
-        if assembly is not None:
-            self.chosen = assembly.choose()
-            self.guessed, mirrored = assembly.guess()
-            self.mirrored += [*mirrored, *assembly.main.undecided]
-            self._take(assembly)
-        self._float_heights()
+        self._construct(rough=False)
+        if not self._missing():
+            return
+        doubtful = np.isnan(places) & np.stack([horizontal, horizontal, vertical], axis=-1)
+        assembly = self._construct(rough=True)
+        if self._missing():
+            if assembly is not None:
+                self.chosen = assembly.choose()
+                self.guessed, mirrored = assembly.guess()
+                self.mirrored += [*mirrored, *assembly.main.undecided]
+                self._take(assembly)
+            self._float_heights()
+        self._settle(doubtful)
+
+    def _construct(self, rough: bool) -> Assembly | None:
+        """Find positions and heights in turn, for as long as the one helps the other."""
+        assembly = None
+        for _ in range(10):
+            if not (missing := self._missing()):
+                break
+            assembly = self._find_positions(rough)
+            self._find_heights()
+            if self._missing() == missing:
+                break
+        return assembly
+
+    def _settle(self, doubtful: Array) -> None:
+        """Put the coordinates that rest on rough lengths, a choice or a guess to the test of all their observations."""
+        spots = np.stack([self._positions.real, self._positions.imag, self._heights], axis=-1)
+        spots[np.isnan(self._positions), :2] = np.nan
+        wild = (doubtful & np.isnan(spots)).any(axis=1)
+        wild[self.guessed] = True
+        for points, found, apart, shorter in settle(self._sights, self._chart, self._geoid, spots, doubtful, wild):
+            moved = doubtful[points, 0]
+            if not self._sure[points[moved]].all():
+                continue
+            self._positions[points[moved]] = found[moved, 0] + 1j * found[moved, 1]
+            self._places[points[moved], :2], self._heights[points] = np.nan, found[:, 2]
+            self._store_positions()
+            if apart is not None:
+                done, rivalled = set(points.tolist()), points[apart > 0].tolist()
+                likelier = shorter and set(rivalled) <= self.chosen.keys()  # That rule is for single points.
+                undecided = [] if likelier else rivalled
+                self.guessed = [point for point in self.guessed if point not in done] + undecided
+                self.mirrored = [point for point in self.mirrored if point not in done] + undecided
+                self.chosen = {point: far for point, far in self.chosen.items() if point not in done}
+                self.chosen |= dict(zip(rivalled, apart[apart > 0].tolist(), strict=True)) if likelier else {}
 
     def _missing(self) -> int:
         return int(

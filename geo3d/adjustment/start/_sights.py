@@ -10,7 +10,7 @@ from ...network import Network
 from ...observations import EARTH_RADIUS
 from ._chart import Chart
 
-_LEVEL = ("horizontal_distance", "ellipsoid_chord", "ellipsoid_arc", "sea_level_arc")
+LEVEL = ("horizontal_distance", "ellipsoid_chord", "ellipsoid_arc", "sea_level_arc")
 
 
 class Edges(NamedTuple):
@@ -33,8 +33,9 @@ class Sights:
     def __init__(self, network: Network) -> None:
         self.observations = observations = network.observations
         self.count = len(network.points)
-        self._bend = 0.0 if network.site.earth is None and not network.settings.earth_radius else 0.5 / EARTH_RADIUS
-        self._level, self._slope = self._medians(self.edges(*_LEVEL)), self._medians(self.edges("distance"))
+        self.curved = network.site.earth is not None or bool(network.settings.earth_radius)
+        self._bend = self.curved * 0.5 / EARTH_RADIUS
+        self._level, self._slope = self._medians(self.edges(*LEVEL)), self._medians(self.edges("distance"))
         rows = self.rows("zenith", "vertical_angle")
         zenith = observations.value[rows]
         zenith = np.where(observations.kind[rows] == "zenith", zenith, np.pi / 2 - zenith)

@@ -66,7 +66,7 @@ def start_values(network: Network, reach: Array, distrusted: Array | None = None
 
         geoid = _borrowed(network, site.geoid(points, given)[:, None])[:, 0]
         places[:, 2] += geoid * points.orthometric
-        search = Search(network, places, geoid, *wanted.T)
+        search = Search(network, places, geoid, wanted, reach[:, 0] == Reach.STRONG)
         doubts = tuple(search.guessed), tuple(search.mirrored), tuple(search.chosen.items())
         places[:, 2] -= geoid * points.orthometric
         places[(reach == Reach.NONE)[:, [0, 0, 1]] | (~wanted[:, [0, 0, 1]] & np.isnan(given))] = np.nan
@@ -78,6 +78,8 @@ def start_values(network: Network, reach: Array, distrusted: Array | None = None
     if (lost := ~placed & (reach[:, 0] > Reach.NONE)).any():  # In general position, a rank test can say what they lack.
         scatter = np.random.default_rng(0).uniform(-100, 100, (np.count_nonzero(lost), 2))
         places[lost, :2] += scatter / (1 if earth is None else earth.geod.a)
+    if network.settings.dimension == 3 and (low := ~raised & (reach[:, 1] == Reach.WEAK)).any():
+        places[low, 2] += np.random.default_rng(1).uniform(-100, 100, np.count_nonzero(low))
     own = site.geoid(points, places)
     own[~placed & np.isnan(points.geoid) & (site.geoid_grid is not None)] = np.nan
     geoid = _borrowed(network, own[:, None])[:, 0]
