@@ -77,13 +77,18 @@ class Fit:
 
     @property
     def is_gross(self) -> bool:
-        """Whether some observation with weight misses by so much that the equations are far from linear."""
+        """Whether any observation is `gross`."""
+        return bool(self.gross.any())
+
+    @property
+    def gross(self) -> Array:
+        """Which observations with weight miss by so much that the equations are far from linear."""
         gross, observations = relative_misclosure(self.model, self.at) > GROSS, self.model.network.observations
         for kind, rows in observations.by_kind():
             # Levelling and coordinates have no sight of their own, but bend those around them.
             if kind.quantity == "length" and not kind.parameters and not (kind.is_line and kind.horizontal):
                 gross[rows] = np.abs(self.at.misclosure[rows]) > GROSS * self._usual
-        return bool(np.any(gross & np.isfinite(self.weights.sd)))
+        return np.asarray(gross & np.isfinite(self.weights.sd))
 
     def reweigh(self, inflation: Array | None) -> None:
         """Change the weights."""
@@ -222,8 +227,9 @@ class Fit:
                 f"the iteration does not converge, because no intersection, resection or traverse gives start values "
                 f"for {listing(ids[list(model.start.guessed)])}; give some of them rough coordinates"
             )
+        remedy = "Check those rows and points" + ", or use --snoop" * (not model.network.settings.snoop)
         return NotSolvableError(
             f"the iteration does not converge: after {self.iterations} steps, {names} "
             f"would still move by up to {moves.max(initial=0):.3g} m. The start values fit these worst: "
-            f"{'; '.join(worst)}. Check those rows and points, or use --snoop"
+            f"{'; '.join(worst)}. {remedy}"
         )

@@ -56,7 +56,8 @@ def adjust_fit(fit: Fit) -> "xr.Dataset":
     assessment = Assessment(fit) if settled else None
     causes = likely_causes(fit, assessment)
     try:
-        variables = _finish(fit, assessment)
+        swapped = [row for cause in causes if cause.kind == "swapped targets" for row in cause.rows.tolist()]
+        variables = _finish(fit, assessment, swapped)
     except NotSolvableError as error:
         raise NotSolvableError("\n".join([str(error), *(f"likely cause: {c.text}" for c in causes)])) from None
     methods = {
@@ -94,7 +95,7 @@ def _settle(fit: Fit, patient: bool) -> bool:
     return True
 
 
-def _finish(fit: Fit, assessment: Assessment | None) -> dict[str, Any]:
+def _finish(fit: Fit, assessment: Assessment | None, swapped: list[int]) -> dict[str, Any]:
     """Run the methods that the settings name, and give the variables. `assessment` is None if not converged."""
     settings, notes = fit.model.network.settings, fit.model.notes
     groups = VarianceComponents(fit) if settings.variance_components else None
@@ -103,7 +104,7 @@ def _finish(fit: Fit, assessment: Assessment | None) -> dict[str, Any]:
         groups.guess(assessment or Assessment(fit))
         said = len(notes)
         for _ in range(3):
-            snoop(fit, settled=False)
+            snoop(fit, False, swapped)
             groups.estimate()
         del notes[said:]
         if not settings.snoop:
@@ -112,7 +113,7 @@ def _finish(fit: Fit, assessment: Assessment | None) -> dict[str, Any]:
     elif groups:
         assessment = groups.estimate()
     if settings.snoop:
-        assessment = snoop(fit, settled=assessment is not None)
+        assessment = snoop(fit, assessment is not None, swapped)
     if settings.robust:
         variables = RobustFit(fit, assessment or Assessment(fit), settings.robust).variables()
     else:

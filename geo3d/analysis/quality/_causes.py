@@ -29,11 +29,12 @@ _LARGE = 20_000
 
 
 class Cause(NamedTuple):
-    """A mistake that explains a misfit, and the drop in χ² that mending it brings."""
+    """A mistake that explains a misfit, the drop in χ² that mending it brings, and the rows that it spoils."""
 
     kind: str
     text: str
     test: float
+    rows: Array
 
 
 class _Trial(NamedTuple):
@@ -71,7 +72,7 @@ class _Search:
     def __init__(self, fit: Fit, tested: Array, level: float) -> None:
         self._fit, self._hypotheses, self._level = fit, Hypotheses(fit), level
         self._tested = np.where(np.isfinite(fit.weights.sd), np.nan_to_num(tested), 0)
-        self._residual = fit.linear_residual()
+        self._residual, self._gross = fit.linear_residual(), fit.gross
         self._taken: list[Array] = []
         """The responses of the amounts that earlier winners left open."""
         self._named: set[tuple[str, bytes]] = set()
@@ -86,6 +87,10 @@ class _Search:
         worst = np.argsort(-size)[:_WORST]
         if not len(worst := worst[size[worst] > max(2.0, 0.1 * size.max())]):
             return False
+        # Beside several gross errors, the tests may peak on good rows; the misclosures do not.
+        if len(gross := np.flatnonzero(self._gross & (size > 0.03 * size.max()))) > 1:
+            gross = gross[np.argsort(-size[gross])]
+            worst = np.append(worst, gross[~np.isin(gross, worst)][:2])
         plain = self._try(Hypothesis(_PLAIN, worst[:1], 1, lambda by: by, lambda _: "", doubt=3.0))
         trials = [plain, *map(self._try, self._shortlist(worst))]
         now = float(np.sum(self._fit.weights.whiten(self._residual) ** 2))
@@ -106,7 +111,8 @@ class _Search:
         if best is not plain and self._explains(best, size, variance):
             rivals = {t.hypothesis.rows.tobytes(): t for t in trials[:0:-1] if cost(t) < cost(best) + _PRICE}
             others = [t for t in sorted(rivals.values(), key=cost) if t is plain or not _same(t, best)]
-            self.causes.append(Cause(best.hypothesis.kind, self._sentence(best, others), now - best.squares))
+            kind, rows = best.hypothesis.kind, best.hypothesis.rows
+            self.causes.append(Cause(kind, self._sentence(best, others), now - best.squares, rows))
         self._residual, self._taken = best.residual, self._taken + best.responses
         self._named.add((best.hypothesis.kind, best.hypothesis.rows.tobytes()))
         return True

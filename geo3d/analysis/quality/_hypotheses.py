@@ -6,6 +6,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..._types import Array
 from ...adjustment import Fit
@@ -54,8 +55,9 @@ class Hypotheses:
             yield from self._reversed(row)
         for point in points:
             yield from self._heights(point, sloped, worst)
-        for station in np.unique(rows.station[worst[self._sights[worst]]]):
-            yield from self._swaps(sights[(rows.station[sights] == station) & (rows.backsight[sights] < 0)], worst)
+        aimed = near[self._sights[near] | (self._usable[near] & (rows.backsight[near] >= 0))]
+        for station in np.unique(rows.station[np.intersect1d(worst, aimed)]):
+            yield from self._swaps(aimed[rows.station[aimed] == station], worst)
         held = self._network.points.fixed.any(axis=1) & self._fit.model.roles.reach.any(axis=1)
         control = np.union1d(np.flatnonzero(held), rows.station[self._coordinates])
         around = np.concatenate([points, rows.station[near], rows.target[near]])
@@ -147,24 +149,32 @@ class Hypotheses:
     def _swaps(self, rows: Array, worst: Array) -> Iterator[Hypothesis]:
         """Try to exchange two targets of one station: in all rows, in one set, or in one kind."""
         o, misses = self._rows, np.abs(self._fit.at.misclosure[rows]) / self._fit.at.sd[rows]
-        targets = list(dict.fromkeys(o.target[rows[np.argsort(-misses)]].tolist()))[:6]
-        for one, other in combinations(targets, 2):
-            pair, tried = rows[np.isin(o.target[rows], (one, other))], set[bytes]()
+        ends = np.stack([o.target[rows], o.backsight[rows]], axis=-1)
+        # The kinds take turns, since a wrong backsight spoils all the angles alike.
+        rank = pd.Series(-misses).groupby(o.kind.codes[rows]).rank(method="first").to_numpy()
+        named = ends[np.lexsort((-misses, rank))].ravel()
+        for one, other in combinations(list(dict.fromkeys(named[named >= 0].tolist()))[:7], 2):
+            pair, tried = rows[np.isin(ends, (one, other)).any(axis=1)], set[bytes]()
             blamed = np.intersect1d(pair, worst)
             parts = [pair[key[pair] == key[row]] for key in (o.set.codes, o.kind.codes) for row in blamed]
             parts += [
                 pair[(o.set.codes[pair] == o.set.codes[r]) & (o.kind.codes[pair] == o.kind.codes[r])] for r in blamed
             ]
             for some in [pair, *parts] if len(blamed) else []:
-                if len(set(o.target[some])) == 2 and some.tobytes() not in tried:
+                if {one, other} <= {*o.target[some], *o.backsight[some]} and some.tobytes() not in tried:
                     tried.add(some.tobytes())
                     yield from self._swap(some, one, other)
 
     def _swap(self, rows: Array, one: int, other: int) -> Iterator[Hypothesis]:
         o, misclosure = self._rows, self._fit.at.misclosure
-        targets, partner = one + other - o.target[rows], np.arange(len(rows))
-        for code in np.unique(o.kind.codes[rows]):
-            ones, others = (np.flatnonzero((o.kind.codes[rows] == code) & (targets == end)) for end in (one, other))
+        targets, backsights = (
+            np.where(np.isin(end[rows], (one, other)), one + other - end[rows], end[rows])
+            for end in (o.target, o.backsight)
+        )
+        # A reading goes to the row that has the line it was taken on, where there is one.
+        partner, sorts = np.arange(len(rows)), o.kind.codes[rows] + len(KINDS) * backsights.astype(np.int64)
+        for sort in np.unique(sorts[backsights == o.backsight[rows]]):
+            ones, others = (np.flatnonzero((sorts == sort) & (targets == end)) for end in (one, other))
             shared = min(len(ones), len(others))
             partner[ones[:shared]], partner[others[:shared]] = others[:shared], ones[:shared]
         text = (
@@ -173,7 +183,7 @@ class Hypotheses:
         )
         # The target heights may have gone with the readings, or stayed with the names.
         for heights in {o.ht[order].tobytes(): o.ht[order] for order in (rows, rows[partner])}.values():
-            mended = misclosure[rows] + self._change(rows, target=targets, ht=heights)
+            mended = misclosure[rows] + self._change(rows, target=targets, backsight=backsights, ht=heights)
             mended = np.where(o.trait("circular")[rows], wrap(mended), mended)
             yield _definite("swapped targets", rows, mended[partner] - misclosure[rows], text)
 

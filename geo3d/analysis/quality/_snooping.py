@@ -5,6 +5,8 @@ once, and rejects them one at a time, largest |w| first, by a pivoted Cholesky e
 eliminations leave unchecked has a zero pivot and is never chosen, which keeps the network regular.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
@@ -23,16 +25,26 @@ _MOST_DOUBTS = 10
 
 
 @stage("snooping")
-def snoop(fit: Fit, settled: bool) -> Assessment:
-    """Reject blunders until none is left, and converge. `settled` says that the fit has converged already."""
+def snoop(fit: Fit, settled: bool, swapped: Sequence[int] = ()) -> Assessment:
+    """Reject blunders until none is left, and converge.
+
+    `settled` says that the fit has converged already. `swapped` are rows that seem to have each other's targets.
+    """
     count, critical = len(fit.at.sd), critical_w(fit.model.network.settings)
     out, pardoned, rivals = np.isinf(fit.weights.sd), np.zeros(count, dtype=bool), dict[int, Array]()
     out &= fit.at.sd > 0
+    blamed = np.isin(np.arange(count), swapped)
     for _ in range(_ROUNDS):
         assessment = Assessment(fit)
         residual = fit.at.misclosure if settled else fit.linear_residual()
         size = np.nan_to_num(np.abs(assessment.reliability.w(fit, residual)))
-        found = _round(fit, np.where(out, 0, size), fit.weights.weigh(residual), critical)
+        loads, found = fit.weights.weigh(residual), dict[int, Array]()
+        # Beside several blunders the tests blame good rows. So swapped ones go first, then those that miss grossly.
+        if blamed.any():
+            found = _round(fit, np.where(blamed & ~out, size, 0), loads, critical)
+        if not found and not settled and np.count_nonzero(gross := fit.gross) > 1:
+            found = _round(fit, np.where(gross, size, 0), loads, critical)
+        found = found or _round(fit, np.where(out, 0, size), loads, critical)
         # One that was rejected for a neighbour's fault fits again once that is out, and gets one more chance.
         back = out & ~pardoned & (size <= critical) & (settled and not found)
         if settled and not found and not back.any():
@@ -47,6 +59,13 @@ def snoop(fit: Fit, settled: bool) -> Assessment:
         assessment = Assessment(fit)
         fit.model.notes.append(f"snooping stopped after {_ROUNDS} rounds; correct the worst rows and run it again")
     _report(fit, out, size > critical, rivals)
+    if len(kept := np.flatnonzero(blamed & ~out)):
+        network = fit.model.network
+        fit.model.notes.append(
+            f"the result still rests on {counted(len(kept), 'observation')} whose targets seem swapped, such as the "
+            f"{network.observations.describe(kept[0], network.points.ids)}, and may be far off there; correct the "
+            "targets rather than rely on snooping"
+        )
     return assessment
 
 

@@ -4,12 +4,13 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import geo3d
 from tests import simulation
 from tests.results import case
-from tests.sketch import listed, network, observed
+from tests.sketch import assert_true_places, listed, network, observed
 from tests.support import needs_shared
 
 NAMES = ["mountains-given", pytest.param("urban", marks=needs_shared)]
@@ -111,3 +112,14 @@ def test_a_plain_blunder_in_a_direction_names_none():
     survey = simulation.grid(25)
     survey.observations.loc[90, "value"] += 0.01
     assert geo3d.adjust(survey.network()).sizes["cause"] == 0
+
+
+def test_a_backsight_swapped_with_a_target_is_named_and_its_rows_are_rejected():
+    rays = observed("a:P:ABCDQ")
+    angles = rays[1:].assign(type="angle", backsight="A", value=(rays["value"][1:] - rays["value"][0]) % 360)
+    own = pd.concat([angles, observed("d:P:ABCDQ")]).replace({"A": "Q", "Q": "A"})
+    table = pd.concat([own, observed("d:BCD:PQ")], ignore_index=True)
+    result = geo3d.adjust(network(listed("ABCD", "PQ"), table), snoop=True)
+    assert re.search("[AQ] and [AQ] are swapped at station P, in 6 observations", result["cause_text"].values[0])
+    assert np.flatnonzero(result["rejected"]).tolist() == [0, 1, 2, 3, 4, 8]
+    assert_true_places(result, "PQ", axes=2)
