@@ -195,3 +195,11 @@ def test_two_names_a_few_millimetres_apart_are_named():
     )
     with pytest.raises(geo3d.NotSolvableError, match="P and T are in the same place"):
         geo3d.adjust(network(listed("AB"), table))
+
+
+def test_a_trilateration_on_two_fixed_points_is_its_own_mirror_image():
+    rng, names = np.random.default_rng(1), "ABCDEFGHIJKLM"
+    spots = {name: (*rng.uniform(0, 1000, 2), 0) for name in names}
+    lines = " ".join(f"d:{name}:{names[k + 1 : k + 4]}" for k, name in enumerate(names[:-1]))
+    with pytest.raises(geo3d.NotSolvableError, match="in two places"):
+        geo3d.adjust(sketch(lines, "AB", spots=spots))

@@ -81,7 +81,10 @@ class Search:
             self._positions[points[moved]] = found[moved, 0] + 1j * found[moved, 1]
             self._places[points[moved], :2], self._heights[points] = np.nan, found[:, 2]
             self._store_positions()
-            if apart is not None:
+            if apart is None:
+                flagged = {*self.guessed, *self.chosen}
+                self.guessed += [point for point in points[wild[points]].tolist() if point not in flagged]
+            else:
                 done, rivalled = set(points.tolist()), points[apart > 0].tolist()
                 likelier = shorter and set(rivalled) <= self.chosen.keys()  # That rule is for single points.
                 undecided = [] if likelier else rivalled

@@ -19,7 +19,9 @@ from ._sights import Sights
 _MOST_UNKNOWNS, _MOST_ROWS = 45, 300
 _WORK = 20_000
 """Rows times unknowns, plus 1,000 a group, after which the remaining groups are left as they are."""
-_TRIALS, _ROUNDS = 48, 6
+_TRIALS, _ROUNDS = 48, 5
+_HITS = 8
+"""How many wholly random trials must end in a solution for it to count as the only one."""
 _EQUAL = 10.0
 """The difference in score within which two solutions fit equally."""
 
@@ -28,7 +30,8 @@ class Settled(NamedTuple):
     """What the trials say of a group of `points`.
 
     `spots` are their north, east and up. `apart` is how far each is from its place in a rival solution, or 0; None if
-    the group can move freely and has one shape. `likelier` says that the rivals have clearly longer sights.
+    no rival was found, but the group can move freely or the search proves nothing.
+    `likelier` says that the rivals have clearly longer sights.
     """
 
     points: Array
@@ -80,26 +83,33 @@ def _tried(
     if loose and not (complete and unknown[:, 0].any()):
         return None
     trials = trials[(not wild) | (misfits.sights(trials)[1] > 3e-3 * misfits.size)]
-    for turn in range(_ROUNDS):
-        fresh = thrown(_TRIALS)
-        if turn and len(trials):  # Keep most points of the best trials so far, and throw the others again.
-            best = trials[
-                np.argsort(np.sum(misfits.at(trials) ** 2, axis=1))[rng.integers(0, 8, _TRIALS) % len(trials)]
-            ]
-            kept = rng.random((_TRIALS, len(unknown))) < rng.uniform(0.2, 0.9, (_TRIALS, 1))
-            fresh = np.where(kept[:, point], best, fresh)
-        fresh = misfits.descend(fresh)
+
+    def solved(fresh: Array) -> Array:
         # A point on top of its neighbour, or very far away, fits some angles without being a solution.
+        fresh = misfits.descend(fresh)
         real = misfits.sights(fresh)[1] > 3e-3 * misfits.size
-        trials = np.vstack([trials, fresh[real & (np.abs(fresh - centre[axis]).max(axis=1) < 20 * misfits.size)]])
-        if turn and np.count_nonzero(np.isfinite(misfits.scores(trials))) > _TRIALS / 2:
+        return np.asarray(fresh[real & (np.abs(fresh - centre[axis]).max(axis=1) < 20 * misfits.size)])
+
+    hits = 0
+    for _ in range(_ROUNDS):
+        trials = np.vstack([trials, fresh := solved(thrown(_TRIALS))])
+        if (hits := hits + np.count_nonzero(np.isfinite(misfits.scores(fresh)))) > 2 * _HITS:
             break
-    scores = misfits.scores(trials)
-    if not np.isfinite(scores).any():
+        if len(trials):  # Keep most points of the best trials so far, and throw the others again.
+            order = np.argsort(np.sum(misfits.at(trials) ** 2, axis=1))
+            best = trials[order[rng.integers(0, 8, _TRIALS) % len(trials)]]
+            kept = rng.random((_TRIALS, len(unknown))) < rng.uniform(0.2, 0.9, (_TRIALS, 1))
+            trials = np.vstack([trials, solved(np.where(kept[:, point], best, thrown(_TRIALS)))])
+    if not np.isfinite(scores := misfits.scores(trials)).any():
         return None
+    alone = np.unique(point).repeat(8)[:, None] == point  # Most rivals differ in one point.
+    trials = np.vstack([trials, solved(np.where(alone, thrown(len(alone)), trials[scores.argmin()]))])
+    scores = misfits.scores(trials)
     equal = trials[scores < scores.min() + _EQUAL]
     if not loose:
-        return _preferred(misfits, equal)
+        best, apart, likelier = _preferred(misfits, equal)
+        # A search that seldom finds this solution may well miss another.
+        return (best, apart, likelier) if apart.any() or hits >= _HITS else (best, None, False)
     kept = present if np.isfinite(misfits.scores(present[None])[0]) else equal[0]
     return kept, _reshaped(misfits, np.vstack([equal[0], equal])), False
 
