@@ -93,7 +93,7 @@ def _tried(
     hits = 0
     for _ in range(_ROUNDS):
         trials = np.vstack([trials, fresh := solved(thrown(_TRIALS))])
-        if (hits := hits + np.count_nonzero(np.isfinite(misfits.scores(fresh)))) > 2 * _HITS:
+        if (hits := hits + int(np.isfinite(misfits.scores(fresh)).sum())) > 2 * _HITS:
             break
         if len(trials):  # Keep most points of the best trials so far, and throw the others again.
             order = np.argsort(np.sum(misfits.at(trials) ** 2, axis=1))
