@@ -69,7 +69,8 @@ def result_variables(fit: Fit, assessment: Assessment, planned: bool = False, bi
         **line_variables(fit, assessment.cofactors, own, scale),
         **_state(fit),
     }
-    _check_precision(fit, own, assessment.reliability, dof)
+    relative = variables["relative_major"][1] / np.sqrt(scale or np.nan)
+    _check_precision(fit, own, relative, assessment.reliability, dof)
     model.notes += parameter_notes(fit, variables["parameter_sd"][1], planned)
     return variables
 
@@ -171,7 +172,7 @@ def _state(fit: Fit) -> dict[str, Any]:
     return variables | {name: ("observation", values) for name, values in weights.items() if values is not None}
 
 
-def _check_precision(fit: Fit, cofactors: Array, reliability: Reliability, dof: int) -> None:
+def _check_precision(fit: Fit, cofactors: Array, relative: Array, reliability: Reliability, dof: int) -> None:
     """Warn of points whose ellipses outgrow their lines, and of statistics that rounding has spoilt."""
     model = fit.model
     first, second = model.lines.T
@@ -179,7 +180,9 @@ def _check_precision(fit: Fit, cofactors: Array, reliability: Reliability, dof: 
     longest = np.zeros(len(cofactors))
     np.maximum.at(longest, np.append(first, second), np.tile(length, 2))
     sd = np.sqrt(np.maximum(cofactors.trace(axis1=1, axis2=2), 0))
-    if (weak := (sd > 0.02 * longest) & (longest > 0) & (model.roles.reach[:, 0] > 0) & (sd > 0.1)).any():
+    # A point far from the datum has a large ellipse too, but its neighbours share that.
+    loose = np.isin(np.arange(len(sd)), model.lines[~(relative < 0.005 * length)])
+    if (weak := loose & (sd > 0.02 * longest) & (longest > 0) & (model.roles.reach[:, 0] > 0) & (sd > 0.1)).any():
         model.notes.append(
             f"the observations hardly determine {listing(model.network.points.ids[weak])}: standard deviations reach "
             f"{sd[weak].max():.3g} m; look for lines that meet at a flat angle, or add control"

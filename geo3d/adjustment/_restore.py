@@ -47,6 +47,9 @@ def restored(result: "xr.Dataset") -> Fit:
     """Give the fit as it stood when `result` was made."""
     places = stored_places(result)
     fit = weighted_like(result, stored_network(result))
-    state = fit.model.unknowns.state(places.xyz, places.geoid, result["parameter_value"].to_numpy())
+    values = result["parameter_value"].to_series().reindex(fit.model.parameters.labels).to_numpy()
+    if np.isnan(values).any():
+        raise InputError("this dataset lacks some of its parameters; use the result as adjust gave it")
+    state = fit.model.unknowns.state(places.xyz, places.geoid, values)
     fit.move_to(fit.model.linearise(state))
     return fit

@@ -41,8 +41,8 @@ def adjust(network: "Network | xr.Dataset", frame: Any = None, **settings: Any) 
     return adjust_fit(Fit.of(network, frame))
 
 
-def adjust_fit(fit: Fit) -> "xr.Dataset":
-    """Take a fit from its start values to the result."""
+def adjust_fit(fit: Fit, explain: bool = True) -> "xr.Dataset":
+    """Take a fit from its start values to the result. Without `explain`, causes are sought only where they help."""
     wanted = fit.model.network.settings
     try:
         settled = _settle(fit, patient=wanted.snoop or bool(wanted.robust))
@@ -54,7 +54,7 @@ def adjust_fit(fit: Fit) -> "xr.Dataset":
     if better:
         fit, settled = better, True
     assessment = Assessment(fit) if settled else None
-    causes = likely_causes(fit, assessment)
+    causes = likely_causes(fit, assessment) if explain or wanted.snoop or not settled else []
     try:
         swapped = [row for cause in causes if cause.kind == "swapped targets" for row in cause.rows.tolist()]
         variables = _finish(fit, assessment, swapped)

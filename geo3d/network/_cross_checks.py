@@ -58,13 +58,16 @@ def check_ends(observations: Observations, points: Points, problems: Problems) -
         problems.warn(
             f"{counted(len(new), 'point')} not in the table of points, taken as new: {listing(points.ids[new])}"
         )
+    _warn_of_case(points, new, problems)
+
+
+def _warn_of_case(points: Points, new: Array, problems: Problems) -> None:
     spellings = {name.casefold(): name for name in points.ids[points.declared]}
-    for point in [point for point in new if spellings.setdefault((name := points.ids[point]).casefold(), name) != name][
-        :5
-    ]:
+    pairs = ((point, points.ids[point]) for point in new.tolist())
+    for point, name in [pair for pair in pairs if spellings.setdefault(pair[1].casefold(), pair[1]) != pair[1]][:5]:
         problems.warn(
-            f"{points.place(point)}: {points.ids[point]!r} and {spellings[points.ids[point].casefold()]!r} differ only "
-            "in case, and are taken as two points; if they are one, spell them alike"
+            f"{points.place(point)}: {name!r} and {spellings[name.casefold()]!r} differ only in case, and are taken "
+            "as two points; if they are one, spell them alike"
         )
 
 

@@ -49,6 +49,7 @@ def input_variables(network: Network) -> tuple[dict[str, Any], dict[str, Any]]:
             elif name in _PUBLIC[dimension] or not _is_blank(column, getattr(blanks[dimension], name)):
                 values = texts(column) if isinstance(column, pd.Categorical) else np.ascontiguousarray(column)
                 variables[stored] = ((dimension, *(_SECOND_DIMENSION[size] for size in values.shape[1:])), values)
+    variables["input_row"] = ("observation", np.arange(len(network.observations), dtype=np.int32))
     if len(network.correlations):
         for name in ("first", "second", "coefficient"):
             variables[f"input_correlation_{name}"] = ("input_correlation", getattr(network.correlations, name))
@@ -96,6 +97,10 @@ def stored_network(result: "xr.Dataset") -> Network:
     check_format(result)
     try:
         record = json.loads(result.attrs["input"])
+        # Correlations and the components of baselines go by position.
+        rows = np.atleast_1d(result["input_row"])
+        if record["count"] != [result["point"].size, len(rows)] or np.any(np.diff(rows) != 1):
+            raise LookupError("points or observations were taken out, or put in another order")
         points = Points.blank(result["point"].to_numpy().astype(object))
         points = Points(**(dict(points.items()) | _columns(result, "point", points, record)))
         columns = _columns(result, "observation", Observations.of(0), record)
@@ -103,7 +108,7 @@ def stored_network(result: "xr.Dataset") -> Network:
             names = _labels(result[end].to_numpy())
             index = points.index.get_indexer(names.categories).astype(np.int32)
             if np.any((index < 0) & (names.categories != "")):
-                raise KeyError("some of its points")
+                raise LookupError("its points were renamed")
             columns[end] = index[names.codes]
         observations = Observations.of(result.sizes["observation"], **columns)
         correlations = Correlations.none()
@@ -111,11 +116,10 @@ def stored_network(result: "xr.Dataset") -> Network:
             correlations = Correlations(
                 *(result[f"input_correlation_{n}"].to_numpy() for n in ("first", "second", "coefficient"))
             )
-        if record["count"] != [len(points), len(observations)]:
-            raise KeyError("some of its rows")
-    except (KeyError, ValueError) as error:
+    except (LookupError, ValueError) as error:
+        cause = "it lacks some of its variables" if isinstance(error, KeyError) else error
         raise InputError(
-            f"this dataset does not hold a whole network: it lacks {error}; use the result as adjust gave it"
+            f"this dataset does not hold a whole network: {cause}; use the result as adjust gave it"
         ) from None
     site = Site(Settings.of(record["settings"]), tuple(record["axes"]))
     return Network._of(site, points, observations, correlations, tuple(record["warnings"]))

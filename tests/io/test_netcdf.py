@@ -74,6 +74,16 @@ def test_format_version_1_opens_exports_and_adjusts_again(tmp_path):
     assert len(pd.read_excel(tmp_path / "old.xlsx", "points")) == 16
 
 
+def test_a_rearranged_result_is_never_misread():
+    result = adjusted("mountains-estimated")
+    for changed in (result.sortby("residual"), result.isel(observation=slice(9)), result.isel(point=[0, 1])):
+        with pytest.raises(geo3d.InputError, match="taken out, or put in another order"):
+            geo3d.adjust(changed)
+    wanted = geo3d.covariance(result, ["M06", "M11"])
+    for changed in (result.sortby("parameter"), result.sortby("height")):
+        xr.testing.assert_allclose(geo3d.covariance(changed, ["M06", "M11"]), wanted, atol=1e-12)
+
+
 def test_a_newer_format_is_refused(tmp_path):
     xr.load_dataset(VERSION_1).assign_attrs(format_version=2).to_netcdf(tmp_path / "new.nc", engine="h5netcdf")
     for opener in (geo3d.open_result, geo3d.read):

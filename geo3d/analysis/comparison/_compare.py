@@ -84,7 +84,7 @@ def _run(network: Network, choice: Choice) -> tuple["xr.Dataset", Array]:
 
         return design(changed, choice.frame), rows
     start = _controlled_solution(network, choice) if choice.is_free and not choice.fix else None
-    return adjust_fit(Fit.of(changed, choice.frame, start)), rows
+    return adjust_fit(Fit.of(changed, choice.frame, start), explain=False), rows
 
 
 def _controlled_solution(network: Network, choice: Choice) -> Start | None:
