@@ -127,10 +127,10 @@ def start_model(network: Network, frame: Any, start: Start | None = None) -> tup
     return model, first
 
 
-def relative_misclosure(model: Model, at: Linearisation, residual: Array | None = None) -> Array:
-    """Give the misclosures, or `residual`, in radians or as a share of the line; zero where there is no sight."""
+def relative_misclosure(model: Model, at: Linearisation) -> Array:
+    """Give the misclosures in radians or as a share of the line; zero where there is no sight."""
     observations = model.network.observations
-    size, relative = np.abs(at.misclosure if residual is None else residual), np.zeros(len(observations))
+    size, relative = np.abs(at.misclosure), np.zeros(len(observations))
     for kind, rows in observations.by_kind():
         if kind.is_line and kind.horizontal:
             length = (

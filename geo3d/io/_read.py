@@ -8,7 +8,8 @@ from typing import Any
 import pyarrow as pa
 
 from ..errors import InputError, listing
-from ..network import Network, Settings
+from ..network import Network, Settings, stored_network
+from ._netcdf import open_result
 from ._source import Source, merged
 from .readers import FORMATS, Format, InputFile, Job, gather
 
@@ -37,21 +38,13 @@ def read_with_sources(
     return network, [*job.opened.values(), *job.control, *grids]
 
 
-def _open_result(path: Path) -> Any:
-    from ._netcdf import open_result
-
-    return open_result(path)
-
-
 def _from_result(file: InputFile, job: Job) -> Network:
-    from ..network import stored_network
-
     if others := [other.name for other in job.files if other is not file]:
         raise InputError(
             f"{file.name} is a result and holds a whole network, so {listing(others)} cannot be added to it; "
             "convert it to native files first, or name it under the setting control"
         )
-    network = stored_network(_open_result(file.path))
+    network = stored_network(open_result(file.path))
     given = dict(network.settings.given)
     wanted = merged(given, job.changes)
     return network.with_settings(**{key: wanted.get(key) for key in job.changes if wanted.get(key) != given.get(key)})

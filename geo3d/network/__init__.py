@@ -4,7 +4,7 @@ from ._columns import label, labels, texts
 from ._correlations import LARGEST_CLUSTER, Correlations
 from ._cross_checks import unknown_point
 from ._headers import COVARIANCES, NUMERIC, role_of, with_native_names
-from ._marks import _mark as parse_mark
+from ._marks import parse_mark
 from ._network import Network
 from ._observations import COMPONENTS, Observations
 from ._points import Points, System

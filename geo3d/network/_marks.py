@@ -25,7 +25,7 @@ def read_marks(cells: Cells, site: Site, points: Points, column: str) -> None:
     for code, text in enumerate(marks.categories):
         rows = np.flatnonzero(marks.codes == code)
         try:
-            system, axes, whole = _mark(text, site)
+            system, axes, whole = parse_mark(text, site)
         except InputError as error:
             cells.complain(rows, f"column {column}: {error}")
             continue
@@ -39,7 +39,7 @@ def read_marks(cells: Cells, site: Site, points: Points, column: str) -> None:
             points.fix_system[rows] = System.NONE if whole else system
 
 
-def _mark(text: str, site: Site) -> tuple[System, list[bool], bool]:
+def parse_mark(text: str, site: Site) -> tuple[System, list[bool], bool]:
     """Give the system and the axes that a ``fix`` or ``datum`` cell names, and whether it says ``all``."""
     flat = site.earth is None
     neutral = System.GRID if flat else System.GEODETIC

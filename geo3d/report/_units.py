@@ -103,10 +103,6 @@ class Units:
         codes = np.argmax([choice[0] for choice in choices], axis=0)
         return RowUnits.of([choice[1] for choice in choices], codes), RowUnits.of([c[2] for c in choices], codes)
 
-    def small_text(self, metres: float) -> str:
-        """Write a small length with its unit."""
-        return f"{metres / self.small.size:,.{self.small.digits}f} {self.small.symbol}"
-
     @property
     def angle_text(self) -> str:
         """The angle unit, for a heading."""

@@ -11,7 +11,7 @@ import pandas as pd
 from ..._types import Array
 from ...adjustment import Fit
 from ...errors import counted, listing
-from ...observations import KINDS, Geometry
+from ...observations import AXES, KINDS, Geometry
 from ...units import wrap
 
 _FEW_CONTROL = 12
@@ -41,8 +41,7 @@ class Hypotheses:
         self._rows, self._ids = self._network.observations, self._network.points.ids
         self._usable = np.isfinite(fit.weights.sd) & ~self._rows.exact
         self._sights = self._usable & self._rows.trait("raised") & self._rows.trait("is_line")
-        self._coordinates = self._usable & self._rows.kind.isin([k for k in KINDS if len(KINDS[k].ends) == 1])
-        self._coordinates &= ~self._rows.kind.isin(["astronomic_latitude", "astronomic_longitude"])
+        self._coordinates = self._usable & self._rows.kind.isin(AXES)
 
     def around(self, worst: Array) -> Iterator[Hypothesis]:
         """Give the hypotheses that concern the rows `worst` or their points."""
