@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .adjustment import Fit
+from .adjustment import label, set_up
 from .analysis.quality import solve
 from .errors import InputError, counted
 from .network import Network, as_network
@@ -38,9 +38,9 @@ def adjust(network: "Network | xr.Dataset", frame: Any = None, **settings: Any) 
     """
     network = as_network(network).with_settings(**settings)
     _refuse_planned(network)
-    fit = Fit.of(network, frame)  # start values, unknowns and datum
-    solution = solve(fit)  # iteration, statistics, blunders and their causes
-    result = solution.labelled()  # the dataset, with sideshots and the misfits of unused rows
+    problem = set_up(network, frame)  # start values, unknowns and datum
+    solution = solve(problem)  # iteration, statistics, blunders and their causes
+    result = label(solution)  # the dataset, with sideshots and the misfits of unused rows
     return _judged(result) if "require" in network.settings.given else result
 
 

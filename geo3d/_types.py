@@ -1,8 +1,35 @@
-"""Type aliases shared by the whole package."""
+"""Type aliases, and the base of the values that the stages of an adjustment hand on."""
 
 from typing import Any, TypeAlias
 
+import numpy as np
 import numpy.typing as npt
 
 Array: TypeAlias = npt.NDArray[Any]
 ArrayLike: TypeAlias = npt.ArrayLike
+Sparse: TypeAlias = Any
+"""A SciPy sparse array, as a rule in CSR form. SciPy ships no types."""
+
+
+def read_only(array: Array) -> Array:
+    """Give a view of an array that cannot be written to."""
+    if not array.flags.writeable:
+        return array
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def freeze(value: object) -> None:
+    """Make the arrays among the attributes of a value read-only."""
+    attributes = vars(value)
+    for name, item in attributes.items():
+        if isinstance(item, np.ndarray):
+            attributes[name] = read_only(item)
+
+
+class Frozen:
+    """Base of frozen dataclasses whose arrays are read-only too."""
+
+    def __post_init__(self) -> None:
+        freeze(self)

@@ -1,9 +1,11 @@
-"""The exceptions, and the wording that their messages share."""
+"""Findings, the exceptions and warnings that carry them, and the wording that their messages share."""
 
 import difflib
+import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
-__all__ = ["Geo3dError", "Geo3dWarning", "InputError", "NotSolvableError"]
+__all__ = ["Finding", "Geo3dError", "Geo3dWarning", "InputError", "NotSolvableError"]
 
 MOST_PROBLEMS = 25
 """The faults that one message lists: about a screenful."""
@@ -11,8 +13,68 @@ _BY_ONE_SETTING = 3
 """The faults that are listed of those that one setting would mend, so that they do not crowd out the others."""
 
 
+@dataclass(frozen=True)
+class Finding:
+    """Something that the user should know about a network. A program tells findings apart by `code`, never by text.
+
+    Attributes
+    ----------
+    code
+        The kind of finding, like ``"weak-points"``.
+    statement, remedy
+        What was found and where, and what to do about it.
+    rows, points
+        Positions along the result's ``observation`` and ``point`` of those that are meant.
+    setting
+        The setting that would mend it, if one would.
+
+    Examples
+    --------
+    >>> Finding("no-geoid", "no geoid height is given", "set geoid", setting="geoid").text
+    'no geoid height is given; set geoid'
+    """
+
+    code: str
+    statement: str
+    remedy: str = ""
+    rows: Iterable[int] = ()
+    points: Iterable[int] = ()
+    setting: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rows", tuple(map(int, self.rows)))
+        object.__setattr__(self, "points", tuple(map(int, self.points)))
+
+    @property
+    def text(self) -> str:
+        """The whole message."""
+        return f"{self.statement}; {self.remedy}" if self.remedy else self.statement
+
+    def __str__(self) -> str:
+        return self.text
+
+    def within(self, place: str) -> "Finding":
+        """Give the finding with the place, such as an epoch or a file, in front."""
+        return replace(self, statement=f"{place}: {self.statement}")
+
+
+def as_finding(item: str | Finding, code: str) -> Finding:
+    """Give a finding as it is, or a plain text as a finding with some code."""
+    return item if isinstance(item, Finding) else Finding(code, str(item))
+
+
+def first_findings(findings: Sequence[Finding], most: int, noun: str = "") -> list[Finding]:
+    """Cut a long list of findings short, and count the rest."""
+    rest = Finding("more", f"... and {len(findings) - most} more {noun}".strip())
+    return [*findings[:most], rest] if len(findings) > most else list(findings)
+
+
 class Geo3dError(Exception):
-    """Base of every error that geo3d raises on purpose."""
+    """Base of every error that geo3d raises on purpose. Its message has a line for each of its `findings`."""
+
+    def __init__(self, *findings: str | Finding) -> None:
+        self.findings = tuple(as_finding(item, "error") for item in findings)
+        super().__init__("\n".join(finding.text for finding in self.findings))
 
 
 class InputError(Geo3dError, ValueError):
@@ -24,7 +86,17 @@ class NotSolvableError(Geo3dError):
 
 
 class Geo3dWarning(UserWarning):
-    """geo3d went on, but assumed something or saw something that the user should check."""
+    """geo3d went on, but assumed something or saw something that the user should check. See its `finding`."""
+
+    def __init__(self, finding: str | Finding = "") -> None:
+        self.finding = as_finding(finding, "warning")
+        super().__init__(self.finding.text)
+
+
+def warn(findings: Iterable[str | Finding], stacklevel: int) -> None:
+    """Raise findings as warnings. `stacklevel` counts from the caller, as for `warnings.warn`."""
+    for finding in findings:
+        warnings.warn(Geo3dWarning(finding), stacklevel=stacklevel + 1)
 
 
 class Problems:

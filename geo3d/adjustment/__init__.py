@@ -1,67 +1,92 @@
-"""Start values, datum, iteration, statistics and the dataset."""
+"""The stages of an adjustment. Each gives a new, read-only value, and changes nothing that it is given.
 
-from .datum._problem import Problem
-from .iteration._best import best_fit
-from .iteration._doubts import report_doubts
-from .iteration._fit import Fit
-from .iteration._participants import participants
-from .model._given_errors import line_lengths
-from .model._model import Linearisation, Model, bound_frame, chosen_frame
-from .model._rough import relative_misclosure, start_model
-from .result._coordinates import Places, coordinate_variables, frame_attributes
-from .result._dataset import Assessment, dataset, plain_variable, result_variables, with_mapping
-from .result._map_factors import MAP_VARIABLES
-from .result._restore import restored, stored_places, weighted_like
+problem = set_up(network, frame)
+solution = Solution.of(best_fit(problem))
+result = label(solution)
+"""
+
+from ._problem import Problem
+from ._set_up import participants_of, set_up
+from .iteration import Covariance, Fit, converge, descend, improve, iterate_cauchy_weights
+from .model import (
+    UNOBSERVED_POINTS,
+    Inputs,
+    Linearisation,
+    Model,
+    Places,
+    bound_frame,
+    chosen_frame,
+    line_lengths,
+    model_of_all_rows,
+    relative_misclosure,
+    start_model,
+)
+from .placement import best_fit, with_doubts_reported
+from .result import (
+    MAP_VARIABLES,
+    coordinate_variables,
+    frame_attributes,
+    label,
+    restored,
+    stored_places,
+    weighted_like,
+    with_mapping,
+)
 from .start import Start, reach_of
-from .statistics._precision import ellipses
-from .statistics._reliability import UNCHECKED, Reliability
-from .statistics._testing import (
-    OWN_UNIT,
+from .statistics import (
+    UNCHECKED,
+    GlobalTest,
+    ObservationTests,
+    Reliability,
+    Solution,
     critical_joint,
     critical_w,
-    degrees_of_freedom,
-    described,
-    global_variables,
+    ellipses,
     outliers,
-    single_tests,
 )
+from .unused import covariance_with_sideshots
 
 __all__ = [
     "MAP_VARIABLES",
-    "OWN_UNIT",
     "UNCHECKED",
-    "Assessment",
+    "UNOBSERVED_POINTS",
+    "Covariance",
     "Fit",
+    "GlobalTest",
+    "Inputs",
     "Linearisation",
     "Model",
+    "ObservationTests",
     "Places",
     "Problem",
     "Reliability",
+    "Solution",
     "Start",
     "best_fit",
     "bound_frame",
     "chosen_frame",
+    "converge",
     "coordinate_variables",
+    "covariance_with_sideshots",
     "critical_joint",
     "critical_w",
-    "dataset",
-    "degrees_of_freedom",
-    "described",
+    "descend",
     "ellipses",
     "frame_attributes",
-    "global_variables",
+    "improve",
+    "iterate_cauchy_weights",
+    "label",
     "line_lengths",
+    "model_of_all_rows",
     "outliers",
-    "participants",
-    "plain_variable",
+    "participants_of",
     "reach_of",
     "relative_misclosure",
-    "report_doubts",
     "restored",
-    "result_variables",
-    "single_tests",
+    "set_up",
     "start_model",
     "stored_places",
     "weighted_like",
+    "with_doubts_reported",
     "with_mapping",
 ]

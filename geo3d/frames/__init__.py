@@ -6,7 +6,7 @@ from ._geodetic import Geodetic
 from ._geoid import GeoidGrid
 from ._ground import Ground
 from ._local import LocalAstronomic
-from ._names import FRAME_NAMES, resolve_frame
+from ._names import FRAME_NAMES, FrameLike, resolve_frame
 from ._plane import FLAT_HORIZON, Grid, MapPlane, Plane
 from ._projected import Projected
 from .crs._earth import Earth, crs_text, horizon_axes
@@ -22,6 +22,7 @@ __all__ = [
     "Cartesian",
     "Earth",
     "Frame",
+    "FrameLike",
     "Geodetic",
     "GeoidGrid",
     "Grid",

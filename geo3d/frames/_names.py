@@ -1,7 +1,7 @@
 """Frames by the names that `--frame` takes."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 from ..errors import InputError, suggestion
 from ._cartesian import Cartesian
@@ -12,6 +12,8 @@ from ._local import LocalAstronomic
 from ._plane import Grid, Plane
 from ._projected import Projected
 
+FrameLike: TypeAlias = Any
+"""A `Frame`, a name such as ``"utm"``, anything that pyproj takes for a projected CRS, or None for the default."""
 FRAME_NAMES: dict[str, Callable[[], Frame]] = {
     "cartesian": Cartesian,
     "geodetic": Geodetic,
@@ -26,7 +28,7 @@ FRAME_NAMES: dict[str, Callable[[], Frame]] = {
 _WITH_ARGUMENT: dict[str, Callable[[str], Frame]] = {"local": LocalAstronomic, "ground": Ground, "grid": Grid}
 
 
-def resolve_frame(frame: Any) -> Frame:
+def resolve_frame(frame: FrameLike) -> Frame:
     """Give the frame for a name or a CRS; a `Frame` comes back as it is."""
     if isinstance(frame, Frame):
         return frame

@@ -1,11 +1,11 @@
 """The checked input: points, observations, weights and settings."""
 
+from .._columns import label, labels, texts
+from ..observations import COMPONENTS, Observations, Use
 from ._centring import centred_rows, centring_errors, set_ups
 from ._chains import Chain
-from ._columns import label, labels, texts
 from ._correlations import LARGEST_CLUSTER, Correlations
 from ._network import Network
-from ._observations import COMPONENTS, Observations, Use
 from ._points import Points, System
 from ._site import Site
 from ._storage import FORMAT_VERSION, as_network, check_format, input_variables, stored_network

@@ -5,7 +5,7 @@ import pandas as pd
 
 from .._types import Array
 from ..errors import Problems
-from ._observations import Observations, Use
+from ..observations import Observations, Use
 from .settings._settings import Settings
 
 
@@ -21,7 +21,7 @@ def centred_rows(observations: Observations, settings: Settings) -> Array:
     erring = np.asarray(centring_errors(observations, settings).any(axis=1))
     if not erring.any():
         return np.zeros(0, dtype=int)
-    rows = observations.where(lambda kind: kind.is_vector or (kind.raised and kind.is_line))
+    rows = observations.where(lambda kind: kind.is_vector or (kind.uses_hi_ht and kind.is_line))
     own = observations.default_sd[rows] & ~observations.exact[rows]
     return np.asarray(rows[own & erring[observations.instrument.codes[rows]]])
 
@@ -32,7 +32,9 @@ def set_ups(observations: Observations, rows: Array) -> Array:
     A row with no height, as a direction needs none, goes with the station's others if they have but one.
     """
     keys = {name: getattr(observations, name).codes[rows] for name in ("file", "instrument", "epoch")}
-    table = pd.DataFrame(keys | {"station": observations.station[rows], "raised": observations.trait("raised")[rows]})
+    table = pd.DataFrame(
+        keys | {"station": observations.station[rows], "raised": observations.trait("uses_hi_ht")[rows]}
+    )
     station = table.groupby(list(table.columns)).ngroup()
     heights = pd.Series(observations.hi[rows]).replace(0.0, np.nan).groupby(station)
     height = np.where(heights.transform("nunique") == 1, heights.transform("first"), observations.hi[rows])

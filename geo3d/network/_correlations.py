@@ -11,8 +11,8 @@ from scipy.sparse import csgraph
 
 from .._types import Array
 from ..errors import InputError, Problems
+from ..observations import Observations
 from ._chains import SHORTEST_CHAIN, Chain
-from ._observations import Observations
 
 LARGEST_CLUSTER = 6000
 """Rows in a dense cluster, whose matrix takes 0.3 GB and a minute's work. A `Chain` may be longer."""

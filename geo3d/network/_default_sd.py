@@ -6,7 +6,7 @@ import numpy as np
 
 from .._types import Array
 from ..errors import MOST_PROBLEMS, Problems, suggestion
-from ._observations import Observations, Use
+from ..observations import Observations, Use
 from ._points import Points
 from ._site import Site
 

@@ -2,18 +2,20 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._types import Array, ArrayLike
+from .._types import Array, ArrayLike, freeze
 from ..errors import Geo3dWarning, InputError, Problems, counted, suggestion
+from ..observations import Observations
+from ..parameters import FAMILIES
 from ._centring import warn_of_averaged_centring
 from ._correlations import Correlations
 from ._default_sd import with_default_sd
-from ._observations import Observations
 from ._points import Points
 from ._sideshots import separated
 from ._site import Site
@@ -60,8 +62,6 @@ class Network:
     observations: Observations
     correlations: Correlations
     warnings: tuple[str, ...]
-    part_of: "tuple[Network, Array] | None" = None
-    """Where these are only the rows that take part in an adjustment: the whole network, and their indices in it."""
 
     def __init__(self, points: Any = None, observations: Any = None, correlations: Any = None, **settings: Any) -> None:
         tables = _tables(points, "points"), _tables(observations, "observations"), _tables(correlations, "correlations")
@@ -94,11 +94,9 @@ class Network:
     def _of(
         site: Site, points: Points, observations: Observations, correlations: Correlations, remarks: tuple[str, ...]
     ) -> "Network":
-        network = object.__new__(Network)
-        vars(network).update(
+        return object.__new__(Network)._replace(
             site=site, points=points, observations=observations, correlations=correlations, warnings=remarks
         )
-        return network
 
     def _replace(self, **parts: Any) -> "Network":
         """Give the network with some of its fields replaced, unchecked."""
@@ -106,10 +104,17 @@ class Network:
         vars(network).update(vars(self), **parts)
         return network
 
+    def _read_only(self) -> "Network":
+        """Give the network with views of its arrays that cannot be written to. The stages work on this."""
+        parts = {name: copy(getattr(self, name)) for name in ("points", "observations", "correlations")}
+        for part in parts.values():
+            freeze(part)
+        return self._replace(**parts)
+
     def _take(self, rows: Array) -> "Network":
         """Give the network with only the observations `rows`."""
         correlations = self.correlations.take(rows, len(self.observations))
-        return self._replace(observations=self.observations.take(rows), correlations=correlations, part_of=None)
+        return self._replace(observations=self.observations.take(rows), correlations=correlations)
 
     def __repr__(self) -> str:
         title = f" {self.settings.title!r}" if self.settings.title else ""
@@ -205,13 +210,8 @@ class Network:
         self._point_numbers([name for pair in settings.pairs for name in pair], "pairs")
         if settings.estimate_deflection and self.site.earth is None:
             raise InputError("estimate_deflection: a plane has no deflections; set crs")
-        for key in ("estimate_scale", "estimate_constant"):
-            names = getattr(settings, key)
-            for name in () if isinstance(names, bool) else names:
-                if name not in self.observations.instrument.categories:
-                    raise InputError(
-                        f"{key}: no observation has the instrument {name!r}; correct the name, or set {key} = true"
-                    )
+        for family in FAMILIES.values():
+            family.check_setting(settings.of_family(family), self.observations)
 
 
 def _tables(data: Any, name: str) -> list[Table]:

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from .._columns import Columns, label
 from .._types import Array
-from ._columns import Columns, label
 
 
 class System(IntEnum):

@@ -6,10 +6,9 @@ from itertools import count
 import numpy as np
 import pandas as pd
 
+from .._columns import label, labels, texts
 from .._types import Array
-from ..observations import Kind, Reach
-from ._columns import label, labels, texts
-from ._observations import Observations, Use
+from ..observations import Kind, Observations, Reach, Use
 from ._points import Points, System
 
 BOOKED_AS = "booked_as"

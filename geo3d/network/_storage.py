@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .._columns import Columns, is_constant, labels, texts
 from .._types import Array
+from .._variables import Variable, Variables
 from ..errors import InputError
-from ._columns import Columns, is_constant, labels, texts
+from ..observations import Observations
 from ._correlations import Correlations
 from ._network import Network
-from ._observations import Observations
 from ._points import Points
 from ._site import Site
 from .settings._settings import Settings
@@ -31,9 +32,10 @@ _ENDS = ("station", "target", "backsight")
 _SECOND_DIMENSION = {2: "input_pair", 3: "input_triple"}
 
 
-def input_variables(network: Network) -> tuple[dict[str, Any], dict[str, Any]]:
+def input_variables(network: Network) -> tuple[Variables, dict[str, Any]]:
     """Give the variables and the attributes that hold `network`. A column that is blank throughout is left out."""
-    variables: dict[str, Any] = {}
+    network = network._read_only()
+    variables: Variables = {}
     own: dict[str, dict[str, str]] = {}
     ids = np.append(network.points.ids, "")
     blanks = {"point": Points.blank(np.zeros(1)), "observation": Observations.of(1)}
@@ -44,16 +46,19 @@ def input_variables(network: Network) -> tuple[dict[str, Any], dict[str, Any]]:
             if name == "extra":
                 own[dimension] = {f"{stored}_{number}": title for number, title in enumerate(column)}
                 for key, title in own[dimension].items():
-                    variables[key] = (dimension, texts(column[title]), {"long_name": title})
+                    variables[key] = Variable(dimension, texts(column[title]), {"long_name": title})
             elif name in _ENDS:
-                variables[name] = (dimension, ids[column])
+                variables[name] = Variable(dimension, ids[column], {})
             elif name in _PUBLIC[dimension] or not _is_blank(column, getattr(blanks[dimension], name)):
                 values = texts(column) if isinstance(column, pd.Categorical) else np.ascontiguousarray(column)
-                variables[stored] = ((dimension, *(_SECOND_DIMENSION[size] for size in values.shape[1:])), values)
-    variables["input_row"] = ("observation", np.arange(len(network.observations), dtype=np.int32))
+                dims = (dimension, *(_SECOND_DIMENSION[size] for size in values.shape[1:]))
+                variables[stored] = Variable(dims, values, {})
+    variables["input_row"] = Variable("observation", np.arange(len(network.observations), dtype=np.int32), {})
     if len(network.correlations):
         for name in ("first", "second", "coefficient"):
-            variables[f"input_correlation_{name}"] = ("input_correlation", getattr(network.correlations, name))
+            variables[f"input_correlation_{name}"] = Variable(
+                "input_correlation", getattr(network.correlations, name), {}
+            )
     record: dict[str, Any] = {
         "settings": network.settings.given,
         "axes": network.site.axes,
@@ -115,7 +120,7 @@ def stored_network(result: "xr.Dataset") -> Network:
         correlations = Correlations.none()
         if "input_correlation" in result.dims:
             correlations = Correlations(
-                *(result[f"input_correlation_{n}"].to_numpy() for n in ("first", "second", "coefficient"))
+                *(np.array(result[f"input_correlation_{n}"]) for n in ("first", "second", "coefficient"))
             )
     except (LookupError, ValueError) as error:
         cause = "it lacks some of its variables" if isinstance(error, KeyError) else error
@@ -138,7 +143,5 @@ def _columns(result: "xr.Dataset", dimension: str, blank: Columns, record: dict[
         stored = _PUBLIC[dimension].get(name, f"input_{dimension}_{name}")
         if name != "ids" and (stored in result.variables or name in _PUBLIC[dimension]):
             values = result[stored].to_numpy()
-            found[name] = (
-                _labels(values) if isinstance(column, pd.Categorical) else values.astype(column.dtype, copy=False)
-            )
+            found[name] = _labels(values) if isinstance(column, pd.Categorical) else values.astype(column.dtype)
     return found

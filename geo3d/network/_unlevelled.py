@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from .._columns import constant
 from .._types import Array
 from ..errors import Problems, counted, suggestion
-from ..observations import IN_OWN_AXES
-from ._columns import constant
-from ._observations import Observations
+from ..observations import IN_OWN_AXES, Observations
 from ._points import Points
 
 _NO_MEANING = {
@@ -33,7 +32,7 @@ def with_unlevelled(observations: Observations, points: Points, names: bool | tu
                 f"{points.ids[observations.station[rows[0]]]} is unlevelled, so it has no horizon for the "
                 f"{kind.name}{_in_all(rows)}; {_NO_MEANING[kind.name]}",
             )
-    if len(rows := np.flatnonzero(marked & (observations.hi != 0) & observations.trait("raised"))):
+    if len(rows := np.flatnonzero(marked & (observations.hi != 0) & observations.trait("uses_hi_ht"))):
         problems.add(
             observations.place(rows[0]),
             f"{points.ids[observations.station[rows[0]]]} is unlevelled, so no plumb line leads from a mark up to the "

@@ -1,55 +1,27 @@
-"""One vectorised class for each kind of observation: its value and its partial derivatives."""
+"""The table of observations, and one vectorised class for each kind: its value and its partial derivatives."""
 
-from ._angles import Angle, Azimuth, Direction, GeodeticAzimuth
-from ._astronomic import AstronomicLatitude, AstronomicLongitude
-from ._baseline import Baseline
-from ._coordinates import AXES, Coordinate
-from ._distances import Distance, HorizontalDistance, Offset
-from ._ellipsoid_lengths import EllipsoidArc, EllipsoidChord, SeaLevelArc
-from ._grid_azimuth import GridAzimuth
-from ._heights import EARTH_RADIUS, HeightDifference, VerticalAngle, Zenith
+from ._coordinates import AXES
+from ._heights import EARTH_RADIUS
 from ._kind import Kind, Linearised, Reach, Rows
-from ._own_axes import IN_OWN_AXES, ROTATION, LocalCoordinate
-from ._ranges import Phase, Pseudorange
+from ._observations import COMPONENTS, LABELS, Observations, Use
+from ._own_axes import IN_OWN_AXES, ROTATION, OwnAxes
+from ._own_sets import OwnSets, Readings, set_sums
+from ._registry import KINDS
+from ._sections import IN_SECTION
 from .geometry._curved import CurvedGeometry
 from .geometry._flat import FlatGeometry, FlattenedGeometry, MapGeometry
-from .geometry._geometry import Geometry, Partial
+from .geometry._geometry import Geometry, Partial, gathered
 from .geometry._grid import REDUCTIONS, GridGeometry
-from .geometry._rotation import rotation_jacobians, rotation_matrices
-
-KINDS: dict[str, Kind] = {
-    kind.name: kind
-    for kind in (
-        Distance(),
-        HorizontalDistance(),
-        Direction(),
-        Angle(),
-        Azimuth(),
-        Zenith(),
-        VerticalAngle(),
-        HeightDifference(),
-        Baseline(),
-        AstronomicLatitude(),
-        AstronomicLongitude(),
-        Pseudorange(),
-        Phase(),
-        GeodeticAzimuth(),
-        EllipsoidChord(),
-        EllipsoidArc(),
-        SeaLevelArc(),
-        Offset("north"),
-        Offset("east"),
-        *(LocalCoordinate(axis) for axis in "xyz"),
-        *(Coordinate(axis) for axis in AXES),
-        GridAzimuth(),
-    )
-}
+from .geometry._rotation import best_rotations, rotation_jacobians, rotation_matrices, scattered_rotations
 
 __all__ = [
     "AXES",
+    "COMPONENTS",
     "EARTH_RADIUS",
     "IN_OWN_AXES",
+    "IN_SECTION",
     "KINDS",
+    "LABELS",
     "REDUCTIONS",
     "ROTATION",
     "CurvedGeometry",
@@ -60,9 +32,18 @@ __all__ = [
     "Kind",
     "Linearised",
     "MapGeometry",
+    "Observations",
+    "OwnAxes",
+    "OwnSets",
     "Partial",
     "Reach",
+    "Readings",
     "Rows",
+    "Use",
+    "best_rotations",
+    "gathered",
     "rotation_jacobians",
     "rotation_matrices",
+    "scattered_rotations",
+    "set_sums",
 ]

@@ -15,7 +15,7 @@ class AstronomicLatitude(Kind):
     horizontal = Reach.WEAK
     hemispheres = "NS"
     limits = (-np.pi / 2, np.pi / 2)
-    raised = False
+    uses_hi_ht = False
     needs_earth = True
     is_line = False
     plumb_component = 0

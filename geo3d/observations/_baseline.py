@@ -11,7 +11,7 @@ class Baseline(Kind):
 
     name = "baseline"
     vertical = Reach.STRONG
-    raised = False
+    uses_hi_ht = False
     is_vector = True
     signed = True
 

@@ -12,7 +12,7 @@ class Coordinate(Kind):
     """One coordinate of the station, in the axis that it names, whatever frame the adjustment runs in."""
 
     ends = ("station",)
-    raised = False
+    uses_hi_ht = False
     is_line = False
     is_coordinate = True
 
@@ -30,4 +30,5 @@ class Coordinate(Kind):
 
     def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
         value, gradient = geometry.coordinate(self.name, rows.station)
-        return Linearised(value, (Partial(gradient),))
+        by_geoid = np.full(len(value), -1.0) if self.by_geoid else None
+        return Linearised(value, (Partial(gradient, geoid=by_geoid),))

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._types import Array
 from ..frames import Earth
+from ._heights import EARTH_RADIUS
 from ._kind import Kind, Linearised, Rows
 from .geometry._geometry import Geometry, Partial, reciprocal, rotate, rotate_back
 
@@ -16,7 +17,7 @@ class EllipsoidChord(Kind):
     name = "ellipsoid_chord"
     limits = (0.0, np.inf)
     is_distance = True
-    raised = False
+    uses_hi_ht = False
 
     def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
         earth = geometry.earth
@@ -56,6 +57,11 @@ class SeaLevelArc(EllipsoidArc):
     """The geodesic raised to the mean geoid height of its ends: S·(1 + N/R), with R in the line's azimuth."""
 
     name = "sea_level_arc"
+
+    def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
+        found = super().evaluate(geometry, rows)
+        by_geoid = found.value / (2 * EARTH_RADIUS)
+        return Linearised(found.value, tuple(end._replace(geoid=by_geoid) for end in found.ends))
 
     def _between(self, earth: Earth, feet: list[Array], geoid: Array) -> tuple[Array, list[Array]]:
         length, gradients = super()._between(earth, feet, geoid)

@@ -55,7 +55,7 @@ class HeightDifference(Kind):
     name = "height_difference"
     horizontal = Reach.NONE
     vertical = Reach.STRONG
-    raised = False
+    uses_hi_ht = False
     is_levelled = True
     by_geoid = True
     signed = True
@@ -63,4 +63,5 @@ class HeightDifference(Kind):
     def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
         start, at_station = geometry.coordinate("orthometric_height", rows.station)
         end, at_target = geometry.coordinate("orthometric_height", rows.target)
-        return Linearised(end - start, (Partial(-at_station), Partial(at_target)))
+        ones = np.ones(len(start))
+        return Linearised(end - start, (Partial(-at_station, geoid=ones), Partial(at_target, geoid=-ones)))

@@ -51,6 +51,7 @@ class Kind(ABC):
     """``length``, ``angle`` or ``cycles``."""
     ends: tuple[str, ...] = ("station", "target")
     parameters: tuple[str, ...] = ()
+    """The names under which it takes values from families of unknowns; see `Term`."""
     horizontal: Reach = Reach.STRONG
     vertical: Reach = Reach.NONE
     circular: bool = False
@@ -60,7 +61,7 @@ class Kind(ABC):
     limits: tuple[float, float] = (-np.inf, np.inf)
     is_distance: bool = False
     """The value is the length of its line."""
-    raised: bool = True
+    uses_hi_ht: bool = True
     """`hi` and `ht` have a meaning."""
     needs_earth: bool = False
     is_line: bool = True

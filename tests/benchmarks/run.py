@@ -106,15 +106,15 @@ def inspect(folder, baseline):
         from scipy.sparse.linalg import splu
 
         import geo3d
-        from geo3d.adjustment import Fit
+        from geo3d.adjustment import Fit, set_up
 
-        fit = Fit.of(geo3d.read(Path(folder) / "network.toml"), None)
+        fit = Fit.at_start(set_up(geo3d.read(Path(folder) / "network.toml"), None))
         whitened = fit.weights.whiten(fit.at.design)
         normal = (whitened.T @ whitened).tocsc()
-        fit.step()
-        fit.reweigh(None)
+        fit.corrections()
+        fit = fit.reweighted(None)
         began = time.perf_counter()
-        fit.step()
+        fit.corrections()
         between = time.perf_counter()
         splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
         text += f"\n    one factor: geo3d {between - began:.2f} s, SuperLU {time.perf_counter() - between:.2f} s"

@@ -1,122 +1,178 @@
-"""The factored normal equations of one linearisation, and the errors for those that lead nowhere."""
+"""The normal equations AᵀPA·x = −AᵀP·w of one linearisation, under the exact and the inner constraints."""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from ..._progress import stage
-from ..._types import Array
-from ...errors import NotSolvableError, listing
-from ...linalg import DependentConstraintsError, Solver, normal_matrix
-from ..datum._problem import Problem
-from ..datum._rank import reference_diagonal, weakest_mode
-from ..model._model import Linearisation
-from ..model._weights import Weights
+from ..._types import Array, Frozen
+from ...errors import Finding, NotSolvableError, listing
+from ...linalg import Cofactors, DependentConstraintsError, Solver, Tree, normal_matrix
+from .._problem import Problem
+from ..datum import reference_diagonal, weakest_mode
+from ..model import Linearisation, Weights
 
-_SUSPECT = 1e-8
+_SUSPECT_STIFFNESS = 1e-8
 """The stiffness below which a large network may be singular but for the curvature of the Earth."""
-_BLURRED = 0.3
+_MAX_MODE_ERROR = 0.3
 """The relative error of the weakest motion beyond which steps along it would hardly converge."""
+_STALE = 1e-6
+"""A factor is kept until some point has moved by this share of the shortest line."""
 
 
-def weights_at(problem: Problem, at: Linearisation, inflation: Array | None) -> Weights:
-    """Give the weights, with standard deviations multiplied by `inflation`.
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """The factored normal matrix, with the points at `xyz`."""
 
-    An exact constraint gets an ordinary weight too. That keeps the matrix regular, and changes nothing once the
-    constraint holds.
+    solver: Solver
+    xyz: Array
+
+    @cached_property
+    @stage("inverting")
+    def selected_inverse(self) -> Cofactors:
+        """The entries of Q between unknowns that share an observation."""
+        return Cofactors(self.solver)
+
+
+@dataclass(frozen=True, eq=False)
+class NormalEquations(Frozen):
+    """The weights and the factor of a linearisation, each worked out when first needed.
+
+    Attributes
+    ----------
+    inflation
+        What multiplies each standard deviation, or None; infinite for a rejected row.
+    known_regular
+        Whether earlier equations of the same iteration were tested for singularity, so that these need not be.
+    earlier_factor, earlier_weights
+        Those of the step before, where they may serve again.
     """
-    sd, exact = at.sd if inflation is None else at.sd * np.where(at.sd > 0, inflation, 1), problem.model.exact
-    if len(exact):
-        usual = (at.sd > 0) & (at.slope > 0)
-        sd = sd.copy()
-        metres = np.median(at.sd[usual] / at.slope[usual]) if usual.any() else 1e-3
-        sd[exact] = np.where(_binding(problem, at), metres * at.slope[exact], np.inf)
-    return Weights(sd, problem.model.correlations(at.geometry, at.state.parameters))
 
+    problem: Problem
+    at: Linearisation
+    inflation: Array | None = None
+    known_regular: bool = False
+    earlier_factor: Factor | None = None
+    earlier_weights: Weights | None = None
 
-def _binding(problem: Problem, at: Linearisation) -> Array:
-    """Tell which exact constraints bear on an unknown; refuse one that does not, and is broken."""
-    model, exact = problem.model, problem.model.exact
-    unit = np.append(metres_of(problem, at), np.ones(len(model.unknowns.parameter)))
-    binding = abs(at.design[exact]) @ (1 / unit) > 1e-6 * at.slope[exact]
-    for row in exact[~binding & (np.abs(at.misclosure[exact]) > 1e-5 * at.slope[exact])][:1]:
-        raise NotSolvableError(
-            f"the exact {model.network.observations.describe(row, model.network.points.ids)} contradicts the fixed "
-            "coordinates; free a point, or give the observation a standard deviation"
-        )
-    return np.asarray(binding)
+    @cached_property
+    def weights(self) -> Weights:
+        """The weights. An exact constraint gets an ordinary one: that keeps the matrix regular, and changes nothing."""
+        at = self.at
+        model = self.problem.model
+        sd = at.sd if self.inflation is None else at.sd * np.where(at.sd > 0, self.inflation, 1)
+        if len(model.exact):
+            usual = (at.sd > 0) & (at.sensitivity > 0)
+            metres = np.median(at.sd[usual] / at.sensitivity[usual]) if usual.any() else 1e-3
+            sd = sd.copy()
+            sd[model.exact] = np.where(self._binding_constraints(), metres * at.sensitivity[model.exact], np.inf)
+        correlations = model.stochastic.correlations(at.geometry, at.state.parameters)
+        # Correlated weights take long to invert, and those of baselines do not change from step to step.
+        earlier = self.earlier_weights
+        if earlier and earlier.correlations is correlations and np.array_equal(earlier.sd, sd):
+            return earlier
+        return Weights(sd, correlations)
 
+    @cached_property
+    def factor(self) -> Factor:
+        """The factored normal matrix."""
+        return self.earlier_factor or Factor(self.factored(self.problem.tree), self.at.state.xyz)
 
-def metres_of(problem: Problem, at: Linearisation) -> Array:
-    """Give the length on the ground of one unit of each unknown coordinate."""
-    unknowns = problem.model.unknowns
-    return np.asarray(np.linalg.norm(at.tangents, axis=1)[unknowns.point, unknowns.axis])
+    def changed(self, problem: Problem, at: Linearisation, inflation: Array | None) -> "NormalEquations":
+        """Give the equations at another linearisation, or with other weights."""
+        return NormalEquations(problem, at, inflation, self.known_regular or "factor" in vars(self))
 
+    def after_step(self, at: Linearisation, keep_factor: bool) -> "NormalEquations":
+        """Give the equations after a step. They keep the factor if asked to, or if the points have hardly moved."""
+        moved = np.abs(at.state.xyz - self.factor.xyz).max()
+        factor = self.factor if keep_factor or moved <= _STALE * self.problem.sights.shortest_nonlinear else None
+        weights = self.weights if len(self.weights.correlations) else None
+        return NormalEquations(self.problem, at, self.inflation, True, factor, weights)
 
-@stage("factoring")
-def factor(problem: Problem, at: Linearisation, weights: Weights, probe: bool) -> Solver:
-    """Factor Aᵀ·P·A with the exact constraints that have weight, then those of the datum.
+    def solve(self) -> Array:
+        """Give the corrections to the unknowns."""
+        at = self.at
+        inner = self.problem.datum.constraints(self.problem.model.unknowns, at)[1]
+        targets = np.append(-at.misclosure[self._weighted_exact_rows()], inner)
+        solver = self.factor.solver
+        with stage("solving"):
+            return solver.solve(-(at.design.T @ self.weights.weigh(at.misclosure)), targets)
 
-    `probe` also tests the weakest motion, and refuses a matrix that is singular or beyond the arithmetic.
-    """
-    model, pins = problem.model, problem.inner.pins
-    exact = model.exact[np.isfinite(weights.sd[model.exact])]
-    whitened = weights.system(at.design)
-    reference = reference_diagonal(whitened, model.unknowns, metres_of(problem, at))
-    normal = normal_matrix(problem.tree, whitened)
-    del whitened
-    constraints = sparse.vstack([at.design[exact], problem.inner.at(at.state.xyz, at.tangents)[0]], format="csr")
-    try:
-        solver = Solver(problem.tree, normal, reference, pins, constraints)
-    except DependentConstraintsError as error:
-        problem.check_rank()
-        rows = exact[error.rows[error.rows < len(exact)]]
-        names = listing((model.network.observations.describe(row, model.network.points.ids) for row in rows), 5)
-        raise NotSolvableError(
-            f"exact constraints repeat or contradict each other: {names or 'those of the datum'}; remove one, "
-            "or give it a standard deviation"
-        ) from None
-    if probe and len(reference):
-        mode = weakest_mode(solver.factor, lambda motion: weights.whiten(at.design @ motion), reference, pins)
-        if len(solver.factor.failed) or mode.stiffness < _SUSPECT or mode.error > _BLURRED:
+    @stage("factoring")
+    def factored(self, tree: Tree) -> Solver:
+        """Factor AᵀPA in the order of `tree`. Refuse a matrix that is singular or beyond the arithmetic."""
+        problem = self.problem
+        unknowns = problem.model.unknowns
+        design = self.at.design
+        exact = self._weighted_exact_rows()
+        whitened = self.weights.whitened_system(design)
+        reference = reference_diagonal(whitened, unknowns, unknowns.metres_per_unit(self.at.tangents))
+        normal = normal_matrix(tree, whitened)
+        del whitened
+        constraints = sparse.vstack([design[exact], problem.datum.constraints(unknowns, self.at)[0]], format="csr")
+        try:
+            solver = Solver(tree, normal, reference, problem.datum.pins, constraints)
+        except DependentConstraintsError as error:
             problem.check_rank()
-        if mode.error > _BLURRED and not len(solver.factor.failed):
-            raise too_weak(problem, at, np.argsort(-np.abs(mode.motion) * np.sqrt(reference))[:9])
-    return solver
+            raise self._dependent_constraints(exact[error.rows[error.rows < len(exact)]]) from None
+        if len(reference) and not self.known_regular and tree is problem.tree:
+            self._check_weakest_mode(solver, reference)
+        return solver
 
+    def check_pivots(self) -> None:
+        """Refuse a factor in which some pivot was rounding noise."""
+        failed = self.factor.solver.factor.failed
+        if len(failed):
+            raise self._lost_in_rounding(failed)
 
-def too_weak(problem: Problem, at: Linearisation, unknowns: Array) -> NotSolvableError:
-    """Give the error for unknowns that the observations determine in principle, but not in 16 digits."""
-    network = problem.model.network
-    metres = np.where((at.sd > 0) & (at.slope > 0), at.sd, np.nan) / at.slope
-    remedy = "the lines that meet there are parallel, or the chain is too long; add observations or control"
-    if np.nanmax(metres, initial=0) > 1e5 * np.nanmin(metres, initial=np.inf):
-        tightest = network.observations.describe(np.nanargmin(metres), network.points.ids)
-        remedy = f"the weights differ too much, the {tightest} being the tightest; make its sd 'exact', or larger"
-    names = listing(problem.model.unknowns.labels()[unknowns], 5)
-    return NotSolvableError(f"the solution for {names} is lost in rounding: {remedy}")
+    def _check_weakest_mode(self, solver: Solver, reference: Array) -> None:
+        def whitened_effect(motion: Array) -> Array:
+            return np.asarray(self.weights.whiten(self.at.design @ motion))
 
+        mode = weakest_mode(solver.factor, whitened_effect, reference, self.problem.datum.pins)
+        failed = len(solver.factor.failed)
+        if failed or mode.stiffness < _SUSPECT_STIFFNESS or mode.error > _MAX_MODE_ERROR:
+            self.problem.check_rank()
+        if mode.error > _MAX_MODE_ERROR and not failed:
+            raise self._lost_in_rounding(np.argsort(-np.abs(mode.motion) * np.sqrt(reference))[:9])
 
-def divergence(problem: Problem, at: Linearisation, weights: Weights, step: Array, steps: int) -> NotSolvableError:
-    """Give the error for an iteration that still proposes `step` after so many `steps`."""
-    model, metres = problem.model, metres_of(problem, at)
-    ids, observations = model.network.points.ids, model.network.observations
-    if len(observations.having("in_own_axes")):
-        from ..start.unlevelled import OwnSets, misread_sets
+    def _weighted_exact_rows(self) -> Array:
+        exact = self.problem.model.exact
+        return np.asarray(exact[np.isfinite(self.weights.sd[exact])])
 
-        if found := misread_sets(OwnSets(observations), model.start_geometry, ids):
-            return NotSolvableError(f"the iteration does not converge: {'; and '.join(found)}")
-    if unproven := model.start.unproven if problem.defects else model.start.guessed:
-        return NotSolvableError(
-            f"the iteration does not converge, because no intersection, resection or traverse gives start values "
-            f"for {listing(ids[list(unproven)])}; give some of them rough coordinates"
-        )
-    moves = np.abs(step[: len(metres)] * metres)
-    restless = model.unknowns.point[np.argsort(-moves)[: np.count_nonzero(moves >= 0.2 * moves.max(initial=0))]]
-    misses = np.abs(model.first_linearisation().misclosure) / weights.sd
-    worst = [observations.describe(row, ids) for row in np.argsort(-misses)[:3]]
-    remedy = "Check those rows and points" + ", or use --snoop" * (not model.network.settings.snoop)
-    return NotSolvableError(
-        f"the iteration does not converge: after {steps} steps, {listing(dict.fromkeys(ids[restless]), 5)} "
-        f"would still move by up to {moves.max(initial=0):.3g} m. The start values fit these worst: "
-        f"{'; '.join(worst)}. {remedy}"
-    )
+    def _binding_constraints(self) -> Array:
+        """Tell which exact constraints bear on an unknown; refuse one that does not, and is broken."""
+        at = self.at
+        model = self.problem.model
+        exact = model.exact
+        units = np.append(model.unknowns.metres_per_unit(at.tangents), np.ones(len(model.unknowns.parameter)))
+        binding = abs(at.design[exact]) @ (1 / units) > 1e-6 * at.sensitivity[exact]
+        broken = exact[~binding & (np.abs(at.misclosure[exact]) > 1e-5 * at.sensitivity[exact])]
+        if len(broken):
+            statement = f"the exact {model.describe(broken[0])} contradicts the fixed coordinates"
+            remedy = "free a point, or give the observation a standard deviation"
+            raise NotSolvableError(model.finding("broken-constraint", statement, remedy, rows=broken[:1]))
+        return np.asarray(binding)
+
+    def _dependent_constraints(self, rows: Array) -> NotSolvableError:
+        model = self.problem.model
+        names = listing(map(model.describe, rows), 5) or "those of the datum"
+        statement = f"exact constraints repeat or contradict each other: {names}"
+        remedy = "remove one, or give it a standard deviation"
+        return NotSolvableError(model.finding("dependent-constraints", statement, remedy, rows=rows))
+
+    def _lost_in_rounding(self, unknowns: Array) -> NotSolvableError:
+        """Give the error for unknowns that the observations determine in principle, but not in 16 digits."""
+        at = self.at
+        model = self.problem.model
+        metres = np.where((at.sd > 0) & (at.sensitivity > 0), at.sd, np.nan) / at.sensitivity
+        cause = "the lines that meet there are parallel, or the chain is too long"
+        remedy = "add observations or control"
+        if np.nanmax(metres, initial=0) > 1e5 * np.nanmin(metres, initial=np.inf):
+            cause = f"the weights differ too much, the {model.describe(np.nanargmin(metres))} being the tightest"
+            remedy = "make its sd 'exact', or larger"
+        statement = f"the solution for {listing(model.unknowns.labels()[unknowns], 5)} is lost in rounding: {cause}"
+        points = np.unique(model.unknowns.point[unknowns[unknowns < len(model.unknowns.point)]])
+        return NotSolvableError(Finding("ill-conditioned", statement, remedy, points=points))

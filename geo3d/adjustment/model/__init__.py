@@ -1,1 +1,51 @@
 """The unknowns, the observation equations and their weights."""
+
+from ._equations import Equations, Inputs, Linear
+from ._height_network import SET_ASIDE, height_network
+from ._model import Linearisation, Model, bound_frame, chosen_frame, parameters_of
+from ._participants import Participants
+from ._roles import UNOBSERVED_POINTS, Places, Roles
+from ._rough import (
+    LINEAR_RANGE,
+    departures,
+    far_off,
+    model_of_all_rows,
+    relative_misclosure,
+    rough_coordinates,
+    start_model,
+)
+from ._stochastic import StochasticModel, line_lengths
+from ._unknowns import Columns, State, Unknowns
+from ._weights import Weights, incidence, with_correlated_rows
+
+__all__ = [
+    "LINEAR_RANGE",
+    "SET_ASIDE",
+    "UNOBSERVED_POINTS",
+    "Columns",
+    "Equations",
+    "Inputs",
+    "Linear",
+    "Linearisation",
+    "Model",
+    "Participants",
+    "Places",
+    "Roles",
+    "State",
+    "StochasticModel",
+    "Unknowns",
+    "Weights",
+    "bound_frame",
+    "chosen_frame",
+    "departures",
+    "far_off",
+    "height_network",
+    "incidence",
+    "line_lengths",
+    "model_of_all_rows",
+    "parameters_of",
+    "relative_misclosure",
+    "rough_coordinates",
+    "start_model",
+    "with_correlated_rows",
+]

@@ -1,4 +1,8 @@
-"""The observation equations: computed values and the sparse design matrix."""
+"""The functional model: computed observations and the sparse design matrix.
+
+A kind gives the derivatives of its rows by their points' Cartesian positions and by its inputs. The frame's J turns the
+first into derivatives by the unknown coordinates, and the families' terms turn the second into those by parameters.
+"""
 
 from collections import deque
 from collections.abc import Iterator
@@ -10,27 +14,31 @@ import numpy as np
 from scipy import sparse
 
 from ..._chunks import by_chunks
-from ..._types import Array
-from ...network import Observations
-from ...observations import ROTATION, Geometry, Kind, Linearised, Rows
-from ...observations.geometry._gather import gathered
-from ._parameters import Parameters
+from ..._types import Array, Sparse
+from ...observations import Geometry, Kind, Linearised, Observations, Partial, Rows, gathered
+from ...parameters import Parameters, Role, Term
+from ...units import wrap, wrap_positive
 from ._unknowns import Columns
 
-_CHUNK = 40_000
+_CHUNK_ROWS = 40_000
 """Rows that are worked on together: few enough for the processor's cache."""
-_SHAPE = (*ROTATION, "length")
-"""Parameters that are part of the geometry: they decide what a reading depends on, so zero will not do for them."""
-_ZEROS = ("orientation", "clock", "ambiguity")
-"""Parameters that only say where a reading counts from."""
+_END_OF_HEIGHT = {"hi": 0, "ht": 1}
+
+
+class Inputs(NamedTuple):
+    """The `values` of the parameters, and whether the given constants, like refraction, and `hi` and `ht` count."""
+
+    values: Array
+    constants: bool = True
+    hi_ht: bool = True
 
 
 class Linear(NamedTuple):
     """Computed values, their derivatives, and the largest change in each that a metre at one of its points makes."""
 
     computed: Array
-    design: Any
-    slope: Array
+    design: Sparse
+    sensitivity: Array
 
 
 class _Pattern(NamedTuple):
@@ -43,90 +51,132 @@ class _Pattern(NamedTuple):
 
 
 class Equations:
-    """Evaluates observations, a kind and a chunk at a time."""
+    """Evaluates observations, a kind and a chunk at a time. `follows_geoid` is as in `Unknowns`."""
 
-    def __init__(self, observations: Observations, parameters: Parameters) -> None:
-        self.observations, self.parameters = observations, parameters
-        self._deflected = bool((parameters.deflection >= 0).any())
+    def __init__(self, observations: Observations, parameters: Parameters, follows_geoid: Array) -> None:
+        self.observations = observations
+        self.parameters = parameters
+        self._follows_geoid = follows_geoid
+        self._circular = np.flatnonzero(observations.trait("circular"))
+        self._row_terms = {
+            kind: [term for term in parameters.row_terms if _takes(kind, term.input) and term.index[rows].max() >= 0]
+            for kind, rows in observations.by_kind()
+        }
         self._pattern: _Pattern | None = None
 
-    def rows(self, kind: Kind, rows: Array, values: Array | None, raised: bool = False) -> Rows:
-        """Give rows of one kind with parameters from `values`; None asks for the bare geometry between the marks.
+    def evaluate(
+        self, kind: Kind, rows: Array, geometry: Geometry, inputs: Inputs, **changed: Array
+    ) -> tuple[Rows, Linearised]:
+        """Compute some rows of one kind, with other values in the `changed` columns; also give what went in."""
+        parameters = self.parameters
+        columns: dict[str, Any] = {
+            name: changed[name] if name in changed else getattr(self.observations, name)[rows]
+            for name in ("station", "target", "backsight", "hi", "ht", "component", "wavelength")
+        }
+        zeros = np.zeros(len(rows))
+        for name in _END_OF_HEIGHT:
+            columns[name] = parameters.input(name, columns[name], inputs.values, rows) if inputs.hi_ht else zeros
+        named = {
+            name: parameters.input(name, zeros + inputs.constants * parameters.constant(name), inputs.values, rows)
+            for name in kind.parameters
+        }
+        given = Rows(**columns, parameters=named)
+        found = kind.evaluate(geometry, given)
+        return given, replace(found, value=parameters.input("value", found.value, inputs.values, rows))
 
-        That has the `_SHAPE` of the start, and keeps `hi` and `ht` if `raised`.
-        """
-        o, zeros = self.observations, np.zeros(len(rows))
-        given = Rows(
-            o.station[rows], o.target[rows], o.backsight[rows], zeros, zeros, o.component[rows], o.wavelength[rows], {}
-        )
-        if raised or values is not None:
-            given = replace(given, hi=o.hi[rows], ht=o.ht[rows])
-        if values is None:
-            start = self.parameters.start
-            shape = {name: self.parameters.values(name, rows, start) for name in kind.parameters if name in _SHAPE}
-            return replace(given, parameters=dict.fromkeys(kind.parameters, zeros) | shape)
-        parameters = {name: self.parameters.values(name, rows, values) for name in kind.parameters}
-        return replace(given, parameters=parameters)
-
-    def _kinds(self, start: int, end: int) -> list[tuple[Kind, Array]]:
-        kinds = [(kind, rows[slice(*rows.searchsorted([start, end]))]) for kind, rows in self.observations.by_kind()]
-        return [(kind, rows) for kind, rows in kinds if len(rows)]
-
-    def between_marks(self, geometry: Geometry, values: Array) -> Array:
-        """Compute the observations with no hi or ht, no refraction and no error of the instrument."""
-
-        def work(start: int, end: int) -> Array:
-            computed = np.empty(end - start)
-            for kind, rows in self._kinds(start, end):
-                bare = self.rows(kind, rows, None)
-                kept = {
-                    name: self.parameters.values(name, rows, values)
-                    for name in kind.parameters
-                    if name in _SHAPE + _ZEROS
-                }
-                computed[rows - start] = kind.evaluate(geometry, replace(bare, parameters=bare.parameters | kept)).value
-            return computed
-
-        return np.concatenate(list(by_chunks(work, len(self.observations), _CHUNK)))
-
-    def linearise(
-        self, geometry: Geometry, values: Array | None, tangents: Array, columns: Columns, raised: bool = False
-    ) -> Linear:
+    def linearise(self, geometry: Geometry, inputs: Inputs, tangents: Array, columns: Columns) -> Linear:
         """Compute the observations and their derivatives. `tangents` is ∂(Cartesian position)/∂(axes) of each point.
 
         The pattern of the design matrix follows from which points a row names, so it may hold zeros.
         """
-        count, pattern = len(self.observations), self._pattern_of(columns)
-        computed, slope, data = np.empty(count), np.empty(count, dtype=np.float32), np.empty(len(pattern.indices))
+        count = len(self.observations)
+        pattern = self._pattern_of(columns)
+        computed = np.empty(count)
+        sensitivity = np.empty(count, dtype=np.float32)
+        data = np.empty(len(pattern.indices))
         tangents = np.asfortranarray(tangents)
 
         def work(start: int, end: int) -> None:
-            entries = np.empty((used := pattern.used[start]).shape)
+            used = pattern.used[start]
+            entries = np.empty(used.shape)
             for kind, rows in self._kinds(start, end):
-                given = self.rows(kind, rows, values, raised)
-                found = kind.evaluate(geometry, given)
+                given, found = self.evaluate(kind, rows, geometry, inputs)
                 squares = [np.einsum("ni,ni->n", partial.position, partial.position) for partial in found.ends]
-                computed[rows], slope[rows] = found.value, np.sqrt(reduce(np.maximum, squares))
-                block = self._derivatives(kind, given, found, tangents)
+                computed[rows] = found.value
+                sensitivity[rows] = np.sqrt(reduce(np.maximum, squares))
+                block = self._derivatives(kind, rows, given, found, geometry, tangents)
                 entries[rows - start, : block.shape[1]] = block
             data[pattern.indptr[start] : pattern.indptr[end]] = entries[used]
 
-        deque(by_chunks(work, count, _CHUNK), maxlen=0)
+        deque(by_chunks(work, count, _CHUNK_ROWS), maxlen=0)
         # SciPy may sort a matrix in place, so each gets indices of its own.
         design = sparse.csr_array((data, pattern.indices.copy(), pattern.indptr.copy()), shape=(count, len(columns)))
-        return Linear(computed, design, slope)
+        return Linear(computed, design, sensitivity)
+
+    def misclosure(self, computed: Array) -> Array:
+        """Give computed − observed, which is zero for a planned row."""
+        misclosure = computed - self.observations.value
+        misclosure[self._circular] = wrap(misclosure[self._circular])
+        misclosure[np.isnan(self.observations.value)] = 0.0
+        return np.asarray(misclosure)
+
+    def adjusted(self, computed: Array, residual: Array) -> Array:
+        """Give observed + residual, or the computed value of a planned row."""
+        observations = self.observations
+        adjusted = observations.value + residual
+        planned = np.flatnonzero(np.isnan(observations.value))
+        if len(planned):
+            positive = observations.trait("circular")[planned] & (observations.trait("hemispheres")[planned] != "EW")
+            adjusted[planned] = np.where(positive, wrap_positive(computed[planned]), computed[planned])
+        return np.asarray(adjusted)
+
+    def reduction_to_marks(self, geometry: Geometry, values: Array, computed: Array) -> Array:
+        """Give how the computed values change with no hi or ht, no refraction and no error of the instrument."""
+        observations = self.observations
+        heights = observations.hi.any() or observations.ht.any()
+        if not (heights or self.parameters.has_errors or self._acts_on_heights()):
+            return np.zeros(len(observations))
+        inputs = Inputs(values * ~self.parameters.having(Role.ERROR), constants=False, hi_ht=False)
+
+        def work(start: int, end: int) -> Array:
+            between_marks = np.empty(end - start)
+            for kind, rows in self._kinds(start, end):
+                between_marks[rows - start] = self.evaluate(kind, rows, geometry, inputs)[1].value
+            return between_marks
+
+        reduction = np.concatenate(list(by_chunks(work, len(observations), _CHUNK_ROWS))) - computed
+        reduction[self._circular] = wrap(reduction[self._circular])
+        return np.asarray(reduction)
+
+    def by_point_term(self, term: Term, points: Array, partial: Partial, geometry: Geometry) -> Array | float:
+        """Give the derivatives of rows by the parameter that a term puts on one of their `points`."""
+        factor = term.factor[points] if isinstance(term.factor, np.ndarray) else term.factor
+        if term.input != "geoid":
+            return 0.0 if partial.deflection is None else factor * partial.deflection[:, int(term.input == "eta")]
+        rising = self._follows_geoid[points] * _upwards(partial, geometry, points)
+        return np.asarray(factor * (rising if partial.geoid is None else rising + partial.geoid))
+
+    def _acts_on_heights(self) -> bool:
+        return any(term.input in _END_OF_HEIGHT for term in self.parameters.row_terms)
+
+    def _kinds(self, start: int, end: int) -> list[tuple[Kind, Array]]:
+        kinds = [(kind, rows[slice(*rows.searchsorted([start, end]))]) for kind, rows in self.observations.by_kind()]
+        return [(kind, rows) for kind, rows in kinds if len(rows)]
 
     def _pattern_of(self, columns: Columns) -> _Pattern:
         """Give the pattern of the design matrix. The first is kept, since the iteration asks for it at each step."""
         if self._pattern is not None and self._pattern.columns is columns:
             return self._pattern
         count = len(self.observations)
-        used, indices, lengths = dict[int, Array](), [np.zeros(0, dtype=np.int32)], [np.zeros(1, dtype=np.int8)]
-        for start in range(0, count, _CHUNK):
-            kinds = self._kinds(start, end := min(start + _CHUNK, count))
+        used = dict[int, Array]()
+        indices = [np.zeros(0, dtype=np.int32)]
+        lengths = [np.zeros(1, dtype=np.int8)]
+        for start in range(0, count, _CHUNK_ROWS):
+            end = min(start + _CHUNK_ROWS, count)
+            kinds = self._kinds(start, end)
             places = np.full((end - start, max(self._width(kind) for kind, _ in kinds)), -1, dtype=np.int32)
             for kind, rows in kinds:
-                places[rows - start, : self._width(kind)] = np.hstack(list(self._places(kind, rows, columns)))
+                places[rows - start, : self._width(kind)] = np.hstack(list(self._columns(kind, rows, columns)))
             used[start] = places >= 0
             indices.append(places[used[start]])
             lengths.append(np.einsum("ni->n", used[start].view(np.int8)))
@@ -135,31 +185,48 @@ class Equations:
         self._pattern = self._pattern or pattern
         return pattern
 
-    def _estimated(self, kind: Kind) -> list[str]:
-        return [name for name in kind.parameters if name in self.parameters]
-
     def _width(self, kind: Kind) -> int:
-        return len(kind.ends) * (5 if self._deflected else 3) + len(self._estimated(kind))
+        return len(kind.ends) * (3 + len(self.parameters.point_terms)) + len(self._row_terms[kind])
 
-    def _places(self, kind: Kind, rows: Array, columns: Columns) -> Iterator[Array]:
-        """Give the columns of each end and each parameter."""
+    def _columns(self, kind: Kind, rows: Array, columns: Columns) -> Iterator[Array]:
+        """Give the columns of each end, of the terms on that end, and then of the terms on the rows."""
         for end in kind.ends:
             points = getattr(self.observations, end)[rows]
             yield columns.points.take(points, axis=0)
-            if self._deflected:
-                yield columns.parameters[self.parameters.deflection[points]]
-        for name in self._estimated(kind):
-            yield columns.parameters[self.parameters.index(name, rows)][:, None]
+            for term in self.parameters.point_terms:
+                yield columns.parameters[term.index[points], None]
+        for term in self._row_terms[kind]:
+            yield columns.parameters[term.index[rows], None]
 
-    def _derivatives(self, kind: Kind, given: Rows, found: Linearised, tangents: Array) -> Array:
-        """Give the derivatives in the order of `_places`."""
-        block, at = np.zeros((len(found.value), self._width(kind)), order="F"), 0
+    def _derivatives(
+        self, kind: Kind, rows: Array, given: Rows, found: Linearised, geometry: Geometry, tangents: Array
+    ) -> Array:
+        """Give the derivatives in the order of `_columns`."""
+        block = np.empty((len(rows), self._width(kind)), order="F")
+        column = 0
         for end, partial in zip(kind.ends, found.ends, strict=True):
-            own = gathered(tangents, getattr(given, end))
-            np.einsum("ni,nij->nj", partial.position, own, out=block[:, at : at + 3])
-            if self._deflected and partial.deflection is not None:
-                block[:, at + 3 : at + 5] = partial.deflection
-            at += 5 if self._deflected else 3
-        for k, name in enumerate(self._estimated(kind), at):
-            block[:, k] = found.parameters[name]
+            points = getattr(given, end)
+            np.einsum("ni,nij->nj", partial.position, gathered(tangents, points), out=block[:, column : column + 3])
+            column += 3
+            for term in self.parameters.point_terms:
+                block[:, column] = self.by_point_term(term, points, partial, geometry)
+                column += 1
+        for term in self._row_terms[kind]:
+            if term.input in _END_OF_HEIGHT:  # Raising the instrument or the target is like raising its mark.
+                number = _END_OF_HEIGHT[term.input]
+                block[:, column] = _upwards(found.ends[number], geometry, getattr(given, kind.ends[number]))
+            else:
+                block[:, column] = 1.0 if term.input == "value" else found.parameters[term.input]
+            block[:, column] *= term.factor[rows] if isinstance(term.factor, np.ndarray) else term.factor
+            column += 1
         return block
+
+
+def _takes(kind: Kind, name: str) -> bool:
+    """Tell whether a kind has an input."""
+    return name == "value" or name in kind.parameters or (name in _END_OF_HEIGHT and kind.uses_hi_ht)
+
+
+def _upwards(partial: Partial, geometry: Geometry, points: Array) -> Array:
+    """Give the derivatives by the heights of the points."""
+    return np.asarray(np.einsum("ni,ni->n", partial.position, geometry.horizon[points, 2]))

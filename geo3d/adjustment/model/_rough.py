@@ -1,17 +1,18 @@
 """Given coordinates of unknown points: how far to trust them, and the model at the likelier start values."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ..._types import Array
+from ...frames import FrameLike
 from ...network import Network
 from ...units import wrap
 from ..start import Start, reach_of, start_values
-from ._given_errors import line_lengths
 from ._height_network import SET_ASIDE, height_network
 from ._model import Linearisation, Model, chosen_frame
+from ._participants import Participants
+from ._stochastic import line_lengths
 
 LINEAR_RANGE = 0.1
 """The misclosure, in radians or as a share of the line, from which the linearised equations mean little."""
@@ -21,30 +22,38 @@ _CONTROL = 0.1
 """Metres. Coordinates that are observed with a smaller standard deviation are control, and not rough."""
 
 
-def start_model(network: Network, frame: Any, start: Start | None = None) -> tuple[Model, Linearisation]:
-    """Give the model and its first linearisation. Coordinates that the observations contradict are no start values."""
-    network = height_network(network, start)
-    if network.settings.dimension == 1 and not network.part_of and np.any(network.observations.section == SET_ASIDE):
-        network = network._take(np.flatnonzero(network.observations.section != SET_ASIDE))
-    frame, reach = chosen_frame(network, frame), reach_of(network)
-    model = Model(network, frame, reach, start or start_values(network, reach))
-    first = model.first_linearisation()
-    misses = relative_misclosure(model, first)
-    if start or not np.any(misses > _CONTRADICTED):
-        return model, first
+def start_model(participants: Participants, frame: FrameLike, start: Start | None = None) -> Model:
+    """Give the model at `start`, or at its own start values, less the coordinates that observations contradict."""
+    network = participants.network
+    frame = chosen_frame(network, frame)
+    if start:
+        return Model.of(participants, frame, start)
+    reach = reach_of(network)
+    model = Model.of(participants, frame, start_values(network, reach))
+    misses = relative_misclosure(model, model.at_start)
+    if not np.any(misses > _CONTRADICTED):
+        return model
     # A third of its rows, because a point that is wrong only along a ray still fits its directions.
-    wrong = 3 * rows_at(network, misses > _CONTRADICTED) > rows_at(network, ...)
+    contradicted = network.observations.count_at_points(misses > _CONTRADICTED, len(network.points))
+    wrong = 3 * contradicted > network.observations.count_at_points(slice(None), len(network.points))
     rough = rough_coordinates(model)
     # Blank points that were built on a wrong one agree with it, and the misfit shows elsewhere.
     built = np.count_nonzero(model.roles.free[:, 0] & ~network.points.has_position) > np.count_nonzero(rough[:, 0])
-    if not (distrusted := rough & (wrong[:, None] | (built and network.settings.datum != "free"))).any():
-        return model, first
+    distrusted = rough & (wrong[:, None] | (built and network.settings.datum != "free"))
+    if not distrusted.any():
+        return model
     found = start_values(network, reach, distrusted)
     discarded = far_off(model, found.xyz, np.asarray(distrusted.any(axis=1)))
-    other = Model(network, frame, reach, replace(found, discarded=discarded))
-    second = other.first_linearisation()
-    better = 2 * np.sum(relative_misclosure(other, second) > LINEAR_RANGE) <= np.sum(misses > LINEAR_RANGE)
-    return (other, second) if better else (model, first)
+    other = Model.of(participants, frame, replace(found, doubts=found.doubts._replace(discarded=discarded)))
+    better = 2 * np.sum(relative_misclosure(other, other.at_start) > LINEAR_RANGE) <= np.sum(misses > LINEAR_RANGE)
+    return other if better else model
+
+
+def model_of_all_rows(network: Network) -> Model:
+    """Give the model in the network's own frame, whatever the `use` of its rows."""
+    network = height_network(network)
+    bearing = network.observations.section != SET_ASIDE
+    return start_model(Participants.of(network, None if bearing.all() else bearing), None)
 
 
 def relative_misclosure(model: Model, at: Linearisation) -> Array:
@@ -58,12 +67,6 @@ def relative_misclosure(model: Model, at: Linearisation) -> Array:
             )
             relative[rows] = size[rows] / length
     return relative
-
-
-def rows_at(network: Network, rows: Any) -> Array:
-    """Count, for each point, those of some rows that name it."""
-    ends = (getattr(network.observations, end)[rows] for end in ("station", "target", "backsight"))
-    return np.asarray(sum(np.bincount(end + 1, minlength=len(network.points) + 1)[1:] for end in ends))
 
 
 def rough_coordinates(model: Model) -> Array:

@@ -1,1 +1,17 @@
-"""From a fit to the labelled dataset, and back."""
+"""From a solution to the labelled dataset, and back."""
+
+from ._coordinates import coordinate_variables, frame_attributes
+from ._dataset import label, with_mapping
+from ._map_factors import MAP_VARIABLES
+from ._state import restored, stored_places, weighted_like
+
+__all__ = [
+    "MAP_VARIABLES",
+    "coordinate_variables",
+    "frame_attributes",
+    "label",
+    "restored",
+    "stored_places",
+    "weighted_like",
+    "with_mapping",
+]

@@ -1,16 +1,17 @@
 """The coordinates of a result, and their covariance, in the axes of one frame."""
 
 import json
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..._types import Array
+from ..._variables import Variable, Variables, described, labels_along
 from ...frames import (
     Cartesian,
     Earth,
     Frame,
+    FrameLike,
     Geodetic,
     Grid,
     Ground,
@@ -23,8 +24,7 @@ from ...frames import (
     unit_name,
 )
 from ...network import Network, System
-from ..model._model import bound_frame
-from ..statistics._testing import described
+from ..model import Places, bound_frame
 from ._map_factors import line_factors, point_factors
 
 _STANDARD_NAMES = {
@@ -35,71 +35,67 @@ _STANDARD_NAMES = {
 }
 
 
-@dataclass(frozen=True)
-class Places:
-    """Adjusted points: Cartesian positions and N, and the marks of `Roles` that say what each point really has."""
-
-    xyz: Array
-    geoid: Array
-    placed: Array
-    raised: Array
-    on_geoid: Array
-    by_geoid: Array
-    free: Array
-
-
 def settled_frame(network: Network, frame: Frame, places: Places) -> Frame:
     """Give the frame in which to show adjusted points: a ground frame follows its origin from the start values."""
-    return bound_frame(network, frame, places.xyz, places.placed) if isinstance(frame, Ground) else frame
+    return bound_frame(network, frame, places.xyz, places.has_position) if isinstance(frame, Ground) else frame
 
 
 def coordinate_variables(
     network: Network, frame: Frame, places: Places, covariance_neu: Array, lines: Array | None = None
-) -> dict[str, Any]:
+) -> Variables:
     """Give the frame's axes with their covariance, and with a CRS also ``x y z`` and ``lat lon height``.
 
     On a map, also give its factors by point, and along `lines`, which are pairs of points.
     """
-    site, variables = network.site, dict[str, Any]()
-    geoid_known = (
-        places.on_geoid | ~places.on_geoid.any() & (site.geoid_grid is None) & network.points.orthometric.any()
-    )
-    raised = places.raised & (geoid_known | ~places.by_geoid | ~network.points.orthometric.any())
-    geodetic = site.earth.from_ct(places.xyz) if site.earth else places.xyz
-    for one in [frame] if site.earth is None else [Cartesian(site.earth.text), Geodetic(site.earth.text), frame]:
-        if one is frame:
-            coords, slopes = _in_frame(frame, site.earth, places.xyz, geodetic)
-            on_map = np.where(places.placed[:, None], coords[:, :2], np.nan)
-        else:
-            coords = (geodetic if isinstance(one, Geodetic) else places.xyz).copy()
-        _keep_given(network, one, places, coords)
-        units, factors = _units(network, one)
-        # A frame with a vertical axis can show a position with no height, and a height with no position.
-        upright = one.axes[2] in ("height", "up")
-        known = np.stack([places.placed, places.placed, raised], axis=-1)
-        known[:, 2] &= places.placed | (one.axes[2] == "height")
-        coords = np.where(known if upright else known.all(axis=1, keepdims=True), coords / factors, np.nan)
-        for k, axis in enumerate(one.axes):
-            variables[axis] = described("point", coords[:, k], axis, units[k])
-            if site.earth and axis in _STANDARD_NAMES:
-                variables[axis][2]["standard_name"] = _STANDARD_NAMES[axis]
-    if site.earth is not None:
-        variables["height"][2].update(long_name="ellipsoidal height", standard_name="height_above_reference_ellipsoid")
-        if (known := places.raised & (geoid_known | places.by_geoid)).any():
-            height = geodetic[:, 2] - places.geoid
+    site = network.site
+    earth = site.earth
+    any_orthometric = network.points.orthometric.any()
+    # With no geoid height anywhere, the two kinds of height are taken as equal.
+    has_geoid = places.has_geoid | (any_orthometric and not places.has_geoid.any() and site.geoid_grid is None)
+    has_height = places.has_height & (has_geoid | ~places.orthometric | ~any_orthometric)
+    geodetic = earth.from_ct(places.xyz) if earth else places.xyz
+    coords, h_matrices = _in_frame(frame, earth, places.xyz, geodetic)
+
+    variables: Variables = {}
+    if earth:
+        variables |= _axis_variables(network, Cartesian(earth.text), places, places.xyz, has_height)
+        variables |= _axis_variables(network, Geodetic(earth.text), places, geodetic, has_height)
+    variables |= _axis_variables(network, frame, places, coords, has_height)
+    if earth:
+        variables["height"].attrs.update(
+            long_name="ellipsoidal height", standard_name="height_above_reference_ellipsoid"
+        )
+        known = places.has_height & (has_geoid | places.orthometric)
+        if known.any():
             held = network.points.orthometric & ~places.free[:, 2]
-            height = np.where(known, np.where(held, network.points.given[:, 2], height) / site.height_factor, np.nan)
-            variables["orthometric_height"] = described(
-                "point", height, "orthometric height", unit_name(site.height_factor)
-            )
-    if site.earth and isinstance(frame, Projected):
-        known = np.column_stack([places.placed, places.raised])
-        variables |= point_factors(frame, geodetic, slopes, known, covariance_neu)
+            height = np.where(held, network.points.given[:, 2], geodetic[:, 2] - places.geoid)
+            height = np.where(known, height / site.height_factor, np.nan)
+            unit = unit_name(site.height_factor)
+            variables["orthometric_height"] = described("point", height, "orthometric height", unit)
+    if earth and isinstance(frame, Projected):
+        known = np.column_stack([places.has_position, places.has_height])
+        variables |= point_factors(frame, geodetic, h_matrices, known, covariance_neu)
         if lines is not None:
-            variables |= line_factors(site.earth, geodetic, places.xyz, on_map * frame.signs[:2], lines)
-    covariance = _in_axes(slopes * factors, covariance_neu)
+            on_map = np.where(places.has_position[:, None], coords[:, :2], np.nan) * frame.signs[:2]
+            variables |= line_factors(earth, geodetic, places.xyz, on_map, lines)
+    covariance = _in_axes(h_matrices * _units(network, frame)[1], covariance_neu)
     variables["covariance"] = described(("point", "axis", "axis2"), covariance, "covariance, in the units of the axes")
-    return variables | {"axis": list(frame.axes), "axis2": list(frame.axes)}
+    return variables | {name: labels_along(name, frame.axes) for name in ("axis", "axis2")}
+
+
+def _axis_variables(network: Network, frame: Frame, places: Places, coords: Array, has_height: Array) -> Variables:
+    """Give the three coordinates of one frame in the user's units, blank where a point does not have them."""
+    units, factors = _units(network, frame)
+    known = np.stack([places.has_position, places.has_position, has_height], axis=-1)
+    known[:, 2] &= places.has_position | (frame.axes[2] == "height")
+    # Only a frame with a vertical axis can show a position with no height, or a height with no position.
+    if frame.axes[2] not in ("height", "up"):
+        known &= known.all(axis=1, keepdims=True)
+    coords = np.where(known, _with_given_values(network, frame, places, coords) / factors, np.nan)
+    variables = {axis: described("point", coords[:, k], axis, units[k]) for k, axis in enumerate(frame.axes)}
+    for axis in variables.keys() & _STANDARD_NAMES.keys() if network.site.earth else ():
+        variables[axis].attrs["standard_name"] = _STANDARD_NAMES[axis]
+    return variables
 
 
 def _in_frame(frame: Frame, earth: Earth | None, xyz: Array, geodetic: Array) -> tuple[Array, Array]:
@@ -113,17 +109,22 @@ def _in_frame(frame: Frame, earth: Earth | None, xyz: Array, geodetic: Array) ->
 
 def _units(network: Network, frame: Frame) -> tuple[list[str], Array]:
     """Give the units in which the user counts the frame's axes, and their sizes."""
-    site, units, factors = network.site, list(frame.units), np.array(frame.factors)
+    site = network.site
+    units = list(frame.units)
+    factors = np.array(frame.factors)
     if isinstance(frame, Plane):
-        units[:2], factors[:2] = [unit_name(site.grid_factor)] * 2, site.grid_factor
+        units[:2] = [unit_name(site.grid_factor)] * 2
+        factors[:2] = site.grid_factor
     if frame.axes[2] == "height":
-        units[2], factors[2] = unit_name(site.height_factor), site.height_factor
+        units[2] = unit_name(site.height_factor)
+        factors[2] = site.height_factor
     return units, factors
 
 
-def _keep_given(network: Network, frame: Frame, places: Places, coords: Array) -> None:
+def _with_given_values(network: Network, frame: Frame, places: Places, coords: Array) -> Array:
     """Put back the given numbers of held coordinates, which the way through CT has rounded."""
     points = network.points
+    coords = coords.copy()
     for system in (System.GEODETIC, System.GRID, System.CARTESIAN):
         own = network.site.frame(system)
         if own.axes == frame.axes and own.crs == frame.crs:
@@ -132,26 +133,28 @@ def _keep_given(network: Network, frame: Frame, places: Places, coords: Array) -
     if frame.axes[2] == "height":
         same = ~places.free[:, 2] & (np.abs(points.given[:, 2] - coords[:, 2]) < 1e-7)
         coords[same, 2] = points.given[same, 2]
+    return coords
 
 
-def _in_axes(slopes: Array, covariance_neu: Array) -> Array:
+def _in_axes(h_matrices: Array, covariance_neu: Array) -> Array:
     """Give H⁻¹·C·H⁻ᵀ. An axis that depends much on a component with no variance has none either."""
-    usable = np.abs(np.linalg.det(np.nan_to_num(slopes))) > 0
-    inverse = np.full_like(slopes, np.nan)
-    inverse[usable] = np.linalg.inv(slopes[usable])
+    usable = np.abs(np.linalg.det(np.nan_to_num(h_matrices))) > 0
+    inverse = np.full_like(h_matrices, np.nan)
+    inverse[usable] = np.linalg.inv(h_matrices[usable])
     covariance = inverse @ np.nan_to_num(covariance_neu) @ inverse.mT
     unknown = np.isnan(covariance_neu.diagonal(0, 1, 2))
     lost = np.any((np.abs(inverse) > 0.05 * np.abs(inverse).max(axis=2, keepdims=True)) & unknown[:, None], axis=2)
     return np.where(lost[:, :, None] | lost[:, None], np.nan, covariance)
 
 
-def frame_attributes(network: Network, frame: Frame, name: str) -> tuple[dict[str, Any], dict[str, Any]]:
+def frame_attributes(network: Network, frame: Frame, name: str) -> tuple[dict[str, Any], Variables]:
     """Give the attributes that name a bound frame, and the CF variable ``crs`` if there is one."""
     attributes: dict[str, Any] = {"frame": name, "frame_definition": json.dumps(_definition(frame))}
-    if (earth := network.site.earth) is None:
+    earth = network.site.earth
+    if earth is None:
         return attributes, {}
     mapping = cf_attributes(frame.earth, True) if isinstance(frame, Projected) else cf_attributes(earth, False)
-    return attributes | {"crs": earth.text}, {"crs": ((), 0, dict(mapping))}
+    return attributes | {"crs": earth.text}, {"crs": Variable((), 0, dict(mapping))}
 
 
 def _definition(frame: Frame) -> dict[str, Any]:
@@ -169,7 +172,7 @@ def _definition(frame: Frame) -> dict[str, Any]:
     return {"name": frame.name if kind in (Cartesian, Geodetic, Plane, LocalAstronomic) else "cartesian"}
 
 
-def stored_frame(definition: str) -> Any:
+def stored_frame(definition: str) -> FrameLike:
     """Give the frame that `frame_attributes` described; the Cartesian one in place of a user's own."""
     found = json.loads(definition)
     classes = {kind.__name__: kind for kind in (Projected, Grid, Ground, LocalAstronomic)}

@@ -16,12 +16,34 @@ SHORTER = 0.2
 
 
 class Doubts(NamedTuple):
-    """Points that the observations fit in two places."""
+    """What is in doubt about the placement of the points.
+
+    Attributes
+    ----------
+    mirrored
+        The observations fit these in two places, and nothing favours either.
+    chosen
+        The likelier of two places was taken. Each point has the distance (m) to the other.
+    guessed
+        Points that were set down in an arbitrary place, or in one that may not be the only one.
+    unproven, reversible
+        Those of the guessed points whose very figure is in doubt, and those whose mirror image would do as well.
+    discarded, misleading
+        Points whose given coordinates were not used, with how far (m) they are off; and whether they seemed to fit.
+    """
 
     mirrored: tuple[int, ...] = ()
-    """Nothing favours either place."""
     chosen: tuple[tuple[int, float], ...] = ()
-    """The likelier place was taken. Each has the distance (m) to the other."""
+    guessed: tuple[int, ...] = ()
+    unproven: tuple[int, ...] = ()
+    reversible: tuple[int, ...] = ()
+    discarded: tuple[tuple[int, float], ...] = ()
+    misleading: bool = False
+
+    @property
+    def points(self) -> list[int]:
+        """The points whose place is in doubt."""
+        return [*self.guessed, *self.mirrored, *(point for point, _ in self.chosen)]
 
 
 @dataclass(frozen=True)

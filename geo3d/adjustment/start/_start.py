@@ -8,11 +8,11 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ..._progress import stage
-from ..._types import Array
+from ..._types import Array, Frozen
 from ...errors import InputError, listing
 from ...network import Network, Points, System
 from ...observations import Reach
-from ._ambiguity import Ambiguity
+from ._ambiguity import Ambiguity, Doubts
 
 if TYPE_CHECKING:
     from ._search import Search
@@ -24,26 +24,18 @@ _SYSTEMS = {
 }
 
 
-@dataclass(frozen=True)
-class Start:
+@dataclass(frozen=True, eq=False)
+class Start(Frozen):
     """Every point somewhere. One with no position, height or geoid height of its own borrows a neighbour's.
 
     Attributes
     ----------
     xyz, geoid
         Cartesian positions, and N.
-    placed, raised, on_geoid
+    has_position, has_height, has_geoid
         Which points have a position, a height and a geoid height of their own.
-    guessed
-        Points that were set down in an arbitrary place, or in one that may not be the only one.
-    mirrored, chosen
-        As in `Doubts`.
-    unproven, reversible
-        Those of the guessed points whose very figure is in doubt, and those whose mirror image would do as well.
     ambiguities
         The groups with several solutions, in Cartesian coordinates, for the adjustment to judge.
-    discarded, misleading
-        Points whose given coordinates were not used, with how far (m) they are off; and whether they seemed to fit.
     by_trial
         The points that were placed by random trials, which another attempt may better.
     stored
@@ -52,17 +44,11 @@ class Start:
 
     xyz: Array
     geoid: Array
-    placed: Array
-    raised: Array
-    on_geoid: Array
-    guessed: tuple[int, ...] = ()
-    mirrored: tuple[int, ...] = ()
-    chosen: tuple[tuple[int, float], ...] = ()
-    unproven: tuple[int, ...] = ()
-    reversible: tuple[int, ...] = ()
+    has_position: Array
+    has_height: Array
+    has_geoid: Array
+    doubts: Doubts = Doubts()  # noqa: RUF009 (immutable)
     ambiguities: tuple[Ambiguity, ...] = ()
-    discarded: tuple[tuple[int, float], ...] = ()
-    misleading: bool = False
     by_trial: tuple[int, ...] = ()
     stored: bool = True
 
@@ -128,16 +114,14 @@ def _with_doubts(start: Start, network: Network, search: "Search", places: Array
             np.copyto(rival, there, where=wanted[points][:, [0, 0, 1]] & ~np.isnan(there))
         xyz = rivals if earth is None else earth.to_ct(rivals.reshape(-1, 3)).reshape(rivals.shape)
         ambiguities.append(replace(ambiguity, places=xyz))
-    return replace(
-        start,
+    doubts = Doubts(
         guessed=tuple(sorted({*found.adrift, *found.guessed})),
         mirrored=tuple(sorted(found.mirrored)),
         chosen=tuple(found.chosen.items()),
         unproven=tuple(sorted(found.guessed)),
         reversible=tuple(found.reversible),
-        ambiguities=tuple(ambiguities),
-        by_trial=tuple(sorted(found.tried)),
     )
+    return replace(start, doubts=doubts, ambiguities=tuple(ambiguities), by_trial=tuple(sorted(found.tried)))
 
 
 def _require_position(network: Network, places: Array, wanted: Array) -> None:

@@ -1,184 +1,238 @@
-"""What the other observations say about each one.
+"""Baarda's reliability: what the other observations say about each one.
 
 With H = A·Q·Aᵀ, the residuals have the cofactors P⁻¹ − H, and y = P·v has M = P − P·H·P. A blunder ∇ in one
 observation shifts its y by −M·∇, so w = y/√M is its test whether or not it is correlated. Only the blocks of H within
-clusters are needed, and those lie in the selected inverse.
+clusters of correlated rows are needed, and those lie in the selected inverse.
+
+A rejected row i gets the test that it would have if it alone were taken back. The kept rows k predict its residual
+through the coordinates, and also through the errors that they share with it. With G = C_ik·P_kk, what is left,
+v_i − G·v_k, has the variance C_ii − G·C_ki + a·Q·aᵀ, where a = A_i − G·A_k.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..._chunks import by_chunks
 from ..._progress import stage
-from ..._types import Array
-from ...linalg import Cofactors, padded_rows
-from ..iteration._fit import Fit
-from ._rejected import unforetold, unforetold_variance
+from ..._types import Array, Frozen, Sparse
+from ...linalg import padded_rows
+from ..iteration import Covariance, Fit
 
 UNCHECKED = 1e-6
 """The share of a blunder that must show in its test for the observation to count as checked."""
-_CHUNK, _ROOM = 10_000, 2_000_000
+_CHUNK_ROWS = 10_000
+_CHUNK_COFACTORS = 2_000_000
 """Rows, and cofactors, that are worked on together: few enough for the processor's cache."""
 
 
-@dataclass(frozen=True)
-class Reliability:
+@dataclass(frozen=True, eq=False)
+class Reliability(Frozen):
     """Figures for each observation, at variance factor 1.
 
     Attributes
     ----------
-    adjusted
-        The variance of the adjusted value.
+    adjusted_variance
+        The diagonal of H.
     redundancy
         The diagonal of I − H·P; zero for a row with no weight.
-    tested
-        M, the variance of P·v; NaN where the observation is unchecked. For a rejected row it is the inverse of the
-        variance of its residual.
+    test_variance
+        The diagonal of M; NaN where the observation is unchecked. For a rejected row it is the inverse of the variance
+        of its residual.
     shift
         The largest shift (m) of one of its own points that a unit blunder causes.
-    vectors, vector_tested
-        The first row of each baseline, and its block of M.
+    baselines, baseline_variance
+        The three rows of each baseline, and its block of M.
     """
 
-    adjusted: Array
+    adjusted_variance: Array
     redundancy: Array
-    tested: Array
+    test_variance: Array
     shift: Array
-    vectors: Array
-    vector_tested: Array
+    baselines: Array
+    baseline_variance: Array
 
-    def loads(self, fit: Fit, residual: Array) -> Array:
+    @staticmethod
+    def of(fit: Fit) -> "Reliability":
+        """Work out the reliability of every observation."""
+        fit.covariance.invert()
+        with stage("statistics"):
+            return _reliability(fit)
+
+    def weighted_residuals(self, fit: Fit, residual: Array) -> Array:
         """Give y = P·v; for a rejected row, what it would be if the row alone were taken back."""
-        return np.where(np.isinf(fit.weights.sd), unforetold(fit, residual) * self.tested, fit.weights.weigh(residual))
+        weighted = fit.weights.weigh(residual)
+        rows, covariances = _correlated_rejections(fit)
+        if len(rows):
+            residual = residual.copy()
+            residual[rows] -= covariances @ weighted
+        return np.where(np.isinf(fit.weights.sd), residual * self.test_variance, weighted)
 
     def w(self, fit: Fit, residual: Array) -> Array:
         """Give Baarda's w."""
-        return np.asarray(self.loads(fit, residual) / np.sqrt(self.tested))
+        return np.asarray(self.weighted_residuals(fit, residual) / np.sqrt(self.test_variance))
 
-    def joint_tests(self, loads: Array) -> tuple[Array, Array]:
+    def joint_tests(self, weighted_residuals: Array) -> tuple[Array, Array]:
         """Give yᵀ·M⁺·y for each baseline, and its degrees of freedom."""
-        rows, (scale, values, axes) = self.vectors[:, None] + np.arange(3), self._vector_axes
-        along = np.einsum("nij,ni->nj", axes, np.nan_to_num(loads[rows]) * scale)
-        return np.sum(along**2 / np.where(values > 1e-6, values, np.inf), axis=1), np.sum(values > 1e-6, axis=1)
+        scale, values, axes = self._baseline_axes
+        along = np.einsum("nij,ni->nj", axes, np.nan_to_num(weighted_residuals[self.baselines]) * scale)
+        checked = values > UNCHECKED
+        return np.sum(along**2 / np.where(checked, values, np.inf), axis=1), np.sum(checked, axis=1)
 
     @cached_property
-    def _vector_axes(self) -> tuple[Array, ...]:
-        scale = np.nan_to_num(1 / np.sqrt(self.tested[self.vectors[:, None] + np.arange(3)]))
-        return scale, *np.linalg.eigh(self.vector_tested * scale[:, :, None] * scale[:, None])
+    def _baseline_axes(self) -> tuple[Array, ...]:
+        scale = np.nan_to_num(1 / np.sqrt(self.test_variance[self.baselines]))
+        return scale, *np.linalg.eigh(self.baseline_variance * scale[:, :, None] * scale[:, None])
 
 
-@stage("statistics")
-def reliability_of(fit: Fit, cofactors: Cofactors) -> Reliability:
-    """Work out the reliability of every observation."""
-    sd, count, unknowns = fit.weights.sd, len(fit.weights.sd), fit.at.design.shape[1]
-    # With its auxiliary unknowns, a row of a chain is one of its own, whose standard deviation is `own`.
-    design, own = fit.weights.extended(fit.at.design)
-
-    cluster = -1 - np.arange(count)  # A row in no cluster has a negative label of its own.
+def _reliability(fit: Fit) -> Reliability:
+    sd = fit.weights.sd
+    # With its auxiliary unknowns, a row of a chain is an uncorrelated one, whose standard deviation is `own_sd`.
+    design, own_sd = fit.weights.with_auxiliaries(fit.at.design)
+    cluster = -1 - np.arange(len(sd))  # A row in no cluster has a negative label of its own.
     for members, _ in fit.weights.clusters:
         cluster[members] = members[:, :1]
-    single = np.flatnonzero(cluster < 0)
 
-    def work(start: int, end: int) -> tuple[Array, ...]:
-        columns, values = padded_rows(design, rows := single[start:end])
-        blocks = cofactors.among(columns)
-        response = np.einsum("nij,nj->ni", blocks, values)
-        variances = [np.einsum("ni,ni->n", response, values)] * 3
-        if fit.weights.chains:
-            real = values * (columns < unknowns)
-            variances[1:] = np.einsum("ni,ni->n", response, real), np.einsum("ni,nij,nj->n", real, blocks, real)
-        return *variances, _own_shift(fit, rows, columns, response)
-
-    size = min(_CHUNK, 1 + _ROOM // int(np.diff(design.indptr).max(initial=1)) ** 2)
-    extended, carried, adjusted, shift = figures = tuple(np.zeros(count) for _ in range(4))
-    for start, found in zip(range(0, len(single), size), by_chunks(work, len(single), size), strict=True):
-        for figure, values in zip(figures, found, strict=True):
-            figure[single[start : start + size]] = values
-    adjusted, weight = np.maximum(adjusted, 0), 1 / own**2
-    redundancy, tested = 1 - carried * weight, weight * np.clip(1 - extended * weight, 0, 1)
-    np.clip(redundancy, 0, 1, out=redundancy, where=own == sd)
+    with_auxiliaries, mixed, adjusted_variance, shift = _uncorrelated_rows(fit, design, np.flatnonzero(cluster < 0))
+    weight = 1 / own_sd**2
+    redundancy = 1 - mixed * weight
+    np.clip(redundancy, 0, 1, out=redundancy, where=own_sd == sd)
+    test_variance = weight * np.clip(1 - with_auxiliaries * weight, 0, 1)
     shift *= weight
-    vectors = fit.model.network.observations.having("is_vector")[::3]
-    blocks = np.zeros((len(vectors), 3, 3))
-    rows = vectors[:, None] + np.arange(3)
-    if (loose := np.ptp(cluster[rows], axis=1) > 0).any():  # The others get their block from their cluster.
-        rows = rows[loose]
-        blocks[loose] = weight[rows, None] * (np.eye(3) - _cross(design, cofactors, rows)[2] * weight[rows][:, None])
+
+    baselines = fit.network.observations.having("is_vector").reshape(-1, 3)
+    blocks = np.zeros((len(baselines), 3, 3))
+    unclustered = np.ptp(cluster[baselines], axis=1) > 0  # The others get their block from their cluster.
+    if unclustered.any():
+        rows = baselines[unclustered]
+        h = _cluster_products(design, fit.covariance, rows)[2]
+        blocks[unclustered] = weight[rows, None] * (np.eye(3) - h * weight[rows][:, None])
+
     for members, correlations in fit.weights.clusters:
-        step = 1 + _CHUNK // members.shape[1] ** 2
+        step = 1 + _CHUNK_ROWS // members.shape[1] ** 2
         for start in range(0, len(members), step):
             rows = members[start : start + step]
-            inverse = np.linalg.inv(correlations[start : start + step]) / (sd[rows, None] * sd[rows][:, None])
-            columns, response, cross = _cross(design, cofactors, rows)
-            shares = cross @ inverse
-            whole = inverse - inverse @ shares
-            weight[rows], tested[rows] = (matrix.diagonal(0, 1, 2) for matrix in (inverse, whole))
-            redundancy[rows], adjusted[rows] = 1 - shares.diagonal(0, 1, 2), np.maximum(cross.diagonal(0, 1, 2), 0)
-            pulled = (inverse @ response).reshape(rows.size, -1)
-            shift[rows.ravel()] = _own_shift(fit, rows.ravel(), columns.repeat(rows.shape[1], axis=0), pulled)
-            _copy_blocks(rows, whole, vectors, blocks)
-    unchecked = ~(tested > UNCHECKED * weight)
-    out = np.isinf(sd) & (fit.at.sd > 0)
-    redundancy[np.isinf(sd)] = redundancy[fit.model.exact] = adjusted[fit.model.exact] = 0
-    tested[unchecked] = tested[fit.model.exact] = np.nan
-    if out.any():
-        tested[out] = 1 / unforetold_variance(fit, adjusted)[out]
-    return Reliability(adjusted, redundancy, tested, shift, vectors, blocks)
+            p = np.linalg.inv(correlations[start : start + step]) / (sd[rows, None] * sd[rows][:, None])
+            columns, aq, h = _cluster_products(design, fit.covariance, rows)
+            hp = h @ p
+            m = p - p @ hp
+            weight[rows] = p.diagonal(0, 1, 2)
+            test_variance[rows] = m.diagonal(0, 1, 2)
+            redundancy[rows] = 1 - hp.diagonal(0, 1, 2)
+            adjusted_variance[rows] = h.diagonal(0, 1, 2)
+            response = (p @ aq).reshape(rows.size, -1)
+            shift[rows.ravel()] = _own_shift(fit, rows.ravel(), columns.repeat(rows.shape[1], axis=0), response)
+            _copy_baseline_blocks(rows, m, baselines[:, 0], blocks)
+
+    exact = fit.model.exact
+    adjusted_variance = np.maximum(adjusted_variance, 0)
+    redundancy[np.isinf(sd)] = redundancy[exact] = adjusted_variance[exact] = 0
+    test_variance[~(test_variance > UNCHECKED * weight)] = test_variance[exact] = np.nan
+    rejected = fit.rejected
+    if rejected.any():
+        test_variance[rejected] = 1 / _prediction_variance(fit, adjusted_variance)[rejected]
+    return Reliability(adjusted_variance, redundancy, test_variance, shift, baselines, blocks)
 
 
-def _cross(design: Any, cofactors: Cofactors, rows: Array) -> tuple[Array, Array, Array]:
+def _uncorrelated_rows(fit: Fit, design: Sparse, rows: Array) -> list[Array]:
+    """Give a·Q·aᵀ with auxiliary unknowns on both sides, on one and on neither; and `_own_shift` at unit weight."""
+    covariance = fit.covariance
+
+    def work(start: int, end: int) -> tuple[Array, ...]:
+        columns, values = padded_rows(design, rows[start:end])
+        blocks = covariance.among(columns)
+        response = np.einsum("nij,nj->ni", blocks, values)
+        both = one = neither = np.einsum("ni,ni->n", response, values)
+        if fit.weights.chains:
+            real = values * (columns < covariance.size)
+            one = np.einsum("ni,ni->n", response, real)
+            neither = np.einsum("ni,nij,nj->n", real, blocks, real)
+        return both, one, neither, _own_shift(fit, rows[start:end], columns, response)
+
+    size = min(_CHUNK_ROWS, 1 + _CHUNK_COFACTORS // int(np.diff(design.indptr).max(initial=1)) ** 2)
+    figures = [np.zeros(design.shape[0]) for _ in range(4)]
+    for start, found in zip(range(0, len(rows), size), by_chunks(work, len(rows), size), strict=True):
+        for figure, values in zip(figures, found, strict=True):
+            figure[rows[start : start + size]] = values
+    return figures
+
+
+def _cluster_products(design: Sparse, covariance: Covariance, rows: Array) -> tuple[Array, Array, Array]:
     """For clusters of rows (g, m), give the unknowns of each (g, u), A·Q at those (g, m, u), and H (g, m, m)."""
     columns, values = padded_rows(design, rows)
     groups, size, _ = columns.shape
+    # Number the distinct unknowns of each cluster, and find the slot of each entry among them.
     listed = columns.reshape(groups, -1)
     order = np.argsort(listed, axis=1)
-    lined_up = np.take_along_axis(listed, order, axis=1)
-    numbers = np.cumsum(np.diff(lined_up, axis=1, prepend=-2) != 0, axis=1) - 1
-    slots, unknowns = np.empty_like(numbers), np.full((groups, numbers.max(initial=-1) + 1), -1)
+    ascending = np.take_along_axis(listed, order, axis=1)
+    numbers = np.cumsum(np.diff(ascending, axis=1, prepend=-2) != 0, axis=1) - 1
+    slots = np.empty_like(numbers)
+    unknowns = np.full((groups, numbers.max(initial=-1) + 1), -1)
     np.put_along_axis(slots, order, numbers, axis=1)
-    np.put_along_axis(unknowns, numbers, lined_up, axis=1)
+    np.put_along_axis(unknowns, numbers, ascending, axis=1)
+
     dense = np.zeros((groups, size, unknowns.shape[1]))
     np.add.at(dense, (*np.indices(columns.shape, sparse=True)[:2], slots.reshape(columns.shape)), values)
-    response, step = np.empty_like(dense), 1 + _ROOM // max(unknowns.size, 1)
+    product = np.empty_like(dense)
+    step = 1 + _CHUNK_COFACTORS // max(unknowns.size, 1)
     for start in range(0, unknowns.shape[1], step):
-        response[:, :, start : start + step] = dense @ cofactors.between(unknowns, unknowns[:, start : start + step])
-    return unknowns, response, response @ dense.mT
+        product[:, :, start : start + step] = dense @ covariance.between(unknowns, unknowns[:, start : start + step])
+    return unknowns, product, product @ dense.mT
 
 
-def _copy_blocks(rows: Array, whole: Array, vectors: Array, blocks: Array) -> None:
+def _copy_baseline_blocks(rows: Array, m: Array, first_rows: Array, blocks: Array) -> None:
     """Take the entries between the components of each baseline from the M of clusters, whose rows are sorted."""
-    if not len(vectors):
+    if not len(first_rows):
         return
-    vector = np.searchsorted(vectors, rows, side="right") - 1
-    component = rows - vectors[vector]
+    baseline = np.searchsorted(first_rows, rows, side="right") - 1
+    component = rows - first_rows[baseline]
     for gap in range(3):
-        here, there = slice(rows.shape[1] - gap), slice(gap, None)
-        group, i = np.nonzero(
-            (vector[:, here] == vector[:, there]) & (vector[:, here] >= 0) & (component[:, there] < 3)
-        )
-        one, other = component[group, i], component[group, i + gap]
-        blocks[vector[group, i], one, other] = blocks[vector[group, i], other, one] = whole[group, i, i + gap]
+        here = baseline[:, : max(rows.shape[1] - gap, 0)]
+        group, i = np.nonzero((here == baseline[:, gap:]) & (here >= 0) & (component[:, gap:] < 3))
+        one = component[group, i]
+        other = component[group, i + gap]
+        blocks[baseline[group, i], one, other] = blocks[baseline[group, i], other, one] = m[group, i, i + gap]
 
 
 def _own_shift(fit: Fit, rows: Array, columns: Array, response: Array) -> Array:
     """Give the largest length of `response`, a change in the unknowns `columns`, at any point of each row."""
-    unknowns, observations = fit.model.unknowns, fit.model.network.observations
+    observations = fit.network.observations
     largest = np.zeros(len(rows))
     for end in (observations.station, observations.target, observations.backsight):
-        if ((points := end[rows]) >= 0).any() and columns.size:
-            own = unknowns.columns.points.take(points, axis=0)
-            # The unknowns of a point stand side by side in a row, so finding the last of them finds all.
-            last = own.max(axis=1)
-            hits = columns == last[:, None]
-            place = hits.argmax(axis=1) + np.arange(len(rows)) * columns.shape[1]
-            steps = (
-                response.take(place[:, None] + own - last[:, None], mode="clip")
-                * (own >= 0)
-                * hits.take(place)[:, None]
-            )
-            moved = np.einsum("nia,na->ni", fit.at.tangents.take(points, axis=0), steps)
-            largest = np.maximum(largest, np.einsum("ni,ni->n", moved, moved) * (points >= 0))
+        points = end[rows]
+        if not columns.size or not (points >= 0).any():
+            continue
+        own = fit.model.unknowns.columns.points.take(points, axis=0)
+        # The unknowns of a point stand side by side in a row, so finding the last of them finds all.
+        last = own.max(axis=1)
+        hits = columns == last[:, None]
+        place = hits.argmax(axis=1) + np.arange(len(rows)) * columns.shape[1]
+        steps = response.take(place[:, None] + own - last[:, None], mode="clip")
+        steps *= (own >= 0) & hits.take(place)[:, None]
+        moved = np.einsum("nia,na->ni", fit.at.tangents.take(points, axis=0), steps)
+        largest = np.maximum(largest, np.einsum("ni,ni->n", moved, moved) * (points >= 0))
     return np.asarray(np.sqrt(largest))
+
+
+def _correlated_rejections(fit: Fit) -> tuple[Array, Sparse]:
+    """Give the rejected rows that are correlated with kept ones, and their covariances with all rows."""
+    out = np.isinf(fit.weights.sd)
+    correlations = fit.weights.correlations
+    across = out[correlations.first] != out[correlations.second]
+    if not across.any():
+        return np.zeros(0, dtype=int), None
+    rows = np.union1d(correlations.first[across], correlations.second[across])
+    rows = rows[out[rows]]
+    return rows, correlations.select(across).covariance(fit.at.sd)[rows]
+
+
+def _prediction_variance(fit: Fit, adjusted_variance: Array) -> Array:
+    """Give the variance of what the kept rows leave unpredicted of each rejected one."""
+    variance = fit.at.sd**2 + adjusted_variance
+    rows, covariances = _correlated_rejections(fit)
+    if len(rows):
+        gains = fit.weights.weigh(covariances.T.tocsr()).T.tocsr()
+        (cofactors,) = fit.covariance.blocks_of((fit.at.design[rows] - gains @ fit.at.design, 1))
+        variance[rows] = fit.at.sd[rows] ** 2 - gains.multiply(covariances).sum(axis=1) + cofactors[:, 0, 0]
+    return np.asarray(variance)

@@ -73,13 +73,13 @@ def calibrate(
     if heights not in HEIGHT_MODELS:
         raise InputError(f"heights = {heights!r}: there is no such choice; {suggestion(str(heights), HEIGHT_MODELS)}")
     ids, notes = view["point"], list[str]()
-    frame = _base(view, Layout(view.site.earth, ids, places.xyz, np.zeros((len(ids), 2)), places.placed), base)
+    frame = _base(view, Layout(view.site.earth, ids, places.xyz, np.zeros((len(ids), 2)), places.has_position), base)
     unit = unit or length_symbol(frame.factors[0] if isinstance(frame, Projected) else view.site.grid_factor)
     if unit[0].isdigit():
         raise InputError(f"the map counts in units of {unit}, which no table can; give the unit of the control")
     table, name = _control(control, unit)
     coords = frame.from_ct(places.xyz) * frame.signs
-    given = np.where(places.placed, coords[:, 0] + 1j * coords[:, 1], np.nan)
+    given = np.where(places.has_position, coords[:, 0] + 1j * coords[:, 1], np.nan)
     local = _matched(table, ids, name, notes)
     wanted = local[:, 0] + 1j * local[:, 1]
     known = ~np.isnan(given) & ~np.isnan(wanted)

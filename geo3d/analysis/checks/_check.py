@@ -9,13 +9,14 @@ import pandas as pd
 
 from ..._progress import stage
 from ...adjustment import (
+    UNOBSERVED_POINTS,
     Fit,
     Linearisation,
     Model,
     Problem,
     best_fit,
-    degrees_of_freedom,
-    participants,
+    iterate_cauchy_weights,
+    participants_of,
     relative_misclosure,
     start_model,
 )
@@ -52,7 +53,7 @@ def check(network: "Network | xr.Dataset", frame: Any = None, **settings: Any) -
         found = [*(Finding("warning", "input", text) for text in network.warnings), *point_findings(network)]
         found += round_findings(network)
         try:
-            found += _model_findings(*start_model(participants(network, frame), frame))
+            found += _model_findings(start_model(participants_of(network, frame), frame))
         except NotSolvableError as error:
             found.append(Finding("error", "start values", str(error)))
     table = pd.DataFrame(found, columns=list(Finding._fields))
@@ -61,35 +62,32 @@ def check(network: "Network | xr.Dataset", frame: Any = None, **settings: Any) -
     return table.take(np.lexsort((-excess, rank))).reset_index(drop=True)
 
 
-def _model_findings(model: Model, first: Linearisation) -> Iterator[Finding]:
-    at, placed = first, True
+def _model_findings(model: Model) -> Iterator[Finding]:
+    at = first = model.at_start
+    placed = True
+    notes = (*model.findings, *model.participants.findings)
     try:
-        fit = Fit(Problem.of(model, first), first)
-        fit.step()
+        fit = Fit.at_start(Problem.of(model))
+        fit.corrections()
     except NotSolvableError as error:
-        yield from (Finding("error", "datum", line) for line in str(error).splitlines())
-        placed = bool(model.start.placed[model.roles.reach[:, 0] > 0].all())
+        yield from (Finding("error", "datum", finding.text) for finding in error.findings)
+        placed = bool(model.start.has_position[model.roles.reach[:, 0] > 0].all())
     else:
-        motions = listing(dict.fromkeys(motion for defect in fit.problem.defects for motion in defect.motions))
-        defect = (
-            f"a defect of {fit.problem.inner.count} ({motions}), under inner constraints" if motions else "no defect"
-        )
-        dof, unknowns = degrees_of_freedom(fit), counted(len(model.unknowns), "unknown")
+        datum = fit.problem.datum
+        motions = listing(datum.motions)
+        defect = f"a defect of {datum.defect} ({motions}), under inner constraints" if motions else "no defect"
+        dof, unknowns = fit.dof, counted(len(model.unknowns), "unknown")
         text = f"the network has {defect}, {unknowns} and {counted(dof, 'degree')} of freedom"
         yield Finding("info" if dof else "warning", "datum", text + ("" if dof else ", so nothing checks it"))
-        start = model.start
         try:
-            fit = best_fit(fit) if start.mirrored or start.chosen or start.guessed or start.discarded else fit
-            model.notes[:] = fit.model.notes
+            fit = best_fit(fit.problem) if fit.doubts.points or fit.doubts.discarded else fit
         except NotSolvableError as error:
             yield Finding("error", "start values", str(error))
+        notes = (*fit.problem.findings, *fit.findings)
         # Misclosures do not depend on the coordinates, but computing them this way takes ones that are near.
         with suppress(NotSolvableError):
-            fit.approach()
-            at = fit.at
-    yield from (
-        Finding("warning", "model", note) for note in model.notes if not note.startswith("no observation reaches")
-    )
+            at = iterate_cauchy_weights(fit).at
+    yield from (Finding("warning", "model", note.text) for note in notes if note.code != UNOBSERVED_POINTS)
     yield from coincident_points(model, at)
     if placed:
         yield from _far_from_start(model, first)
@@ -99,9 +97,9 @@ def _model_findings(model: Model, first: Linearisation) -> Iterator[Finding]:
 def _far_from_start(model: Model, first: Linearisation) -> Iterator[Finding]:
     network, size = model.network, np.abs(first.misclosure)
     # A range holds a clock error, and a phase an ambiguity, that have no start value.
-    judged = ~network.observations.trait("to_satellite") & (first.slope > 0)
-    usual = np.median(size[judged] / first.slope[judged]) if judged.sum() >= 20 else 0.0
-    tolerance = max(_FAR, 10 * usual) * first.slope + 10 * first.sd
+    judged = ~network.observations.trait("to_satellite") & (first.sensitivity > 0)
+    usual = np.median(size[judged] / first.sensitivity[judged]) if judged.sum() >= 20 else 0.0
+    tolerance = max(_FAR, 10 * usual) * first.sensitivity + 10 * first.sd
     rows = np.flatnonzero(
         judged & ((size > tolerance) | (relative_misclosure(model, first) > 0.1) & (size > 10 * first.sd))
     )

@@ -31,7 +31,7 @@ def closure_findings(model: Model, at: Linearisation, sights: bool) -> Iterator[
     """Test the loops, and with `sights` also the triangles and the reciprocal sights."""
     network = model.network
     observations, measured = network.observations, ~np.isnan(network.observations.value)
-    covariance = model.correlations(at.geometry, at.state.parameters).covariance(at.sd)
+    covariance = model.stochastic.correlations(at.geometry, at.state.parameters).covariance(at.sd)
 
     def rows_of(test: Callable[[Kind], object]) -> Array:
         return (rows := observations.where(test))[measured[rows]]
@@ -40,7 +40,7 @@ def closure_findings(model: Model, at: Linearisation, sights: bool) -> Iterator[
         variance = ((sums @ covariance) * sums).sum(axis=1) + extra
         return _findings(network, check, sums, sums @ at.misclosure, np.sqrt(variance))
 
-    fixed, skewed, count = network.points.fixed, model.unknowns.skewed, len(observations)
+    fixed, skewed, count = network.points.fixed, model.unknowns.fixed_by_axis, len(observations)
     if len(rows := rows_of(lambda kind: kind.is_levelled)):
         control = np.flatnonzero(fixed[:, 2] & (~skewed | fixed.all(axis=1)))
         yield from judge(

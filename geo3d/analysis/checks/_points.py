@@ -74,7 +74,7 @@ def coincident_points(model: Model, at: Linearisation) -> Iterator[Finding]:
     """Find pairs of points in nearly the same place."""
     from scipy.spatial import KDTree
 
-    network, placed = model.network, np.flatnonzero(model.start.placed & model.roles.reach.any(axis=1))
+    network, placed = model.network, np.flatnonzero(model.start.has_position & model.roles.reach.any(axis=1))
     if len(placed) < 2:
         return
     distance, nearest = KDTree(at.state.xyz[placed]).query(at.state.xyz[placed], 2, distance_upper_bound=_NEAR)

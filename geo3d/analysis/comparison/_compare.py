@@ -11,7 +11,8 @@ import numpy as np
 
 from ..._progress import stage
 from ..._types import Array
-from ...adjustment import Fit, Start, best_fit, described, plain_variable
+from ..._variables import described, plain_variable
+from ...adjustment import Start, best_fit, label, set_up
 from ...errors import Geo3dError, Geo3dWarning, NotSolvableError
 from ...network import Network, as_network, input_variables
 from ..quality import solve
@@ -84,15 +85,15 @@ def _run(network: Network, choice: Choice) -> tuple["xr.Dataset", Array]:
 
         return design(changed, choice.frame), rows
     start = _controlled_solution(network, choice) if choice.is_free and not choice.fix else None
-    return solve(Fit.of(changed, choice.frame, start), explain=False).labelled(), rows
+    return label(solve(set_up(changed, choice.frame, start), explain=False)), rows
 
 
 def _controlled_solution(network: Network, choice: Choice) -> Start | None:
     """Give the points as the control puts them. A free network rests on those, so that only its shape differs."""
     with suppress(NotSolvableError):
-        fit = best_fit(Fit.of(network.with_settings(**choice.settings), choice.frame))
+        fit = best_fit(set_up(network.with_settings(**choice.settings), choice.frame))
         if not fit.failure:
-            return replace(fit.model.start, xyz=fit.at.state.xyz, geoid=fit.at.state.geoid)
+            return replace(fit.model.start, xyz=fit.at.state.xyz, geoid=fit.at.state.geoid, doubts=fit.doubts)
     return None
 
 

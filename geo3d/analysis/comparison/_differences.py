@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
-from ...adjustment import described, stored_places
+from ..._variables import described
+from ...adjustment import stored_places
 from ...errors import counted, listing
 from ...frames import FLAT_HORIZON, Earth
 from ._choices import Choice
@@ -25,7 +26,7 @@ def difference_variables(results: Sequence["xr.Dataset"]) -> dict[str, Any]:
     earth = Earth.of(first.attrs["crs"]) if "crs" in first.attrs else None
     horizon = np.broadcast_to(FLAT_HORIZON, (*shift.shape[1:], 3))
     shift = np.einsum("nij,fnj->fni", earth.horizon(earth.from_ct(places[0].xyz)) if earth else horizon, shift)
-    known = np.stack([np.stack([one.placed, one.placed, one.raised], axis=-1) for one in places])
+    known = np.stack([np.stack([one.has_position, one.has_position, one.has_height], axis=-1) for one in places])
     known &= known[0]
     shift *= known
     length, covariance = np.linalg.norm(shift, axis=2), np.nan_to_num(first["covariance_neu"].to_numpy())

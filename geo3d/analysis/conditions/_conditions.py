@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._types import Array
+from ..._variables import OWN_UNIT, described
 from ..._version import __version__
-from ...adjustment import OWN_UNIT, UNCHECKED, described, global_variables, single_tests
+from ...adjustment import UNCHECKED, GlobalTest, ObservationTests
 from ...errors import InputError, NotSolvableError, listing
 from ...network import FORMAT_VERSION, Settings
 from ._derivatives import covariance_of, evaluate, jacobian
@@ -69,16 +70,16 @@ def adjust_conditions(
     values = np.array([observed[name] for name in names], dtype=float)
     residual, loads, tested, iterations = _iterate(conditions, names, values, given, misclosure, slopes)
     dof = len(misclosure)
-    summary = global_variables(checked, float(residual @ loads), dof)
-    factor = summary["variance_factor"][1]
-    scale = factor if checked.scales_by_fit(summary["global_test"][1]) else 1.0
+    summary = GlobalTest.of(checked, float(residual @ loads), dof)
+    factor = summary.variance_factor
+    scale = factor if checked.scales_by_fit(summary.verdict) else 1.0
     shares = given @ tested
     adjusted = scale * (given - shares @ given)
     variance = np.where(tested.diagonal() * spread**2 > UNCHECKED, tested.diagonal(), np.nan)
     along = "observation"
     variables = {
-        **summary,
-        **single_tests(checked, loads / np.sqrt(variance), variance, factor, dof),
+        **summary.variables(),
+        **ObservationTests.of(checked, loads / np.sqrt(variance), variance, summary).variables(),
         "defect": described((), 0, "rank defect"),
         "iterations": described((), iterations, "number of iterations"),
         "variance_scale": described((), scale, "what the cofactors are multiplied by: the variance factor, or 1"),

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...adjustment import described
+from ..._variables import described
 from ...errors import InputError
 from ...network import Alarm
 from ._displacements import BOTH, NEU

@@ -42,9 +42,9 @@ def aligned(series: Series, points: Array) -> Series:
 
 def _laid_on(epoch: Epoch, target: Array, known: Array) -> Epoch:
     """Move each free piece of an epoch towards `target`, of which the marked positions and heights count."""
-    chart, needed = epoch.fit.problem.rank_model.geometry, False
+    chart, needed = epoch.fit.problem.datum.flattened.geometry, False
     here, there = ((xyz - chart.origin) @ chart.axes.T for xyz in (epoch.fit.at.state.xyz, target))
-    for defect in epoch.fit.problem.defects:
+    for defect in epoch.fit.problem.datum.defects:
         motions, points = defect.motions, defect.points
         solid = motions.count("tilt") == 2
         axes = [0, 1, 2] if solid else [0, 1]

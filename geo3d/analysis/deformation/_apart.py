@@ -47,7 +47,7 @@ def _transformed(series: Series, number: int, motions: Array, fitting: Array) ->
     slopes = slopes[:-1]
     right = np.zeros((epoch.normal.shape[0] + 1, motions.shape[2]))
     right[columns] = slopes.mT @ fitting
-    solved = np.vstack([epoch.fit.solver.solve(right[:-1]), np.zeros(motions.shape[2])])
+    solved = np.vstack([epoch.fit.covariance.times(right[:-1]), np.zeros(motions.shape[2])])
     spread = slopes @ solved[columns] * series.has[number, :, :, None]
     cross = motions @ spread.mT
     return np.asarray(motions @ np.einsum("nai,naj->ij", fitting, spread) @ motions.mT - cross - cross.mT)

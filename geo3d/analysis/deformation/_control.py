@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Array
-from ...adjustment import reach_of, start_model
+from ...adjustment import model_of_all_rows, reach_of
 from ...network import Network, Observations, Points, System, Use, label, labels
 from ...observations import Reach
 
@@ -82,7 +82,7 @@ def _adjustable(network: Network, reach: Array, listed: bool) -> Array:
         found |= found.any(axis=0) & np.column_stack([points.has_position, points.has_height])
     elif (sloped := reach[:, 1] == Reach.WEAK).any() and not found[:, 1].any() and dimension is None:
         # Slope distances alone: the heights are unknowns if they are so in the network as it was given.
-        found[:, 1] = sloped & start_model(network, None)[0].roles.free[:, 2].any()
+        found[:, 1] = sloped & model_of_all_rows(network).roles.free[:, 2].any()
     elif dimension == 3:
         found[:, 1] |= sloped
     return np.asarray((found & [dimension != 1, dimension != 2])[:, [0, 0, 1]])

@@ -8,16 +8,15 @@ import numpy as np
 
 from ..._progress import stage
 from ..._types import Array
+from ..._variables import described, plain_variable
 from ..._version import __version__
 from ...adjustment import (
+    GlobalTest,
     Places,
     bound_frame,
     chosen_frame,
     coordinate_variables,
-    described,
     frame_attributes,
-    global_variables,
-    plain_variable,
     with_mapping,
 )
 from ...errors import Geo3dWarning, listing
@@ -52,7 +51,7 @@ def labelled(timeline: Timeline, reference: Reference, found: Displacements, fra
         **found.variables,
         **alarm_variables(series, settings.alarm, found.variables),
         **_stability(reference),
-        **global_variables(settings, found.chi_square, found.dof),
+        **GlobalTest.of(settings, found.chi_square, found.dof).variables(),
         "variance_scale": described((), found.levels.factor, "what the cofactors are multiplied by"),
         "years": described("epoch", timeline.years, "time since the first epoch, in years of 365.25 days"),
         "epoch_file": described("epoch", np.array(timeline.files, dtype=object), "the file that was given"),
@@ -111,7 +110,7 @@ def _coordinates(
     fits = [epoch.fit for epoch in series.epochs]
     xyz = series.xyz + np.einsum("enij,eni->enj", series.horizon, positions - series.offsets)
     geoid = series.spread([fit.at.state.geoid for fit in fits])
-    names = ("placed", "raised", "on_geoid", "by_geoid")
+    names = ("has_position", "has_height", "has_geoid", "orthometric")
     marks = {name: series.spread([getattr(fit.model.roles, name) for fit in fits]) for name in names}
     stable = np.isin(np.arange(len(series.ids)), reference.joint.stable if reference.joint else [])
     # A stable point is one point, to the last digit. An absent one needs some place, which is then blanked.
@@ -119,7 +118,7 @@ def _coordinates(
     xyz = np.where(same[..., None], series.at_home(xyz), xyz)
     geoid = np.where(same, series.at_home(geoid), geoid)
     chosen = chosen_frame(series.epochs[0].network, frame)
-    bound = bound_frame(network, chosen, series.at_home(xyz), series.at_home(marks["placed"]))
+    bound = bound_frame(network, chosen, series.at_home(xyz), series.at_home(marks["has_position"]))
     parts = []
     for number, present in enumerate(series.present):
         known = {name: mark[number] & present for name, mark in marks.items()}

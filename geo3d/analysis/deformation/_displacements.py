@@ -7,7 +7,8 @@ import numpy as np
 
 from ..._progress import stage
 from ..._types import Array
-from ...adjustment import described, ellipses
+from ..._variables import described
+from ...adjustment import ellipses
 from ...network import Settings
 from ._apart import Apart
 from ._congruence import Changes, Congruence

@@ -10,12 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from ..._types import Array
-from ...adjustment import Fit, global_variables
+from ..._variables import described
+from ...adjustment import Fit, GlobalTest, Problem, Solution, converge, set_up
 from ...errors import Geo3dError, NotSolvableError, listing
-from ...linalg import Cofactors, scaled_rows
+from ...linalg import scaled_rows
 from ...network import Network
 from ...results.deformation import RARE
-from ..quality import Solution, solve
+from ..quality import examine, solve
 from ._control import Released, held, without_sighted
 
 _EXACT = 1e3
@@ -58,7 +59,7 @@ class Epoch:
     @property
     def network(self) -> Network:
         """The network as it was adjusted."""
-        return self.fit.model.network
+        return self.fit.network
 
     @property
     def columns(self) -> Array:
@@ -93,62 +94,66 @@ class Epoch:
     def motions(self) -> Array:
         """How the points move under each motion of the datum defect, shape (n, 3, defect)."""
         problem, parts = self.fit.problem, [np.zeros((*self.columns.shape, 0))]
-        for defect in problem.defects:
+        for defect in problem.datum.defects:
             parts.append(np.zeros((*self.columns.shape, defect.fields.shape[2])))
-            turn = problem.rank_model.true.horizon[defect.points] @ problem.rank_model.transport[defect.points].mT
-            parts[-1][defect.points] = turn @ defect.fields
+            parts[-1][defect.points] = problem.datum.flattened.in_horizon(defect.points, defect.fields)
         return np.asarray(np.concatenate(parts, axis=2) * (self.columns >= 0)[:, :, None])
 
     def moved_to(self, xyz: Array) -> "Epoch":
         """Give the epoch adjusted again, with the same weights, on the datum of the Cartesian positions `xyz`."""
         model = self.fit.model
-        fit = Fit.of(model.network, model.frame, replace(model.start, xyz=xyz))
+        fit = Fit.at_start(self.fit.problem.restarted(replace(model.start, xyz=xyz)))
         if model.sd_factor is not None:
-            fit.rescale(model.sd_factor)
-        fit.reweigh(self.fit.inflation)
-        fit.converge()
+            fit = fit.rescaled(model.sd_factor)
+        fit = converge(fit.reweighted(self.fit.inflation))
         return replace(self, fit=fit, cofactors=_cofactors(fit))
 
 
 def adjusted_alone(label: str, epoch: Released, frame: Any) -> Epoch:
     """Adjust an epoch as a free network, with the search for blunders and wrong weights that its settings ask for."""
     try:
-        fit, control = _free_fit(epoch, frame)
-        solution = _solved(fit)
+        problem, control, notes = _free_problem(epoch, frame)
+        solution = _solved(problem)
     except Geo3dError as error:
-        raise type(error)(f"epoch {label}: {error}") from None
-    fit, variables = solution.fit, solution.variables
-    scale = variables["variance_scale"][1]
-    cofactors = np.nan_to_num(variables["covariance_neu"][1]) / scale if scale > 0 else _cofactors(fit)
+        first, *others = error.findings
+        raise type(error)(first.within(f"epoch {label}"), *others) from None
+    fit = solution.fit
+    variables = solution.global_test.variables() | solution.tests.variables()
+    variables["rejected"] = described("observation", fit.rejected, "left out by data snooping")
+    for annex in solution.annexes:
+        variables |= annex.variables()
     marks = epoch.candidates, control, epoch.listed
-    return Epoch(label, fit, variables, solution.method, fit.model.notes, *marks, fit.model.start.xyz, cofactors)
+    notes += [finding.text for finding in solution.findings]
+    return Epoch(label, fit, variables, solution.method, notes, *marks, fit.model.start.xyz, _cofactors(fit))
 
 
-def _solved(fit: Fit) -> Solution:
+def _solved(problem: Problem) -> Solution:
     """Solve, but spare the search for causes where the outliers are those that chance gives in any large network."""
-    settings = fit.model.network.settings
+    settings = problem.model.network.settings
     if settings.snoop or settings.robust or settings.variance_components:
-        return solve(fit)
-    solution = solve(fit, explain=False)
-    w = solution.variables["w"][1]
+        return solve(problem)
+    solution = solve(problem, explain=False)
+    w = solution.tests.w
     chance = math.erfc(np.fmax.reduce(np.abs(w), initial=0) / math.sqrt(2)) * len(w)
-    return solve(solution.fit) if chance < RARE else solution
+    return examine(solution.fit) if chance < RARE else solution
 
 
 def planned(epoch: Released, frame: Any) -> Epoch:
     """Give an epoch that is only planned: it has its equations, but no residuals."""
-    fit, control = _free_fit(epoch, frame)
-    variables, marks = global_variables(epoch.network.settings, 0.0, 0), (epoch.candidates, control, epoch.listed)
+    problem, control, _ = _free_problem(epoch, frame)
+    fit = Fit.at_start(problem)
+    variables = GlobalTest.of(epoch.network.settings, 0.0, 0).variables()
+    marks = epoch.candidates, control, epoch.listed
     return Epoch("of the plan", fit, variables, "", [], *marks, fit.model.start.xyz, _cofactors(fit))
 
 
-def _free_fit(epoch: Released, frame: Any) -> tuple[Fit, Array]:
+def _free_problem(epoch: Released, frame: Any) -> tuple[Problem, Array, list[str]]:
     """Set an epoch up, and tell which coordinates it holds: a list's fixed ones, or control that cannot be let go."""
     everything = np.ones_like(epoch.candidates)
     if epoch.listed:
-        return _fit_on(held(epoch), everything, frame), epoch.control
+        return _problem_on(held(epoch), everything, frame), epoch.control, []
     try:
-        return _on_candidates(epoch, frame), np.zeros_like(epoch.control)
+        return _on_candidates(epoch, frame), np.zeros_like(epoch.control), []
     except NotSolvableError as error:
         if not epoch.control.any():
             raise
@@ -156,34 +161,32 @@ def _free_fit(epoch: Released, frame: Any) -> tuple[Fit, Array]:
     rest, sighted = without_sighted(epoch)
     if len(sighted):
         with suppress(NotSolvableError):
-            fit = _on_candidates(rest, frame)
-            fit.model.notes.append(
+            note = (
                 f"one observation alone cannot show whether {listing(epoch.network.points.ids[sighted])} stood still, "
                 "so the rows to it take no part; measure a distance too, or confirm that with use = no"
             )
-            return fit, np.zeros_like(epoch.control)
-    fit = _fit_on(held(epoch), everything, frame)
-    fit.model.notes.append(
+            return _on_candidates(rest, frame), np.zeros_like(epoch.control), [note]
+    note = (
         "the fixed points are held as given, and so are not tested, because the network falls apart without them: "
-        f"{str(failure).splitlines()[0].rpartition('; ')[0] or failure}; observe those points fully, or switch their "
+        f"{failure.findings[0].statement}; observe those points fully, or switch their "
         "rows off with use = no"
     )
-    return fit, epoch.control
+    return _problem_on(held(epoch), everything, frame), epoch.control, [note]
 
 
-def _on_candidates(epoch: Released, frame: Any) -> Fit:
+def _on_candidates(epoch: Released, frame: Any) -> Problem:
     """Set up a free network on its candidates, where all epochs agree best; on all points if those are too few."""
     if epoch.candidates.any():
         with suppress(NotSolvableError):
-            return _fit_on(epoch.network, epoch.candidates, frame)
-    return _fit_on(epoch.network, np.ones_like(epoch.candidates), frame)
+            return _problem_on(epoch.network, epoch.candidates, frame)
+    return _problem_on(epoch.network, np.ones_like(epoch.candidates), frame)
 
 
-def _fit_on(network: Network, marks: Array, frame: Any) -> Fit:
+def _problem_on(network: Network, marks: Array, frame: Any) -> Problem:
     datum = np.repeat(marks[:, None], 3, axis=1)
-    return Fit.of(network._replace(points=replace(network.points, datum=datum)), frame)
+    return set_up(network._replace(points=replace(network.points, datum=datum)), frame)
 
 
 def _cofactors(fit: Fit) -> Array:
-    slopes = fit.at.geometry.horizon @ fit.at.tangents
-    return np.asarray(slopes @ Cofactors(fit.solver).among(fit.model.unknowns.columns.points) @ slopes.mT)
+    horizon = fit.at.geometry.horizon
+    return np.asarray(horizon @ fit.covariance.of_points() @ horizon.mT)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..._types import Array, ArrayLike
-from ...adjustment import global_variables
+from ...adjustment import GlobalTest
 from ...network import Settings
 
 _LEAST_FACTOR = 1e-6
@@ -26,7 +26,7 @@ class Levels:
     @staticmethod
     def of(settings: Settings, chi_square: float, dof: int) -> "Levels":
         """Give the tests after an adjustment, whose variance factor counts if the settings scale by it."""
-        if not settings.scales_by_fit(global_variables(settings, chi_square, dof)["global_test"][1]):
+        if not settings.scales_by_fit(GlobalTest.of(settings, chi_square, dof).verdict):
             return Levels(1.0, 0, settings.significance, settings.power)
         return Levels(max(chi_square / dof, _LEAST_FACTOR), dof, settings.significance, settings.power)
 

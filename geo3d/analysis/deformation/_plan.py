@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._types import Array
-from ...adjustment import described
+from ..._variables import described
 from ...network import Network
 from ._control import released
 from ._displacements import displacements

@@ -13,7 +13,7 @@ from scipy.sparse import csgraph
 
 from ..._types import Array
 from ...errors import NotSolvableError, listing
-from ...linalg import Cholesky, SelectedInverse, available_memory, normal_matrix
+from ...linalg import SelectedInverse, available_memory
 from ._epoch import Epoch
 
 _BYTES = 60
@@ -39,12 +39,12 @@ class Reduction:
     """
 
     def __init__(self, epoch: Epoch, joint: Array, count: int, offsets: Array) -> None:
-        (design, residual), tree, whole = epoch.whitened, epoch.fit.problem.tree, epoch.normal
+        (design, residual), whole = epoch.whitened, epoch.normal
         own, shared = joint < 0, np.flatnonzero(joint >= 0)
         pick = sparse.csr_array((np.ones(len(shared)), (shared, joint[shared])), shape=(len(joint), count))
         keep, diagonal = sparse.diags_array(own * 1.0, format="csr"), whole.diagonal()
         reference = np.where(diagonal > 0, diagonal, 1.0)
-        self._factor = Cholesky(tree, normal_matrix(tree, design @ keep), reference, reference * ~own)
+        self._factor = epoch.fit.problem.factor(design @ keep, reference, reference * ~own)
         if len(failed := self._factor.failed):
             raise NotSolvableError(
                 f"epoch {epoch.label}: the stable points do not determine "

@@ -112,5 +112,5 @@ def _candidates(series: Series, notes: list[str]) -> Array:
 
 
 def _defect(series: Series) -> str:
-    defects = [defect for epoch in series.epochs for defect in epoch.fit.problem.defects]
+    defects = [defect for epoch in series.epochs for defect in epoch.fit.problem.datum.defects]
     return listing(dict.fromkeys(motion for defect in defects for motion in defect.motions)) or "datum"

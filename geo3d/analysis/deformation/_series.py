@@ -50,7 +50,7 @@ class Series:
         origin, horizon = self.at_home(self.xyz), self.at_home(self.horizon)
         self.offsets = np.einsum("nij,enj->eni", horizon, self.xyz - origin)
         # A levelled point may have no position, and a borrowed geoid height; only its orthometric height is its own.
-        levelled = self.spread([epoch.fit.model.roles.by_geoid for epoch in epochs]).any(axis=0)
+        levelled = self.spread([epoch.fit.model.roles.orthometric for epoch in epochs]).any(axis=0)
         heights = self.spread([epoch.fit.at.geometry.geodetic[:, 2] for epoch in epochs])
         heights -= levelled * self.spread([epoch.fit.at.state.geoid for epoch in epochs])
         self.offsets[:, :, 2] = heights - self.at_home(heights)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._types import Array
-from ...adjustment import described
+from ..._variables import described
 from ._epoch import Epoch
 from ._levels import variances_agree
 from ._series import Series

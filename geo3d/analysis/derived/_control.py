@@ -11,7 +11,6 @@ from ..._types import Array
 from ...adjustment import Fit, restored
 from ...errors import InputError, listing
 from ...network import LARGEST_CLUSTER, Network, Observations, Points, System, as_network, label, labels
-from ._covariance import cofactors_of, quantities
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -41,7 +40,7 @@ def with_control(
         What messages and the result's ``source_file`` call the earlier result.
     """
     network, fit = as_network(network), restored(result)
-    earlier = fit.model.network
+    earlier = fit.network
     _check_datum(network, earlier, name)
     if points is None:
         seen = fit.model.roles.reach.any(axis=1) | earlier.points.fixed.any(axis=1)
@@ -63,9 +62,9 @@ def with_control(
     if not len(point):
         return network._replace(points=table)
     kinds, codes = np.unique(axes[point, axis], return_inverse=True)
-    parts = [quantities(fit, kind, old[point[codes == code]]) for code, kind in enumerate(kinds)]
+    parts = [fit.covariance.quantities(kind, old[point[codes == code]]) for code, kind in enumerate(kinds)]
     order = np.argsort(np.argsort(codes, kind="stable"))
-    covariance = cofactors_of(fit, sparse.vstack([part.gradient for part in parts], format="csr")[order])
+    covariance = fit.covariance.of(sparse.vstack([part.gradient for part in parts], format="csr")[order])
     sd = np.sqrt(np.abs(covariance.diagonal()))
     if not sd.all() or np.linalg.eigvalsh(covariance / np.outer(sd, sd))[0] < 1e-10:
         raise InputError(
@@ -132,12 +131,12 @@ def _merged_points(network: Network, earlier: Network, old: Array, free: Array, 
 
 def _axes(fit: Fit, points: Array) -> Array:
     """Name the kind of coordinate for each free axis of the points, shape (n, 3); blank for the others."""
-    network, roles = fit.model.network, fit.model.roles
+    network, roles = fit.network, fit.model.roles
     site, free = network.site, roles.free[points]
-    systems = np.where(free.all(axis=1) & ~roles.by_geoid[points], System.CARTESIAN, System.GEODETIC)
-    systems = np.where(fit.model.unknowns.skewed[points], network.points.fix_system[points], systems)
+    systems = np.where(free.all(axis=1) & ~roles.orthometric[points], System.CARTESIAN, System.GEODETIC)
+    systems = np.where(fit.model.unknowns.fixed_by_axis[points], network.points.fix_system[points], systems)
     axes = np.empty(free.shape, dtype=object)
     for system in np.unique(systems):
         axes[systems == system] = site.axes if site.earth is None else site.frame(system).axes
-    axes[(axes == "height") & roles.by_geoid[points, None]] = "orthometric_height"
+    axes[(axes == "height") & roles.orthometric[points, None]] = "orthometric_height"
     return np.where(free, axes, "")

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._types import Array
-from ...adjustment import restored
-from ._covariance import Solved, tied
+from ...adjustment import covariance_with_sideshots, restored
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,12 +21,11 @@ def pair_ellipses(result: "xr.Dataset", points: Array) -> Iterator[tuple[Array, 
     An ellipse is in the horizon of the first point. It is infinite between two pieces that nothing ties together.
     """
     fit, scale = restored(result), float(result["variance_scale"])
-    solved = Solved(fit)
-    columns, tangents = solved.columns.points[points], solved.tangents[points]
+    solved = covariance_with_sideshots(fit)
     horizon = solved.geometry.horizon[points]
     own = horizon.mT @ np.nan_to_num(result["covariance_neu"].to_numpy()[points]) @ horizon
-    in_space = solved.chained(columns.repeat(3, axis=0), tangents.reshape(-1, 3))
-    level = solved.chained(columns.repeat(2, axis=0), (horizon[:, :2] @ tangents).reshape(-1, 3))
+    in_space = solved.position_gradient(points, np.eye(3))
+    level = solved.position_gradient(points, horizon[:, :2])
     step = 1 + _ROOM // max(len(points), solved.size // 3, 1)
     for start in range(0, len(points) - 1, step):
         axes = horizon[start : start + step, :2]
@@ -40,7 +38,11 @@ def pair_ellipses(result: "xr.Dataset", points: Array) -> Iterator[tuple[Array, 
         )
         major = np.sqrt(np.maximum((north + east) / 2 + np.hypot((north - east) / 2, both), 0))
         first, second = points[start + first], points[start + second]
-        yield first, second, np.where(tied(fit, solved.anchor[first], solved.anchor[second])[0], major, np.inf)
+        yield (
+            first,
+            second,
+            np.where(fit.problem.datum.are_tied(solved.anchor[first], solved.anchor[second])[0], major, np.inf),
+        )
 
 
 def _element(axes: Array, own: Array, cross: Array, row: int, column: int) -> Array:

@@ -1,25 +1,26 @@
 """A result in another frame, or on another datum."""
 
+import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...adjustment import (
     MAP_VARIABLES,
-    Assessment,
+    Solution,
     bound_frame,
     chosen_frame,
+    converge,
     coordinate_variables,
-    dataset,
-    degrees_of_freedom,
     frame_attributes,
-    result_variables,
+    label,
     stored_places,
     weighted_like,
     with_mapping,
 )
-from ...errors import InputError
+from ...errors import Geo3dWarning, InputError
 from ...frames import Grid, MapPlane, Projected
 from ...network import stored_network
 from ..reformulation._datums import refixed, released
@@ -42,7 +43,7 @@ def to_frame(result: "xr.Dataset", frame: Any) -> "xr.Dataset":
         A `Frame`, a name such as ``"utm"``, or a projected CRS on the network's datum.
     """
     places, network = stored_places(result), stored_network(result)
-    frame = bound_frame(network, chosen_frame(network, frame), places.xyz, places.placed)
+    frame = bound_frame(network, chosen_frame(network, frame), places.xyz, places.has_position)
     if isinstance(frame, Grid | MapPlane):
         frame = Projected(frame.crs)
     adjusted_in = result.attrs.get("adjusted_in", result.attrs["frame_definition"])
@@ -88,7 +89,7 @@ def to_datum(
     )
     network = refixed(network, fix)[0] if fix else network
     fit, planned = weighted_like(result, network, rows), result.attrs["result_type"] == "plan"
-    if (dof := degrees_of_freedom(fit)) != (before := int(result["dof"])):
+    if (dof := fit.dof) != (before := int(result["dof"])):
         cause, remedy = "the result's control", "adjust it with fewer fixed points first, or use compare"
         if dof > before:
             cause, remedy = "fix", "hold fewer coordinates, or adjust again with them fixed"
@@ -98,11 +99,11 @@ def to_datum(
         )
     bias, robust = 1.0, "robust_weight" in result
     if not planned:
-        fit.converge()
+        fit = converge(fit)
         if robust and (squares := float(result["chi_square"])) > 0:
-            bias = float(np.sum(fit.weights.whiten(fit.at.misclosure) ** 2)) / squares
-    fit.model.notes.clear()
-    moved = dataset(fit, result_variables(fit, Assessment(fit), planned, bias or 1.0))
+            bias = fit.weights.squares(fit.at.misclosure) / squares
+    with warnings.catch_warnings(action="ignore", category=Geo3dWarning):  # The result keeps those that it had.
+        moved = label(replace(Solution.of(fit, planned), chi_square_bias=bias or 1.0))
     kept = [name for name in map(str, result) if name.startswith(_ESTIMATES) or (robust and name in _TESTS)]
     if not robust and (result["rejected"].any() or "robust_variance_factor" in result):
         kept.append("outlier")  # Snooping has judged these.

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._types import Array
-from ...adjustment import described, plain_variable, stored_places
+from ..._variables import described, plain_variable
+from ...adjustment import stored_places
 from ...errors import counted
 from ...network import Network, stored_network
 from ._check import exceeds

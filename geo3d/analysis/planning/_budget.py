@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._types import Array
-from ...adjustment import described
+from ..._variables import described
 from ...errors import InputError, NotSolvableError, listing, suggestion
 from ..conditions._derivatives import covariance_of, jacobian
 from ._margin import margin

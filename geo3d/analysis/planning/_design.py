@@ -1,10 +1,12 @@
 """Preanalysis: the precision and the reliability of a network, before it is measured."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...adjustment import Fit, dataset, report_doubts
+from ...adjustment import Fit, label, set_up, with_doubts_reported
+from ...errors import Finding
 from ...network import Network, as_network
 from ._acceptance import judged
 from ._columns import rounds_of
@@ -43,36 +45,47 @@ def design(plan: Network, frame: Any = None, **settings: Any) -> "xr.Dataset":
     'The plan meets the requirement at 95 %: up is 1.96 mm at B, against 2 mm.'
     """
     plan = as_network(plan)
-    fit = Fit.of(plan.with_settings(**settings), frame)
-    report_doubts(fit)
-    return plan_dataset(Standing(fit))
+    problem = set_up(plan.with_settings(**settings), frame)
+    return plan_dataset(Standing(with_doubts_reported(Fit.at_start(problem))))
 
 
 def plan_dataset(standing: Standing, variables: dict[str, Any] | None = None, **attributes: Any) -> "xr.Dataset":
     """Give the result of a plan, with further `variables` and `attributes`."""
-    fit, observations = standing.fit, standing.network.observations
-    if fit.is_nonlinear:
-        fit.model.notes.append(
-            "some measured values are far from what the coordinates give, and a preanalysis does not move points; "
-            "run geo3d check, and correct the coordinates or the values"
-        )
-    if len(rows := np.flatnonzero((rounds_of(observations) > 1) & observations.default_sd)):
-        fit.model.notes.append(
-            f"{observations.place(rows[0])}: the instrument's standard deviation is taken to be that of the mean of "
-            "all the rounds; if it is that of one round, set rounds to 1 or fill in sd"
-        )
-    for family in ("orientation", "rotation_up"):
-        rows = observations.taking(family)
-        sets, planned = fit.model.parameters.index(family, rows), np.isnan(observations.value[rows])
-        if sets is not None and len(late := rows[planned & np.isin(sets, sets[~planned])]):
-            fit.model.notes.append(
-                f"{observations.place(late[0])}: planned directions share a set, and so an orientation, with measured "
-                "ones; if the instrument will be set up anew, give them another name under set"
-            )
-    every = standing.variables | (variables or {})
+    more = dict(variables or {})
     if standing.network.settings.detectable:
         from ..deformation import detectable_variables
 
-        every |= detectable_variables(standing.network, fit.model.frame)
-    result = dataset(fit, every, result_type="plan", verdict=standing.verdict(), **attributes)
+        more |= detectable_variables(standing.network, standing.fit.model.frame)
+    solution = standing.solution.with_findings(*_plan_findings(standing.fit))
+    result = label(solution, more, verdict=standing.verdict(), **attributes)
     return judged(result) if limits_of(standing.network.settings) else result
+
+
+def _plan_findings(fit: Fit) -> Iterator[Finding]:
+    observations = fit.network.observations
+    if fit.nonlinear.any():
+        statement = (
+            "some measured values are far from what the coordinates give, and a preanalysis does not move points"
+        )
+        remedy = "run geo3d check, and correct the coordinates or the values"
+        yield fit.model.finding("far-from-plan", statement, remedy, rows=np.flatnonzero(fit.nonlinear))
+    rows = np.flatnonzero((rounds_of(observations) > 1) & observations.default_sd)
+    if len(rows):
+        statement = (
+            f"{observations.place(rows[0])}: the instrument's standard deviation is taken to be that of the mean of "
+            "all the rounds"
+        )
+        remedy = "if it is that of one round, set rounds to 1 or fill in sd"
+        yield fit.model.finding("sd-of-mean", statement, remedy, rows=rows)
+    for name in ("orientation", "rotation_up"):
+        rows = observations.taking(name)
+        sets = fit.model.parameters.index(name, rows)
+        planned = np.isnan(observations.value[rows])
+        late = rows[planned & np.isin(sets, sets[~planned])]
+        if len(late):
+            statement = (
+                f"{observations.place(late[0])}: planned directions share a set, and so an orientation, with measured "
+                "ones"
+            )
+            remedy = "if the instrument will be set up anew, give them another name under set"
+            yield fit.model.finding("shared-set", statement, remedy, rows=late)

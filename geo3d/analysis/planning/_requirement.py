@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..._types import Array
-from ...adjustment import Assessment, Fit, described, result_variables
+from ..._variables import described
+from ...adjustment import Fit, Solution
 from ...errors import InputError, listing
 from ...network import Network, Settings, Use
 from ._check import Check
@@ -154,7 +155,16 @@ class Standing(Judgement):
     """The precision of a fit as a plan, and how that stands against the requirement."""
 
     def __init__(self, fit: Fit) -> None:
-        self.fit, self.variables = fit, result_variables(fit, Assessment(fit), planned=True)
+        self.fit = fit
+        self.solution = solution = Solution.of(fit, planned=True)
+        self.variables = {
+            **solution.precision.point_variables(),
+            **solution.precision.line_variables(fit.network.points.ids),
+            **solution.global_test.variables(),
+            "redundancy": described("observation", solution.reliability.redundancy, "redundancy number"),
+            "rejected": described("observation", fit.rejected, "left out"),
+            "state_xyz": described("point", fit.at.state.xyz, "Cartesian position"),
+        }
         model = fit.model
         super().__init__(
             model.network,

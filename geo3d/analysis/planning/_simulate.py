@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...adjustment import Fit, report_doubts
+from ...adjustment import Fit, set_up, with_doubts_reported
 from ...errors import InputError
 from ...network import Network, as_network
 from ...units import wrap, wrap_positive
@@ -41,12 +41,12 @@ def simulate(
         raise InputError(f"noise = {noise!r}: this takes a factor that is not negative, like 1")
     observations, random = plan.observations, np.random.default_rng(seed)
     every = replace(observations, use=np.zeros_like(observations.use), sd=np.nan_to_num(observations.sd))
-    fit = Fit.of(plan._replace(observations=every), frame)
-    report_doubts(fit)
+    fit = with_doubts_reported(Fit.at_start(set_up(plan._replace(observations=every), frame)))
     kept = ~np.isnan(observations.value) & keep_measured
     value = fit.at.computed + noise * fit.weights.correlate(random.standard_normal(len(fit.at.sd))) * fit.at.sd
     rows = observations.taking("orientation")
-    if (sets := fit.model.parameters.index("orientation", rows)) is not None:
+    if len(rows):
+        sets = fit.model.parameters.index("orientation", rows)
         turns = random.uniform(0, 2 * np.pi, sets.max() + 1)
         turns[sets[kept[rows]]] = 0  # Such a set has the orientation of its measured rows.
         value[rows] -= turns[sets]

@@ -1,5 +1,5 @@
 """Finding what is wrong with the observations: blunders, wrong weights, and likely causes."""
 
-from ._solution import Solution, solve
+from ._examine import examine, solve
 
-__all__ = ["Solution", "solve"]
+__all__ = ["examine", "solve"]

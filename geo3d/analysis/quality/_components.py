@@ -4,15 +4,18 @@ At the solution each group's weighted squares equal its redundancy. Förstner's 
 Newton steps with the average information matrix finish; the inverse of that matrix is the precision.
 """
 
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from ..._progress import stage
-from ..._types import Array
-from ...adjustment import Assessment, Fit, described
-from ...errors import InputError, listing
+from ..._types import Array, Frozen, Sparse
+from ..._variables import Variables, described, labels_along
+from ...adjustment import Fit, Solution, converge
+from ...errors import Finding, InputError, listing
+from ...linalg import scaled_rows
 from ._groups import variance_groups
 from ._influence import misfit_matrix
 
@@ -30,89 +33,95 @@ _FADED, _LEAST_FACTOR, _NO_REDUNDANCY = 0.2, 2e-3, 1e-4
 """A shrinking group is given up below this redundancy or this factor, and any group if its redundancy is rounding."""
 
 
-class VarianceComponents:
-    """The groups of a fit, and their factors."""
+@dataclass(frozen=True, eq=False)
+class VarianceComponents(Frozen):
+    """For each group: its name, its factor with the sd of that, its redundancy, and whether it could be estimated."""
 
-    def __init__(self, fit: Fit) -> None:
-        self._fit, observations = fit, fit.model.network.observations
-        self._rows = np.flatnonzero(~observations.exact)
-        self._group, self._names = variance_groups(observations, self._rows)
-        if len(self._names) > MOST_GROUPS:
-            raise InputError(
-                f"variance components: there are {len(self._names):,} groups, but the limit is {MOST_GROUPS:,}; "
-                "give more rows the same group"
+    names: Array
+    factor: Array
+    sd: Array
+    redundancy: Array
+    estimated: Array
+    converged: bool
+
+    def findings(self) -> Iterator[Finding]:
+        """Name the factors that cannot be relied on."""
+        if not self.estimated.all():
+            statement = (
+                f"the residuals say too little about the precision of {listing(self.names[~self.estimated])}, so the "
+                "given standard deviations stay"
             )
-        self._factor, self._redundancy = np.ones(len(self._names)), np.zeros(len(self._names))
-        self._sd, self._live = np.full(len(self._names), np.nan), np.ones(len(self._names), dtype=bool)
-        self._converged = False
+            yield Finding("weak-variance-component", statement, "merge small groups with the column group")
+        if not self.converged:
+            statement = "the variance components were still changing when their iteration ended"
+            yield Finding("weak-variance-component", statement, "merge some groups")
+        vague = self.sd > 0.3 * self.factor
+        if vague.any():
+            statement = f"the factor of {listing(self.names[vague])} is uncertain by over 30 %"
+            yield Finding("weak-variance-component", statement, "merge small groups")
 
-    def _sums(self, values: Array) -> Array:
-        return np.bincount(self._group, values[self._rows], len(self._names))
-
-    def _rescale(self, factor: Array) -> None:
-        self._factor, by_row = factor, np.ones(len(self._fit.at.sd))
-        by_row[self._rows] = factor[self._group]
-        self._fit.rescale(by_row)
-
-    @stage("variance components")
-    def estimate(self, assessment: Assessment) -> Assessment:
-        """Iterate the factors from a converged fit with its `assessment`, and give that of the fit with them."""
-        fit, self._converged = self._fit, False
-        self._live[:] = True
-        residual, last, damping = fit.at.misclosure, np.zeros(len(self._names)), np.ones(len(self._names))
-        many = len(self._names) > _MANY
-        for _ in range(_ROUNDS_OF_MANY if many else _ROUNDS):
-            self._redundancy = self._sums(assessment.reliability.redundancy)
-            squares = self._sums(residual * fit.weights.weigh(residual))
-            # A factor on its way to zero takes the group's redundancy with it, and would claim perfect observations.
-            fading = (squares < self._redundancy) & ((self._redundancy < _FADED) | (self._factor < _LEAST_FACTOR))
-            lost = self._live & (fading | (self._redundancy < _NO_REDUNDANCY))
-            self._live &= ~lost
-            step, information = self._step(residual, squares)
-            enough = np.maximum(_SETTLED, many * _SETTLED_SD * np.sqrt(2 / np.maximum(self._redundancy, _FADED)))
-            if np.all(np.abs(step) < enough) and np.all(self._factor[lost] == 1):
-                self._converged = True
-                break
-            # The likelihood of a small group is flat, and its steps may swing.
-            damping, last = np.where(step * last < 0, damping / 2, np.minimum(1.5 * damping, 1)), step
-            self._rescale(np.where(self._live, self._factor * np.exp(damping * step / 2), 1.0))
-            # New weights move the points so little that one linearisation serves.
-            assessment, residual = Assessment(fit), fit.linear_residual()
-        self._sd[:] = np.nan
-        self._sd[self._live] = self._factor[self._live] * np.sqrt(np.linalg.inv(information).diagonal() / 2)
-        solver = fit.solver
-        fit.converge()
-        return assessment if fit.solver is solver else Assessment(fit)
-
-    def _step(self, residual: Array, squares: Array) -> tuple[Array, Array]:
-        """Give the change in the logarithm of each variance, and twice the information on those of the live groups."""
-        live, step = np.flatnonzero(self._live), np.zeros(len(self._names))
-        squares, redundancy = squares[live], self._redundancy[live]
-        parts = sparse.csr_array((residual[self._rows], (self._rows, self._group)), (len(residual), len(step)))
-        # A trace of damping keeps the matrix regular where two groups cannot be told apart.
-        information = misfit_matrix(self._fit, parts[:, live]) + np.diag(1e-4 * redundancy)
-        step[live] = np.log(np.clip(squares / redundancy, 1e-2, 1e4))
-        near = np.abs(step[live]) < _NEAR
-        step[live[near]] = np.clip(
-            np.linalg.solve(information[np.ix_(near, near)], (squares - redundancy)[near]), -1, 1
-        )
-        return step, information
-
-    def variables(self) -> dict[str, Any]:
-        """Give the result's variables along ``group``, and note the factors that cannot be relied on."""
-        notes, names = self._fit.model.notes, np.asarray(self._names, dtype=object)
-        if not self._live.all():
-            notes.append(
-                f"the residuals say too little about the precision of {listing(names[~self._live])}, so the given "
-                "standard deviations stay; merge small groups with the column group"
-            )
-        if not self._converged:
-            notes.append("the variance components were still changing when their iteration ended; merge some groups")
-        if (vague := self._sd > 0.3 * self._factor).any():
-            notes.append(f"the factor of {listing(names[vague])} is uncertain by over 30 %; merge small groups")
+    def variables(self) -> Variables:
+        """Give the result's variables along ``group``."""
         return {
-            "group": ("group", names),
-            "group_factor": described("group", self._factor, "estimated sd over given sd", "1"),
-            "group_factor_sd": described("group", self._sd, "standard deviation of the factor", "1"),
-            "group_redundancy": described("group", self._redundancy, "sum of the group's redundancy numbers", "1"),
+            "group": labels_along("group", self.names),
+            "group_factor": described("group", self.factor, "estimated sd over given sd", "1"),
+            "group_factor_sd": described("group", self.sd, "standard deviation of the factor", "1"),
+            "group_redundancy": described("group", self.redundancy, "sum of the group's redundancy numbers", "1"),
         }
+
+
+@stage("variance components")
+def estimate_variance_components(
+    solution: Solution, earlier: VarianceComponents | None
+) -> tuple[Solution, VarianceComponents]:
+    """Iterate the factors of a converged solution, which has the `earlier` ones, and give the solution with them."""
+    observations = solution.fit.network.observations
+    rows = np.flatnonzero(~observations.exact)
+    group, names = variance_groups(observations, rows)
+    if len(names) > MOST_GROUPS:
+        statement = f"variance components: there are {len(names):,} groups, but the limit is {MOST_GROUPS:,}"
+        raise InputError(Finding("many-groups", statement, "give more rows the same group"))
+    membership = sparse.csr_array((np.ones(len(rows)), (rows, group)), (len(observations), len(names)))
+    many = len(names) > _MANY
+    factor = earlier.factor if earlier else np.ones(len(names))
+    estimated = np.ones(len(names), dtype=bool)
+    damping = np.ones(len(names))
+    last_step = np.zeros(len(names))
+    residual = solution.residual
+    for _ in range(_ROUNDS_OF_MANY if many else _ROUNDS):
+        redundancy = membership.T @ solution.reliability.redundancy
+        squares = membership.T @ (residual * solution.fit.weights.weigh(residual))
+        # A factor on its way to zero takes the group's redundancy with it, and would claim perfect observations.
+        fading = (squares < redundancy) & ((redundancy < _FADED) | (factor < _LEAST_FACTOR))
+        lost = estimated & (fading | (redundancy < _NO_REDUNDANCY))
+        estimated &= ~lost
+        by_group = scaled_rows(membership[:, np.flatnonzero(estimated)], residual)
+        step = np.zeros(len(names))
+        step[estimated], information = _step(solution.fit, by_group, squares[estimated], redundancy[estimated])
+        enough = np.maximum(_SETTLED, many * _SETTLED_SD * np.sqrt(2 / np.maximum(redundancy, _FADED)))
+        converged = bool(np.all(np.abs(step) < enough) and np.all(factor[lost] == 1))
+        if converged:
+            break
+        # The likelihood of a small group is flat, and its steps may swing.
+        damping = np.where(step * last_step < 0, damping / 2, np.minimum(1.5 * damping, 1))
+        last_step = step
+        factor = np.where(estimated, factor * np.exp(damping * step / 2), 1.0)
+        # New weights move the points so little that one linearisation serves.
+        fit = solution.fit.rescaled(membership @ factor + observations.exact)
+        del solution  # Frees its factor before the next is made.
+        solution = Solution.of(fit)
+        residual = fit.linear_residual()
+    sd = np.full(len(names), np.nan)
+    sd[estimated] = factor[estimated] * np.sqrt(np.linalg.inv(information).diagonal() / 2)
+    components = VarianceComponents(np.asarray(names, dtype=object), factor, sd, redundancy, estimated, converged)
+    return solution.reassessed(converge(solution.fit)), components
+
+
+def _step(fit: Fit, residuals_by_group: Sparse, squares: Array, redundancy: Array) -> tuple[Array, Array]:
+    """Give the change in the logarithm of each group's variance, and twice the information on those."""
+    # A trace of damping keeps the matrix regular where two groups cannot be told apart.
+    information = misfit_matrix(fit, residuals_by_group) + np.diag(1e-4 * redundancy)
+    step = np.log(np.clip(squares / redundancy, 1e-2, 1e4))
+    near = np.abs(step) < _NEAR
+    step[near] = np.clip(np.linalg.solve(information[np.ix_(near, near)], (squares - redundancy)[near]), -1, 1)
+    return step, information

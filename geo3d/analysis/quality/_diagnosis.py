@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array
-from ...adjustment import Assessment, Fit, outliers
-from ...errors import NotSolvableError
+from ...adjustment import Fit, Reliability, Solution, outliers
+from ...errors import Finding, NotSolvableError
 from ._resistant import outvoted, resistant
 from ._robust_variance import robust_factors
 from .causes import Cause, likely_causes
@@ -24,25 +24,26 @@ class Diagnosis(NamedTuple):
 
     def explained(self, failure: NotSolvableError) -> NotSolvableError:
         """Add the causes to the error of a fit that does not converge."""
-        return NotSolvableError("\n".join([str(failure), *(f"likely cause: {cause.text}" for cause in self.causes)]))
+        likely = (Finding("likely-cause", f"likely cause: {cause.text}") for cause in self.causes)
+        return NotSolvableError(*failure.findings, *likely)
 
 
-def diagnose(fit: Fit, wanted: bool) -> tuple[Assessment, Diagnosis]:
+def diagnose(fit: Fit, wanted: bool) -> tuple[Solution, Diagnosis]:
     """Assess a fit, and look behind its outliers if that is `wanted`.
 
     A fit that does not converge is looked into only if a few gross blunders are to blame. Else its failure is raised.
     """
-    if fit.failure and (fit.model.start.guessed or not outvoted(fit)):
+    if fit.failure and (fit.doubts.guessed or not outvoted(fit)):
         raise fit.failure
-    assessment = Assessment(fit)
-    reliability, residual = assessment.reliability, fit.at.misclosure
+    solution = Solution.of(fit)
+    reliability, residual = solution.reliability, fit.at.misclosure
     if not fit.failure and not (wanted and outliers(fit, reliability, residual).any()):
-        return assessment, Diagnosis([], np.ones(1))
+        return solution, Diagnosis([], np.ones(1))
     steady = fit if fit.failure else resistant(fit, reliability.w(fit, residual))
     if steady is not fit:
-        reliability = Assessment(steady).reliability
+        reliability = Reliability.of(steady)
     if steady is not fit or fit.failure:
         residual = steady.linear_residual()
-    causes, left = likely_causes(steady, reliability.tested, residual)
+    causes, left = likely_causes(steady, reliability.test_variance, residual)
     bent = fit.failure or (steady is not fit and steady.nonlinear.any())
-    return assessment, Diagnosis(causes, robust_factors(steady, reliability, left), steady if bent else None)
+    return solution, Diagnosis(causes, robust_factors(steady, reliability, left), steady if bent else None)

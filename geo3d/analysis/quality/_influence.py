@@ -8,7 +8,6 @@ from scipy import sparse
 
 from ..._types import Array
 from ...adjustment import Fit
-from ...linalg import propagated
 
 QUARTILE = 0.6745
 """The median of |w| under the normal distribution."""
@@ -17,14 +16,14 @@ QUARTILE = 0.6745
 def misfit_matrix(fit: Fit, changes: Any) -> Array:
     """Give Cᵀ·(P − P·A·Q·Aᵀ·P)·C, the covariance of Cᵀ·P·v, for sparse changes C with a row for each observation."""
     # With its auxiliary unknowns a chain of correlated rows stays sparse.
-    design, own = fit.weights.extended(fit.at.design)
+    design, own = fit.weights.with_auxiliaries(fit.at.design)
     weights = (
         replace(fit.weights, sd=own, correlations=fit.weights.correlations.parts[0])
         if fit.weights.chains
         else fit.weights
     )
     weighted = weights.weigh(sparse.csr_array(changes))
-    return np.asarray((changes.T @ weighted).toarray() - propagated(fit.solver, weighted.T @ design))
+    return np.asarray((changes.T @ weighted).toarray() - fit.covariance.of(weighted.T @ design))
 
 
 def left_over(fit: Fit, changes: Array) -> Array:
@@ -32,7 +31,7 @@ def left_over(fit: Fit, changes: Array) -> Array:
     design, left = fit.at.design, changes.copy()
     for column in left.T:
         if column.any():
-            column -= design @ fit.solver.solve(design.T @ fit.weights.weigh(column))
+            column -= design @ fit.covariance.times(design.T @ fit.weights.weigh(column))
     return left
 
 

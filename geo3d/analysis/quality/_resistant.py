@@ -1,11 +1,9 @@
 """Where to linearise when gross blunders have bent the least-squares fit out of shape."""
 
-import copy
-
 import numpy as np
 
 from ..._types import Array
-from ...adjustment import Fit
+from ...adjustment import Fit, iterate_cauchy_weights
 from ...errors import NotSolvableError
 
 GROSS_W = 100.0
@@ -22,12 +20,9 @@ def resistant(fit: Fit, w: Array) -> Fit:
     # A lone blunder has the largest |w|. Several may hold a point far away, so the start values get a chance too.
     without_worst = np.where(np.arange(len(w)) == size.argmax(), size.max(), 1.0)
     for from_start, inflation in ((False, without_worst), (True, None), (False, None)):
-        other = copy.copy(fit)
-        other.move_to(fit.model.first_linearisation() if from_start else fit.at)
-        other.reweigh(inflation)
+        other = fit.moved_to(fit.model.take_start() if from_start else fit.at).reweighted(inflation)
         try:
-            other.approach()
-            other.reweigh(None)
+            other = iterate_cauchy_weights(other).reweighted(None)
             other.linear_residual()
         except NotSolvableError:
             continue
@@ -45,7 +40,7 @@ def _discord(fit: Fit) -> float:
 
 def outvoted(fit: Fit) -> bool:
     """Tell whether some rows miss grossly, but at every free point fewer than those that do not."""
-    o, gross = fit.model.network.observations, fit.nonlinear
+    o, gross = fit.network.observations, fit.nonlinear
 
     def votes(rows: Array) -> Array:
         ends = np.concatenate([end[rows] for end in (o.station, o.target, o.backsight)])

@@ -1,13 +1,14 @@
 """Robust variance factors: what most residuals of each group say about its weights, whatever blunders it holds."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from ..._types import Array
-from ...adjustment import Fit, Reliability, degrees_of_freedom, described
+from ..._variables import Variables, described
+from ...adjustment import Fit, Reliability
 from ._elimination import Elimination
 from ._groups import variance_groups
 from ._influence import QUARTILE, left_over
@@ -41,10 +42,10 @@ def _without_blunders(fit: Fit, reliability: Reliability, residual: Array, w: Ar
     In a small network they swell every residual, and may mask each other. So, as in Rosner's test, the worst rows are
     set aside in turn, and all count up to the last whose studentised residual is significant.
     """
-    size, dof = np.nan_to_num(np.abs(w)), degrees_of_freedom(fit)
+    size, dof = np.nan_to_num(np.abs(w)), fit.dof
     rows = np.argsort(-size)[: min(_SUSPECTS, np.count_nonzero(size))]
-    suspects, squares = Elimination(fit, rows, residual), float(np.sum(fit.weights.whiten(residual) ** 2))
-    loads, level, order, last = suspects.loads, fit.model.network.settings.significance, list[int](), None
+    suspects, squares = Elimination(fit, rows, residual), fit.weights.squares(residual)
+    loads, level, order, last = suspects.loads, fit.network.settings.significance, list[int](), None
     for left in range(dof - 1, max(dof // 2, dof - _AHEAD) - 1, -1):
         if not (tests := suspects.tests()).any():
             break
@@ -65,14 +66,14 @@ def _without_blunders(fit: Fit, reliability: Reliability, residual: Array, w: Ar
 
 
 def _factors(fit: Fit, w: Array, redundancy: Array) -> Array:
-    factors, observations = np.ones(len(w)), fit.model.network.observations
+    factors, observations = np.ones(len(w)), fit.network.observations
     group, names = variance_groups(observations, np.arange(len(w)))
     rows = np.flatnonzero(np.isfinite(w))
     size, share, member = np.abs(w[rows]), np.clip(redundancy[rows], 0, 1), group[rows]
     # At the least spread that counts, 11 % of the residuals lie beyond 2. This spares sorting those of a sound network.
     if not np.any(np.bincount(member, size > 2) > np.maximum(0.1 * np.bincount(member), 1)):
         return factors
-    level = fit.model.network.settings.significance
+    level = fit.network.settings.significance
     own, freedom, sure = _spreads(size, share, member, len(names), level)
     (common,), _, (all_sure,) = _spreads(size, share, 0 * member, 1, level)
     # A group that is too small to speak for itself shares the common factor, as far as its residuals allow.
@@ -94,7 +95,12 @@ def _spreads(size: Array, share: Array, group: Array, count: int, level: float) 
     return spread, freedom, sure
 
 
-def factor_variables(factors: Array) -> dict[str, Any]:
-    """Give the result's variable, which it has only where some weights are too optimistic."""
-    meaning = "variance factor that most residuals of its group suggest, where significantly above 1"
-    return {"robust_variance_factor": described("observation", factors, meaning, "1")} if factors.max() > 1 else {}
+class RobustFactors(NamedTuple):
+    """The `robust_factors` of a solution. Its result has them only where some weights are too optimistic."""
+
+    factors: Array
+
+    def variables(self) -> Variables:
+        meaning = "variance factor that most residuals of its group suggest, where significantly above 1"
+        variable = described("observation", self.factors, meaning, "1")
+        return {"robust_variance_factor": variable} if self.factors.max() > 1 else {}

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..._types import Array
-from ...adjustment import start_model
+from ...adjustment import model_of_all_rows
 from ...errors import Geo3dWarning, Problems
 from ...network import Correlations, Network, Observations, Use, as_network, labels, texts
 from ...units import wrap_positive
@@ -32,8 +32,9 @@ def derive_angles(network: "Network | xr.Dataset") -> Network:
     if not len(angles):
         return network
     kept = np.flatnonzero((back >= 0) | ~np.isin(np.arange(count), back))
-    model, start = start_model(network, None)
-    given = model.correlations(start.geometry, start.state.parameters).covariance(start.sd)
+    model = model_of_all_rows(network)
+    start = model.at_start
+    given = model.stochastic.correlations(start.geometry, start.state.parameters).covariance(start.sd)
     differences = sparse.eye_array(count) - sparse.coo_array(
         (np.ones(len(angles)), (angles, back[angles])), (count,) * 2
     )

@@ -42,6 +42,8 @@ def refixed(network: Network, marks: Mapping[str, str]) -> tuple[Network, Array]
     numbers = network._point_numbers(list(marks), "fix")
     network, rows = _without_control(network, np.isin(np.arange(len(network.points)), numbers))
     points = network.points
+    fixed = points.fixed.copy()
+    fix_system = points.fix_system.copy()
     for point, (name, text) in zip(numbers, marks.items(), strict=True):
         try:
             system, axes, whole = parse_mark(str(text), network.site)
@@ -51,5 +53,6 @@ def refixed(network: Network, marks: Mapping[str, str]) -> tuple[Network, Array]
         needed = np.array(axes) | (system == System.CARTESIAN)
         if not has.any() if whole else (needed & ~has).any():
             raise InputError(f"fix {name}={text}: the point has no such coordinate to hold; give it in the table")
-        points.fixed[point], points.fix_system[point] = has & axes, system if any(axes) else System.NONE
-    return network, rows
+        fixed[point] = has & axes
+        fix_system[point] = system if any(axes) else System.NONE
+    return network._replace(points=replace(points, fixed=fixed, fix_system=fix_system)), rows

@@ -42,7 +42,7 @@ def observation_columns(network: Network) -> tuple[dict[str, Any], dict[str, Any
     sd = _by_kind(rows, lambda kind, some: _precisions(kind, rows.sd[some], rows.proportional[some], site))
     columns["sd"] = pc.if_else(rows.default_sd | ~np.isnan(spread(covariance[:, 0])), None, sd)
     # Beside filled cells a blank would look forgotten.
-    raised = rows.trait("raised") & (rows.hi.any() or rows.ht.any())
+    raised = rows.trait("uses_hi_ht") & (rows.hi.any() or rows.ht.any())
     for name in ("hi", "ht"):
         columns[name] = decimals(np.where(raised | (getattr(rows, name) != 0), getattr(rows, name), np.nan) / unit)
     columns["length"] = decimals(np.where(rows.length == 0, np.nan, rows.length) / unit)

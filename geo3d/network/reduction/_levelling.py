@@ -7,8 +7,8 @@ from itertools import groupby
 from statistics import fmean
 from typing import NamedTuple
 
+from ..._columns import place
 from ...errors import Problems
-from .._columns import place
 
 _REPEAT_LIMIT = 0.003
 """Metres by which a set-up's readings of one staff may differ: thrice what an engineer's level is read to."""

@@ -6,10 +6,10 @@ from statistics import median
 
 import numpy as np
 
+from ..._columns import labels
 from ..._types import Array
+from ...observations import Observations, Use
 from ...units import wrap_positive
-from .._columns import labels
-from .._observations import Observations, Use
 from ._groups import firsts, numbered, ranges
 
 Readings = dict[int, float]

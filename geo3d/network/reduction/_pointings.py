@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ..._types import Array
+from ...observations import Observations, Use
 from ...units import wrap
-from .._observations import Observations, Use
 from ..settings._settings import Settings
 from ._groups import firsts, numbered, quantiles
 
@@ -39,7 +39,7 @@ class Pointings:
     @staticmethod
     def of(read: Observations, set_up: Array, faces: Array, rounds: Array, settings: Settings) -> "Pointings | None":
         """Group the rows, or give None if none repeats another. A named row may be correlated, and stays apart."""
-        sighted = read.where(lambda kind: kind.raised and kind.is_line and not kind.is_vector)
+        sighted = read.where(lambda kind: kind.uses_hi_ht and kind.is_line and not kind.is_vector)
         single = (read.use != Use.NO) & ~np.isnan(read.value) & ~read.exact & (read.name == "") & (read.pointings == 1)
         rows = sighted[single[sighted]]
         some, oriented = read.take(rows), np.isin(rows, read.taking("orientation"))

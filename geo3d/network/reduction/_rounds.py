@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..._types import Array
+from ...observations import Observations, Use
 from ...units import wrap_positive
-from .._observations import Observations, Use
 from ..settings._settings import Settings
 from ._account import ROUND_COLUMNS
 from ._groups import counts, firsts, means, numbered, quantiles, ranges

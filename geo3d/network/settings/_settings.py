@@ -8,7 +8,8 @@ from typing import Any
 
 from ...errors import InputError, Problems, suggestion
 from ...frames import crs_text
-from ._checks import Check
+from ...parameters import FAMILIES, Family
+from ._checks import Check, flag_or_names
 from ._corrections import CorrectionSettings
 from ._instrument import Instrument, checked_instrument, checked_instruments
 from ._monitoring import MonitoringSettings
@@ -35,6 +36,8 @@ class Settings(
 
     instruments: Mapping[str, Instrument] = field(default_factory=dict)
     """By name; ``""`` is the default one."""
+    of_families: Mapping[str, Any] = field(default_factory=dict)
+    """The settings that only a family of unknowns declares."""
     given: Mapping[str, Any] = field(default_factory=dict, compare=False)
     """The settings as the user wrote them, in types that JSON and TOML hold."""
 
@@ -48,14 +51,17 @@ class Settings(
         }
         if given.get("pairs") == "all" and isinstance(require := given.get("require", {}), dict):
             given["require"] = require | {"pairs": given.pop("pairs")}
-        problems, found = Problems(), dict[str, Any]()
+        problems = Problems()
+        found = dict[str, Any]()
+        of_families = [family.setting for family in FAMILIES.values() if family.setting not in ("", *_CHECKS)]
+        checks = _CHECKS | dict.fromkeys(of_families, flag_or_names)
         for key in sorted(given, key=lambda key: key not in ("crs", "angle_unit", "length_unit")):
             where = place if isinstance(place, str) else place.get(key, "settings")
-            if key not in _CHECKS:
-                problems.add(where, f"{key!r} is not a setting; {suggestion(key, list(_CHECKS))}")
+            if key not in checks:
+                problems.add(where, f"{key!r} is not a setting; {suggestion(key, list(checks))}")
                 continue
             try:
-                found[key] = _CHECKS[key](given[key], found)
+                found[key] = checks[key](given[key], found)
             except InputError as error:
                 shown = "" if isinstance(given[key], dict) else f" = {given[key]!r}"
                 problems.add(where, f"{key}{shown}: {error}")
@@ -65,7 +71,12 @@ class Settings(
             name: checked_instrument(given.get("instrument", {}) | table, found)
             for name, table in given.get("instruments", {}).items()
         }
+        found["of_families"] = {key: found.pop(key, False) for key in of_families}
         return Settings(**found, given=given)
+
+    def of_family(self, family: Family) -> Any:
+        """Give the value of the setting that asks for a family of unknowns; None if it has none."""
+        return getattr(self, family.setting, self.of_families.get(family.setting))
 
     def updated(self, changes: Mapping[str, Any]) -> "Settings":
         """Give these settings with some changed; None restores a default."""

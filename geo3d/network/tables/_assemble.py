@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..._columns import constant
 from ...errors import InputError, Problems
-from .._columns import constant
+from ...observations import Observations
 from .._correlations import Correlations
 from .._default_sd import with_default_sd
-from .._observations import Observations
 from .._points import Points
 from .._site import Site
 from ..settings._settings import Settings

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..._columns import constant, label, labels
 from ..._types import Array
 from ...errors import MOST_PROBLEMS, InputError, Problems
 from ...units import (
@@ -24,7 +25,6 @@ from ...units import (
     parse_precision,
     small_angle_unit,
 )
-from .._columns import constant, label, labels
 from ..settings._settings import Settings
 from ._arrow import distinct, plain_numbers, plain_sexagesimal
 from ._table import SI, Table

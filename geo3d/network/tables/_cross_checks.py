@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..._types import Array
 from ...errors import MOST_PROBLEMS, Problems, counted, listing
-from .._observations import Observations, Use
+from ...observations import Observations, Use
 from .._points import Points, System
 from .._site import Site
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
+from ..._columns import place
 from ...errors import InputError
-from .._columns import place
 from ._table import Table
 from .header._angle_parts import with_angles_joined
 from .header._columns import SOFT_COLUMNS

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...errors import Problems
 from ...frames import Projected
-from .._observations import Observations
+from ...observations import Observations
 from .._points import Points
 from .._site import Site
 

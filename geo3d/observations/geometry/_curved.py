@@ -6,8 +6,7 @@ import numpy as np
 
 from ..._types import Array
 from ...frames import Earth, Projected, horizon_axes
-from ._gather import gathered
-from ._geometry import Geometry, Partial, Sight, rotate, rotate_back
+from ._geometry import Geometry, Partial, Sight, gathered, rotate, rotate_back
 
 
 class CurvedGeometry(Geometry):

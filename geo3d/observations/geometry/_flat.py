@@ -100,6 +100,7 @@ class MapGeometry(CurvedGeometry):
     def sight(self, station: Array, target: Array, hi: Array, ht: Array) -> Sight:
         def chain(gradient: Array) -> tuple[Partial, Partial]:
             at_station = rotate_back(self._from_ct.take(station, axis=0), -gradient)
-            return Partial(at_station), Partial(rotate_back(self._from_ct.take(target, axis=0), gradient))
+            at_target = rotate_back(self._from_ct.take(target, axis=0), gradient)
+            return Partial(at_station, geoid=gradient[:, 2]), Partial(at_target, geoid=-gradient[:, 2])
 
         return Sight(flat_line(self.positions, station, target, hi, ht), chain)

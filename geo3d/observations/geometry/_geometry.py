@@ -11,16 +11,20 @@ from ...frames import Earth
 
 
 class Partial(NamedTuple):
-    """Derivatives of observations by one of their points: by its Cartesian position (m, 3), and by ξ and η (m, 2)."""
+    """Derivatives of observations by one of their points; None where they are all zero."""
 
     position: Array
+    """By its Cartesian position, shape (m, 3)."""
     deflection: Array | None = None
+    """By ξ and η, shape (m, 2)."""
+    geoid: Array | None = None
+    """By N, while the point stays where it is, shape (m,)."""
 
     def minus(self, other: "Partial") -> "Partial":
         """Give the derivatives of a difference."""
-        if self.deflection is None or other.deflection is None:
-            return Partial(self.position - other.position)
-        return Partial(self.position - other.position, self.deflection - other.deflection)
+        deflection = None if self.deflection is None or other.deflection is None else self.deflection - other.deflection
+        geoid = None if self.geoid is None or other.geoid is None else self.geoid - other.geoid
+        return Partial(self.position - other.position, deflection, geoid)
 
 
 class Sight(NamedTuple):
@@ -67,6 +71,14 @@ class Geometry(ABC):
     def undeflected(self) -> "Geometry":
         """The same points with their plumb lines along the normals of the ellipsoid."""
         return self
+
+
+def gathered(values: Array, points: Array) -> Array:
+    """Give `values[points]` with each component contiguous. `values` should be so too: in Fortran's order.
+
+    Products of small matrices then run along the long axis, which is up to four times as fast.
+    """
+    return np.asarray(values.T.take(points, axis=-1).T)
 
 
 def rotate(matrices: Array, vectors: Array) -> Array:

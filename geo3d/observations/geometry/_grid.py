@@ -47,7 +47,7 @@ class GridGeometry(MapGeometry):
             turned = (gradient[:, 0] + 1j * gradient[:, 1]) * np.exp(1j * turn)
             ends = flat.chain(np.stack([turned.real, turned.imag, gradient[:, 2]], axis=-1))
             if "deflection" in self._skipped:
-                return ends
+                return Partial(ends[0].position), Partial(ends[1].position)
             station_tilt, target_tilt = (end.deflection for end in measured.chain(gradient))
             return Partial(ends[0].position, station_tilt), Partial(ends[1].position, target_tilt)
 

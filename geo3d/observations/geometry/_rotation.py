@@ -4,9 +4,15 @@ Every attitude has a vector no longer than half a turn, and the vector's Jacobia
 attitude is singular, and corrections are simply added (Barfoot, State Estimation for Robotics, 2017, chapter 7).
 """
 
+from functools import cache
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ..._types import Array
+
+if TYPE_CHECKING:
+    from scipy.spatial.transform import Rotation
 
 _SMALL = 1e-3
 """Radians. Below it (θ − sin θ)/θ³ loses digits, and differs from 1/6 by less than 1e-8."""
@@ -23,6 +29,21 @@ def rotation_jacobians(vectors: Array) -> Array:
     angle, cross = _parts(vectors)
     rest = np.where(angle < _SMALL, 1 / 6, (angle - np.sin(angle)) / np.maximum(angle, _SMALL) ** 3)
     return np.asarray(np.eye(3) + _versine(angle) * cross + rest * cross @ cross)
+
+
+def best_rotations(moments: Array) -> Array:
+    """Give the rotations R that maximise Σ bᵀ·R·a, from the moments Σ b·aᵀ (Kabsch, Acta Cryst. A32, 1976)."""
+    left, _, right = np.linalg.svd(moments)
+    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
+    return np.asarray(left @ right)
+
+
+@cache
+def scattered_rotations() -> "Rotation":
+    """Give rotations of which one lies within about 20° of any attitude."""
+    from scipy.spatial.transform import Rotation
+
+    return Rotation.from_quat(np.random.default_rng(0).normal(size=(3000, 4)))
 
 
 def _parts(vectors: Array) -> tuple[Array, Array]:

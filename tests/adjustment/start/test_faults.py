@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import geo3d
-from geo3d.adjustment import Fit, best_fit, degrees_of_freedom
+from geo3d.adjustment import best_fit, set_up
 from tests.benchmarks import random_networks, shapes
 from tests.sketch import SPOTS, assert_true_places, listed, network, observed, sketch
 from tests.support import ROOT, SHARED, needs_shared
@@ -148,11 +148,11 @@ def test_real_surveys(name, blank):
     survey, expected = geo3d.read(folder / "network.toml"), json.loads((folder / "expected.json").read_text())
     if blank:
         survey.points.given[1:], survey.points.system[1:] = np.nan, 0
-    fit = best_fit(Fit.of(survey, None))
+    fit = best_fit(set_up(survey, None))
     wanted, tolerance = pd.DataFrame(expected["points"]).T, expected["tolerance"]
     xyz = fit.at.state.xyz[survey.points.index.get_indexer(wanted.index)]
     axes = ["x", "y", "z"] if "x" in wanted else ["easting", "northing", "height"]
     found = xyz if "x" in wanted else survey.site.grid.from_ct(xyz)
     np.testing.assert_allclose(found, wanted[axes], rtol=0, atol=tolerance["coordinates_m"])
-    assert degrees_of_freedom(fit) == expected["dof"]
-    assert fit.misfit == pytest.approx(expected["chi_square"], rel=tolerance["chi_square_relative"])
+    assert fit.dof == expected["dof"]
+    assert fit.chi_square == pytest.approx(expected["chi_square"], rel=tolerance["chi_square_relative"])

@@ -1,8 +1,5 @@
-"""Start values where instruments read in axes of their own: the points, and the attitude of each set."""
+"""Start values where instruments read in axes of their own."""
 
-from ._attitudes import attitudes
-from ._misread import misread_sets
 from ._search import unlevelled_start
-from ._sets import OwnSets
 
-__all__ = ["OwnSets", "attitudes", "misread_sets", "unlevelled_start"]
+__all__ = ["unlevelled_start"]

@@ -7,8 +7,8 @@ from heapq import heappop, heappush
 import numpy as np
 
 from ...._types import Array
+from ....observations import OwnSets
 from ._poses import Pose, absolute_orientation, resection, scale_between, score, two_rays
-from ._sets import OwnSets
 from ._stereo import intersection
 
 _VOTES = 5

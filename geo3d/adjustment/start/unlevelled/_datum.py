@@ -19,7 +19,9 @@ def on_given(network: Network, fresh: Start, plain: Start, distrusted: Array) ->
     """
     points, observations = network.points, network.observations
     piece, given = components(*observations.lines(), len(points)), points.has_position & points.has_height
-    adrift = np.isin(np.arange(len(points)), fresh.guessed + fresh.mirrored) | (network.settings.datum == "free")
+    adrift = np.isin(np.arange(len(points)), fresh.doubts.guessed + fresh.doubts.mirrored) | (
+        network.settings.datum == "free"
+    )
     scaled = len(observations.where(lambda kind: kind.is_line and kind.quantity == "length" and kind.horizontal))
     xyz, moved = fresh.xyz.copy(), np.isin(piece, np.intersect1d(piece[adrift], piece[distrusted.any(axis=1)]))
     for number in np.unique(piece[moved]):
@@ -35,15 +37,15 @@ def on_given(network: Network, fresh: Start, plain: Start, distrusted: Array) ->
         mixed = earth.to_ct(np.where(trusted[:, [0, 0, 1]], earth.from_ct(plain.xyz), earth.from_ct(xyz)))
         xyz = np.where(trusted.all(axis=1)[:, None], plain.xyz, np.where(moved[:, None], mixed, xyz))
 
-    def doubts(name: str) -> tuple[int, ...]:
-        return (*(p for p in getattr(fresh, name) if not moved[p]), *(p for p in getattr(plain, name) if moved[p]))
+    def merged(name: str) -> tuple[int, ...]:
+        kept = (point for point in getattr(fresh.doubts, name) if not moved[point])
+        return (*kept, *(point for point in getattr(plain.doubts, name) if moved[point]))
 
-    return replace(
-        fresh,
-        xyz=xyz,
-        guessed=doubts("guessed"),
-        mirrored=doubts("mirrored"),
-        unproven=doubts("unproven"),
-        reversible=doubts("reversible"),
-        ambiguities=tuple(one for one in fresh.ambiguities if not moved[one.points].any()),
+    doubts = fresh.doubts._replace(
+        guessed=merged("guessed"),
+        mirrored=merged("mirrored"),
+        unproven=merged("unproven"),
+        reversible=merged("reversible"),
     )
+    ambiguities = tuple(one for one in fresh.ambiguities if not moved[one.points].any())
+    return replace(fresh, xyz=xyz, doubts=doubts, ambiguities=ambiguities)

@@ -7,11 +7,10 @@ import numpy as np
 from ...._types import Array
 from ....linalg import components
 from ....network import Network, Observations, System, label, labels
-from ....observations import Reach
+from ....observations import OwnSets, Reach, Readings
 from .._start import Start
 from ._block import Block
 from ._plumb import Known
-from ._sets import OwnSets, Readings
 
 _NOMINAL_SD = 1e-3
 """Metres or radians, for rows that only serve to find start values."""
@@ -73,8 +72,8 @@ def with_places(network: Network, places: Array, changed: Array) -> Network:
 def known_of(network: Network, start: Start) -> Known:
     """Sort what the levelled search found. Group 0 is right as it stands; any other is right only in itself."""
     observations, earth, count = network.observations, network.site.earth, len(start.xyz)
-    guessed = np.isin(np.arange(count), start.guessed)
-    doubtful = np.isin(np.arange(count), [*start.mirrored, *(point for point, _ in start.chosen)])
+    guessed = np.isin(np.arange(count), start.doubts.guessed)
+    doubtful = np.isin(np.arange(count), [*start.doubts.mirrored, *(point for point, _ in start.doubts.chosen)])
     rows = observations.where(lambda kind: kind.is_line and kind.horizontal == Reach.STRONG)
     rows = rows[guessed[observations.station[rows]] & guessed[observations.target[rows]]]
     position = guessed * (1 + components(observations.station[rows], observations.target[rows], count))
@@ -87,7 +86,11 @@ def known_of(network: Network, start: Start) -> Known:
 
     places = start.xyz if earth is None else earth.from_ct(start.xyz)
     horizon = np.broadcast_to(np.eye(3)[[1, 0, 2]], (count, 3, 3)) if earth is None else earth.horizon(places)
-    raised = start.raised & (~doubtful | network.points.has_height)
+    raised = start.has_height & (~doubtful | network.points.has_height)
     return Known(
-        start.xyz, horizon, places[:, 2], np.where(start.placed & ~doubtful, position, -1), np.where(raised, height, -1)
+        start.xyz,
+        horizon,
+        places[:, 2],
+        np.where(start.has_position & ~doubtful, position, -1),
+        np.where(raised, height, -1),
     )

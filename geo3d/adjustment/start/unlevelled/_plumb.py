@@ -8,8 +8,9 @@ import pandas as pd
 from scipy.spatial.transform import Rotation
 
 from ...._types import Array
+from ....observations import scattered_rotations
 from ._block import Block
-from ._poses import scattered_rotations, score
+from ._poses import score
 
 _MOST_POINTS = 200
 """Points that are asked; more add only time."""

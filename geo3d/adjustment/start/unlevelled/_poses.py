@@ -1,6 +1,5 @@
 """Where an instrument, or a rigid block of points, stands and how it is turned: absolute orientation and resection."""
 
-from functools import cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...._types import Array
+from ....observations import best_rotations
 
 _SLENDER = 2e-3
 """The ratio of width to length below which points count as one line, about which a pose could turn."""
@@ -32,19 +32,6 @@ class Pose(NamedTuple):
     def apply(self, points: Array) -> Array:
         """Give the points in the outer axes."""
         return np.asarray(points @ self.rotation.T + self.shift)
-
-
-def best_rotations(moments: Array) -> Array:
-    """Give the rotations R that maximise Σ bᵀ·R·a, from the moments Σ b·aᵀ (Kabsch, Acta Cryst. A32, 1976)."""
-    left, _, right = np.linalg.svd(moments)
-    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
-    return np.asarray(left @ right)
-
-
-@cache
-def scattered_rotations() -> Rotation:
-    """Give rotations of which one lies within about 20° of any attitude."""
-    return Rotation.from_quat(np.random.default_rng(0).normal(size=(3000, 4)))
 
 
 def is_spread(points: Array) -> bool:

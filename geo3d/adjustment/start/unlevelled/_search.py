@@ -11,6 +11,7 @@ import numpy as np
 
 from ...._types import Array
 from ....network import Network
+from ....observations import OwnSets
 from .._reach import reach_of
 from .._start import Start
 from ._assembly import Assembly
@@ -18,7 +19,6 @@ from ._block import Bundles
 from ._datum import on_given
 from ._levelled import known_of, levelled_part, with_block, with_places
 from ._plumb import plumb_of, scale_of
-from ._sets import OwnSets
 
 LevelledSearch = Callable[[Network, Array], Start]
 _SCATTER = 50.0
@@ -33,8 +33,8 @@ def unlevelled_start(network: Network, reach: Array, distrusted: Array | None, l
     if distrusted is None or not distrusted.any():
         return plain
     fresh = _found(with_places(part, np.full((len(points), 3), np.nan), distrusted), sets, reach, levelled)
-    if np.any((plain.placed & ~fresh.placed) | (plain.raised & ~fresh.raised)):
-        lost = distrusted & ~np.stack([fresh.placed, fresh.raised], axis=-1)
+    if np.any((plain.has_position & ~fresh.has_position) | (plain.has_height & ~fresh.has_height)):
+        lost = distrusted & ~np.stack([fresh.has_position, fresh.has_height], axis=-1)
         return unlevelled_start(network, reach, distrusted & ~lost if lost.any() else None, levelled)
     return on_given(network, fresh, plain, distrusted)
 
@@ -48,10 +48,10 @@ def _found(part: Network, sets: OwnSets, reach: Array, levelled: LevelledSearch)
     start = levelled(search.network, reach)
     guessed, mirrored = (np.flatnonzero(doubted & blank).tolist() for doubted in (search.guessed, search.mirrored))
     # Points that were not found go in general position, so that the test of rank says truly what they lack.
-    xyz, lost = start.xyz.copy(), sets.points[~start.placed[sets.points] & ~start.raised[sets.points]]
+    xyz, lost = start.xyz.copy(), sets.points[~start.has_position[sets.points] & ~start.has_height[sets.points]]
     xyz[lost] += np.random.default_rng(2).uniform(-_SCATTER, _SCATTER, (len(lost), 3))
-    guessed, mirrored = sorted({*start.guessed, *guessed}), sorted({*start.mirrored, *mirrored})
-    return replace(start, xyz=xyz, guessed=tuple(guessed), mirrored=tuple(mirrored))
+    guessed, mirrored = sorted({*start.doubts.guessed, *guessed}), sorted({*start.doubts.mirrored, *mirrored})
+    return replace(start, xyz=xyz, doubts=start.doubts._replace(guessed=tuple(guessed), mirrored=tuple(mirrored)))
 
 
 class _Search:

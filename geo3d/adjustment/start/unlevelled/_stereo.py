@@ -4,7 +4,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...._types import Array
-from ._poses import Pose, scattered_rotations, score
+from ....observations import scattered_rotations
+from ._poses import Pose, score
 
 _FLAT = 0.02
 """Radians. Rays that meet at less than about this angle do not place a point."""

@@ -21,7 +21,7 @@ def account(given: Network, draft: Draft, standing: Standing, aims: list[str]) -
     lines = [line for aim, tell in parts.items() if aim in aims for line in _shortened(tell(draft))]
     before, after = (f"{cost_of(network):,.10g}" for network in (given, standing.network))
     lines.append(f"Cost: {after}, as before." if before == after else f"Cost: {before} → {after}.")
-    unchecked = int(np.sum(standing.variables["unchecked"][1] & ~standing.network.observations.exact))
+    unchecked = int(np.sum(standing.solution.tests.unchecked & ~standing.network.observations.exact))
     if unchecked and "observations" in aims and not given.settings.require.redundancy:
         lines.append(f"Nothing checks {unchecked:,} of the rows; set require.redundancy to keep some to spare.")
     if not standing.met:

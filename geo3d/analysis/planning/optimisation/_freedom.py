@@ -15,7 +15,7 @@ _TIGHT = 1e-4
 
 def reach_in_metres(fit: Fit) -> Array:
     """Give how far a point must move to change each row by its standard deviation."""
-    return np.asarray(fit.at.sd / np.maximum(fit.at.slope.astype(float), 1e-30))
+    return np.asarray(fit.at.sd / np.maximum(fit.at.sensitivity.astype(float), 1e-30))
 
 
 def bundles_of(network: Network) -> Array:
@@ -37,7 +37,7 @@ def kept_rows(network: Network) -> Array:
 
 def open_rows(fit: Fit) -> Array:
     """Tell which rows may change: the planned ones, but for constraints, kept rows and whatever goes with those."""
-    network, metres = fit.model.network, reach_in_metres(fit)
+    network, metres = fit.network, reach_in_metres(fit)
     observations, bundle = network.observations, bundles_of(network)
     usual = np.median(metres[metres > 0]) if metres.any() else 0.0
     closed = ~np.isnan(observations.value) | (metres <= _TIGHT * usual) | kept_rows(network)

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ....adjustment import Fit, described
+from ...._variables import described
+from ....adjustment import Fit, set_up
 from ....errors import InputError, suggestion
 from ....network import Network, as_network
 from .._columns import cost_of, titles_of
@@ -85,7 +86,7 @@ def optimise(
         "cost": described((), cost_of(found), "cost of the planned rows and their set-ups"),
         "cost_before": described((), cost_of(plan), "cost of the plan that was given"),
     }
-    standing = Standing(Fit.of(found, frame))
+    standing = Standing(Fit.at_start(set_up(found, frame)))
     return Optimised(found, plan_dataset(standing, costs, optimisation="\n".join(account(plan, best, standing, aims))))
 
 

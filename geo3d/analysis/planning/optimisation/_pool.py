@@ -123,7 +123,7 @@ class Pool:
 
     def _link_lines(self, line_target: Array) -> None:
         """Find the targets that are the lines of each row, and those that count in any case."""
-        network, lines = self.fit.model.network, self.fit.model.lines.astype(np.int64)
+        network, lines = self.fit.network, self.fit.model.lines.astype(np.int64)
         count, ends = len(network.points), self.ends.astype(np.int64)
         keys = pd.Index(lines.min(axis=1) * count + lines.max(axis=1))
         sights = np.minimum(ends[:, :1], ends[:, 1:]) * count + np.maximum(ends[:, :1], ends[:, 1:])
@@ -139,8 +139,8 @@ class Pool:
         model = self.fit.model
         unknowns, wanted = model.unknowns, wanted_points(model.network)
         wanted[model.lines[wanted_lines(model.network, model.lines)]] = True
-        lengths = np.linalg.norm(self.fit.at.tangents, axis=1)[unknowns.point, unknowns.axis]
-        deflections = np.isin(model.parameters.family[unknowns.parameter], ("xi", "eta"))
+        lengths = unknowns.metres_per_unit(self.fit.at.tangents)
+        deflections = model.parameters.trait("name")[unknowns.parameter] == "deflection"
         return np.append(lengths * wanted[unknowns.point], 1000.0 * deflections)
 
     def _holds(self) -> Array:
@@ -148,7 +148,7 @@ class Pool:
 
         With no such row left, an adjustment would hold the coordinate, and it would seem to have no error.
         """
-        observations, free = self.fit.model.network.observations, self.fit.model.roles.free
+        observations, free = self.fit.network.observations, self.fit.model.roles.free
         parts = []
         for part, (trait, moving) in enumerate((("horizontal", free[:, 0] | free[:, 1]), ("vertical", free[:, 2]))):
             strong = (observations.trait(trait) == Reach.STRONG)[:, None] & (self.ends >= 0) & moving[self.ends]
@@ -157,15 +157,7 @@ class Pool:
 
     def cofactors(self, chosen: Array) -> Array:
         """Give the cofactor matrix of the unknowns from the `chosen` rows, by the adjustment's own solver."""
-        self.fit.reweigh(np.where(chosen, 1.0, np.inf))
-        found = np.empty((len(self.unknowns), len(self.unknowns)))
-        for start in range(0, len(found), 256):
-            some = self.unknowns[start : start + 256]
-            units = np.zeros((len(self.fit.model.unknowns), len(some)))
-            units[some, np.arange(len(some))] = 1
-            found[:, start : start + 256] = self.fit.solver.solve(units)[self.unknowns]
-        self.fit.reweigh(None)
-        return (found + found.T) / 2
+        return self.fit.reweighted(np.where(chosen, 1.0, np.inf)).covariance.of_unknowns(self.unknowns)
 
     def ceilings(self, dropped: int) -> Array:
         """Give the largest variance that each target may have, with so many rows fewer."""

@@ -47,7 +47,7 @@ class Ground:
     """The discs in which stations may stand, around their places in `fit`. A shift is east + i·north, in metres."""
 
     def __init__(self, fit: Fit) -> None:
-        network = fit.model.network
+        network = fit.network
         self.points, self._xyz = movable(network), fit.at.state.xyz
         self._axes = fit.at.geometry.horizon[self.points]
         # A little is kept back for the scale of a map, and for coordinates that are rounded to the millimetre.
@@ -100,8 +100,8 @@ def best_shifts(ground: Ground, standing: Standing, shifts: Array, effort: float
         spent += 5 + 0.015 * len(fit.at.sd)
         advance(min(spent / budget, 1))
         try:
-            at = model.linearise(model.unknowns.state(ground.xyz(trial), state.geoid, state.parameters))
-            ratios = Standing(Fit(fit.problem, at)).ratios()
+            at = model.linearise_at(ground.xyz(trial), state.geoid, state.parameters)
+            ratios = Standing(fit.moved_to(at)).ratios()
         except NotSolvableError:
             return np.inf
         ratios = ratios[curable]

@@ -27,7 +27,7 @@ _WATCHED = 200
 
 def instrument_sd(fit: Fit) -> Array:
     """Give the part of each planned row's standard deviation that is not centring."""
-    observations, xyz = fit.model.network.observations, fit.at.state.xyz
+    observations, xyz = fit.network.observations, fit.at.state.xyz
     straight = np.linalg.norm(xyz[observations.target] - xyz[observations.station], axis=1) * (observations.target >= 0)
     length = np.where(np.isnan(observations.length), straight, observations.length)
     return np.asarray(observations.sd + observations.proportional * length)
@@ -47,7 +47,7 @@ class Dials:
         self.is_length = np.concatenate([np.full(len(check.places), check.name in DIMENSIONS) for check in checks])
         self._fit, self.group, self.count = fit, group, int(group.max()) + 1
         self._share = np.minimum(instrument_sd(fit) / np.where(fit.at.sd > 0, fit.at.sd, np.inf), 1) ** 2
-        costs = np.bincount(group + 1, row_costs(fit.model.network.observations))[1:]
+        costs = np.bincount(group + 1, row_costs(fit.network.observations))[1:]
         self.costs = np.maximum(costs, 1e-6 * costs.max()) if costs.any() else np.ones(self.count)
 
     def by_row(self, factors: Array) -> Array:
@@ -56,9 +56,9 @@ class Dials:
 
     def ratios(self, factors: Array) -> Array:
         """Give each place's ratio to its limit with a factor on each group; huge if that is beyond the arithmetic."""
-        self._fit.reweigh(np.sqrt(1 - self._share + self.by_row(factors) ** 2 * self._share))
+        fit = self._fit.reweighted(np.sqrt(1 - self._share + self.by_row(factors) ** 2 * self._share))
         try:
-            return np.clip(Standing(self._fit).ratios(), 1e-30, _HUGE)
+            return np.clip(Standing(fit).ratios(), 1e-30, _HUGE)
         except NotSolvableError:
             return np.full(len(self.is_length), _HUGE)
 

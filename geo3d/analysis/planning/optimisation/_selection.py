@@ -62,7 +62,7 @@ def _confirmed(network: Network, frame: Any, whole: Standing, choice: Choice) ->
     matters = wanted_points(network)[:, None] | (model.roles.reach > 0)[:, [0, 0, 1]]
     if (matters & (model.roles.free != before.roles.free)).any():
         return False
-    if found.fit.problem.inner.count > whole.fit.problem.inner.count:
+    if found.fit.problem.datum.defect > whole.fit.problem.datum.defect:
         return False
     foretold = not choice.now.excess and np.all(np.asarray(choice.now.allowance) <= 1 + 1e-9)
     return found.met or (not whole.met and not (foretold and np.isfinite(found.worst)))

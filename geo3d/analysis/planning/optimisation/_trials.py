@@ -8,7 +8,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from ...._progress import advance, listening
-from ....adjustment import Fit
+from ....adjustment import Fit, set_up
 from ....network import Network
 from .._requirement import Standing
 
@@ -40,4 +40,4 @@ def quietly() -> Iterator[None]:
 def assess(network: Network, frame: Any) -> Standing:
     """Set a plan up, and hold it against its requirement."""
     with listening(_Outermost()):
-        return Standing(Fit.of(network, frame))
+        return Standing(Fit.at_start(set_up(network, frame)))

@@ -35,7 +35,7 @@ def _moved(evidence: Evidence, point: int, rows: Array) -> Iterator[Hypothesis]:
     reach = np.array([evidence.trait(part, rows).any() for part in ("horizontal", "horizontal", "vertical")])
     # A fixed point moves against its observations. Moving a weighted one's given place has the other sign.
     held, sign = (reach & fixed, 1) if fixed.any() else (reach, -1)
-    if model.unknowns.skewed[point] and model.roles.free[point].any():
+    if model.unknowns.fixed_by_axis[point] and model.roles.free[point].any():
         axes = at.tangents[point].T[fixed]
         choices = [axes / np.linalg.norm(axes, axis=1, keepdims=True)]
     else:

@@ -34,7 +34,7 @@ def reversals(evidence: Evidence, row: int) -> Iterator[Hypothesis]:
 def heights(evidence: Evidence, point: int, near: Array, worst: Array) -> Iterator[Hypothesis]:
     """Try the heights at a point: all of them, those of one value, those of one set-up, and those of one sight."""
     o = evidence.observations
-    sloped = near[evidence.trait("raised", near) & evidence.trait("is_line", near)]
+    sloped = near[evidence.trait("uses_hi_ht", near) & evidence.trait("is_line", near)]
     sloped = sloped[evidence.trait("vertical", sloped) > 0]
     outward, inward = sloped[(o.station[sloped] == point) & ~o.unlevelled[sloped]], sloped[o.target[sloped] == point]
     for rows, keys in ((outward, (o.hi, o.set.codes)), (inward, (o.ht, o.set.codes, o.station))):

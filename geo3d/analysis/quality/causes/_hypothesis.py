@@ -1,14 +1,13 @@
 """A mistake as an alternative hypothesis, and the means to work out what it does to the observations."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...._types import Array
-from ....adjustment import Fit
-from ....observations import Geometry, Kind, Rows
+from ....adjustment import Fit, Inputs
+from ....observations import Geometry, Kind, Linearised, Rows
 from ....units import small_angle_unit, wrap
 
 PLAIN_DOUBT = 3.0
@@ -62,7 +61,7 @@ class Evidence:
     """
 
     def __init__(self, fit: Fit, tested: Array) -> None:
-        self.fit, self.network = fit, fit.model.network
+        self.fit, self.network = fit, fit.network
         self.tested = np.where(np.isfinite(fit.weights.sd), np.nan_to_num(tested), 0)
         self.observations, self.ids = self.network.observations, self.network.points.ids
         self.usable = np.isfinite(fit.weights.sd) & ~self.observations.exact
@@ -85,19 +84,22 @@ class Evidence:
         marked[points] = True
         return np.flatnonzero((marked[o.station] | marked[o.target] | marked[o.backsight]) & self.usable)
 
-    def _by_kind(self, rows: Array) -> Iterator[tuple[Kind, Array, Rows]]:
-        for code in np.unique(codes := self._code[rows]):
+    def _evaluated(
+        self, rows: Array, geometry: Geometry, **columns: Array
+    ) -> Iterator[tuple[Kind, Array, Rows, Linearised]]:
+        codes = self._code[rows]
+        inputs = Inputs(self.fit.at.state.parameters)
+        for code in np.unique(codes):
             kind, some = self._kinds[code], codes == code
-            yield kind, some, self.fit.model.equations.rows(kind, rows[some], self.fit.at.state.parameters)
+            changed = {name: values[some] for name, values in columns.items()}
+            yield kind, some, *self.fit.model.equations.evaluate(kind, rows[some], geometry, inputs, **changed)
 
     def change(self, rows: Array, geometry: Geometry | None = None, **columns: Array) -> Array:
         """Give how the computed values of `rows` change with another geometry, or other values in some columns."""
         change, at = np.empty(len(rows)), self.fit.at
-        for kind, some, given in self._by_kind(rows):
-            changed: dict[str, Any] = {name: values[some] for name, values in columns.items()}
-            given = replace(given, **changed)
-            found = kind.evaluate(geometry or at.geometry, given).value - at.computed[rows[some]]
-            change[some] = wrap(found) if kind.circular else found
+        for kind, some, _, found in self._evaluated(rows, geometry or at.geometry, **columns):
+            difference = found.value - at.computed[rows[some]]
+            change[some] = wrap(difference) if kind.circular else difference
         return change
 
     def misclosure(self, rows: Array, **columns: Array) -> Array:
@@ -108,8 +110,8 @@ class Evidence:
     def gradient(self, rows: Array, motion: Callable[[Array], Array]) -> Array:
         """Give the derivatives of `rows` by k motions. `motion` gives those of some points, shape (n, k, 3)."""
         slopes = np.zeros((len(rows), motion(np.zeros(0, dtype=int)).shape[1]))
-        for kind, some, given in self._by_kind(rows):
-            for end, partial in zip(kind.ends, kind.evaluate(self.fit.at.geometry, given).ends, strict=True):
+        for kind, some, given, found in self._evaluated(rows, self.fit.at.geometry):
+            for end, partial in zip(kind.ends, found.ends, strict=True):
                 slopes[some] += np.einsum("ni,nki->nk", partial.position, motion(getattr(given, end)))
         return slopes
 

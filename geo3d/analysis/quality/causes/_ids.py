@@ -24,7 +24,7 @@ _ELSEWHERE = 0.5, 50.0
 def swaps(evidence: Evidence, near: Array, worst: Array, largest_w: float) -> Iterator[Hypothesis]:
     """Try to exchange two targets of one station: in all rows, in one set, or in one kind."""
     o, at = evidence.observations, evidence.fit.at
-    aimed = near[(evidence.trait("raised", near) & evidence.trait("is_line", near)) | (o.backsight[near] >= 0)]
+    aimed = near[(evidence.trait("uses_hi_ht", near) & evidence.trait("is_line", near)) | (o.backsight[near] >= 0)]
     for station in np.unique(o.station[np.intersect1d(worst, aimed)]):
         rows = aimed[o.station[aimed] == station]
         misses, ends = np.abs(at.misclosure[rows]) / at.sd[rows], np.stack([o.target[rows], o.backsight[rows]], axis=-1)
@@ -90,7 +90,7 @@ def wrong_ids(evidence: Evidence, near: Array, worst: Array) -> Iterator[Hypothe
         for end in kind.ends if kind.is_levelled or kind.is_vector else kind.ends[1:]:
             named = (o.station[near] == o.station[row]) & (getattr(o, end)[near] == getattr(o, end)[row])
             named &= (o.target[near] == o.target[row]) | (end == "backsight")
-            sight = near[named & (evidence.trait("raised", near) == kind.raised)]
+            sight = near[named & (evidence.trait("uses_hi_ht", near) == kind.uses_hi_ht)]
             in_line = (o.line[sight] == o.line[row]) & (o.file.codes[sight] == o.file.codes[row])
             booked = np.cumsum(np.diff(sight, prepend=sight[0]) > 1)
             adjacent = booked == booked[sight == row]
@@ -105,7 +105,7 @@ def _renamed(evidence: Evidence, rows: Array, end: str) -> Iterator[Hypothesis]:
     o, at, model = evidence.observations, evidence.fit.at, evidence.fit.model
     given, anchor = getattr(o, end)[rows[0]], (o.target if end == "station" else o.station)[rows[0]]
     needs = [evidence.trait(part, rows).max() > 0 for part in ("horizontal", "vertical")]
-    known = np.all((model.roles.reach > 0) | ~np.array(needs), axis=1) & (model.roles.placed | ~needs[0])
+    known = np.all((model.roles.reach > 0) | ~np.array(needs), axis=1) & (model.roles.has_position | ~needs[0])
     known[[given, anchor]] = False
     if not len(points := np.flatnonzero(known)):
         return
@@ -132,7 +132,8 @@ def _renamed(evidence: Evidence, rows: Array, end: str) -> Iterator[Hypothesis]:
 def _of_the_set(evidence: Evidence, rows: Array) -> Array:
     """Give for each direction the misclosure of the others in its set, whose orientation a blunder may have turned."""
     o, parameters, expected = evidence.observations, evidence.fit.model.parameters, np.zeros(len(rows))
-    if (sets := parameters.index("orientation", rows)) is not None and sets.max() >= 0:
+    sets = parameters.index("orientation", rows)
+    if sets.max() >= 0:
         others = np.setdiff1d(np.flatnonzero((o.station == o.station[rows[0]]) & evidence.usable), rows)
         for number in np.unique(sets[sets >= 0]):
             if len(misses := evidence.fit.at.misclosure[others[parameters.index("orientation", others) == number]]):
@@ -144,7 +145,7 @@ def _elsewhere(evidence: Evidence, rows: Array) -> Iterator[Hypothesis]:
     """Try a sight as taken to some point that the network lacks."""
     o, at, ids = evidence.observations, evidence.fit.at, evidence.ids
     miss, (metres, deviations) = np.abs(at.misclosure[rows]), _ELSEWHERE
-    far = (miss > metres * at.slope[rows]) & (miss > deviations * at.sd[rows])
+    far = (miss > metres * at.sensitivity[rows]) & (miss > deviations * at.sd[rows])
     # Far in plan, and in two kinds of reading: neither a wrong height nor one misread figure does that.
     if len(np.unique(o.kind.codes[rows[far]])) < 2 or not evidence.trait("circular", rows[far]).any():
         return
@@ -152,5 +153,5 @@ def _elsewhere(evidence: Evidence, rows: Array) -> Iterator[Hypothesis]:
         f"a point id is wrong: the sight from {ids[o.station[rows[0]]]} {evidence.where(rows)} went to another point "
         f"than {ids[o.target[rows[0]]]}"
     )
-    slopes = (o.kind.codes[rows, None] == np.unique(o.kind.codes[rows])) * at.slope[rows, None].astype(float)
+    slopes = (o.kind.codes[rows, None] == np.unique(o.kind.codes[rows])) * at.sensitivity[rows, None].astype(float)
     yield Hypothesis("wrong point id", rows, slopes, lambda *_: text, RARE_DOUBT, spoilt=(rows,))

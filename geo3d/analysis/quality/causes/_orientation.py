@@ -18,8 +18,7 @@ def reorientations(evidence: Evidence, worst: Array, residual: Array) -> Iterato
     o = evidence.observations
     directions = o.taking("orientation")
     directions = directions[np.isin(o.station[directions], o.station[worst]) & evidence.usable[directions]]
-    if not len(directions) or (sets := evidence.fit.model.parameters.index("orientation", directions)) is None:
-        return
+    sets = evidence.fit.model.parameters.index("orientation", directions)
     for number in np.unique(sets[np.isin(directions, worst)]):
         rows = directions[sets == number]
         if len(tested := rows[evidence.tested[rows] > 0]) < 2:

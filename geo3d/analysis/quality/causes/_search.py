@@ -6,14 +6,15 @@ is taken out of the residuals, and the search goes on with what is left.
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ...._progress import stage
 from ...._types import Array
-from ....adjustment import Fit, critical_w, degrees_of_freedom, described
+from ...._variables import Variables, described
+from ....adjustment import Fit, critical_w
 from .._influence import robust_spread
 from .._resistant import GROSS_W
 from ._control import control, distances
@@ -65,7 +66,7 @@ class Cause(NamedTuple):
     rivalled: bool = False
 
 
-class Findings(NamedTuple):
+class Explanation(NamedTuple):
     """The causes, clearest first, and the residuals that would be left if those were mended."""
 
     causes: list[Cause]
@@ -73,20 +74,20 @@ class Findings(NamedTuple):
 
 
 @stage("causes")
-def likely_causes(fit: Fit, tested: Array, residual: Array) -> Findings:
+def likely_causes(fit: Fit, tested: Array, residual: Array) -> Explanation:
     """Explain the `residual` of a fit that has outliers. `tested` is the variance of each weighted residual."""
-    count, found = len(residual), Findings([], residual)
+    count, found = len(residual), Explanation([], residual)
     # The chance that a clean network names any cause at all stays below the significance level.
-    level = fit.model.network.settings.significance / (2 * count)
+    level = fit.network.settings.significance / (2 * count)
     w = fit.weights.weigh(residual) / np.sqrt(tested)
     if count >= _LARGE and not np.any(np.abs(w) > -special.ndtri(level / 2) * max(1, robust_spread(w[::7]))):
         return found
     search = _Search(fit, tested, residual, level)
-    for _ in range(min(degrees_of_freedom(fit), _ROUNDS if count < 10 * _LARGE else 2)):
+    for _ in range(min(fit.dof, _ROUNDS if count < 10 * _LARGE else 2)):
         if not search.advance():
             break
         if len(search.causes) > len(found.causes):
-            found = Findings(search.causes.copy(), search.residual)
+            found = Explanation(search.causes.copy(), search.residual)
     return found
 
 
@@ -105,16 +106,16 @@ class _Search:
     def advance(self) -> bool:
         """Take out the best explanation of the largest misfit, if there is a significant one."""
         fit, size = self._fit, np.nan_to_num(np.abs(self._w(self.residual)))
-        outlying = not self._named or size.max() > critical_w(fit.model.network.settings)
+        outlying = not self._named or size.max() > critical_w(fit.network.settings)
         if not outlying or not len(worst := self._worst(size)):
             return False
-        named = fit.model.network.observations.describe(worst[0], self._evidence.ids)
+        named = fit.network.observations.describe(worst[0], self._evidence.ids)
         blunder = Hypothesis(_PLAIN, worst[:1], np.ones((1, 1)), lambda *_: f"the {named} alone is wrong", PLAIN_DOUBT)
         trials = [tried(fit, one, self.residual, self._taken) for one in (blunder, *self._shortlist(worst, size.max()))]
-        plain, now = trials[0], float(np.sum(fit.weights.whiten(self.residual) ** 2))
+        plain, now = trials[0], fit.weights.squares(self.residual)
         # Weights that are too tight, for all or for one kind, must not pass for a mistake.
         left = self._w(min(trials, key=lambda trial: trial.squares).residual)
-        kinds = fit.model.network.observations.kind.codes
+        kinds = fit.network.observations.kind.codes
         variance = max(1.0, robust_spread(left), robust_spread(left[kinds == kinds[worst[0]]])) ** 2
 
         trials = [trial for trial in trials if trial is plain or _possible(trial)]
@@ -241,11 +242,17 @@ def _sentence(best: Trial, rivals: list[Trial]) -> str:
     return f"{text[0].upper()}{text[1:]}."
 
 
-def cause_variables(causes: list[Cause]) -> dict[str, Any]:
-    """Give the result's variables along ``cause``."""
-    kinds, texts = (np.array([cause[k] for cause in causes], dtype=object) for k in range(2))
-    return {
-        "cause_kind": described("cause", kinds, "kind of mistake"),
-        "cause_text": described("cause", texts, "the mistake that would explain the misfit"),
-        "cause_test": described("cause", np.array([cause.test for cause in causes]), "drop in chi_square", "1"),
-    }
+class Causes(NamedTuple):
+    """The likely causes of a solution."""
+
+    causes: list[Cause]
+
+    def variables(self) -> Variables:
+        kinds = np.array([cause.kind for cause in self.causes], dtype=object)
+        texts = np.array([cause.text for cause in self.causes], dtype=object)
+        tests = np.array([cause.test for cause in self.causes])
+        return {
+            "cause_kind": described("cause", kinds, "kind of mistake"),
+            "cause_text": described("cause", texts, "the mistake that would explain the misfit"),
+            "cause_test": described("cause", tests, "drop in chi_square", "1"),
+        }

@@ -55,7 +55,7 @@ def tried(fit: Fit, hypothesis: Hypothesis, before: Array, taken: Array) -> Tria
             break
         change = hypothesis.exact(amounts)
         slopes = np.column_stack([hypothesis.exact(amounts + _NUDGE * axis) - change for axis in estimable.T]) / _NUDGE
-    return Trial(hypothesis, amounts, estimable, residual, float(np.sum(fit.weights.whiten(residual) ** 2)), responses)
+    return Trial(hypothesis, amounts, estimable, residual, fit.weights.squares(residual), responses)
 
 
 def _whitened(fit: Fit, columns: Array) -> Array:

@@ -1,5 +1,5 @@
 """Iterated data snooping."""
 
-from ._snooping import Snooping
+from ._snooping import reject_outliers, snoop
 
-__all__ = ["Snooping"]
+__all__ = ["reject_outliers", "snoop"]

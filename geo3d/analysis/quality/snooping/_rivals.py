@@ -1,12 +1,11 @@
 """Observations that cannot be told apart, and what it would do to the points to reject one for another."""
 
-import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from ...._types import Array
-from ....adjustment import Fit
+from ....adjustment import Fit, converge
 from ....errors import NotSolvableError
 from ._round import EQUAL, LINEAR
 
@@ -26,19 +25,19 @@ class Option(NamedTuple):
 def options(fit: Fit, row: int, rivals: Array, factor: float) -> list[Option]:
     """Give those of a rejected `row` and its `rivals` whose rejection fits best, or as well. `factor` scales χ²."""
     assert fit.inflation is not None
-    found, o, given = [Option(row, fit)], fit.model.network.observations, fit.model.network.points.has_position
+    found, o, given = [Option(row, fit)], fit.network.observations, fit.network.points.has_position
     for rival in rivals[np.isfinite(fit.inflation[rivals])][:_TRIED].tolist():
-        other, inflation = copy.copy(fit), fit.inflation.copy()
+        inflation = fit.inflation.copy()
         inflation[[row, rival]] = 1.0, np.inf
+        other = fit.reweighted(inflation)
         if given[[o.station[rival], o.target[rival]]].all():  # The rows that are left may meet in two places.
-            other.move_to(fit.model.first_linearisation())
-        other.reweigh(inflation)
+            other = other.moved_to(fit.model.take_start())
         try:
-            other.converge()
+            other = converge(other)
         except NotSolvableError:
             continue
         found.append(Option(rival, other))
-    squares = np.array([np.sum(one.fit.weights.whiten(one.fit.at.misclosure) ** 2) for one in found])
+    squares = np.array([one.fit.weights.squares(one.fit.at.misclosure) for one in found])
     return [one for one, value in zip(found, squares, strict=True) if value <= squares.min() + EQUAL * factor]
 
 
@@ -69,7 +68,7 @@ def exchange_shifts(fit: Fit, row: int, rival: int) -> Array:
     """Give how far each point would move, by the linearised equations, with the blunder in `rival` and not in `row`."""
     unit, unknowns = np.zeros(len(fit.at.sd)), fit.model.unknowns
     unit[rival] = 1.0
-    step = fit.solver.solve(fit.at.design.T @ fit.weights.weigh(unit))
+    step = fit.covariance.times(fit.at.design.T @ fit.weights.weigh(unit))
     motion = np.zeros((len(fit.at.state.xyz), 3))
     if effect := (fit.at.design[[row]] @ step)[0]:
         motion[unknowns.point, unknowns.axis] = step[: len(unknowns.point)] * fit.at.misclosure[row] / effect

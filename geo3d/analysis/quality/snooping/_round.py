@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._types import Array
-from ....adjustment import Fit, critical_joint, critical_w, degrees_of_freedom, line_lengths
+from ....adjustment import Fit, critical_joint, critical_w, line_lengths
 from .._elimination import CHECKED, Elimination
 
 LINEAR = 0.005
@@ -40,7 +40,7 @@ class Rejection(NamedTuple):
 
 def spans(fit: Fit, rows: Array) -> Array:
     """Give what makes a misfit of `rows` relative: 1 for an angle, the line for a length; infinite if there is none."""
-    network = fit.model.network
+    network = fit.network
     trait = {name: network.observations.trait(name)[rows] for name in ("is_line", "horizontal", "quantity")}
     length = np.where(trait["quantity"] == "angle", 1.0, np.maximum(line_lengths(network, fit.at.geometry, rows), 0.1))
     return np.where(trait["is_line"] & (trait["horizontal"] > 0), length, np.inf)
@@ -65,7 +65,7 @@ class Round:
     """
 
     def __init__(self, fit: Fit, residual: Array, size: Array, factors: Array, joint: Array, needed: Array) -> None:
-        self._fit, self._critical = fit, critical_w(fit.model.network.settings)
+        self._fit, self._critical = fit, critical_w(fit.network.settings)
         order = np.argsort(-size, kind="stable")
         failing, tested = int(np.count_nonzero(size > self._critical)), int(np.count_nonzero(size))
         count = min(max(2 * failing, _FEWEST), _MOST, tested)
@@ -74,7 +74,7 @@ class Round:
         rows = np.union1d(order[:count], self._baselines[size[self._baselines] > 0])
         self._suspects, self._factors, self._spans = Elimination(fit, rows, residual), factors[rows], spans(fit, rows)
         # The last degree of freedom stays: with one, every test is the same, and nothing would check the rest.
-        self._needed, self._spare = needed[rows], degrees_of_freedom(fit) - 1
+        self._needed, self._spare = needed[rows], fit.dof - 1
         self.rejections, self.indispensable = list[Rejection](), list[int]()
 
     def _tests(self) -> Array:
@@ -147,7 +147,7 @@ class Round:
         """Of rows whose tests are the same, take one on the line last rejected, or else that with the least blunder."""
         if len(tied) < 2:
             return worst
-        o, rows = self._fit.model.network.observations, self._suspects.rows[tied]
+        o, rows = self._fit.network.observations, self._suspects.rows[tied]
         last = self.rejections[-1].row if self.rejections else -1
         along = (last >= 0) & (o.station[rows] == o.station[last]) & (o.target[rows] == o.target[last])
         return int(tied[np.lexsort((-self._suspects.share[tied].round(6), ~along, self._needed[tied]))[0]])
@@ -161,7 +161,7 @@ class Round:
         return bool(self._suspects.share[suspect] > POOR or (foretold < LINEAR and test > (2 * self._critical) ** 2))
 
     def _reject_baselines(self) -> None:
-        suspects, settings = self._suspects, self._fit.model.network.settings
+        suspects, settings = self._suspects, self._fit.network.settings
         places = suspects.rows.searchsorted(self._baselines)
         baselines = np.where(np.isin(self._baselines, suspects.rows), places, -1)
 

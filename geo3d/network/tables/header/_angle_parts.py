@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...._columns import place
 from ....errors import InputError
-from ..._columns import place
 from ._columns import HORIZONTAL_ANGLES, VERTICAL_ANGLES
 from ._layout import layout_of
 from ._sheet import Sheet

@@ -1,6 +1,6 @@
 """The native names of the columns."""
 
-from ..._observations import COMPONENTS, LABELS
+from ....observations import COMPONENTS, LABELS
 
 ENDS = ("station", "target", "backsight")
 COVARIANCES = ("cxx", "cxy", "cxz", "cyy", "cyz", "czz")

@@ -7,8 +7,8 @@ from typing import Any
 import pyarrow.compute as pc
 
 from ....errors import InputError
+from ....observations import COMPONENTS
 from ....units import ANGLE_UNITS
-from ..._observations import COMPONENTS
 from . import _english as english
 from ._columns import (
     DISTANCES,

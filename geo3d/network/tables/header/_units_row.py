@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...._columns import place
 from ....errors import InputError
-from ..._columns import place
 from ._angle_parts import is_angle_part, name_same_part
 from ._columns import NUMERIC
 from ._layout import layout_of

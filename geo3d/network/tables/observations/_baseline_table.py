@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....observations import COMPONENTS, Observations
 from ..._correlations import Correlations
-from ..._observations import COMPONENTS, Observations
 from .._cells import Cells
 from ..header._columns import COVARIANCES
 

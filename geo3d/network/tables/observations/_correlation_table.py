@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from ...._columns import texts
 from ....errors import InputError
-from ..._columns import texts
+from ....observations import COMPONENTS, Observations
 from ..._correlations import Correlations
-from ..._observations import COMPONENTS, Observations
 from .._cells import Cells
 
 

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from ...._types import Array
 from ....errors import InputError, Problems, counted, listing
-from ..._observations import Observations
+from ....observations import Observations
 from ...reduction._atmosphere import velocity_scale
 from ...settings._weather import WEATHER, parse_weather
 from .._cells import Cells

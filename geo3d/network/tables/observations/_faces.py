@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ...._types import Array
+from ....observations import Observations, Use
 from ....units import wrap
-from ..._observations import Observations, Use
 from .._cells import Cells
 from ..header._titles import plain_word
 

@@ -4,9 +4,8 @@ import numpy as np
 
 from ...._types import Array
 from ....errors import counted, listing
-from ....observations import KINDS
+from ....observations import KINDS, Observations, Use
 from ..._correlations import Correlations
-from ..._observations import Observations, Use
 from ...reduction._account import amount
 from ...reduction._groups import numbered
 from ...reduction._rounds import mean_rounds

@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ...._columns import constant, is_constant, label, labels
 from ...._types import Array
 from ....errors import InputError, suggestion
-from ....observations import KINDS, Kind
+from ....observations import COMPONENTS, KINDS, LABELS, Kind, Observations
 from ....units import format_angle
-from ..._columns import constant, is_constant, label, labels
 from ..._correlations import Correlations
-from ..._observations import COMPONENTS, LABELS, Observations
 from ..._site import Site
 from .._cells import Cells
 from .._own_columns import own_columns
@@ -138,7 +137,7 @@ def _check_cells(
             cells.complain(
                 rows[mask[rows]], f"the type {name} has no use for {column}; empty that cell, or correct the type"
             )
-    if not kind.raised:
+    if not kind.uses_hi_ht:
         raised = rows[(read.hi[rows] != 0) | (read.ht[rows] != 0)]
         cells.complain(
             raised,

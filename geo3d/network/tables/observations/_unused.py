@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ....errors import counted
-from ....observations import KINDS
-from ..._observations import Observations
+from ....observations import KINDS, Observations
 from .._cells import Cells
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from ...._columns import constant
 from ...._types import Array
-from ..._columns import constant
-from ..._observations import Use
+from ....observations import Use
 from .._cells import Cells
 
 _WORDS = {

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ...._columns import texts
 from ....errors import MOST_PROBLEMS, Problems
-from ..._columns import texts
 from ..._points import Points, System
 from .._cells import Cells
 

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from ...._columns import texts
 from ....errors import InputError, listing, suggestion
-from ..._columns import texts
 from ..._points import Points, System
 from ..._site import Site
 from .._cells import Cells

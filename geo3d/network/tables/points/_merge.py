@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...._columns import labels
 from ....errors import Problems, listing
-from ..._columns import labels
 from ..._points import Points, System
 
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...._columns import label, texts
 from ...._types import Array
 from ....errors import InputError
 from ....frames import Projected
-from ..._columns import label, texts
 from ..._points import Points, System
 from ..._site import Site
 from .._cells import Cells

@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from ...._columns import constant, label, labels
 from ...._types import Array
 from ....errors import listing
-from ....observations import KINDS
-from ..._columns import constant, label, labels
-from ..._observations import Observations
+from ....observations import KINDS, Observations
 from ..._points import Points, System
 from ..._site import Site
 from .._cells import Cells

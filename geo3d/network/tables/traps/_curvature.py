@@ -5,8 +5,7 @@ import pandas as pd
 
 from ...._types import Array
 from ....errors import Problems
-from ....observations import EARTH_RADIUS
-from ..._observations import Observations, Use
+from ....observations import EARTH_RADIUS, Observations, Use
 from ..._points import Points
 from ..._site import Site
 

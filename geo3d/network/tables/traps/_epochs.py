@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...._types import Array
 from ....errors import Problems
-from ..._observations import Observations, Use
+from ....observations import Observations, Use
 from ..._points import Points
 from ..header._titles import folded
 

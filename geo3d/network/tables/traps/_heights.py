@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ....observations import Reach
-from ..._observations import Observations
+from ....observations import Observations, Reach
 from .._cells import Cells
 
 
@@ -12,7 +11,7 @@ def warn_of_one_sided_heights(cells: Cells, read: Observations) -> None:
     if not (cells.filled("hi").any() ^ cells.filled("ht").any()):
         return
     given, missing = ("hi", "ht") if cells.filled("hi").any() else ("ht", "hi")
-    rows = read.where(lambda kind: kind.raised and kind.vertical != Reach.NONE and not kind.to_satellite)
+    rows = read.where(lambda kind: kind.uses_hi_ht and kind.vertical != Reach.NONE and not kind.to_satellite)
     rows = rows[getattr(read, given)[rows] != 0]
     unlevelled = cells.settings.unlevelled
     if missing == "hi" and unlevelled:

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ....errors import listing
-from ..._observations import COMPONENTS
+from ....observations import COMPONENTS
 from ..._site import Site
 from .._cells import Cells
 from ..header._columns import COVARIANCES, NUMERIC, READINGS

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._types import Array
 from ....errors import Problems
-from ..._observations import Observations
+from ....observations import Observations
 from ..._points import Points
 from ..._site import Site
 from .._cells import Cells

@@ -1,0 +1,6 @@
+"""The least-squares solution from the best placement of the points, and what is left in doubt."""
+
+from ._best import best_fit
+from ._doubts import with_doubts_reported
+
+__all__ = ["best_fit", "with_doubts_reported"]

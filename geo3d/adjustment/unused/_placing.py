@@ -1,0 +1,198 @@
+"""The points that only sideshots, or only rows that are not used, give."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._types import Array
+from ...errors import Geo3dError
+from ...network import System
+from ...observations import Reach, Use
+from ..iteration import Fit
+from ..model import Columns
+from ..start import reach_of, start_values
+from ._evaluation import Evaluation
+
+_PART_OF_AXIS = [0, 0, 1]
+"""For north, east and up, whether it belongs to the position or to the height."""
+
+
+def place_remaining_points(fit: Fit) -> "Placing":
+    """Compute each sideshot from the adjusted points, and let the unused rows place what nothing else does."""
+    placing = Placing(fit)
+    while placing.compute_sideshots() or placing.place_by_unused_rows():
+        pass
+    return placing
+
+
+class Placing(Evaluation):
+    """The points so far. Marks of shape (n, 2) are for the position and the height of each.
+
+    Attributes
+    ----------
+    has, has_precision
+        The coordinates that the points have, and those that are fixed or rest on the adjustment.
+    by_sideshot, by_unused_rows
+        The coordinates that were found here.
+    sideshot_axes
+        The axes that the sideshots moved, shape (n, 3); a height also where it counts from a station that has none.
+    sideshot_rows, anchor
+        The rows of the sideshots that were computed, and for each point the adjusted one that it hangs on.
+    """
+
+    def __init__(self, fit: Fit) -> None:
+        super().__init__(fit)
+        roles = fit.model.roles
+        points = self.network.points
+        observations = self.network.observations
+        adjusted = np.stack([roles.has_position, roles.has_height], axis=-1) & (roles.reach > Reach.NONE)
+        self.has = adjusted | np.stack([points.has_position, points.has_height], axis=-1)
+        self.has_precision = adjusted | np.stack([points.fixed[:, :2].all(axis=1), points.fixed[:, 2]], axis=-1)
+        self.by_sideshot = np.zeros_like(self.has)
+        self.by_unused_rows = np.zeros_like(self.has)
+        self.sideshot_axes = np.zeros((len(points), 3), dtype=bool)
+        self.sideshot_rows = np.zeros(0, dtype=int)
+        self.anchor = np.arange(len(points))
+        self.orthometric = roles.orthometric.copy()
+        self._reach = np.stack([observations.trait("horizontal"), observations.trait("vertical")], axis=-1)
+        self._ends = np.stack([observations.station, observations.backsight, observations.target], axis=-1)
+        self._heights_only = self.network.settings.dimension == 1
+        target = observations.target
+        self._is_sideshot = (observations.use == Use.SIDESHOT) & (target >= 0) & ~self.has_precision[target].any(axis=1)
+        self._is_sideshot &= ~(observations.trait("circular") & self._heights_only)
+        self._waiting = self._is_sideshot.copy()
+
+    def computable(self) -> Array:
+        """Tell which rows have all the coordinates and parameters that they depend on."""
+        computable = self._have_coordinates(self.has) & self.depend_only_on(self.known) & ~self._is_sideshot
+        computable[self.sideshot_rows] = True
+        return np.asarray(computable)
+
+    def rest_on_fit(self) -> Array:
+        """Tell which rows depend only on what has a precision."""
+        return np.asarray(self._have_coordinates(self.has_precision) & self.depend_only_on(self.in_fit >= 0))
+
+    def compute_sideshots(self) -> bool:
+        """Compute the shots whose stations and backsights are placed, and tell whether there were any."""
+        rows = self._ready_sideshots()
+        if not len(rows):
+            return False
+        self._waiting[rows] = False
+        observations = self.network.observations
+        points, first, shot = np.unique(observations.target[rows], return_index=True, return_inverse=True)
+        stations = observations.station[rows[first]]
+
+        def count(marked: Array) -> Array:
+            return np.bincount(shot, marked[rows], len(points))
+
+        # What each shot can give. A distance and a zenith angle give a height, wherever around the station it lies.
+        gives_position = count(self._reach[:, 0] == Reach.STRONG) > 1
+        gives_height = count(self._reach[:, 1] == Reach.STRONG) > 0
+        both_placed = self.has[points, 0] & self.has[stations, 0]
+        any_bearing = gives_height & (count(observations.trait("is_distance")) > 0) & ~both_placed
+        wanted = np.stack([gives_position | any_bearing, gives_height], axis=-1)
+        unreduced_slope = (count(self._reach[:, 1] == Reach.WEAK) > 0) & ~gives_height & ~self.has[points, 1]
+        wanted[unreduced_slope & self.has[stations, 1]] = False
+        wanted[(count(self._reach[:, 0] > 0) > 0) & ~wanted[:, 0] & ~both_placed] = False
+
+        # A planned shot stays at its given position.
+        planned = count(np.isnan(observations.value)) > 0
+        found = wanted & (self.has[points] | [False, True])
+        measured = wanted.any(axis=1) & ~planned
+        if measured.any():
+            axes = np.zeros_like(self.sideshot_axes)
+            axes[points[measured]] = wanted[measured][:, _PART_OF_AXIS]
+            self.start_polar_points(rows[measured[shot]], axes, self.has[:, 1] & ~axes[:, 2])
+            solved = self.solve(rows[measured[shot]], axes, np.zeros_like(self.known))[0][points[measured]]
+            found[measured] = np.stack([solved[:, :2].all(axis=1) & gives_position[measured], solved[:, 2]], axis=-1)
+        self.sideshot_axes[points] = (wanted & found.any(axis=1, keepdims=True))[:, _PART_OF_AXIS]
+        found[:, 1] &= self.has[stations, 1] & (~planned | self.has[points, 1] | (self._reach[rows[first], 0] == 0))
+
+        self.by_sideshot[points] = found
+        self.has[points] = np.where(wanted, found, self.has[points])
+        oriented = np.append(self.has_precision[:, 0], True)[observations.backsight] & self.depend_only_on(
+            self.in_fit >= 0
+        )
+        self.has_precision[points] = found & self.has_precision[stations]
+        self.has_precision[points[count(~oriented) > 0], 0] = False
+        self.anchor[points] = self.anchor[stations]
+        self.orthometric[points] = found[:, 1] & (
+            self.orthometric[stations] | (count(observations.trait("by_geoid")) > 0)
+        )
+        computed = self.sideshot_axes[observations.target[rows]].any(axis=1)
+        self.sideshot_rows = np.append(self.sideshot_rows, rows[computed])
+        return True
+
+    def place_by_unused_rows(self) -> bool:
+        """Find the coordinates and parameters that only the unused rows give, and tell whether there were any."""
+        observations = self.network.observations
+        dimension = self.network.settings.dimension
+        unused = ~self._is_sideshot & ~np.isnan(observations.value)
+        lacking = (reach_of(self.network._take(np.flatnonzero(unused))) == Reach.STRONG) & ~self.has
+        lacking[observations.target[self._is_sideshot]] = False
+        lacking &= [dimension != 1, dimension != 2]
+        xyz_before = self.xyz.copy()
+        geoid_before = self.geoid.copy()
+        new = self._move_to_start_values(np.flatnonzero(unused), lacking) if lacking.any() else lacking
+        rows = np.flatnonzero(unused & self._have_coordinates(self.has | new))
+        parameters = np.isin(np.arange(len(self.known)), self.parameters.of_rows(rows)) & ~self.known
+        if len(rows) and (new.any() or parameters.any()):
+            self._orient(rows, parameters)
+            axes, parameters = self.solve(rows, new[:, _PART_OF_AXIS], parameters)
+            new = np.stack([axes[:, :2].all(axis=1), axes[:, 2]], axis=-1)
+        else:
+            new = np.zeros_like(new)
+        unmoved = ~new.any(axis=1)
+        self.xyz[unmoved] = xyz_before[unmoved]
+        self.geoid[unmoved] = geoid_before[unmoved]
+        self.has |= new
+        self.by_unused_rows |= new
+        self.known |= parameters
+        return bool(new.any() or parameters.any())
+
+    def _have_coordinates(self, has: Array) -> Array:
+        """Tell which rows have their coordinates. A slope distance between points with no height counts as level."""
+        at_ends = np.vstack([has, [True, True]])[self._ends]
+        level = (self._reach[:, 1] == Reach.WEAK) & ~(at_ends[:, :, 1] & (self._ends >= 0)).any(axis=1)
+        supplied = at_ends.all(axis=1) | (self._reach == Reach.NONE)
+        return np.asarray(supplied[:, 0] & (supplied[:, 1] | level))
+
+    def _ready_sideshots(self) -> Array:
+        """Give the rows of the waiting shots that have their station, their backsight and their parameters."""
+        station, backsight, target = self._ends.T
+        finished = np.append(~np.isin(np.arange(len(self.has)), target[self._waiting]), True)
+        placed = np.append(self.has[:, 0] | self._heights_only, True)
+        ready = finished[station] & finished[backsight] & self.depend_only_on(self.known)
+        ready &= (placed[station] & placed[backsight]) | (self._reach[:, 0] == Reach.NONE)
+        return np.flatnonzero(self._waiting & ~np.isin(target, target[self._waiting & ~ready]))
+
+    def _orient(self, rows: Array, parameters: Array) -> None:
+        """Start each of the marked `parameters` that is an orientation from one of its `rows`."""
+        sets = self.parameters.index("orientation", rows)
+        unoriented = np.append(parameters, False)[sets]
+        if unoriented.any():
+            computed = self.linearise(Columns.of(np.zeros_like(self.sideshot_axes), parameters)).computed
+            self.values[sets[unoriented]] += self.equations.misclosure(computed)[rows[unoriented]]
+
+    def _move_to_start_values(self, rows: Array, lacking: Array) -> Array:
+        """Move the points to start values from `rows`, and give those of the `lacking` coordinates that have one."""
+        whole = self.fit.model.participants.whole
+        points = whole.points
+        system = System.GRID if whole.site.earth is None else System.GEODETIC
+        given = np.where(self.has[:, _PART_OF_AXIS], whole.site.frame(system).from_ct(self.xyz), np.nan)
+        systems = np.where(self.has[:, 0], system, System.NONE).astype(points.system.dtype)
+        known = replace(points, given=given, system=systems, orthometric=np.zeros_like(points.orthometric))
+        directions = whole.observations.taking("orientation")
+        at_same_station = np.isin(whole.observations.station[directions], self._ends[rows, 0])
+        orienting = directions[at_same_station & (whole.observations.use[directions] == Use.YES)]
+        network = whole._take(np.union1d(self.rows[rows], orienting))._replace(points=known)
+        try:
+            start = start_values(network, reach_of(network))
+        except Geo3dError:
+            return np.zeros_like(lacking)
+        new = np.asarray(lacking & np.stack([start.has_position, start.has_height], axis=-1))
+        new[start.doubts.points] = False
+        moved = new.any(axis=1)
+        self.xyz[moved] = start.xyz[moved]
+        self.geoid[moved] = start.geoid[moved]
+        return new

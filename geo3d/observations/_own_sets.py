@@ -1,0 +1,119 @@
+"""The sets that are read in an instrument's own axes, and what each says of its targets."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._columns import texts
+from .._types import Array
+from ..units import wrap
+from ._observations import Observations
+
+
+class Readings(NamedTuple):
+    """One entry for each set and target, sorted by set. Repeats count by their median; what is not known is NaN."""
+
+    set: Array
+    target: Array
+    direction: Array
+    zenith: Array
+    distance: Array
+    across: Array
+    """The distance from the z axis."""
+    hi: Array
+    ht: Array
+
+    @property
+    def rays(self) -> Array:
+        """Unit vectors in the instrument's axes."""
+        sine = np.sin(self.zenith)
+        rays = np.stack([sine * np.sin(self.direction), sine * np.cos(self.direction), np.cos(self.zenith)], axis=-1)
+        return np.where(np.isnan(rays[:, :1]), np.nan, rays)
+
+
+class OwnSets:
+    """The sets with a rotation of their own.
+
+    Attributes
+    ----------
+    rows, of_row, reading_of_row
+        The observations in own axes, the set of each, and its entry in `readings`.
+    first, station, unlevelled
+        For each set: its first observation, its point, and whether it may be tilted.
+    """
+
+    def __init__(self, observations: Observations) -> None:
+        self.observations = observations
+        self.rows = rows = observations.having("in_own_axes")
+        self.of_row = pd.factorize(_pairs(observations.station[rows], observations.set.codes[rows]))[0]
+        self.first = rows[np.unique(self.of_row, return_index=True)[1]]
+        self.station, self.unlevelled = observations.station[self.first], observations.unlevelled[self.first]
+        self.reading_of_row = np.unique(_pairs(self.of_row, observations.target[rows]), return_inverse=True)[1]
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    @property
+    def tags(self) -> Array:
+        """What the column ``set`` calls each set."""
+        return texts(self.observations.set[self.first])
+
+    @cached_property
+    def points(self) -> Array:
+        """The stations and the targets."""
+        return np.union1d(self.station, self.observations.target[self.rows])
+
+    @cached_property
+    def ranges(self) -> Array:
+        """The slope distances that run from a station to a target of one of its sets."""
+        o, rows = self.observations, self.observations.rows("distance")
+        sighted = _pairs(o.station[self.rows], o.target[self.rows])
+        return np.asarray(rows[np.isin(_pairs(o.station[rows], o.target[rows]), sighted)])
+
+    @cached_property
+    def readings(self) -> Readings:
+        """The polar form of what was read."""
+        o, rows, entry = self.observations, self.rows, self.reading_of_row
+        first = np.unique(entry, return_index=True)[1]
+        names, values = texts(o.kind[rows]), o.value[rows]
+
+        def median(name: str, circular: bool = False) -> Array:
+            own = pd.Series(values[names == name], index=entry[names == name])
+            zero = own.groupby(level=0).transform("first") if circular else 0.0
+            near = pd.Series(zero + wrap((own - zero).to_numpy()), own.index) if circular else own
+            return np.asarray(near.groupby(level=0).median().reindex(np.arange(len(first))))
+
+        x, y, z = (median(f"local_{axis}") for axis in "xyz")
+        across, owner, first = np.hypot(x, y), self.of_row[first], rows[first]
+        measured = pd.Series(o.value[self.ranges]).groupby(_pairs(o.station[self.ranges], o.target[self.ranges]))
+        distance = np.asarray(measured.median().reindex(_pairs(o.station[first], o.target[first])))
+        return Readings(
+            owner,
+            o.target[first],
+            _first_known(np.arctan2(x, y), median("direction", circular=True)),
+            _first_known(np.arctan2(across, z), median("zenith"), np.pi / 2 - median("vertical_angle")),
+            _first_known(np.hypot(across, z), distance),
+            across,
+            o.hi[first],
+            o.ht[first],
+        )
+
+
+def set_sums(values: Array, owner: Array, count: int) -> Array:
+    """Sum vectors or matrices by their `owner`, one of `count` sets."""
+    columns = values.reshape(len(owner), np.prod(values.shape[1:])).T
+    return np.stack([np.bincount(owner, column, count) for column in columns], axis=-1).reshape(
+        count, *values.shape[1:]
+    )
+
+
+def _pairs(first: Array, second: Array) -> Array:
+    return np.asarray((first.astype(np.int64) << 32) + second)
+
+
+def _first_known(best: Array, *others: Array) -> Array:
+    for other in others:
+        best = np.where(np.isnan(best), other, best)
+    return best

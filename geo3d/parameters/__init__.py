@@ -1,0 +1,40 @@
+"""One class for each family of unknowns beside the coordinates."""
+
+from ._attitude import MISREAD_SET
+from ._family import Block, Estimate, Family, PerInstrument, Role, Survey, Term, shared_by_rows
+from ._instrument import AdditiveConstant, Scale
+from ._orientation import Orientation
+from ._parameters import Parameters
+from ._ranging import Ambiguity, Clock, SectionLength
+from ._rotation import Rotation
+from ._vertical import Deflection, Refraction
+
+FAMILIES: dict[str, Family] = {
+    family.name: family
+    for family in (
+        Orientation(),
+        Rotation(),
+        SectionLength(),
+        Clock(),
+        Ambiguity(),
+        Refraction(),
+        Scale(),
+        AdditiveConstant(),
+        Deflection(),
+    )
+}
+"""In the order in which a result lists their parameters."""
+
+__all__ = [
+    "FAMILIES",
+    "MISREAD_SET",
+    "Block",
+    "Estimate",
+    "Family",
+    "Parameters",
+    "PerInstrument",
+    "Role",
+    "Survey",
+    "Term",
+    "shared_by_rows",
+]

@@ -1,0 +1,121 @@
+"""The unknowns of all families in one vector."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array, freeze, read_only
+from ._family import POINT_INPUTS, Block, Estimate, Family, Role, Survey, Term
+
+
+class _Part(NamedTuple):
+    family: Family
+    survey: Survey
+    block: Block
+    offset: int
+
+
+class Parameters:
+    """The blocks of some families, each set up from its `Survey`, end to end.
+
+    Attributes
+    ----------
+    labels, point, start, free
+        For each parameter: what results call it, its point or −1, its start value, and whether it is estimated.
+    row_terms, point_terms
+        The terms of all blocks, whose indices count in the whole vector.
+    findings
+        Those of all blocks.
+    """
+
+    def __init__(self, families: Sequence[tuple[Family, Survey]]) -> None:
+        self._parts = list[_Part]()
+        offset = 0
+        for family, survey in families:
+            block = family.unknowns(survey)
+            self._parts.append(_Part(family, survey, block, offset))
+            offset += len(block.labels)
+        blocks = [part.block for part in self._parts]
+        self.labels = _numbered_if_repeated([label for block in blocks for label in block.labels])
+        self.point = np.concatenate([block.point for block in blocks]).astype(np.int32)
+        self.start = np.concatenate([block.start + np.zeros(len(block.labels)) for block in blocks])
+        self.free = np.concatenate([~np.isin(np.arange(len(block.labels)), block.held) for block in blocks])
+        self.findings = tuple(finding for block in blocks for finding in block.findings)
+        terms = [_shifted(term, part.offset) for part in self._parts for term in part.block.terms]
+        self.row_terms = tuple(term for term in terms if term.input not in POINT_INPUTS)
+        self.point_terms = tuple(term for term in terms if term.input in POINT_INPUTS)
+        self._family = np.repeat(np.arange(len(blocks)), [len(block.labels) for block in blocks])
+        self._constants = {name: value for block in blocks for name, value in block.constants.items()}
+        freeze(self)
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def trait(self, attribute: str) -> Array:
+        """Give an attribute of `Family` for each parameter."""
+        values = np.array([getattr(part.family, attribute) for part in self._parts])
+        return np.asarray(values[self._family])
+
+    def having(self, role: Role) -> Array:
+        """Tell which parameters have a role."""
+        return np.array([part.family.role is role for part in self._parts])[self._family]
+
+    @property
+    def has_errors(self) -> bool:
+        """Whether the observations are modelled with any systematic error, given or estimated."""
+        return any(self._constants.values()) or bool(self.having(Role.ERROR).any())
+
+    def index(self, name: str, rows: Array) -> Array:
+        """Give the parameter that is the input `name` of each row, or −1."""
+        for term in self.row_terms:
+            if term.input == name:
+                return np.asarray(term.index[rows])
+        return np.full(len(rows), -1)
+
+    def of_rows(self, rows: Array) -> Array:
+        """Give all parameters that act on each row, filled up with −1, shape (rows, terms)."""
+        return np.stack([np.full(len(rows), -1), *(term.index[rows] for term in self.row_terms)], axis=-1)
+
+    def constant(self, name: str) -> float:
+        """Give the given value of an input that a kind names."""
+        return self._constants.get(name, 0.0)
+
+    def input(self, name: str, given: Array, values: Array, rows: Array | slice = slice(None)) -> Array:
+        """Give an input of some rows, or of all points, from its `given` values and the parameters' `values`."""
+        found = given
+        for term in self.point_terms if name in POINT_INPUTS else self.row_terms:
+            if term.input == name:
+                index = term.index[rows]
+                factor = term.factor[rows] if isinstance(term.factor, np.ndarray) else term.factor
+                kept = 0.0 if term.replaces else found
+                found = np.where(index < 0, found, kept + factor * values[index])
+        return found
+
+    def estimates(
+        self, values: Array, cofactors: Callable[[Array], Array], variance_scale: float
+    ) -> Iterator[tuple[Family, Estimate]]:
+        """Give each family that has unknowns its share of the adjusted `values` and of their `cofactors`."""
+        for family, survey, block, offset in self._parts:
+
+            def own_cofactors(groups: Array, offset: int = offset) -> Array:
+                return cofactors(np.where(groups < 0, -1, groups + offset))
+
+            if block.labels:
+                own_values = values[offset : offset + len(block.labels)]
+                yield family, Estimate(survey, block, own_values, own_cofactors, variance_scale)
+
+
+def _shifted(term: Term, offset: int) -> Term:
+    index = np.where(term.index < 0, -1, term.index + offset) if offset else term.index
+    return term._replace(index=read_only(index.astype(np.int32, copy=False)))
+
+
+def _numbered_if_repeated(labels: list[str]) -> Array:
+    """Number the labels that happen to read alike, as station 'A 1' with no set and station 'A' with set 1 do."""
+    found = np.array(labels, dtype=object)
+    repeats = np.flatnonzero(pd.Index(found, dtype=object).duplicated())
+    for number, place in enumerate(repeats, 2):
+        found[place] += f" ({number})"
+    return found

@@ -1,0 +1,57 @@
+"""What bends a sight and what tilts its horizon: refraction, and the deflection of the vertical."""
+
+import numpy as np
+import pandas as pd
+
+from ..errors import Finding
+from ..observations import GridGeometry, MapGeometry
+from ._family import Block, Family, Survey, Term, shared_by_rows
+
+
+class Refraction(Family):
+    """The coefficient of refraction k: given, one unknown for the network, or one for each station."""
+
+    name = "refraction"
+    unit = "1"
+    setting = "refraction"
+    remedy = "add reciprocal zenith angles or levelling, or give refraction a value"
+
+    def unknowns(self, survey: Survey) -> Block:
+        if not isinstance(survey.setting, str):
+            return Block(constants={self.name: survey.setting})
+        rows = survey.observations.taking(self.name)
+        stations = None if survey.setting == "estimate" else survey.observations.station[rows]
+        return shared_by_rows(survey, self.name, rows, stations)
+
+
+class Deflection(Family):
+    """ξ and η at the points that its setting names. They start at their given values."""
+
+    name = "deflection"
+    unit = "rad"
+    setting = "estimate_deflection"
+    remedy = "add astronomic observations, or take the point out of estimate_deflection"
+    tested = False
+
+    def unknowns(self, survey: Survey) -> Block:
+        if not survey.setting:
+            return Block()
+        observations = survey.observations
+        named = pd.Index(survey.ids, dtype=object).get_indexer(pd.Index(survey.setting, dtype=object))
+        wanted = np.ones((len(named), 2), dtype=bool)
+        findings = []
+        if isinstance(survey.geometry, MapGeometry) and not isinstance(survey.geometry, GridGeometry):
+            for component in range(2):
+                observed = observations.station[observations.trait("plumb_component") == component]
+                wanted[:, component] = np.isin(named, observed)
+            statement = "on a plane the sights do not depend on deflections"
+            remedy = "only astronomic observations estimate them"
+            findings.append(Finding("deflection-on-plane", statement, remedy, points=named, setting=self.setting))
+        place, components = np.nonzero(wanted)
+        points = named[place]
+        index = np.full((2, len(survey.ids)), -1)
+        index[components, points] = np.arange(len(points))
+        names = ("xi", "eta")
+        labels = [f"{names[k]} {survey.ids[point]}" for point, k in zip(points, components, strict=True)]
+        terms = [Term(name, own, replaces=True) for name, own in zip(names, index, strict=True)]
+        return Block(labels, points, terms, survey.geometry.deflection[points, components], findings=findings)
