@@ -15,31 +15,3 @@ from .crs._labels import cf_attributes
 from .crs._lookup import map_named
 from .crs._site_grid import site_grid
 from .export._transform import Transformation, proj_version
-
-__all__ = [
-    "FLAT_HORIZON",
-    "FRAME_NAMES",
-    "Cartesian",
-    "Earth",
-    "Frame",
-    "FrameLike",
-    "Geodetic",
-    "GeoidGrid",
-    "Grid",
-    "Ground",
-    "Layout",
-    "LocalAstronomic",
-    "MapPlane",
-    "Plane",
-    "Projected",
-    "Transformation",
-    "cf_attributes",
-    "crs_text",
-    "horizon_axes",
-    "map_named",
-    "proj_version",
-    "resolve_frame",
-    "site_grid",
-    "unit_name",
-    "with_crs_file_read",
-]

@@ -7,19 +7,3 @@ from ._machine import available_memory
 from ._rows import padded_rows, scaled_rows, spans
 from ._solver import Cofactors, DependentConstraintsError, Solver
 from ._tree import Tree, components
-
-__all__ = [
-    "Cholesky",
-    "Cofactors",
-    "DependentConstraintsError",
-    "SelectedInverse",
-    "Solver",
-    "Tree",
-    "available_memory",
-    "components",
-    "normal_matrix",
-    "padded_rows",
-    "propagated",
-    "scaled_rows",
-    "spans",
-]

@@ -12,38 +12,4 @@ from .geometry._curved import CurvedGeometry
 from .geometry._flat import FlatGeometry, FlattenedGeometry, MapGeometry
 from .geometry._geometry import Geometry, Partial, gathered
 from .geometry._grid import REDUCTIONS, GridGeometry
-from .geometry._rotation import best_rotations, rotation_jacobians, rotation_matrices, scattered_rotations
-
-__all__ = [
-    "AXES",
-    "COMPONENTS",
-    "EARTH_RADIUS",
-    "IN_OWN_AXES",
-    "IN_SECTION",
-    "KINDS",
-    "LABELS",
-    "REDUCTIONS",
-    "ROTATION",
-    "CurvedGeometry",
-    "FlatGeometry",
-    "FlattenedGeometry",
-    "Geometry",
-    "GridGeometry",
-    "Kind",
-    "Linearised",
-    "MapGeometry",
-    "Observations",
-    "OwnAxes",
-    "OwnSets",
-    "Partial",
-    "Reach",
-    "Readings",
-    "Rows",
-    "Use",
-    "best_rotations",
-    "gathered",
-    "rotation_jacobians",
-    "rotation_matrices",
-    "scattered_rotations",
-    "set_sums",
-]
+from .geometry._rotation import rotation_jacobians, rotation_matrices, scattered_rotations

@@ -24,17 +24,3 @@ FAMILIES: dict[str, Family] = {
     )
 }
 """In the order in which a result lists their parameters."""
-
-__all__ = [
-    "FAMILIES",
-    "MISREAD_SET",
-    "Block",
-    "Estimate",
-    "Family",
-    "Parameters",
-    "PerInstrument",
-    "Role",
-    "Survey",
-    "Term",
-    "shared_by_rows",
-]

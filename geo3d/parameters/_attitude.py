@@ -4,9 +4,10 @@ from functools import partial
 
 import numpy as np
 
+from .._similarity import best_rotations
 from .._types import Array
 from ..errors import Finding, listing
-from ..observations import Geometry, OwnAxes, OwnSets, best_rotations, rotation_matrices, scattered_rotations, set_sums
+from ..observations import Geometry, OwnAxes, OwnSets, rotation_matrices, scattered_rotations, set_sums
 from ..units import wrap
 
 MISREAD_SET = "misread-set"

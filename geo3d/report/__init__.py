@@ -5,5 +5,3 @@ from .plots._plot import plot, save_plot
 from .text._findings import findings_text
 from .text._listing import listing, provenance, statistics
 from .text._summary import summary
-
-__all__ = ["findings_text", "html_report", "listing", "plot", "provenance", "save_plot", "statistics", "summary"]

@@ -3,21 +3,3 @@
 from ._angles import ANGLE_UNITS, ARCSECOND, format_angle, parse_angle, small_angle_unit, wrap, wrap_positive
 from ._lengths import LARGEST_NUMBER, LENGTH_UNITS, NUMBER, length_factor, parse_length, parse_number
 from ._precision import Precision, parse_precision
-
-__all__ = [
-    "ANGLE_UNITS",
-    "ARCSECOND",
-    "LARGEST_NUMBER",
-    "LENGTH_UNITS",
-    "NUMBER",
-    "Precision",
-    "format_angle",
-    "length_factor",
-    "parse_angle",
-    "parse_length",
-    "parse_number",
-    "parse_precision",
-    "small_angle_unit",
-    "wrap",
-    "wrap_positive",
-]

@@ -5,15 +5,3 @@ from ._defect import Defect
 from ._explanations import check_horizontal_sights, explain_motions, mirror_images
 from ._flattened import FlattenedModel
 from ._rank import null_vectors, reference_diagonal, weakest_mode
-
-__all__ = [
-    "Datum",
-    "Defect",
-    "FlattenedModel",
-    "check_horizontal_sights",
-    "explain_motions",
-    "mirror_images",
-    "null_vectors",
-    "reference_diagonal",
-    "weakest_mode",
-]

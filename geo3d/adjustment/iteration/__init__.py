@@ -3,15 +3,3 @@
 from ._covariance import Covariance, Quantities
 from ._fit import Fit
 from ._gauss_newton import converge, converge_from, descend, improve, iterate_cauchy_weights, try_corrections
-
-__all__ = [
-    "Covariance",
-    "Fit",
-    "Quantities",
-    "converge",
-    "converge_from",
-    "descend",
-    "improve",
-    "iterate_cauchy_weights",
-    "try_corrections",
-]

@@ -17,35 +17,3 @@ from ._rough import (
 from ._stochastic import StochasticModel, line_lengths
 from ._unknowns import Columns, State, Unknowns
 from ._weights import Weights, incidence, with_correlated_rows
-
-__all__ = [
-    "LINEAR_RANGE",
-    "SET_ASIDE",
-    "UNOBSERVED_POINTS",
-    "Columns",
-    "Equations",
-    "Inputs",
-    "Linear",
-    "Linearisation",
-    "Model",
-    "Participants",
-    "Places",
-    "Roles",
-    "State",
-    "StochasticModel",
-    "Unknowns",
-    "Weights",
-    "bound_frame",
-    "chosen_frame",
-    "departures",
-    "far_off",
-    "height_network",
-    "incidence",
-    "line_lengths",
-    "model_of_all_rows",
-    "parameters_of",
-    "relative_misclosure",
-    "rough_coordinates",
-    "start_model",
-    "with_correlated_rows",
-]

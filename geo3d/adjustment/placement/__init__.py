@@ -2,5 +2,3 @@
 
 from ._best import best_fit
 from ._doubts import with_doubts_reported
-
-__all__ = ["best_fit", "with_doubts_reported"]

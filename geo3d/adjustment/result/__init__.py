@@ -4,14 +4,3 @@ from ._coordinates import coordinate_variables, frame_attributes
 from ._dataset import label, with_mapping
 from ._map_factors import MAP_VARIABLES
 from ._state import restored, stored_places, weighted_like
-
-__all__ = [
-    "MAP_VARIABLES",
-    "coordinate_variables",
-    "frame_attributes",
-    "label",
-    "restored",
-    "stored_places",
-    "weighted_like",
-    "with_mapping",
-]

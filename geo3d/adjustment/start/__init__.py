@@ -7,5 +7,3 @@ from ._ambiguity import EQUAL, Ambiguity, Doubts
 from ._reach import reach_of
 from ._sights import Sights
 from ._start import Start, start_values
-
-__all__ = ["EQUAL", "Ambiguity", "Doubts", "Sights", "Start", "reach_of", "start_values"]

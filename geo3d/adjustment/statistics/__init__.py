@@ -4,19 +4,3 @@ from ._precision import Precision, ellipses, in_horizon, relative_ellipses
 from ._reliability import UNCHECKED, Reliability
 from ._solution import Annex, Solution
 from ._tests import GlobalTest, ObservationTests, critical_joint, critical_w, outliers
-
-__all__ = [
-    "UNCHECKED",
-    "Annex",
-    "GlobalTest",
-    "ObservationTests",
-    "Precision",
-    "Reliability",
-    "Solution",
-    "critical_joint",
-    "critical_w",
-    "ellipses",
-    "in_horizon",
-    "outliers",
-    "relative_ellipses",
-]

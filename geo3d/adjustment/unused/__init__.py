@@ -2,5 +2,3 @@
 
 from ._covariance import covariance_with_sideshots
 from ._solution import UnusedSolution
-
-__all__ = ["UnusedSolution", "covariance_with_sideshots"]

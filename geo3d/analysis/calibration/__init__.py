@@ -2,5 +2,3 @@
 
 from ._calibrate import calibrate
 from ._calibration import Calibration, checked_output
-
-__all__ = ["Calibration", "calibrate", "checked_output"]

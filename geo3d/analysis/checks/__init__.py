@@ -1,5 +1,3 @@
 """Looking for faults before adjusting."""
 
 from ._check import check
-
-__all__ = ["check"]

@@ -1,5 +1,3 @@
 """One set of observations in several frames and datums."""
 
 from ._compare import compare
-
-__all__ = ["compare"]

@@ -1,5 +1,3 @@
 """Adjustment by condition equations, and the derivatives of a user's own functions."""
 
 from ._conditions import adjust_conditions
-
-__all__ = ["adjust_conditions"]

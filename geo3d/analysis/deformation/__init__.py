@@ -8,15 +8,3 @@ from ._plan import detectable_variables
 from ._reference import reference_of
 from ._stored import restored_epochs
 from ._timeline import Source, Timeline
-
-__all__ = [
-    "Source",
-    "Timeline",
-    "adjusted_alone",
-    "detectable_variables",
-    "displacements",
-    "labelled",
-    "reference_of",
-    "released",
-    "restored_epochs",
-]

@@ -4,5 +4,3 @@ from ._control import with_control
 from ._covariance import covariance, inverse, matrices
 from ._pairs import pair_ellipses
 from ._reframe import to_datum, to_frame
-
-__all__ = ["covariance", "inverse", "matrices", "pair_ellipses", "to_datum", "to_frame", "with_control"]

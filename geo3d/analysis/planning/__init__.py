@@ -6,5 +6,3 @@ from ._design import design
 from ._margin import margin
 from ._simulate import simulate
 from .optimisation._optimise import Optimised, optimise
-
-__all__ = ["Optimised", "budget", "design", "judged", "margin", "optimise", "propagate", "simulate"]

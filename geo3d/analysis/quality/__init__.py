@@ -1,5 +1,3 @@
 """Finding what is wrong with the observations: blunders, wrong weights, and likely causes."""
 
 from ._examine import examine, solve
-
-__all__ = ["examine", "solve"]

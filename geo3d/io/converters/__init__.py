@@ -12,8 +12,6 @@ from ._native import FOLDER, NATIVE
 
 CONVERTERS = {".toml": NATIVE, ".gkf": GAMA, ".xml": GAMA}
 
-__all__ = ["convert", "converted_paths"]
-
 
 def convert(network: Network, path: str | os.PathLike[str]) -> list[Path]:
     """Write a network as input files, and give their paths.

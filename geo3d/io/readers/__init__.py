@@ -12,5 +12,3 @@ from .tables import TABLES
 
 FORMATS = (GAMA, INSTRUMENTS, DYNADJUST, STARNET, TABLES)
 """In the order in which they are asked whether they recognise a file."""
-
-__all__ = ["FORMATS", "Format", "InputFile", "Job", "gather"]

@@ -3,17 +3,3 @@
 from ._authorship import WORKBOOK_MARK, checksum, seal
 from ._integrity import append_checksum, is_whole
 from ._staging import Destination, Replaceable, check_writable, naming_faults, staged, staged_together
-
-__all__ = [
-    "WORKBOOK_MARK",
-    "Destination",
-    "Replaceable",
-    "append_checksum",
-    "check_writable",
-    "checksum",
-    "is_whole",
-    "naming_faults",
-    "seal",
-    "staged",
-    "staged_together",
-]

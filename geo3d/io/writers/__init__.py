@@ -26,5 +26,3 @@ FORMATS = {
     ".svg": PICTURE,
     ".pdf": PICTURE,
 }
-
-__all__ = ["FORMATS", "Export", "Format", "save_table", "to_geopandas", "write_findings"]

@@ -3,15 +3,3 @@
 from ._account import ROUND_COLUMNS, amount, face_error_name, rounds_by
 from ._circle import circle_turns
 from ._levelling import Section, Staff, StaffReading, level_sections
-
-__all__ = [
-    "ROUND_COLUMNS",
-    "Section",
-    "Staff",
-    "StaffReading",
-    "amount",
-    "circle_turns",
-    "face_error_name",
-    "level_sections",
-    "rounds_by",
-]

@@ -6,5 +6,3 @@ from .header._sheet import Sheet
 from .header._titles import meaning_of
 from .header._units import is_unit
 from .traps._epochs import ONE_EPOCH
-
-__all__ = ["ONE_EPOCH", "Sheet", "header_faults", "is_unit", "meaning_of", "native_table", "understood"]

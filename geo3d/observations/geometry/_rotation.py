@@ -31,13 +31,6 @@ def rotation_jacobians(vectors: Array) -> Array:
     return np.asarray(np.eye(3) + _versine(angle) * cross + rest * cross @ cross)
 
 
-def best_rotations(moments: Array) -> Array:
-    """Give the rotations R that maximise Σ bᵀ·R·a, from the moments Σ b·aᵀ (Kabsch, Acta Cryst. A32, 1976)."""
-    left, _, right = np.linalg.svd(moments)
-    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
-    return np.asarray(left @ right)
-
-
 @cache
 def scattered_rotations() -> "Rotation":
     """Give rotations of which one lies within about 20° of any attitude."""

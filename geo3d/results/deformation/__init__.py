@@ -5,18 +5,3 @@ from ._movements import COMPONENT_COLOURS, NEU, STABLE, STATES, Movements
 from ._soundness import RARE
 from ._tables import deformation_tables, movement_table
 from ._verdict import deformation_extent, deformation_verdict
-
-__all__ = [
-    "COMPONENT_COLOURS",
-    "HEAVE_COLOURS",
-    "NEU",
-    "RARE",
-    "STABLE",
-    "STATES",
-    "Arrows",
-    "Movements",
-    "deformation_extent",
-    "deformation_tables",
-    "deformation_verdict",
-    "movement_table",
-]

@@ -1,5 +1,3 @@
 """Start values where instruments read in axes of their own."""
 
 from ._search import unlevelled_start
-
-__all__ = ["unlevelled_start"]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from ...._similarity import best_rotations
 from ...._types import Array
-from ....observations import best_rotations
 
 _SLENDER = 2e-3
 """The ratio of width to length below which points count as one line, about which a pose could turn."""

@@ -2,5 +2,3 @@
 
 from ._orientation import NEW_ORIENTATION
 from ._search import Cause, Causes, likely_causes
-
-__all__ = ["NEW_ORIENTATION", "Cause", "Causes", "likely_causes"]

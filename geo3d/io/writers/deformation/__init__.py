@@ -4,5 +4,3 @@ from ._drawing import draw
 from ._layers import LAYERS, exaggeration_of
 from ._styles import styles
 from ._tables import main_tables, small_tables
-
-__all__ = ["LAYERS", "draw", "exaggeration_of", "main_tables", "small_tables", "styles"]

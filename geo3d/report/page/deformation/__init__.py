@@ -1,5 +1,3 @@
 """The HTML report of a deformation analysis."""
 
 from ._html import deformation_page
-
-__all__ = ["deformation_page"]

@@ -1,5 +1,3 @@
 """Plots of a deformation analysis."""
 
 from ._plot import drawn
-
-__all__ = ["drawn"]

@@ -5,5 +5,3 @@ It shows the names that stand for two places, and which of the files' coordinate
 
 from ._clashes import APART
 from ._start_values import StartValues, start_values
-
-__all__ = ["APART", "StartValues", "start_values"]

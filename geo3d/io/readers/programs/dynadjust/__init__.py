@@ -28,5 +28,3 @@ def _read(files: list[InputFile], job: Job) -> Source:
 DYNADJUST = Format(
     "DynAdjust's DNA or DynaML", lambda file: is_dna(file) or root_tag(file) == ROOT, _read, (".stn", ".msr", ".geo")
 )
-
-__all__ = ["DYNADJUST"]

@@ -5,5 +5,3 @@ from ..._xml import root_tag
 from ._document import ROOTS, read_gama
 
 GAMA = Format("GNU Gama XML", lambda file: root_tag(file) in ROOTS, read_gama, (".gkf",))
-
-__all__ = ["GAMA"]

@@ -50,5 +50,3 @@ def _sibling(file: InputFile, suffix: str) -> Path:
 STARNET = Format(
     "STAR*NET's .dat or .snproj", lambda file: is_project(file) or is_data(file), _read, (".dat", ".snproj", ".gps")
 )
-
-__all__ = ["STARNET"]
