@@ -45,9 +45,8 @@ def fit_similarity(
     rotation = best_rotations(moments) if rotate else np.broadcast_to(np.eye(source.shape[-1]), moments.shape)
     if scale is None:
         spread = np.sum(shares * arms**2, axis=(-2, -1))
-        factor = np.divide(
-            np.sum(rotation * moments, axis=(-2, -1)), spread, out=np.ones_like(spread), where=spread > 0
-        )
+        along = np.sum(rotation * moments, axis=(-2, -1))
+        factor = np.divide(along, spread, out=np.ones_like(spread), where=spread > 0)
     else:
         factor = np.full(moments.shape[:-2], scale)
     shift = target_centre - factor[..., None, None] * source_centre @ rotation.mT

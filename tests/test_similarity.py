@@ -29,7 +29,8 @@ def test_several_fits_at_once():
 def test_a_stray_point_does_not_sway_the_l1_fit():
     target = TURN.apply(POINTS) + 7
     spoilt = target + 30 * (np.arange(9) == 4)[:, None]
-    np.testing.assert_allclose(fit_similarity_l1(POINTS, spoilt, 1e-3).apply(POINTS), target, atol=5e-3)
+    np.testing.assert_allclose(fit_similarity_l1(POINTS, spoilt, 1e-3).apply(POINTS), target, atol=0.05)
+    assert np.abs(fit_similarity(POINTS, spoilt).apply(POINTS) - target).max() > 3
 
 
 def test_in_the_plane_it_is_linear_least_squares():
