@@ -10,24 +10,25 @@ from ..._progress import stage
 from ..._types import Array, Frozen
 from ...errors import Finding, NotSolvableError, listing
 from ...linalg import Cofactors, DependentConstraintsError, Solver, Tree, normal_matrix
+from ...parameters import Role
 from .._problem import Problem
 from ..datum import reference_diagonal, weakest_mode
-from ..model import Linearisation, Weights
+from ..model import Linearisation, State, Weights
 
 _SUSPECT_STIFFNESS = 1e-8
 """The stiffness below which a large network may be singular but for the curvature of the Earth."""
 _MAX_MODE_ERROR = 0.3
 """The relative error of the weakest motion beyond which steps along it would hardly converge."""
 _STALE = 1e-6
-"""A factor is kept until some point has moved by this share of the shortest line."""
+"""A factor is kept until some unknown has moved by this share of the shortest line."""
 
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """The factored normal matrix, with the points at `xyz`."""
+    """The factored normal matrix of the equations at `state`."""
 
     solver: Solver
-    xyz: Array
+    state: State
 
     @cached_property
     @stage("inverting")
@@ -78,15 +79,15 @@ class NormalEquations(Frozen):
     @cached_property
     def factor(self) -> Factor:
         """The factored normal matrix."""
-        return self.earlier_factor or Factor(self.factored(self.problem.tree), self.at.state.xyz)
+        return self.earlier_factor or Factor(self.factored(self.problem.tree), self.at.state)
 
     def changed(self, problem: Problem, at: Linearisation, inflation: Array | None) -> "NormalEquations":
         """Give the equations at another linearisation, or with other weights."""
         return NormalEquations(problem, at, inflation, self.known_regular or "factor" in vars(self))
 
     def after_step(self, at: Linearisation, keep_factor: bool) -> "NormalEquations":
-        """Give the equations after a step. They keep the factor if asked to, or if the points have hardly moved."""
-        moved = np.abs(at.state.xyz - self.factor.xyz).max()
+        """Give the equations after a step. They keep the factor if asked to, or if the unknowns have hardly moved."""
+        moved = self._metres_moved(at)
         factor = self.factor if keep_factor or moved <= _STALE * self.problem.sights.shortest_nonlinear else None
         weights = self.weights if len(self.weights.correlations) else None
         return NormalEquations(self.problem, at, self.inflation, True, factor, weights)
@@ -126,6 +127,18 @@ class NormalEquations(Frozen):
         failed = self.factor.solver.factor.failed
         if len(failed):
             raise self._lost_in_rounding(failed)
+
+    def _metres_moved(self, at: Linearisation) -> float:
+        """Give how far any point has moved since the factor was made, or any target as far as parameters move it."""
+        model = self.problem.model
+        before = self.factor.state
+        moved = np.abs(at.state.xyz - before.xyz).max()
+        # The origin of a reading changes no derivative, but a scale or a rotation does.
+        change = (at.state.parameters - before.parameters) * ~model.parameters.having(Role.ORIGIN)
+        if not change.any():
+            return float(moved)
+        effect = at.design @ np.append(np.zeros(len(model.unknowns.point)), change[model.unknowns.parameter])
+        return float(max(moved, np.max(np.abs(effect) / np.where(at.sensitivity > 0, at.sensitivity, np.inf))))
 
     def _check_weakest_mode(self, solver: Solver, reference: Array) -> None:
         def whitened_effect(motion: Array) -> Array:
