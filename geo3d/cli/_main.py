@@ -10,14 +10,9 @@ import click
 from .._signals import terminations_raised
 from .._version import __version__
 from ..errors import Geo3dError, Geo3dWarning, NotSolvableError
-from ._adjust import adjust, check, compare
-from ._calibrate import calibrate
-from ._deform import deform
-from ._design import design
+from ._commands import adjust, calibrate, check, compare, convert, deform, design, export
 from ._example import example
-from ._files import convert, export
-from ._startup import seldom_collecting
-from ._streams import guard_streams, lost_output
+from ._process import guard_streams, lost_output, seldom_collecting
 
 BAD_INPUT, NOT_SOLVABLE, SIGNALLED = 2, 3, 128
 """Exit statuses. The number of the signal is added to the last, as a shell does."""

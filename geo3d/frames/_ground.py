@@ -11,9 +11,8 @@ from ..errors import InputError
 from ._frame import Layout
 from ._projected import Projected
 from .crs._earth import Earth
-from .crs._map import Map
+from .crs._map import Map, transverse_mercator
 from .crs._site_grid import site_grid
-from .crs._zones import transverse_mercator
 
 _CONFORMAL = 1e-8
 """Scales in two directions that differ by less are one scale: 0.01 mm in a kilometre."""

@@ -10,10 +10,9 @@ import numpy as np
 from .._types import Array, ArrayLike
 from ..errors import InputError
 from ._frame import Frame, Layout, unit_name
+from .crs._definition import shortened
 from .crs._earth import Earth, crs_text
-from .crs._map import Map
-from .crs._parts import shortened
-from .crs._zones import ZONED, zone
+from .crs._map import ZONED, Map, zone
 
 
 @dataclass(frozen=True)

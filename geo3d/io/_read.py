@@ -9,7 +9,7 @@ from ..errors import InputError, listing
 from ..network import Network, Settings, stored_network
 from ._netcdf import open_result
 from .readers import FORMATS, Format, InputFile, Job, gather
-from .readers._source import Source, merged
+from .readers._records import Source, merged
 from .readers.programs.starnet import STARNET
 from .readers.tables import TABLES, is_point_file
 

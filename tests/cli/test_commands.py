@@ -116,7 +116,7 @@ def test_help_loads_no_scientific_library():
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminals")
 def test_a_long_run_shows_its_stage_on_a_terminal(job):
     screen, terminal = os.openpty()
-    code = "import geo3d.cli._display as display; display._PATIENCE = 0; import geo3d.cli; geo3d.cli.main()"
+    code = "import geo3d.cli._process as process; process._PATIENCE = 0; import geo3d.cli; geo3d.cli.main()"
     command = [sys.executable, "-c", code, "adjust", "network.toml"]
     done = subprocess.run(
         command, stdout=subprocess.PIPE, stderr=terminal, env=os.environ | {"TERM": "xterm"}, check=True

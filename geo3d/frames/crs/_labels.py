@@ -9,11 +9,9 @@ import numpy as np
 
 from ..._types import Array
 from ...errors import InputError
-from ._datum import same_datum
-from ._earth import Earth, transform
+from ._earth import Earth, same_datum, transform
 from ._map import Map
-from ._rewriting import stripped
-from ._site_grid import site_grid
+from ._site_grid import site_grid, stripped
 
 _ALIKE = 1e-4
 """Metres. Two spellings of one CRS round its parameters differently, by far less than this."""

@@ -1,4 +1,4 @@
-"""The CRS of a map that is scaled, turned and shifted."""
+"""New definitions of a CRS: on another's datum, or as a site grid, which is a map scaled, turned and shifted."""
 
 import math
 from contextlib import suppress
@@ -10,7 +10,6 @@ from ..._types import Array, ArrayLike
 from ...errors import InputError
 from ._earth import Earth
 from ._map import Map
-from ._rewriting import rebuilt, stripped
 
 _SCALES, _FALSE_ORIGIN = (8805, 8815, 8819, 1038), ((8806, 8816, 8826), (8807, 8817, 8827))
 """EPSG's codes of the parameters that scale a projection, and of those that shift it east and north."""
@@ -160,3 +159,28 @@ def _derived(earth: Earth, places: Array, wanted: Array, axes: tuple[str, ...], 
         "conversion": conversion,
         "coordinate_system": _plane(axes, unit),
     }
+
+
+def on_datum(earth: Earth, datum: Earth) -> Earth:
+    """Give a CRS that names only an ellipsoid the `datum` of another, so that a GIS knows where it lies."""
+    if not earth.is_bare or datum.is_bare or earth.vertical or earth.prime_meridian != datum.prime_meridian:
+        return earth
+    whole = earth.crs.to_json_dict()
+    base = whole
+    while "base_crs" in base:
+        base = base["base_crs"]
+    del base["datum"]
+    base |= {key: value for key, value in datum.geographic.to_json_dict().items() if key.startswith(("datum", "name"))}
+    return rebuilt(datum, whole)
+
+
+def stripped(definition: dict[str, Any]) -> dict[str, Any]:
+    """Give PROJJSON without its code."""
+    return {key: value for key, value in definition.items() if key not in ("id", "ids")}
+
+
+def rebuilt(datum: Earth, definition: dict[str, Any]) -> Earth:
+    """Give the CRS that PROJJSON defines, with the way to WGS 84 that `datum` has."""
+    import pyproj
+
+    return Earth.of(datum.tied(pyproj.CRS.from_json_dict(definition)).to_wkt())

@@ -1,21 +1,36 @@
-"""A network as the XML input of GNU Gama's ``gama-local``."""
+"""A network as the XML input of GNU Gama's ``gama-local``.
 
+What the XML cannot say is refused. Observations go into clusters, each with one orientation and one covariance matrix.
+"""
+
+import re
 import warnings
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from ..._types import Array
-from ...errors import Geo3dWarning, listing
-from ...network import Network
+from ...errors import Geo3dWarning, InputError, listing
+from ...network import Network, Use
 from ._converter import Converter
-from ._gama_clusters import Cluster, clusters_of
-from ._gama_limits import check_fits
 from ._native_observations import baseline_rows
 
+CONTAINERS = {
+    **dict.fromkeys(("direction", "angle", "azimuth", "geodetic_azimuth", "grid_azimuth"), "obs"),
+    **dict.fromkeys(("zenith", "vertical_angle", "distance", "horizontal_distance"), "obs"),
+    "height_difference": "height-differences",
+    "baseline": "vectors",
+    **dict.fromkeys(("easting", "westing", "northing", "southing", "height", "orthometric_height"), "coordinates"),
+}
+"""The cluster in which each kind stands."""
+
+_FOREIGN = ("crs", "estimate_scale", "estimate_constant", "snoop", "robust", "variance_components", "unlevelled")
 _TAGS = {
     "horizontal_distance": "distance",
     "distance": "s-distance",
@@ -26,6 +41,116 @@ _TAGS = {
     "height_difference": "dh",
 }
 _GON = np.pi / 200
+
+
+def refuse(*reasons: str) -> InputError:
+    """Word the refusal."""
+    return InputError(f"Gama's XML cannot hold this network: {'; '.join(reasons)}. Convert it to native files (.toml)")
+
+
+def check_fits(network: Network) -> None:
+    """Refuse a network that would give another result as Gama's XML."""
+    if reasons := list(_reasons(network)):
+        raise refuse(*reasons)
+
+
+def _reasons(network: Network) -> Iterator[str]:
+    settings, points, observations = network.settings, network.points, network.observations
+    zeniths = len(observations.rows("zenith", "vertical_angle"))
+    for key in _FOREIGN + (("refraction", "earth_radius") if zeniths else ()):
+        if getattr(settings, key):
+            yield f"it has no place for the setting {key}" + (", since its Earth is flat" if key == "crs" else "")
+    if settings.crs:
+        return
+    heights, positions = (observations.trait(name) > 0 for name in ("vertical", "horizontal"))
+    if (settings.dimension == 2 and heights.any()) or (settings.dimension == 1 and positions.any()):
+        yield "it has no place for the setting dimension"
+    centred = [name for name, instrument in settings.instruments.items() if any(instrument.centring)]
+    sighted = np.isin(observations.kind, [kind for kind, name in CONTAINERS.items() if name in ("obs", "vectors")])
+    measured = observations.trait("is_distance") | (observations.kind == "baseline")
+    faults: dict[str, Array] = {
+        "it has no such type": ~np.isin(observations.kind, list(CONTAINERS)),
+        "it has no unused rows or sideshots": observations.use != Use.YES,
+        "it has no planned observations": np.isnan(observations.value),
+        "it has no exact constraints": observations.exact,
+        "it has no centring errors": observations.default_sd & np.isin(observations.instrument, centred) & sighted,
+        "it has ppm only for distances": (observations.proportional != 0) & ~measured,
+    }
+    for reason, rows in faults.items():
+        if rows.any():
+            yield f"{reason}, as in the {observations.describe(int(np.argmax(rows)), points.ids)}"
+    for name in points.ids[(points.fixed[:, 0] != points.fixed[:, 1]) | (points.datum[:, 0] != points.datum[:, 1])][:1]:
+        yield f"it holds or marks x and y only together, unlike the point {name!r}"
+    for name in points.ids[pd.Index([" ".join(name.split()) for name in points.ids]).duplicated()][:1]:
+        yield f"it takes a run of blanks for one, so that the point {name!r} would be another"
+    for text in (*points.ids, settings.title):
+        if re.search("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", text):
+            yield f"XML has no place for the control character in {text!r}"
+            break
+
+
+@dataclass
+class Cluster:
+    """Rows of the observations. A baseline stands as north, east, up, and a position as north, east."""
+
+    container: str
+    correlated: bool
+    rows: list[int] = field(default_factory=list)
+    set: tuple[int, int] | None = None
+    """The station and the set of its directions."""
+
+
+def clusters_of(network: Network) -> list[Cluster]:
+    """Give the clusters, as nearly in the order of the input as sets and correlations allow."""
+    observations, pairs = network.observations, network.correlations
+    triples, positions = baseline_rows(observations)[:, [1, 0, 2]], _positions(network)
+    together = {row: rows for rows in (*triples.tolist(), *positions.tolist()) for row in rows}
+    directions = observations.rows("direction")
+    sets = pd.DataFrame({"station": observations.station[directions], "set": observations.set.codes[directions]})
+    leaders = sets.assign(row=directions).groupby(["station", "set"])["row"].transform("first").to_numpy()
+    links = [np.stack([pairs.first, pairs.second]), np.stack([directions, leaders]), positions.T]
+    first, second = np.hstack([*links, triples.T[:2], triples.T[1:]])
+    graph = sparse.coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(len(observations),) * 2)
+    group = csgraph.connected_components(graph, directed=False)[1].tolist() if len(observations) else []
+    correlated = {group[row] for row in pairs.first}
+    with_set = {group[row] for row in directions}
+    clusters: list[Cluster] = []
+    homes: dict[int, Cluster] = {}
+    for row, kind in enumerate(observations.kind):
+        if row != min(together.get(row, [row])):
+            continue
+        if group[row] not in homes:
+            last, own = clusters[-1] if clusters else None, group[row] in correlated
+            joins = last is not None and last.container == CONTAINERS[kind] and not (own or last.correlated)
+            if joins and CONTAINERS[kind] == "obs":
+                station = observations.station[clusters[-1].rows[0]]
+                joins = station == observations.station[row] and group[row] not in with_set
+            if not joins:
+                clusters.append(Cluster(CONTAINERS[kind], own))
+            homes[group[row]] = clusters[-1]
+        home = homes[group[row]]
+        own_set = (int(observations.station[row]), int(observations.set.codes[row])) if kind == "direction" else None
+        home.set = home.set or own_set
+        if home.container != CONTAINERS[kind] or own_set not in (None, home.set):
+            described = observations.describe(row, network.points.ids)
+            raise refuse(f"no cluster can hold the {described} together with all that it is correlated with")
+        home.rows += together.get(row, [row])
+    return clusters
+
+
+def _positions(network: Network) -> Array:
+    """Pair each observed northing with its easting."""
+    observations, points = network.observations, network.points
+    north, east = (observations.rows(axis) for axis in network.site.axes[1::-1])
+    north, east = (rows[np.argsort(observations.station[rows], kind="stable")] for rows in (north, east))
+    if not np.array_equal(observations.station[north], observations.station[east]):
+        raise refuse("it observes x and y only together, but here a point has an sd for just one")
+    # In Gama an observed coordinate replaces the given one.
+    for index, rows in enumerate((east, north, observations.rows("height", "orthometric_height"))):
+        station = observations.station[rows]
+        if (clash := points.fixed[station, index] & (points.given[station, index] != observations.value[rows])).any():
+            raise refuse(f"the point {points.ids[station[clash][0]]!r} is both fixed and observed")
+    return np.stack([north, east], axis=-1)
 
 
 def _write(network: Network, paths: list[Path]) -> None:

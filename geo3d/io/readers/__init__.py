@@ -1,9 +1,7 @@
 """One reader for each input format. A new format is a module with a `Format`, and its entry in `FORMATS`."""
 
-from ._file import InputFile
-from ._format import Format
-from ._gather import gather
-from ._job import Job
+from ._file import InputFile, gather
+from ._job import Format, Job
 from .instruments import INSTRUMENTS
 from .programs.dynadjust import DYNADJUST
 from .programs.gama import GAMA

@@ -1,11 +1,13 @@
-"""An input file, and the one place where bytes become text."""
+"""Input files: the one place where bytes become text, and reading on past a faulty file."""
 
 import codecs
 import re
 import stat
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import TypeVar
 
 from ...errors import InputError
 
@@ -22,6 +24,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DECLARATION = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)["']""")
+Item = TypeVar("Item")
+Found = TypeVar("Found")
+
+_MOST_FILES = 8
+"""Faulty files after which reading stops."""
 
 
 @dataclass(eq=False)
@@ -131,3 +138,18 @@ def unreadable(path: Path, error: Exception) -> InputError:
 def _plain_lines(text: str) -> str:
     text = text.lstrip("\ufeff").rstrip("\x1a")
     return re.sub(r"(?<!\r)\r\r\n|\r\n|\r", "\n", text) if "\r" in text else text
+
+
+def gather(read: Callable[[Item], Found], items: Iterable[Item]) -> list[Found]:
+    """Read each item, and raise the faults of all of them together."""
+    found, faults = [], list[str]()
+    for item in items:
+        try:
+            found.append(read(item))
+        except InputError as error:
+            faults.append(str(error))
+            if len(faults) == _MOST_FILES:
+                break
+    if faults:
+        raise InputError("\n".join(faults))
+    return found

@@ -1,9 +1,9 @@
-"""The files and the settings of one reading, with every TOML file followed to the files that it names."""
+"""The files and settings of one reading, with every TOML file followed to those that it names; and what reads them."""
 
 import os
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,9 +11,8 @@ from typing import Any
 from ...errors import InputError, listing, suggestion
 from ...frames import with_crs_file_read
 from ...network.tables import ONE_EPOCH
-from ._file import InputFile
-from ._gather import gather
-from ._source import merged
+from ._file import InputFile, gather
+from ._records import Source, merged
 
 DEEPEST_INCLUDE = 16
 LARGEST_TOML = 10**7
@@ -222,3 +221,16 @@ def _parsed(file: InputFile) -> dict[str, Any]:
         elif "\\" in text:
             remedy += ", and paths with / or in single quotes"
         raise InputError(f"{file.name}: this is not valid TOML: {error}; {remedy}") from None
+
+
+@dataclass(frozen=True)
+class Format:
+    """An input format."""
+
+    name: str
+    recognises: Callable[[InputFile], bool]
+    """Judges by the start of the file."""
+    read: Callable[[list[InputFile], Job], Source]
+    """Takes all the job's files of this format together, since one may explain another."""
+    suffixes: tuple[str, ...]
+    """They count only for a file that no format recognises."""

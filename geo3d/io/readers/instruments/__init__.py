@@ -6,9 +6,8 @@ Each format's reader fills a `Survey`; all else is common to them. The readers a
 import re
 
 from .._file import InputFile
-from .._format import Format
-from .._job import Job
-from .._source import Source
+from .._job import Format, Job
+from .._records import Source
 from .._xml import root_tag
 
 _SIGNS = {

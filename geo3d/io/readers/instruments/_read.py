@@ -1,26 +1,43 @@
-"""From instruments' files to native tables."""
+"""From instruments' files to a network.
 
+So that a file adjusts with no settings, it gets start values, a free datum and typical standard deviations.
+"""
+
+import re
+from collections import Counter
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import tomli_w
 
-from ....errors import InputError
-from ....network import Settings, Table
-from .._file import InputFile
-from .._gather import gather
+from ....errors import InputError, listing
+from ....network import Network, Points, Settings, System, Table, Use
+from ....observations import KINDS
+from .._file import InputFile, gather
 from .._job import Job
-from .._records import Records
-from .._source import Source
-from ._assumptions import typical_precisions, with_assumptions
+from .._records import Records, Source, warned
 from ._corrections import Corrections
-from ._level_lines import observe_level_lines
-from ._sights import observe_sights
+from ._places import StartValues, start_values
+from ._rows import GNSS_CRS, observe_level_lines, observe_positions, observe_sights, observe_vectors
 from ._survey import Survey
-from ._vectors import GNSS_CRS, observe_positions, observe_vectors
-from .places import start_values
+
+_TYPICAL = {
+    "direction": "3 arcsec",
+    "zenith": "5 arcsec",
+    "distance": "2 mm + 2 ppm",
+    "levelling": "1 mm",
+    "height_difference": "0.5 mm",
+    "baseline": "15 mm + 1 ppm",
+}
+"""Of one pointing with an everyday total station, of a digital level for 1 km or one set-up, and of RTK."""
+_CENTRING = {"centring_instrument": "1 mm", "centring_target": "1 mm", "centring_height": "2 mm"}
+"""Of tripods with optical plummets, and heights by tape."""
+_MOST_TARGETS = 200
+"""Of a station whose sights share one centring error. Their dense covariance is too dear for a survey of detail."""
 
 
 def read_surveys(formats: dict[InputFile, str], job: Job) -> Source:
@@ -105,3 +122,124 @@ def _with_set_ups(table: Table) -> Table:
     columns = dict(table.columns)
     numbers = np.nan_to_num(np.asarray(columns.pop("set_up"), dtype=float)) if "set_up" in columns else None
     return replace(table, columns=columns, set_ups=numbers)
+
+
+def typical_precisions(surveys: list[Survey], records: Records, settings: Settings) -> dict[str, Any]:
+    """Give the settings of precision that the rows need and the user has not made."""
+    instrument, needed = settings.instruments[""], set[str]()
+    rows = (each.cells for each in records.observations if "sd" not in each.cells and "cxx" not in each.cells)
+    for name, levelled in {(cells["type"], bool(cells.get("length"))) for cells in rows}:
+        if not instrument.precision(KINDS[name]) and not (levelled and instrument.levelling):
+            needed.add("levelling" if levelled else name if name in _TYPICAL else KINDS[name].sd_like)
+    stated = [survey.precisions for survey in surveys if survey.set_ups]
+    known = _TYPICAL | (stated[0] if stated and all(each == stated[0] for each in stated) else {})
+    typical = {name: known[name] for name in _TYPICAL if name in needed}
+    # Whoever states any precision has also decided on the centring.
+    if not stated or instrument.sd or any(instrument.centring):
+        return {"instrument": typical} if typical else {}
+    targets = Counter(
+        name for name, _ in {(e.station, s.target) for one in surveys for e in one.set_ups for s in e.sights}
+    )
+    model = {} if settings.centring else {"centring": "setup" if max(targets.values()) <= _MOST_TARGETS else "each"}
+    return model | {"instrument": typical | _CENTRING}
+
+
+def with_assumptions(
+    job: Job, files: list[str], typical: dict[str, Any], starts: StartValues, turning: set[str], network: Network
+) -> Network:
+    """Finish a network that holds instruments' files, and say in one warning what was assumed."""
+    network = _without_lone_angles(_warned_of_names(network, turning), files, controlled=bool(job.control))
+    if not job.control:
+        network = network._replace(points=_with_start_values(network, starts))
+    held = job.control or network.points.fixed.any() or len(network.observations.having("is_coordinate"))
+    assumed, lines = [], []
+    if not held and network.settings.datum is None:
+        network = network.with_settings(datum="free")
+        assumed.append("on a free datum, as no point is fixed")
+        lines.append('datum = "free"')
+    if typical:
+        assumed.append("with typical standard deviations")
+        lines += tomli_w.dumps(typical).replace("\n\n", "\n").splitlines()
+    if not assumed:
+        return network
+    text = f"{listing(files)}: taken {', and '.join(assumed)}; to confirm or change that, add a TOML file with"
+    return warned(network, "\n    ".join([text, *lines]))
+
+
+def _with_start_values(network: Network, starts: StartValues) -> Points:
+    """Fill in the files' coordinates, unless the user gives any, whose system may be another."""
+    points, site = network.points, network.site
+    given, system = points.given.copy(), points.system.copy()
+    unplaced, unlevelled = not points.has_position.any(), not points.has_height.any()
+    if starts.geocentric:
+        rows = points.index.get_indexer(list(starts.geocentric))
+        if unplaced and unlevelled and (rows >= 0).all():
+            given[rows], system[rows] = list(starts.geocentric.values()), System.CARTESIAN
+        return replace(points, given=given, system=system)
+    rows = points.index.get_indexer(list(starts.grid))
+    rows, values = rows[rows >= 0], np.array(list(starts.grid.values())).reshape(-1, 3)[rows >= 0]
+    if unlevelled and unplaced:
+        given[rows, 2] = values[:, 2]
+    if unplaced and site.grid is not None and site.grid.axes[:2] == ("easting", "northing"):
+        given[rows, :2], system[rows] = values[:, :2], np.where(np.isnan(values[:, 0]), System.NONE, System.GRID)
+    orthometric = np.where(points.has_height, points.orthometric, site.orthometric)
+    filled = replace(points, given=given, system=system, orthometric=orthometric)
+    if site.earth is not None and unplaced:
+        places = site.places(filled)[filled.has_position]
+        if np.isnan(places[:, 0]).any() or site.earth.outside_area(places).any():
+            return points
+    return filled
+
+
+def _without_lone_angles(network: Network, files: list[str], controlled: bool) -> Network:
+    """Take out of use the sights with no distance to a point that nothing else reaches, such as a reference object."""
+    observations, points = network.observations, network.points
+    used = observations.use != Use.NO
+    angular = (observations.trait("quantity") == "angle") & np.asarray(observations.file.isin(files))
+    placed = points.has_position.copy()
+    for ends in (observations.station[used], observations.target[used & ~angular], observations.backsight[used]):
+        placed[ends[ends >= 0]] = True
+    rows = np.flatnonzero(used & angular & ~placed[observations.target])
+    rows = rows[pd.Series(observations.station[rows]).groupby(observations.target[rows]).transform("nunique") == 1]
+    if not len(rows) or controlled:
+        return network
+    use = observations.use.copy()
+    use[rows] = Use.NO
+    names = points.ids[pd.unique(observations.target[rows])]
+    return warned(
+        network._replace(observations=replace(observations, use=use)),
+        f"{observations.place(rows[0])}: the sights to {listing(names)} are not used, since angles from one station "
+        "do not place a point; give its coordinates, or set leave_out = [" + ", ".join(f'"{n}"' for n in names) + "]",
+    )
+
+
+def _warned_of_names(network: Network, turning: set[str]) -> Network:
+    """Warn of names that seem to mean one point, and of the user's points that a file seems to mean."""
+    points, observations = network.points, network.observations
+    reached = np.isin(np.arange(len(points)), [observations.station, observations.target, observations.backsight])
+    cases = points.index[reached].str.casefold()
+    if len(alike := points.ids[reached][cases == next(iter(cases[cases.duplicated()]), None)]):
+        text = f"{listing(map(repr, alike))} differ only in case, and are taken as different points"
+        network = warned(network, f'{text}; rename one, like aliases = {{ "{alike[1]}" = "{alike[0]}" }}')
+    if reached.all():
+        return network
+    spellings = {
+        _without_padding(name): name for name in points.ids[reached & ~points.has_position & ~points.has_height]
+    }
+    idle = points.ids[~reached]
+    if passed := [name for name in idle if name in turning]:
+        network = warned(
+            network,
+            f"{listing(passed)}: in the table of points, but taken as a turning point within a level line; if it is "
+            f'that mark, name it, like benchmarks = ["{passed[0]}"]',
+        )
+    if twins := [(spellings[_without_padding(name)], name) for name in idle if _without_padding(name) in spellings]:
+        entries = ", ".join(f'"{theirs}" = "{name}"' for theirs, name in twins)
+        text = f"no reading reaches {listing(name for _, name in twins)}, but the files have names that are spelt alike"
+        network = warned(network, f"{text}; if they are the same points, set aliases = {{ {entries} }}")
+    return network
+
+
+def _without_padding(name: str) -> str:
+    """Give a name as instruments shorten it."""
+    return re.sub(r"^0+(?=.)", "", name).casefold()

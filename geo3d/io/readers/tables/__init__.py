@@ -1,12 +1,10 @@
 """Native tables and field books, as delimited text or as the sheets of a workbook."""
 
-from .._file import InputFile
-from .._format import Format
-from .._gather import gather
-from .._job import Job
-from .._source import Source
+from .._file import InputFile, gather
+from .._job import Format, Job
+from .._records import Source
 from ._delimited import find_header, read_delimited
-from ._point_list import list_delimiter
+from ._header import list_delimiter
 from ._workbook import is_workbook, read_workbook
 
 

@@ -17,10 +17,17 @@ from ....network import Table, clean_text
 from ....network.tables import Sheet
 from .._file import InputFile, unreadable
 from .._job import Job
-from ._decimals import with_decimal_points
-from ._grid import Row, columns_of, note_comments, table_of
-from ._header_row import HEADER_WITHIN, check_title, header_among, no_header
-from ._point_list import list_delimiter, no_point_columns, point_titles, title_rows
+from ._cells import Row, columns_of, note_comments, table_of, with_decimal_points
+from ._header import (
+    HEADER_WITHIN,
+    check_title,
+    header_among,
+    list_delimiter,
+    no_header,
+    no_point_columns,
+    point_titles,
+    title_rows,
+)
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,8 @@ from ....network import Table
 from ....network.tables import Sheet
 from .._file import LARGEST_FILE, InputFile
 from .._job import Job
-from ._decimals import with_decimal_points
-from ._grid import MOST_COLUMNS, Row, columns_of, note_comments, table_of
-from ._header_row import HEADER_WITHIN, check_title, header_among, no_header
-from ._point_list import is_point_list, no_point_columns, point_titles
+from ._cells import MOST_COLUMNS, Row, columns_of, note_comments, table_of, with_decimal_points
+from ._header import HEADER_WITHIN, check_title, header_among, is_point_list, no_header, no_point_columns, point_titles
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _LARGEST_UNPACKED = 2 * LARGEST_FILE

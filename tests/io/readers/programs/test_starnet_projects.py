@@ -8,7 +8,7 @@ import pyproj
 import pytest
 
 import geo3d
-from geo3d.io.readers.programs.starnet._zones import crs_of
+from geo3d.io.readers.programs.starnet._project import crs_of
 from tests.network.helpers import ARCSECOND, refused, saved, warned
 from tests.support import ROOT
 

@@ -1,4 +1,4 @@
-"""Leica GSI: the lines of a total station. Those of a level go on to their own reader."""
+"""Leica GSI, 8 or 16 characters wide: the lines of a total station, and those of a digital level."""
 
 import math
 import re
@@ -6,10 +6,14 @@ from itertools import pairwise
 
 from .....errors import InputError
 from .....network import Settings
-from .._survey import SetUp, Sight, Survey, filled_lines
-from ._gsi_level import LEVEL_WORDS, is_level_line, read_levels
-from ._gsi_words import Words
+from .....network.reduction import Staff
+from .._survey import NOWHERE, LevelLine, Place, SetUp, Sight, Survey, filled_lines, sexagesimal
 
+_HEAD = r"[0-9]{2}[0-9.]{4}[+-]"
+_BETWEEN = re.compile(rf"\s+\*?(?={_HEAD})")
+_WORD = re.compile(rf"({_HEAD})(.*)")
+_METRES = {".": 1e-3, "0": 1e-3, "1": 0.3048e-3, "6": 1e-4, "7": 0.3048e-4, "8": 1e-5}
+_RADIANS = {"2": math.pi / 200e5, "3": math.pi / 180e5, "5": math.pi / 3200e4}
 _USUAL_CODES = ("21", "2", "1")
 """Of a code line that marks a station, the least ambiguous first: 1 also heads a job."""
 _TALLEST = 10.0
@@ -18,6 +22,98 @@ _UNREAD = {23, 24, 26, 27, 28, 29, 34, 35, 36, 37, 38, 39}
 """Angles and lengths of on-board programs, which are not a sight."""
 _MOVED = 0.05
 """Metres by which the station that coordinates imply may vary through rounding; a map's scale adds 1 mm a metre."""
+_STAFFS = {
+    **dict.fromkeys((331, 335), Staff.BACK),
+    **dict.fromkeys((332, 336), Staff.FORE),
+    **dict.fromkeys((333, 334), Staff.INTERMEDIATE),
+}
+LEVEL_WORDS = {330, *_STAFFS}
+_REPEATS = {"1": 1, "2": 2, "3": 1, "4": 2}
+"""How often each method reads a staff: BF, BFFB, and their alternating forms."""
+_COLLIMATION_TEST = "10"
+_TEST_READINGS = 4
+"""Two staffs from two set-ups."""
+
+
+class Words:
+    """One line, by word index. Each value is checked when it is asked for."""
+
+    def __init__(self, line: str) -> None:
+        line = line.strip()
+        self._widths = (16,) if line.startswith("*") else (8, 16)
+        self._words: dict[int, tuple[str, str]] = {}
+        for word in _BETWEEN.split(line.removeprefix("*")):
+            match = _WORD.fullmatch(word)
+            if not match or len(match[2]) > 16:
+                raise InputError(f"{word[:30]!r} is not a word of GSI")
+            head = match[1]
+            # After 11 and 41 comes the number of the block.
+            index = int(head[:3] if head[2].isdigit() and head[:2] not in ("11", "41") else head[:2])
+            if index in self._words:
+                raise InputError(f"the word {index} stands twice, as if two lines had run together")
+            self._words[index] = head, match[2]
+        self.indices = list(self._words)
+        self._filled = {index for index, (_, data) in self._words.items() if data.strip("0-") or "-" not in data}
+
+    def __contains__(self, index: int) -> bool:
+        """Tell whether the word has a value, for which dashes do not count."""
+        return index in self._filled
+
+    def unit(self, index: int) -> str:
+        """Give the character that codes a word's unit."""
+        return self._words[index][0][5]
+
+    def is_whole(self, index: int) -> bool:
+        """Tell whether a word has its full width."""
+        return len(self._words[index][1]) in self._widths
+
+    def text(self, index: int) -> str:
+        """Give a name or a remark without its padding."""
+        data = self._words[index][1].strip() if index in self else ""
+        return data.lstrip("0").strip() or data[:1]
+
+    def _digits(self, index: int) -> str:
+        head, data = self._words[index]
+        # One exporter writes the height of the target a digit short.
+        whole = self.is_whole(index) or (index == 87 and len(data) + 1 in self._widths)
+        if not whole or not (data.isascii() and data.isdigit()):
+            raise InputError(f"the word {index} holds {data!r}, which is not a number of {self._widths[0]} digits")
+        return head[6] + data
+
+    def resolution(self, index: int) -> float:
+        """Give the metres in the last digit of a length."""
+        if self.unit(index) not in _METRES:
+            raise InputError(f"the word {index} has the unit {self.unit(index)!r}, which is not one of length")
+        return _METRES[self.unit(index)]
+
+    def length(self, index: int) -> float | None:
+        """Give a length in metres."""
+        return round(int(self._digits(index)) * self.resolution(index), 9) if index in self else None
+
+    def angle(self, index: int) -> float | None:
+        """Give an angle in radians."""
+        if index not in self:
+            return None
+        digits = self._digits(index)
+        if self.unit(index) == "4":
+            return sexagesimal(f"{digits[0]}{int(digits[1:-5])}.{digits[-5:]}", f"the word {index}")
+        if self.unit(index) not in _RADIANS:
+            raise InputError(f"the word {index} has the unit {self.unit(index)!r}, which is not one of angle")
+        return int(digits) * _RADIANS[self.unit(index)]
+
+    def place(self, first: int) -> Place:
+        """Give the east, north and height that start at a word."""
+        east, north, height = (self.length(index) for index in range(first, first + 3))
+        up = math.nan if height is None else height
+        return (*NOWHERE[:2], up) if east is None or north is None else (east, north, up)
+
+    def ppm(self) -> float | None:
+        """Give the atmospheric correction: 0 if the line has none, and None if it cannot be told."""
+        if 51 not in self:
+            return None if 59 in self else 0.0
+        head, data = self._words[51]
+        match = re.fullmatch(r"([0-9]+)[+-][0-9]+", data)
+        return float(head[6] + match[1]) if match else None
 
 
 def read(text: str, survey: Survey, settings: Settings) -> None:
@@ -160,3 +256,49 @@ def _split_where_moved(set_up: SetUp) -> list[SetUp]:
     if set_up.station:
         parts[0] = SetUp(set_up.line, set_up.station, set_up.position, parts[0].sights)
     return parts
+
+
+def _method(words: Words) -> str | None:
+    match = re.fullmatch(r"\?\.*([0-9]+)", words.text(41))
+    return match[1] if match else None
+
+
+def is_level_line(words: Words) -> bool:
+    """Tell a level's line from a total station's, in a file that joins both."""
+    lone_height = 83 in words and 81 not in words and 21 not in words
+    return bool(_method(words) or lone_height or LEVEL_WORDS.intersection(words.indices))
+
+
+def read_levels(lines: list[tuple[int, Words]], survey: Survey) -> None:
+    """Fill the survey's level lines. Readings before the first line, and in a collimation test, are in none."""
+    marked = any(_method(words) for _, words in lines)
+    level, outside, testing = None if marked else LevelLine(0), [], False
+    survey.level_lines += [level] if level else []
+    for number, words in lines:
+        with survey.at(number):
+            indices = [index for index in words.indices if index in _STAFFS and index in words]
+            if method := _method(words):
+                testing, level = method == _COLLIMATION_TEST, None
+                if method in _REPEATS:
+                    survey.level_lines.append(level := LevelLine(number, _REPEATS[method]))
+                elif not testing:
+                    survey.remark(f"the method {method} is not understood, and its line is skipped")
+                    testing = True
+            elif 330 in words:
+                survey.remark("this staff reading belongs to no line, and is skipped")
+            elif level is None:
+                outside += [number] * (bool(indices) and not testing)
+            elif indices:
+                _add_readings(level, number, words, indices)
+            elif 11 in words and 83 in words:
+                level.resolution = max(level.resolution, words.resolution(83) if level.readings else 0.0)
+                level.close(words.length(83) or 0.0, number)
+    for number in outside if len(outside) > _TEST_READINGS else ():
+        survey.remark("these readings stand before the start of the first line, and are skipped", number)
+
+
+def _add_readings(level: LevelLine, number: int, words: Words, indices: list[int]) -> None:
+    for index in indices:
+        # The second readings show the method, where no line start has.
+        level.repeats = 2 if index in (335, 336) else level.repeats
+        level.add(_STAFFS[index], words.text(11), words.length(index) or 0.0, abs(words.length(32) or 0.0), number)

@@ -10,8 +10,8 @@ from .....errors import InputError
 from .....network import Settings
 from .....units import ARCSECOND
 from ..._xml import Element, parsed_xml
+from .._rows import geocentric, horizon_at
 from .._survey import NOWHERE, Place, SetUp, Sight, Survey, Vector, number
-from .._vectors import geocentric, horizon_at
 
 _ECCENTRIC = re.compile(r"DistanceOffset|DualPrism|Object|Hidden")
 """Methods whose circle readings do not end on the point."""

@@ -1,4 +1,4 @@
-"""Zeiss and Trimble M5: the lines of a total station. Those of a level go on to their own reader."""
+"""Zeiss and Trimble M5: the lines of a total station, and those of a DiNi level."""
 
 import cmath
 import math
@@ -6,10 +6,12 @@ import re
 
 from .....errors import InputError
 from .....network import Settings
-from .._survey import NOWHERE, Place, SetUp, Sight, Survey, filled_lines, number
-from ._m5_level import Levels
-from ._m5_record import Record
+from .....network.reduction import Staff
+from .....units import LENGTH_UNITS
+from .._survey import NOWHERE, LevelLine, Place, SetUp, Sight, Survey, filled_lines, number, sexagesimal
 
+_LENGTHS = {"m": 1.0, "mm": 1e-3, "ft": LENGTH_UNITS["ft"], "in": 0.0254, "inch": 0.0254}
+_ANGLES = {"gon": math.pi / 200, "grd": math.pi / 200, "deg": math.pi / 180, "mil": math.pi / 3200}
 _READINGS = ("SD", "HD", "Hz", "V1", "V3")
 _UNREAD = ("V2", "V4", "h", "dh", "D", "E")
 """Readings whose reductions, or whose zero, the file does not state."""
@@ -17,6 +19,55 @@ _OFFSETS = {"Tv": 1, "Th": -1, "Tl": -1j, "Tr": 1j}
 """Along the sight, and to its right."""
 _ROUNDING = 0.005
 """Metres by which coordinates may miss the sight that they were computed from; a map's scale adds 1 mm a metre."""
+_STAFFS = {
+    **dict.fromkeys(("Rb", "Lr"), Staff.BACK),
+    **dict.fromkeys(("Rf", "Lv"), Staff.FORE),
+    **dict.fromkeys(("Rz", "Lz"), Staff.INTERMEDIATE),
+}
+_START = re.compile(r"start-line|zugbeginn|zuganfang", re.IGNORECASE)
+_END = re.compile(r"end-line|zugende", re.IGNORECASE)
+_CONTINUE = re.compile(r"cont-line|zugfortsetzung", re.IGNORECASE)
+_METHOD = re.compile(r"\ba?([BF]{2,4}|[RV]{2,4})\b")
+
+
+class Record:
+    """The fields between the bars. Each value is checked when it is asked for."""
+
+    def __init__(self, line: str) -> None:
+        fields = line.strip().split("|")
+        if not re.fullmatch("For[ _]M5", fields[0]) or len(fields) != 7 or len(fields[6]) > 1:
+            raise InputError("this is not a whole line of M5, with its six bars")
+        self.type, self.text = fields[2][:3].strip(), fields[2][4:]
+        self.blocks = {block[:2].strip(): block[2:].split() for block in fields[3:6] if block.strip()}
+
+    def __contains__(self, name: str) -> bool:
+        return bool(self.blocks.get(name))
+
+    def unit(self, name: str) -> str:
+        """Give the unit of a value, in lower case."""
+        return " ".join(self.blocks[name][1:]).lower()
+
+    def length(self, name: str) -> float | None:
+        """Give a length in metres."""
+        if name not in self:
+            return None
+        if self.unit(name) not in _LENGTHS:
+            raise InputError(f"{name} has the unit {self.unit(name)!r}, which is not one of length")
+        return number(self.blocks[name][0], name) * _LENGTHS[self.unit(name)]
+
+    def resolution(self, name: str) -> float:
+        """Give the metres in the last digit of a length."""
+        return float(_LENGTHS.get(self.unit(name), 1.0) * 10.0 ** -len(self.blocks[name][0].partition(".")[2]))
+
+    def angle(self, name: str) -> float | None:
+        """Give an angle in radians."""
+        if name not in self:
+            return None
+        if self.unit(name) == "dms":
+            return sexagesimal(self.blocks[name][0], name)
+        if self.unit(name) not in _ANGLES:
+            raise InputError(f"{name} has the unit {self.unit(name)!r}, which is not one of angle")
+        return number(self.blocks[name][0], name) * _ANGLES[self.unit(name)]
 
 
 def read(text: str, survey: Survey, settings: Settings) -> None:
@@ -154,3 +205,55 @@ def _place(record: Record) -> Place:
         if east is not None and north is not None:
             return east, north, math.nan if height is None else height
     return NOWHERE
+
+
+class Levels:
+    """Follows the lines of a level, which may be ended and taken up again."""
+
+    def __init__(self, survey: Survey) -> None:
+        self.survey = survey
+        self.level: LevelLine | None = None
+        self.by_number: dict[str, LevelLine] = {}
+
+    def read(self, record: Record, line: int) -> None:
+        """Take in a record of readings or heights."""
+        staffs = [name for name in record.blocks if name in _STAFFS]
+        if staffs and self.level is None:
+            self.survey.remark("this staff reading belongs to no line, and is skipped")
+        elif staffs and self.level:
+            distance = record.length("HD") or record.length("E") or 0.0
+            for name in staffs:
+                if (value := record.length(name)) is None:
+                    raise InputError(f"{name} has no value")
+                self.level.add(_STAFFS[name], record.text[:8].strip(), value, abs(distance), line)
+                if "Z" in record and _STAFFS[name] is Staff.FORE and self.level.repeats == 1:
+                    self._read_height(self.level, record, line)
+        elif record.blocks.keys() == {"Z"} and self.level:
+            self._read_height(self.level, record, line)
+        elif record.blocks.keys() & {"R", "L"}:
+            self.survey.remark("this staff reading is neither a backsight nor a foresight, and is skipped")
+
+    def _read_height(self, level: LevelLine, record: Record, line: int) -> None:
+        if (height := record.length("Z")) is None:
+            raise InputError("Z has no value")
+        level.close(height, line)
+        level.resolution = max(level.resolution, record.resolution("Z") if level.results else 0.0)
+
+    def read_text(self, text: str, line: int) -> None:
+        """Take in a record of text, which may start or end a line."""
+        number = text.rstrip().rpartition(" ")[2]
+        if _START.search(text):
+            method = _METHOD.search(text)
+            self.level = self.by_number[number] = LevelLine(line, len(method[1]) // 2 if method else 1)
+            self.survey.level_lines.append(self.level)
+        elif _END.search(text):
+            self.level = None
+        elif _CONTINUE.search(text):
+            self.level = self.by_number.get(number)
+            if self.level is None:
+                self.level = self.by_number[number] = LevelLine(
+                    line, max([1, *(e.repeats for e in self.by_number.values())])
+                )
+                self.survey.level_lines.append(self.level)
+        elif "invert" in text.lower():
+            self.survey.remark("the readings of an inverted staff are taken as recorded, so they must be negative")

@@ -10,8 +10,8 @@ import numpy as np
 from ....._types import Array
 from .....errors import InputError
 from .....network import Settings
+from .._rows import geocentric, horizon_at
 from .._survey import Place, Survey, Vector, filled_lines, number
-from .._vectors import geocentric, horizon_at
 
 _FIXED = 1
 _FLOAT = 2

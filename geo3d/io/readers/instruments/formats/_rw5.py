@@ -9,8 +9,8 @@ import numpy as np
 from .....errors import InputError
 from .....network import Settings
 from .....units import LENGTH_UNITS
+from .._rows import geocentric
 from .._survey import NOWHERE, Place, SetUp, Sight, Survey, Vector, filled_lines, number, sexagesimal
-from .._vectors import geocentric
 
 _UNITS = {"0": LENGTH_UNITS["ft"], "1": 1.0, "2": LENGTH_UNITS["us-ft"]}
 _SIGHTS = {"SS", "TR", "OB", "SK", "BD", "FD", "BR", "FR", "RB", "RF"}

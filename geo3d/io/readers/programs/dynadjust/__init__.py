@@ -1,16 +1,13 @@
 """DynAdjust's stations, measurements and geoid values, as DNA text or as DynaML."""
 
 from ..._file import InputFile
-from ..._format import Format
-from ..._job import Job
-from ..._records import Records
-from ..._source import Source
+from ..._job import Format, Job
+from ..._records import Records, Source
 from ..._xml import root_tag
 from ._dna import is_dna, read_dna
 from ._dynaml import ROOT, read_dynaml
-from ._measurements import add_measurements
 from ._model import Survey
-from ._stations import add_stations
+from ._tables import add_measurements, add_stations
 
 
 def _read(files: list[InputFile], job: Job) -> Source:

@@ -4,9 +4,8 @@ from pathlib import Path
 
 from .....errors import InputError
 from ..._file import InputFile
-from ..._format import Format
-from ..._job import Job, beside
-from ..._source import Source
+from ..._job import Format, Job, beside
+from ..._records import Source
 from ._data import DataReader, is_data
 from ._finish import finished
 from ._project import Project

@@ -5,15 +5,16 @@ from typing import Any
 
 from .....errors import counted, listing
 from .....frames import Projected
-from ..._records import Record, Records
-from ..._source import Source, merged
-from ._bearings import anchor_azimuth_marks
+from ..._records import Record, Records, Source, merged
 from ._data import DataReader
-from ._places import given_places
 from ._project import Project
 from ._reductions import Lines, apply_scale, common_refraction
+from ._vectors import given_places
 
 _VERTICAL = ("height_difference", "zenith")
+_SIGHT = 1000.0
+"""Metres to a mark that only gives a direction."""
+_ANGULAR = ("azimuth", "geodetic_azimuth", "grid_azimuth", "angle", "direction")
 
 
 def finished(reader: DataReader) -> Source:
@@ -170,3 +171,23 @@ def _weigh(reader: DataReader, settings: dict[str, Any], lines: Lines) -> dict[s
     if per_turn and weighting.turns:
         reader.records.problems.warn(project.remarks["per_turn"])
     return weighting.apply(merged(settings, reader.job.settings), per_turn, lines)
+
+
+def anchor_azimuth_marks(records: Records, points: dict[str, Record]) -> None:
+    """Give a distance to each mark that has a bearing from one station and nothing else to place it."""
+    marks = []
+    for name, some in records.by_point().items():
+        bearings = [r for r in some if r.cells["type"].endswith("azimuth") and r.cells.get("use") != "sideshot"]
+        if name in points or not bearings or len(some) < 2 or any(r.cells["type"] not in _ANGULAR for r in some):
+            continue
+        # The bearing may be written from the mark, but no angle is measured there.
+        others = {r.cells["target" if r in bearings and r.cells["station"] == name else "station"] for r in some}
+        if len(others) == 1 and name not in others:
+            with records.at(bearings[0].file, bearings[0].line):
+                records.observe("horizontal_distance", others.pop(), target=name, value=_SIGHT, sd="exact")
+            marks.append(name)
+    if marks:
+        records.problems.warn(
+            f"nothing gives the distance to the azimuth mark {listing(marks)}, so it is put {_SIGHT:g} m along its "
+            "bearing; its coordinates mean nothing"
+        )

@@ -1,13 +1,14 @@
 """Reading a ``.snproj``, or the ``.prj`` of version 6: sections, each with lines of a key and a value."""
 
+import math
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 from .....errors import InputError, Problems, listing
 from .....units import ARCSECOND, LENGTH_UNITS, length_factor, parse_number
 from ..._file import InputFile
-from . import _default_errors as defaults
 from ._project import Project
 
 _WEIGHTY = re.compile("scale|geoid|defl|datum|factor|center|ppm|std_?err|solve|transform|radius|longitude|turn|section")
@@ -21,6 +22,16 @@ _NUMBERS = (
 """Options that mean something only together."""
 _OPTIONS = ("", "adjustment", "general", "instrument", "gps", "modeling")
 """The sections that bear on the result; the others lay out listings and plots."""
+_CENTRING = {
+    "instrument_centering_error": "centring_instrument",
+    "target_centering_error": "centring_target",
+    "vertical_centering_error": "centring_height",
+}
+_LENGTH_ERRORS = {"distance_std_err": "distance", "delta_elev_std_err": "height_difference"} | _CENTRING
+_ANGLE_ERRORS = {f"{kind}_std_err": kind for kind in ("angle", "direction", "azimuth", "zenith")}
+_PPM = {"edm_ppm": "distance", "distance_ppm": "distance", "delta_elev_ppm": "height_difference"}
+_LEVEL_ERROR = "level_std_err"
+_DEFAULT_ERRORS = {*_LENGTH_ERRORS, *_ANGLE_ERRORS, *_PPM, _LEVEL_ERROR}
 
 
 def is_project(file: InputFile) -> bool:
@@ -64,11 +75,11 @@ class _Reader:
         elif self.section == "instrumentlibrary":
             if key == "instrument_name":
                 self._instrument, self._errors[value or "?"] = value or "?", {}
-            elif key in defaults.KEYS and self._instrument:
+            elif key in _DEFAULT_ERRORS and self._instrument:
                 self._errors[self._instrument][key] = parse_number(value)
         elif self.section not in _OPTIONS:
             return
-        elif key in defaults.KEYS:
+        elif key in _DEFAULT_ERRORS:
             self._errors[""][key] = parse_number(value)
         elif key in _NUMBERS:
             self._numbers[key] = parse_number(value or "0")
@@ -93,24 +104,24 @@ class _Reader:
     def _with_errors(self, project: Project, warnings: list[str]) -> Project:
         units, own = [], project.length_unit or "m"
         angles = "mgon" if project.angle_unit == "gon" else "arcsec"
-        for keys, unit in ((defaults.LENGTHS, own), (defaults.ANGLES, angles)):
+        for keys, unit in ((_LENGTH_ERRORS, own), (_ANGLE_ERRORS, angles)):
             values = [(keys[key], value) for one in self._errors.values() for key, value in one.items() if key in keys]
-            unit, certain = defaults.stored_unit([value for _, value in values], unit)
+            unit, certain = _stored_unit([value for _, value in values], unit)
             units.append(unit)
             if not certain:
                 names = listing(dict.fromkeys(name for name, value in values if value))
                 warnings.append(
                     f"{self._name}: the default errors of {names} are read in {unit}; [instrument] overrides"
                 )
-        library = {name: defaults.instrument_of(errors, *units) for name, errors in self._errors.items()}
-        per_turn = self._errors[""].get(defaults.LEVELLING, 0) * length_factor(units[0]) or None
+        library = {name: _instrument_setting(errors, *units) for name, errors in self._errors.items()}
+        per_turn = self._errors[""].get(_LEVEL_ERROR, 0) * length_factor(units[0]) or None
         if per_turn:
             reading = f"levelling is weighted by turns, and level_std_err is read as {1000 * per_turn:.3g} mm for one"
             self._remark("per_turn", reading, "set levelling under [instrument] to the error of a turn")
         elevation = project.elevation
         if elevation and own != "m":
-            shown = any(self._errors[""].get(key) for key in defaults.LENGTHS)
-            unit = units[0] if shown else defaults.stored_unit([elevation], own)[0]
+            shown = any(self._errors[""].get(key) for key in _LENGTH_ERRORS)
+            unit = units[0] if shown else _stored_unit([elevation], own)[0]
             reading = f"stations with no height stand at the project's elevation, read as {elevation:g} {unit}"
             self._remark("elevation", reading, "give them E records")
             elevation *= length_factor(unit)
@@ -219,3 +230,31 @@ def _option(key: str, value: str, place: str) -> dict[str, Any] | None:
         case "coordinate_system_name":
             return {"zone": value}
     return None
+
+
+def _stored_unit(values: Iterable[float], unit: str) -> tuple[str, bool]:
+    """Give the unit of numbers that a project in `unit` stores without one, and whether the numbers show it.
+
+    People type round numbers. Those that are round only after conversion were stored in metres or arc seconds.
+    """
+    base, size = ("arcsec", 3.24) if unit in ("mgon", "arcsec") else ("m", length_factor(unit))
+    votes = [_is_round(value / size) - _is_round(value) for value in values if value]
+    if unit == base or not votes:
+        return base, True
+    return base if sum(votes) > 0 else unit, min(votes) * max(votes) >= 0 and any(votes)
+
+
+def _is_round(value: float) -> bool:
+    return abs(float(f"{value:.2g}") / value - 1) < 1e-4
+
+
+def _instrument_setting(errors: dict[str, float], length_unit: str, angle_unit: str) -> dict[str, Any]:
+    """Give the setting of one instrument. A centring error of 0 is kept, since it overrides the project's."""
+    terms: dict[str, list[str]] = {}
+    for names, unit in ((_LENGTH_ERRORS, length_unit), (_ANGLE_ERRORS, angle_unit), (_PPM, "ppm")):
+        for key, name in names.items():
+            if errors.get(key) or (key in errors and key in _CENTRING):
+                terms.setdefault(name, []).append(f"{errors[key]!r} {unit}")
+    if errors.get(_LEVEL_ERROR):  # Stored for one metre of line, but set for a kilometre.
+        terms["levelling"] = [f"{errors[_LEVEL_ERROR] * math.sqrt(1000)!r} m"]
+    return {name: " + ".join(parts) for name, parts in terms.items()}

@@ -1,19 +1,19 @@
 """GNSS vectors: the records G1, G2 and G3. They are geocentric and in metres, whatever the job's units."""
 
+from collections import defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from ....._types import Array
 from .....errors import InputError
-from .....frames import horizon_axes
-from .....network import COMPONENTS
+from .....frames import Earth, Projected, horizon_axes
+from .....network import COMPONENTS, Site
 from .....units import parse_number
 from ..._records import Record, Records
-from ._fields import PLANNED, Line, split_heights, stations
-from ._options import Options
-from ._places import along_vectors
+from ._lines import PLANNED, Line, Options, split_heights, stations
 from ._project import Project
 
 
@@ -121,3 +121,34 @@ def _covariance(vector: _Vector, places: dict[str, Array]) -> Array:
     up = horizon_axes(place[0], place[1])[2]
     stretch = horizontal * np.eye(3) + (vertical - horizontal) * np.outer(up, up)
     return np.asarray(stretch @ matrix @ stretch)
+
+
+def given_places(points: dict[str, Record], site: Site) -> dict[str, Array]:
+    """Give latitude and longitude of the stations that have a position on the Earth."""
+    rows = {name: point.cells for name, point in points.items()}
+    places = {name: np.array([row["lat"], row["lon"], 0.0]) for name, row in rows.items() if "lat" in row}
+    mapped = {name: [row["easting"], row["northing"], 0.0] for name, row in rows.items() if "easting" in row}
+    if isinstance(site.grid, Projected) and mapped:
+        places |= dict(zip(mapped, site.grid.unproject(np.array(list(mapped.values()))), strict=True))
+    return _finite(places)
+
+
+def _finite(places: dict[str, Array]) -> dict[str, Array]:
+    return {name: place for name, place in places.items() if np.isfinite(place).all()}
+
+
+def along_vectors(places: dict[str, Array], vectors: list[dict[str, Any]], earth: Earth) -> dict[str, Array]:
+    """Add the stations that GNSS vectors lead to."""
+    steps = defaultdict[str, list[tuple[str, Array]]](list)
+    for cells in vectors:
+        station, target, step = cells["station"], cells["target"], np.array([cells[c] for c in COMPONENTS])
+        steps[station].append((target, step))
+        steps[target].append((station, -step))
+    xyz = {name: earth.to_ct(place[None])[0] for name, place in places.items() if name in steps}
+    queue = deque(xyz)
+    while queue:
+        for other, step in steps[name := queue.popleft()]:
+            if other not in xyz:
+                xyz[other] = xyz[name] + step
+                queue.append(other)
+    return dict(zip(xyz, earth.from_ct(np.array(list(xyz.values()))), strict=True)) | places if xyz else places

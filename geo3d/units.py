@@ -1,14 +1,27 @@
-"""Angles: reading, writing and wrapping."""
+"""Numbers, lengths, angles and standard deviations as people write them. Inside geo3d all is in radians and metres."""
 
 import math
 import re
+from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array, ArrayLike
-from ..errors import InputError
-from ._lengths import NUMBER, parse_number
+from ._types import Array, ArrayLike
+from .errors import InputError, suggestion
 
+LARGEST_NUMBER = 1e50
+"""No measurement comes near it, and its square is still far from overflow."""
+NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([ '’\xa0\u2009\u202f])[0-9]{3}(?:\1[0-9]{3})*(?![0-9])")
+
+LENGTH_UNITS = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "um": 1e-6, "ft": 0.3048, "us-ft": 1200 / 3937}
+_SPELLINGS = {
+    **dict.fromkeys(["metre", "metres", "meter", "meters"], "m"),
+    **dict.fromkeys(["µm", "μm"], "um"),
+    **dict.fromkeys(["foot", "feet", "ift", "feetint"], "ft"),
+    **dict.fromkeys(["usft", "ftus", "us_ft", "us ft", "sft", "feetus", "us survey foot", "us survey feet"], "us-ft"),
+}
 ARCSECOND = math.pi / 648_000
 GON = math.pi / 200
 ANGLE_UNITS = ("dms", "deg", "gon", "ddd.mmss", "rad")
@@ -37,6 +50,49 @@ _PART = r"[0-9]{1,2}(?:\.[0-9]*)?"
 _SEXAGESIMAL = re.compile(
     rf"""([0-9]{{1,3}})(?:\s*[°d:]\s*|-| - |\s+)({_PART})(?:(?:\s*['m:]\s*|-| - |\s+)({_PART})\s*"?|\s*'?)"""
 )
+
+
+def length_factor(unit: str) -> float:
+    """Give the metres in one `unit`.
+
+    >>> length_factor("feet")
+    0.3048
+    """
+    name = unit.strip().lower()
+    name = _SPELLINGS.get(name, name)
+    if name not in LENGTH_UNITS:
+        raise InputError(f"{unit!r} is not a length unit; {suggestion(name, list(LENGTH_UNITS))}")
+    return LENGTH_UNITS[name]
+
+
+def _plain_number(text: str) -> str:
+    """Make a typographic minus plain, and drop blanks or apostrophes between the thousands."""
+    plain = text.strip().replace("−", "-").replace("–", "-")
+    match = _GROUPED.match(plain)
+    return match[0].replace(match[1], "") + plain[match.end() :] if match else plain
+
+
+def parse_number(text: str) -> float:
+    """Read a finite decimal number."""
+    plain = _plain_number(text)
+    if not re.fullmatch(NUMBER, plain) or not abs(float(plain)) < LARGEST_NUMBER:
+        raise InputError(f"{text!r} is not a number; write it like 12.345, or leave the cell empty")
+    return float(plain)
+
+
+def parse_length(text: str, factor: float = 1.0) -> float:
+    """Read a length in metres; a bare number counts in units of `factor` metres.
+
+    >>> parse_length("3 mm"), parse_length("10", 0.3048)
+    (0.003, 3.048)
+    """
+    match = re.fullmatch(rf"({NUMBER})\s*([^\W\d][\w -]*)?", _plain_number(text))
+    if not match:
+        raise InputError(f"{text!r} is not a length; write it like 12.345 or '3 mm'")
+    try:
+        return parse_number(match[1]) * (length_factor(match[2]) if match[2] else factor)
+    except InputError as error:
+        raise InputError(f"{text!r} is not a length: {error}") from None
 
 
 def plain_marks(text: str) -> str:
@@ -157,3 +213,48 @@ def format_angle(angle: float, unit: str | None, digits: int = 2) -> str:
     if unit == "ddd.mmss":
         return f"{sign}{parts[0]}.{parts[1]:02d}{parts[2]:02d}{decimals}"
     return f"{sign}{parts[0]} {parts[1]:02d} {parts[2]:02d}{'.' if digits else ''}{decimals}"
+
+
+class Precision(NamedTuple):
+    """A standard deviation: `constant` (m, rad or cycles) plus `proportional` times the length of the line."""
+
+    constant: float
+    proportional: float = 0.0
+
+
+def parse_precision(text: str, quantity: str, factor: float) -> Precision:
+    """Read the standard deviation of a ``"length"``, an ``"angle"`` or ``"cycles"``.
+
+    A bare number counts in units of `factor`. The word ``exact`` gives zero; the number 0 is refused, because
+    a zero in a table more often means that nobody filled it in.
+
+    >>> parse_precision("2 mm + 3 ppm", "length", 1.0)
+    Precision(constant=0.002, proportional=3e-06)
+    """
+    plain = plain_marks(text).lower().removeprefix("±").strip()
+    if plain in ("exact", "fixed"):
+        return Precision(0.0)
+    constant = proportional = 0.0
+    for term in re.split(r"(?<![0-9.]e)\+", plain):
+        match = re.fullmatch(rf"({NUMBER})\s*(\D*)", term.strip())
+        if not match:
+            raise InputError(f"{text!r} is not a standard deviation; write it like 0.003, '2 mm + 2 ppm' or '0.3 mgon'")
+        number, unit = parse_number(match[1]), match[2]
+        if number < 0:
+            raise InputError(f"the standard deviation {text!r} is negative; give a positive one")
+        if not unit:
+            constant += number * factor
+        elif quantity == "length" and unit in ("ppm", "mm/km"):
+            proportional += number / 1e6
+        elif quantity == "length" and unit not in SUFFIXES:
+            constant += parse_length(term)
+        elif quantity == "angle" and unit in SUFFIXES:
+            constant += number * SUFFIXES[unit]
+        elif quantity == "cycles" and unit in ("cycle", "cycles"):
+            constant += number
+        else:
+            example = {"length": "'3 mm'", "angle": "'1.5 arcsec' or '0.3 mgon'", "cycles": "'0.01 cycles'"}[quantity]
+            raise InputError(f"the unit of {text!r} does not suit this observation; write it like {example}")
+    if constant + proportional < 1 / LARGEST_NUMBER:
+        raise InputError(f"the standard deviation {text!r} is zero; give a positive one, or 'exact' for a constraint")
+    return Precision(constant, proportional)

@@ -1,1 +1,0 @@
-"""The way into any other CRS. Only here may the datum change."""
