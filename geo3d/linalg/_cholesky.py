@@ -5,7 +5,6 @@ Fortran order that LAPACK takes.
 """
 
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +12,7 @@ from scipy.linalg import blas, lapack
 
 from .._chunks import by_chunks
 from .._progress import advance
-from .._types import Array
+from .._types import Array, Sparse
 from ._machine import blas_threads, require_memory
 from ._tree import Overlap, Tree
 
@@ -25,7 +24,7 @@ _FEW_RUNS, _LONG_RUN = 2, 30
 """Runs this few, or this long, are worth a call for each block, which spares gathering and scattering the rows."""
 
 
-def normal_matrix(tree: Tree, design: Any) -> Any:
+def normal_matrix(tree: Tree, design: Sparse) -> Sparse:
     """Give AᵀA, or its upper triangle, in the order of `tree`, after checking that its factor will fit in memory."""
     if not tree.fits:  # A later factor takes the place of an earlier one, whose memory the system still counts as used.
         require_memory(tree.memory, len(tree))
@@ -39,11 +38,11 @@ def normal_matrix(tree: Tree, design: Any) -> Any:
     return normal
 
 
-def _upper_rows(design: Any) -> list[Any]:
+def _upper_rows(design: Sparse) -> list[Sparse]:
     """Give AᵀA in bands of rows. Those of a large matrix lose what lies below the diagonal, which halves it."""
     columns = design.T.tocsr()
 
-    def band(start: int, end: int) -> Any:
+    def band(start: int, end: int) -> Sparse:
         rows = columns[start:end] @ design
         rows.data[rows.indices < np.arange(start, end, dtype=np.int32).repeat(np.diff(rows.indptr))] = 0
         rows.eliminate_zeros()
@@ -70,7 +69,7 @@ class Cholesky:
         What to add to the diagonal.
     """
 
-    def __init__(self, tree: Tree, normal: Any, reference: Array, extra: Array) -> None:
+    def __init__(self, tree: Tree, normal: Sparse, reference: Array, extra: Array) -> None:
         self.tree = tree
         self.blocks: list[tuple[Array, Array]] = []
         """For each front, its diagonal block of L packed by columns, and the block below that."""
@@ -80,7 +79,7 @@ class Cholesky:
         self.failed = failed[failed < len(tree) - tree.auxiliary]
         """The unknowns whose pivots failed."""
 
-    def _factor(self, normal: Any, reference: Array, extra: Array) -> list[int]:
+    def _factor(self, normal: Sparse, reference: Array, extra: Array) -> list[int]:
         tree, failed = self.tree, list[int]()
         local, lengths = np.zeros(len(tree), dtype=np.intp), np.diff(normal.indptr)
         bounds, pinning = normal.indptr[tree.starts].tolist(), extra.any()

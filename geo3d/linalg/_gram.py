@@ -5,20 +5,19 @@ carried only through the fronts above its own unknowns. So a thousand local func
 """
 
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import blas
 
 from .._progress import advance
-from .._types import Array
+from .._types import Array, Sparse
 from ._cholesky import Cholesky
 from ._machine import blas_threads
 from ._solver import Solver
 
 
-def propagated(solver: Solver, functions: Any) -> Array:
+def propagated(solver: Solver, functions: Sparse) -> Array:
     """Give B·Q·Bᵀ for a sparse matrix B with a row for each function."""
     tree, functions = solver.factor.tree, sparse.csr_array(functions, copy=True)
     functions.resize((functions.shape[0], len(tree)))
@@ -34,7 +33,7 @@ def propagated(solver: Solver, functions: Any) -> Array:
     return cofactors
 
 
-def _gram(factor: Cholesky, right: Any) -> Array:
+def _gram(factor: Cholesky, right: Sparse) -> Array:
     """Give Rᵀ·M⁻¹·R for a CSR matrix R whose rows are in the order of elimination."""
     tree, count = factor.tree, right.shape[1]
     gram, local = np.zeros((count, count)), np.zeros(len(tree), dtype=np.intp)

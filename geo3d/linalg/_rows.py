@@ -1,11 +1,9 @@
 """Row operations on CSR matrices that keep their explicit zeros."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
-from .._types import Array
+from .._types import Array, Sparse
 
 
 def spans(starts: Array, lengths: Array) -> Array:
@@ -19,14 +17,14 @@ def spans(starts: Array, lengths: Array) -> Array:
     return joined
 
 
-def scaled_rows(matrix: Any, factors: Array) -> Any:
+def scaled_rows(matrix: Sparse, factors: Array) -> Sparse:
     """Multiply each row by its factor."""
     data = np.repeat(factors.astype(float, copy=False), np.diff(matrix.indptr))
     data *= matrix.data
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
-def padded_rows(matrix: Any, rows: Array) -> tuple[Array, Array]:
+def padded_rows(matrix: Sparse, rows: Array) -> tuple[Array, Array]:
     """Give the columns and the values of `rows`, with one more axis. Short rows end in column −1 and value 0."""
     starts = matrix.indptr[rows]
     lengths = matrix.indptr[rows + 1] - starts

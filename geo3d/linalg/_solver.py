@@ -10,12 +10,12 @@ whether N is singular or only nearly so. Unconnected pieces share the columns of
 solves than one.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from .._types import Array
+from .._types import Array, Sparse
 from ._cholesky import Cholesky
 from ._inverse import SelectedInverse
 from ._tree import Tree, components
@@ -43,7 +43,7 @@ class Solver:
     `normal` and `reference` are as for `Cholesky`; `pins` lists unknowns that would make AᵀA regular if they were held.
     """
 
-    def __init__(self, tree: Tree, normal: Any, reference: Array, pins: Array, constraints: Any) -> None:
+    def __init__(self, tree: Tree, normal: Sparse, reference: Array, pins: Array, constraints: Sparse) -> None:
         extra = np.zeros(len(tree))
         extra[pins] = reference[pins]
         self.factor, self._pins = Cholesky(tree, normal, reference, extra), len(pins)
@@ -56,7 +56,7 @@ class Solver:
             widened.resize((constraints.shape[0], len(tree)))
             self._border(sparse.vstack([pinned, widened], format="csr"))
 
-    def _border(self, border: Any) -> None:
+    def _border(self, border: Sparse) -> None:
         tree, entries, count = self.factor.tree, border.tocoo(), border.shape[0]
         joint = components(entries.row, count + tree.piece[entries.col], count + len(tree))
         of_border, of_unknown = joint[:count], joint[count + tree.piece]

@@ -2,13 +2,13 @@
 
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._types import Array
+from .._types import Array, Sparse
 from ._ordering import dissect, graph_of
 from ._rows import spans
 
@@ -55,7 +55,7 @@ class Tree:
 
     fits = False
 
-    def __init__(self, cliques: Any, node: Array, positions: Array) -> None:
+    def __init__(self, cliques: Sparse, node: Array, positions: Array) -> None:
         self.auxiliary = cliques.shape[1] - len(positions)
         node = np.append(node, np.arange(len(positions), cliques.shape[1], dtype=node.dtype))
         positions = np.vstack([positions, np.full((self.auxiliary, 2), np.nan)])

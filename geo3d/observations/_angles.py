@@ -1,4 +1,4 @@
-"""Horizontal angles, clockwise."""
+"""Horizontal angles and azimuths, clockwise."""
 
 from dataclasses import replace
 
@@ -11,7 +11,8 @@ from .geometry._geometry import Geometry, Partial, reciprocal
 
 def _azimuth(geometry: Geometry, rows: Rows, target: Array) -> tuple[Array, tuple[Partial, Partial]]:
     sight = geometry.sight(rows.station, target, rows.hi, rows.ht)
-    north, east = sight.local[:, 0], sight.local[:, 1]
+    north = sight.local[:, 0]
+    east = sight.local[:, 1]
     weight = _inverse_square(sight.local)
     gradient = np.stack([-east * weight, north * weight, np.zeros_like(weight)]).T
     return np.arctan2(east, north), sight.chain(gradient)
@@ -74,6 +75,23 @@ class Angle(Kind):
         return Linearised(fore - back, (fore_station.minus(back_station), at_target, nothing.minus(at_backsight)))
 
     def centring_variance(self, sights: list[Array], instrument: Array, target: Array, height: Array) -> Array:
-        fore, back = _inverse_square(sights[0]), _inverse_square(sights[1])
+        fore = _inverse_square(sights[0])
+        back = _inverse_square(sights[1])
         far_side = np.sum((sights[0] - sights[1])[:, :2] ** 2, axis=1)
         return np.asarray(target * (fore + back) + instrument * far_side * fore * back)
+
+
+class GridAzimuth(Azimuth):
+    """The bearing of the straight line between marks on the network's map: atan2(ΔE, ΔN). On a plane, an azimuth."""
+
+    name = "grid_azimuth"
+    sd_like = "azimuth"
+    on_map = True
+
+    def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
+        start, by_start = geometry.on_map(rows.station)
+        end, by_end = geometry.on_map(rows.target)
+        east, north = (end - start).T
+        gradient = np.stack([north, -east], axis=-1) * reciprocal(np.hypot(east, north))[:, None] ** 2
+        ends = (Partial(np.einsum("ni,nij->nj", sign * gradient, by)) for sign, by in ((-1, by_start), (1, by_end)))
+        return Linearised(np.arctan2(east, north), tuple(ends))

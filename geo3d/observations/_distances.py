@@ -1,10 +1,14 @@
-"""Lengths measured from an instrument to a target."""
+"""Lengths: as measured from an instrument to a target, or already reduced to the ellipsoid or to sea level."""
 
 import numpy as np
 
 from .._types import Array
+from ..frames import Earth
+from ._heights import EARTH_RADIUS
 from ._kind import Kind, Linearised, Reach, Rows
-from .geometry._geometry import Geometry, reciprocal
+from .geometry._geometry import Geometry, Partial, reciprocal, rotate, rotate_back
+
+_ON_SURFACE = np.array([1.0, 1.0, 0.0])
 
 
 class Distance(Kind):
@@ -54,3 +58,65 @@ class Offset(Kind):
 
     def centring_variance(self, sights: list[Array], instrument: Array, target: Array, height: Array) -> Array:
         return np.asarray(instrument + target)
+
+
+class EllipsoidChord(Kind):
+    """The straight line between the feet of the two normals. On a plane, the horizontal distance."""
+
+    name = "ellipsoid_chord"
+    limits = (0.0, np.inf)
+    is_distance = True
+    uses_hi_ht = False
+
+    def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
+        earth = geometry.earth
+        if earth is None:
+            line = (geometry.xyz[rows.target] - geometry.xyz[rows.station]) * _ON_SURFACE
+            length = np.linalg.norm(line, axis=1)
+            along = line * reciprocal(length)[:, None]
+            return Linearised(length, (Partial(-along), Partial(along)))
+        feet = [geometry.geodetic[points] * _ON_SURFACE for points in (rows.station, rows.target)]
+        length, gradients = self._between(earth, feet, (geometry.geoid[rows.station] + geometry.geoid[rows.target]) / 2)
+        ends = []
+        for points, foot, gradient in zip((rows.station, rows.target), feet, gradients, strict=True):
+            # A point moves further than its foot does, in the ratio of the radii.
+            ratio = np.stack(earth.radii(foot), axis=-1) / np.stack(earth.radii(geometry.geodetic[points]), axis=-1)
+            ends.append(Partial(rotate_back(geometry.horizon[points, :2], gradient * ratio)))
+        return Linearised(length, tuple(ends))
+
+    def _between(self, earth: Earth, feet: list[Array], geoid: Array) -> tuple[Array, list[Array]]:
+        """Give the length, and its derivatives by north and east at each foot."""
+        line = earth.to_ct(feet[1]) - earth.to_ct(feet[0])
+        length = np.linalg.norm(line, axis=1)
+        along = line * reciprocal(length)[:, None]
+        return length, [rotate(earth.horizon(feet[0])[:, :2], -along), rotate(earth.horizon(feet[1])[:, :2], along)]
+
+
+class EllipsoidArc(EllipsoidChord):
+    """The geodesic between the feet of the two normals."""
+
+    name = "ellipsoid_arc"
+
+    def _between(self, earth: Earth, feet: list[Array], geoid: Array) -> tuple[Array, list[Array]]:
+        length, forward = earth.geodesic(feet[0], feet[1])
+        _, back = earth.geodesic(feet[1], feet[0])
+        return length, [-np.stack([np.cos(azimuth), np.sin(azimuth)], axis=-1) for azimuth in (forward, back)]
+
+
+class SeaLevelArc(EllipsoidArc):
+    """The geodesic raised to the mean geoid height of its ends: S·(1 + N/R), with R in the line's azimuth."""
+
+    name = "sea_level_arc"
+
+    def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
+        found = super().evaluate(geometry, rows)
+        by_geoid = found.value / (2 * EARTH_RADIUS)
+        return Linearised(found.value, tuple(end._replace(geoid=by_geoid) for end in found.ends))
+
+    def _between(self, earth: Earth, feet: list[Array], geoid: Array) -> tuple[Array, list[Array]]:
+        length, gradients = super()._between(earth, feet, geoid)
+        middle = (feet[0] + feet[1]) / 2
+        meridian, parallel = earth.radii(middle)
+        curvature = gradients[0][:, 0] ** 2 / meridian + gradients[0][:, 1] ** 2 * np.cos(middle[:, 0]) / parallel
+        factor = 1 + geoid * curvature
+        return length * factor, [gradient * factor[:, None] for gradient in gradients]

@@ -20,7 +20,8 @@ class Zenith(Kind):
     vertical = Reach.STRONG
     limits = (0.0, np.pi)
     sd_like = "vertical_angle"
-    _zero, _sign = 0.0, 1.0
+    _zero = 0.0
+    _sign = 1.0
 
     def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
         sight = geometry.sight(rows.station, rows.target, rows.hi, rows.ht)
@@ -46,7 +47,8 @@ class VerticalAngle(Zenith):
     limits = (-np.pi / 2, np.pi / 2)
     signed = True
     sd_like = "zenith"
-    _zero, _sign = np.pi / 2, -1.0
+    _zero = np.pi / 2
+    _sign = -1.0
 
 
 class HeightDifference(Kind):

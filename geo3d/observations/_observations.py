@@ -155,7 +155,9 @@ class Observations(Columns):
         kind = str(self.kind[row])
         if KINDS[kind].is_vector:
             kind += f" {COMPONENTS[self.component[row]]}"
-        station, target, backsight = self.station[row], self.target[row], self.backsight[row]
+        station = self.station[row]
+        target = self.target[row]
+        backsight = self.backsight[row]
         if backsight >= 0:
             return f"{kind} at {ids[station]} from {ids[backsight]} to {ids[target]} ({self.place(row)})"
         ends = f"of {ids[station]}" if target < 0 else f"{ids[station]} → {ids[target]}"

@@ -37,7 +37,8 @@ class OwnAxes(Kind):
     def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
         sight = geometry.sight(rows.station, rows.target, rows.hi, rows.ht)
         straight = sight.local[:, _SWAP]
-        level, up = straight[:, :2], straight[:, 2:]
+        level = straight[:, :2]
+        up = straight[:, 2:]
         refraction = rows.parameters.get("refraction", np.zeros(len(up)))
         bend = (geometry.curvature - refraction[:, None] / EARTH_RADIUS) / 2
         downwards = np.hstack([up * level, -np.sum(level**2, axis=1, keepdims=True)])
@@ -48,7 +49,8 @@ class OwnAxes(Kind):
         value, by_own = self.reading(rotate_back(matrices, ray))
 
         by_ray = rotate(matrices, by_own)
-        by_level, by_up = by_ray[:, :2], by_ray[:, 2:]
+        by_level = by_ray[:, :2]
+        by_up = by_ray[:, 2:]
         by_bending = np.hstack([up * by_level - 2 * by_up * level, np.sum(by_level * level, axis=1, keepdims=True)])
         by_rotation = rotate_back(rotation_jacobians(vectors), np.cross(by_ray, ray))
         parameters: dict[str, Array | float] = dict(zip(ROTATION, by_rotation.T, strict=True))
@@ -68,7 +70,8 @@ class LocalCoordinate(OwnAxes):
     signed = True
 
     def __init__(self, axis: str) -> None:
-        self.name, self.own_axis = f"local_{axis}", "xyz".index(axis)
+        self.name = f"local_{axis}"
+        self.own_axis = "xyz".index(axis)
         self.along_z = axis == "z"
 
     def reading(self, own: Array) -> tuple[Array, Array]:
@@ -98,7 +101,8 @@ class OwnZenith(OwnAxes):
     limits = (0.0, np.pi)
     sd_like = "vertical_angle"
     along_z = True
-    _zero, _sign = 0.0, 1.0
+    _zero = 0.0
+    _sign = 1.0
 
     def reading(self, own: Array) -> tuple[Array, Array]:
         x, y, z = own.T
@@ -116,7 +120,8 @@ class OwnVerticalAngle(OwnZenith):
     limits = (-np.pi / 2, np.pi / 2)
     signed = True
     sd_like = "zenith"
-    _zero, _sign = np.pi / 2, -1.0
+    _zero = np.pi / 2
+    _sign = -1.0
 
 
 IN_OWN_AXES: dict[str, OwnAxes] = {kind.name: kind for kind in (OwnDirection(), OwnZenith(), OwnVerticalAngle())}

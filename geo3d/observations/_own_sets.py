@@ -49,7 +49,8 @@ class OwnSets:
         self.rows = rows = observations.having("in_own_axes")
         self.of_row = pd.factorize(_pairs(observations.station[rows], observations.set.codes[rows]))[0]
         self.first = rows[np.unique(self.of_row, return_index=True)[1]]
-        self.station, self.unlevelled = observations.station[self.first], observations.unlevelled[self.first]
+        self.station = observations.station[self.first]
+        self.unlevelled = observations.unlevelled[self.first]
         self.reading_of_row = np.unique(_pairs(self.of_row, observations.target[rows]), return_inverse=True)[1]
 
     def __len__(self) -> int:
@@ -68,16 +69,20 @@ class OwnSets:
     @cached_property
     def ranges(self) -> Array:
         """The slope distances that run from a station to a target of one of its sets."""
-        o, rows = self.observations, self.observations.rows("distance")
-        sighted = _pairs(o.station[self.rows], o.target[self.rows])
-        return np.asarray(rows[np.isin(_pairs(o.station[rows], o.target[rows]), sighted)])
+        observations = self.observations
+        rows = observations.rows("distance")
+        sighted = _pairs(observations.station[self.rows], observations.target[self.rows])
+        return np.asarray(rows[np.isin(_pairs(observations.station[rows], observations.target[rows]), sighted)])
 
     @cached_property
     def readings(self) -> Readings:
         """The polar form of what was read."""
-        o, rows, entry = self.observations, self.rows, self.reading_of_row
+        observations = self.observations
+        rows = self.rows
+        entry = self.reading_of_row
         first = np.unique(entry, return_index=True)[1]
-        names, values = texts(o.kind[rows]), o.value[rows]
+        names = texts(observations.kind[rows])
+        values = observations.value[rows]
 
         def median(name: str, circular: bool = False) -> Array:
             own = pd.Series(values[names == name], index=entry[names == name])
@@ -86,18 +91,19 @@ class OwnSets:
             return np.asarray(near.groupby(level=0).median().reindex(np.arange(len(first))))
 
         x, y, z = (median(f"local_{axis}") for axis in "xyz")
-        across, owner, first = np.hypot(x, y), self.of_row[first], rows[first]
-        measured = pd.Series(o.value[self.ranges]).groupby(_pairs(o.station[self.ranges], o.target[self.ranges]))
-        distance = np.asarray(measured.median().reindex(_pairs(o.station[first], o.target[first])))
+        across = np.hypot(x, y)
+        line = _pairs(observations.station, observations.target)
+        distances = pd.Series(observations.value[self.ranges]).groupby(line[self.ranges]).median()
+        distance = np.asarray(distances.reindex(line[rows[first]]))
         return Readings(
-            owner,
-            o.target[first],
+            self.of_row[first],
+            observations.target[rows[first]],
             _first_known(np.arctan2(x, y), median("direction", circular=True)),
             _first_known(np.arctan2(across, z), median("zenith"), np.pi / 2 - median("vertical_angle")),
             _first_known(np.hypot(across, z), distance),
             across,
-            o.hi[first],
-            o.ht[first],
+            observations.hi[rows[first]],
+            observations.ht[rows[first]],
         )
 
 

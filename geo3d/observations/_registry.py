@@ -8,17 +8,13 @@ import pandas as pd
 
 from .._columns import is_constant, labels
 from .._types import Array
-from ._angles import Angle, Azimuth, Direction, GeodeticAzimuth
-from ._astronomic import AstronomicLatitude, AstronomicLongitude
-from ._baseline import Baseline
-from ._coordinates import AXES, Coordinate
-from ._distances import Distance, HorizontalDistance, Offset
-from ._ellipsoid_lengths import EllipsoidArc, EllipsoidChord, SeaLevelArc
-from ._grid_azimuth import GridAzimuth
+from ._angles import Angle, Azimuth, Direction, GeodeticAzimuth, GridAzimuth
+from ._coordinates import AXES, AstronomicLatitude, AstronomicLongitude, Coordinate
+from ._distances import Distance, EllipsoidArc, EllipsoidChord, HorizontalDistance, Offset, SeaLevelArc
+from ._gnss import Baseline, Phase, Pseudorange
 from ._heights import HeightDifference, VerticalAngle, Zenith
 from ._kind import Kind
 from ._own_axes import IN_OWN_AXES, LocalCoordinate, OwnAxes
-from ._ranges import Phase, Pseudorange
 from ._sections import IN_SECTION
 
 KINDS: dict[str, Kind] = {

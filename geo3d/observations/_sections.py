@@ -29,15 +29,19 @@ class InSection(Kind):
         self.parameters = (*kind.parameters, "length")
 
     def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
-        length, count = rows.parameters["length"], len(rows.station)
+        length = rows.parameters["length"]
+        count = len(rows.station)
         bend = 0.0 if geometry.earth is None else 1 / EARTH_RADIUS
-        low, high = geometry.geodetic[rows.station, 2] + rows.hi, geometry.geodetic[rows.target, 2] + rows.ht
-        angle, widening = length * bend, 1 + high * bend
+        low = geometry.geodetic[rows.station, 2] + rows.hi
+        high = geometry.geodetic[rows.target, 2] + rows.ht
+        angle = length * bend
+        widening = 1 + high * bend
         level = widening * length * np.sinc(angle / np.pi)
         rise = high - low - level * np.tan(angle / 2)
         # The section is laid out northwards from the origin of a flat space, where the kind itself evaluates it.
         ends = np.vstack([np.zeros(3), np.stack([np.zeros(count), level, rise], axis=-1)])
-        zeros, targets = np.zeros(count), np.arange(1, count + 1)
+        zeros = np.zeros(count)
+        targets = np.arange(1, count + 1)
         flat = Rows(0 * targets, targets, rows.backsight, zeros, zeros, zeros, zeros, rows.parameters)
         found = self._kind.evaluate(FlatGeometry(ends, geometry.curvature), flat)
         _, by_level, by_rise = found.ends[1].position.T

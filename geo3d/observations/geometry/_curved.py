@@ -15,16 +15,22 @@ class CurvedGeometry(Geometry):
     earth: Earth
 
     def __init__(self, earth: Earth, grid: Projected | None, xyz: Array, geoid: Array, deflection: Array) -> None:
-        self.earth, self.grid, self.xyz, self.geoid, self.deflection = earth, grid, xyz, geoid, deflection
+        self.earth = earth
+        self.grid = grid
+        self.xyz = xyz
+        self.geoid = geoid
+        self.deflection = deflection
         self.geodetic = earth.from_ct(xyz)
         self.horizon = earth.horizon(self.geodetic)
-        lat, lon = self.geodetic[:, 0], self.geodetic[:, 1]
+        lat = self.geodetic[:, 0]
+        lon = self.geodetic[:, 1]
         self._secant = 1 / np.cos(lat)
         self._astronomic = np.stack([lat + deflection[:, 0], lon + deflection[:, 1] * self._secant], axis=-1)
         self._plumb = self.horizon
         if deflection.any():
             self._plumb = horizon_axes(self._astronomic[:, 0], self._astronomic[:, 1] + earth.prime_meridian)
-        self._sine, self._cosine = np.sin(self._astronomic[:, 0]), np.cos(self._astronomic[:, 0])
+        self._sine = np.sin(self._astronomic[:, 0])
+        self._cosine = np.cos(self._astronomic[:, 0])
         # ∂(φ, λ)/∂(X, Y, Z), and from it ∂(Φ, Λ)/∂(X, Y, Z): a point that moves takes its plumb line along.
         self._by_position = self.horizon[:, :2] / np.stack(earth.radii(self.geodetic), axis=-1)[:, :, None]
         self._tilt = self._by_position.copy()
@@ -48,8 +54,10 @@ class CurvedGeometry(Geometry):
         def chain(gradient: Array) -> tuple[Partial, Partial]:
             along = rotate_back(rotation, gradient)
             # Raising Φ turns the horizon about its east axis; raising Λ turns it about the Earth's axis.
-            (g_n, g_e, g_u), (n, e, u) = gradient.T, from_mark.T
-            sine, cosine = self._sine.take(station), self._cosine.take(station)
+            g_n, g_e, g_u = gradient.T
+            n, e, u = from_mark.T
+            sine = self._sine.take(station)
+            cosine = self._cosine.take(station)
             by_latitude = g_u * n - g_n * u
             by_longitude = sine * (g_e * n - g_n * e) + cosine * (g_u * e - g_e * u)
             at_station = self._with_tilt(station, -along, np.stack([by_latitude, by_longitude]).T)
@@ -82,12 +90,14 @@ class CurvedGeometry(Geometry):
             geoid = self.geoid[points] if axis == "orthometric_height" else 0.0
             return self.geodetic[points, 2] - geoid, self.horizon[points, 2]
         assert self.grid is not None
-        index, geodetic = self.grid.axes.index(axis), self.geodetic[points]
+        index = self.grid.axes.index(axis)
+        geodetic = self.geodetic[points]
         slopes = self.grid.slopes(geodetic)[:, index]
         return self.grid.project(geodetic)[:, index], rotate_back(self.horizon[points], slopes)
 
     def on_map(self, points: Array) -> tuple[Array, Array]:
         assert self.grid is not None
-        geodetic, signs = self.geodetic[points], self.grid.signs[:2]
+        geodetic = self.geodetic[points]
+        signs = self.grid.signs[:2]
         slopes = self.grid.slopes(geodetic)[:, :2] * signs[:, None]
         return self.grid.project(geodetic)[:, :2] * signs, slopes @ self.horizon[points]

@@ -3,9 +3,8 @@
 import numpy as np
 
 from ..._types import Array
-from ...frames import FLAT_HORIZON, Projected
-from ._curved import CurvedGeometry
-from ._geometry import Geometry, Partial, Sight, rotate_back
+from ...frames import FLAT_HORIZON
+from ._geometry import Geometry, Partial, Sight
 
 _GRADIENTS = {
     "easting": (1.0, 0, 0),
@@ -29,10 +28,12 @@ class FlatGeometry(Geometry):
     """Points in a local space whose axes run east, north and up."""
 
     def __init__(self, xyz: Array, curvature: float = 0.0) -> None:
-        self.xyz, self.curvature = xyz, curvature
+        self.xyz = xyz
+        self.curvature = curvature
         self.horizon = np.broadcast_to(FLAT_HORIZON, (len(xyz), 3, 3))
         self.geodetic = xyz * [0, 0, 1]
-        self.geoid, self.deflection = np.zeros(len(xyz)), np.zeros((len(xyz), 2))
+        self.geoid = np.zeros(len(xyz))
+        self.deflection = np.zeros((len(xyz), 2))
         self.gradients = {axis: np.array(gradient) for axis, gradient in _GRADIENTS.items()}
 
     def sight(self, station: Array, target: Array, hi: Array, ht: Array) -> Sight:
@@ -68,7 +69,8 @@ class FlattenedGeometry(FlatGeometry):
     """
 
     def __init__(self, geometry: Geometry, centre: int) -> None:
-        self.origin, self.axes = geometry.xyz[centre], geometry.horizon[centre][NORTH_FIRST]
+        self.origin = geometry.xyz[centre]
+        self.axes = geometry.horizon[centre][NORTH_FIRST]
         flat = (geometry.xyz - self.origin) @ self.axes.T
         if geometry.earth is not None:
             # An azimuthal equidistant map. Satellites keep their true direction.
@@ -78,29 +80,9 @@ class FlattenedGeometry(FlatGeometry):
             flat[ground, :2] /= np.maximum(np.sinc(arc / np.pi), 1e-3)[:, None]
             flat[ground, 2] = geometry.geodetic[ground, 2] - geometry.geodetic[centre, 2]
         super().__init__(flat)
-        self._true, self._centre = geometry, np.array([centre])
+        self._true = geometry
+        self._centre = np.array([centre])
 
     def coordinate(self, axis: str, points: Array) -> tuple[Array, Array]:
         gradient = self.axes @ self._true.coordinate(axis, self._centre)[1][0]
         return np.zeros(len(points)), np.tile(gradient / np.linalg.norm(gradient), (len(points), 1))
-
-
-class MapGeometry(CurvedGeometry):
-    """Sights computed flat, from map coordinates and orthometric heights. All else stays rigorous."""
-
-    def __init__(self, curved: CurvedGeometry, plane: Projected, curvature: float = 0.0) -> None:
-        vars(self).update(vars(curved))
-        self.curved, self.curvature = curved, curvature
-        self.positions = plane.project(self.geodetic) * plane.signs
-        self.positions[:, 2] -= self.geoid
-        self.slopes = (plane.slopes(self.geodetic) * plane.signs[:, None])[:, NORTH_FIRST]
-        """∂(grid north, grid east, up)/∂(north, east, up)."""
-        self._from_ct = self.slopes @ self.horizon
-
-    def sight(self, station: Array, target: Array, hi: Array, ht: Array) -> Sight:
-        def chain(gradient: Array) -> tuple[Partial, Partial]:
-            at_station = rotate_back(self._from_ct.take(station, axis=0), -gradient)
-            at_target = rotate_back(self._from_ct.take(target, axis=0), gradient)
-            return Partial(at_station, geoid=gradient[:, 2]), Partial(at_target, geoid=-gradient[:, 2])
-
-        return Sight(flat_line(self.positions, station, target, hi, ht), chain)

@@ -1,4 +1,4 @@
-"""The classical reductions from a sight on the ground to a straight line on the map."""
+"""Sights on a map: computed flat, or with the classical reductions from the ground to the grid."""
 
 from collections.abc import Collection
 from functools import cached_property
@@ -9,10 +9,32 @@ from ..._types import Array
 from ...frames import Projected
 from ...units import wrap
 from ._curved import CurvedGeometry
-from ._flat import MapGeometry, flat_line
-from ._geometry import Geometry, Partial, Sight, rotate
+from ._flat import NORTH_FIRST, flat_line
+from ._geometry import Geometry, Partial, Sight, rotate, rotate_back
 
 REDUCTIONS = ("deflection", "curvature", "height", "scale", "convergence", "arc_to_chord")
+
+
+class MapGeometry(CurvedGeometry):
+    """Sights computed flat, from map coordinates and orthometric heights. All else stays rigorous."""
+
+    def __init__(self, curved: CurvedGeometry, plane: Projected, curvature: float = 0.0) -> None:
+        vars(self).update(vars(curved))
+        self.curved = curved
+        self.curvature = curvature
+        self.positions = plane.project(self.geodetic) * plane.signs
+        self.positions[:, 2] -= self.geoid
+        self.slopes = (plane.slopes(self.geodetic) * plane.signs[:, None])[:, NORTH_FIRST]
+        """∂(grid north, grid east, up)/∂(north, east, up)."""
+        self._from_ct = self.slopes @ self.horizon
+
+    def sight(self, station: Array, target: Array, hi: Array, ht: Array) -> Sight:
+        def chain(gradient: Array) -> tuple[Partial, Partial]:
+            at_station = rotate_back(self._from_ct.take(station, axis=0), -gradient)
+            at_target = rotate_back(self._from_ct.take(target, axis=0), gradient)
+            return Partial(at_station, geoid=gradient[:, 2]), Partial(at_target, geoid=-gradient[:, 2])
+
+        return Sight(flat_line(self.positions, station, target, hi, ht), chain)
 
 
 class GridGeometry(MapGeometry):
@@ -25,7 +47,8 @@ class GridGeometry(MapGeometry):
 
     def __init__(self, curved: CurvedGeometry, plane: Projected, skipped: Collection[str] = ()) -> None:
         super().__init__(curved, plane)
-        self._plane, self._skipped = plane, tuple(skipped)
+        self._plane = plane
+        self._skipped = tuple(skipped)
 
     @cached_property
     def undeflected(self) -> Geometry:
