@@ -9,11 +9,16 @@ from ._network import Network
 from ._points import Points, System
 from ._site import Site
 from ._storage import FORMAT_VERSION, as_network, check_format, input_variables, stored_network
-from .settings._corrections import CORRECTIONS
-from .settings._instrument import Instrument
-from .settings._monitoring import Alarm
-from .settings._requirement import Requirement
-from .settings._settings import Settings
+from .settings import (
+    CORRECTIONS,
+    Alarm,
+    Instrument,
+    NetworkArguments,
+    Requirement,
+    Settings,
+    SettingsArguments,
+    lists_settings,
+)
 from .tables._cross_checks import unknown_point
 from .tables._table import Table, clean_text
 from .tables.header._columns import COVARIANCES, NUMERIC

@@ -6,7 +6,7 @@ import pandas as pd
 from .._types import Array
 from ..errors import Problems
 from ..observations import Observations, Use
-from .settings._settings import Settings
+from .settings import Settings
 
 
 def centring_errors(observations: Observations, settings: Settings) -> Array:

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -20,8 +20,7 @@ from ._points import Points
 from ._sideshots import separated
 from ._site import Site
 from ._unlevelled import with_unlevelled
-from .settings._corrections import CORRECTIONS
-from .settings._settings import Settings
+from .settings import CORRECTIONS, NetworkArguments, Settings, lists_settings
 from .tables._assemble import assemble
 from .tables._table import Table
 
@@ -29,6 +28,7 @@ _READING = ("crs", "length_unit", "heights", "bearings", *CORRECTIONS)
 """Settings that gave the tables their meaning, and so cannot change afterwards."""
 
 
+@lists_settings
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Network:
     """Points, observations and settings, checked and ready to adjust. `geo3d.read` makes one from files.
@@ -63,7 +63,13 @@ class Network:
     correlations: Correlations
     warnings: tuple[str, ...]
 
-    def __init__(self, points: Any = None, observations: Any = None, correlations: Any = None, **settings: Any) -> None:
+    def __init__(
+        self,
+        points: Any = None,
+        observations: Any = None,
+        correlations: Any = None,
+        **settings: Unpack[NetworkArguments],
+    ) -> None:
         tables = _tables(points, "points"), _tables(observations, "observations"), _tables(correlations, "correlations")
         vars(self).update(vars(Network._from_tables(Settings.of(settings), *tables)))
 
@@ -126,15 +132,22 @@ class Network:
         """The settings, in SI units."""
         return self.site.settings
 
-    def with_settings(self, **changes: Any) -> "Network":
+    @lists_settings
+    def with_settings(self, **settings: Unpack[NetworkArguments]) -> "Network":
         """Give a copy with other settings; None restores a default.
 
         Those with which the input was read cannot change, such as ``crs``, ``length_unit``, ``bearings`` and
         ``rounds``. A new ``angle_unit`` changes only how results are shown, and the unit of bare numbers under
         ``instrument``.
+
+        Examples
+        --------
+        >>> Network({"id": ["A"]}).with_settings(confidence=0.99).settings.confidence
+        0.99
         """
-        if not changes:
-            return self
+        return self._with_changes(settings) if settings else self
+
+    def _with_changes(self, changes: Mapping[str, object]) -> "Network":
         settings = self.settings.updated(changes)
         for key in _READING:
             if getattr(settings, key) != getattr(self.settings, key):

@@ -8,7 +8,7 @@ import numpy as np
 from .._types import Array
 from ..frames import Cartesian, Earth, Frame, Geodetic, GeoidGrid, Plane, Projected
 from ._points import Points, System
-from .settings._settings import Settings
+from .settings import Settings
 
 
 @dataclass(frozen=True)

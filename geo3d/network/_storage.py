@@ -15,7 +15,7 @@ from ._correlations import Correlations
 from ._network import Network
 from ._points import Points
 from ._site import Site
-from .settings._settings import Settings
+from .settings import Settings
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -8,7 +8,7 @@ import pandas as pd
 from ..._types import Array
 from ...observations import KINDS
 from ...units import small_angle_unit
-from ..settings._settings import Settings
+from ..settings import Settings
 
 ROUND_COLUMNS = ("pointings", "spread", "scatter", "scatter_dof", "face_error")
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..._types import Array
 from ...observations import Observations, Use
 from ...units import wrap
-from ..settings._settings import Settings
+from ..settings import Settings
 from ._groups import firsts, numbered, quantiles
 
 

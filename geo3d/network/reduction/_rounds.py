@@ -8,7 +8,7 @@ import numpy as np
 from ..._types import Array
 from ...observations import Observations, Use
 from ...units import wrap_positive
-from ..settings._settings import Settings
+from ..settings import Settings
 from ._account import ROUND_COLUMNS
 from ._groups import counts, firsts, means, numbered, quantiles, ranges
 from ._orientations import with_one_orientation

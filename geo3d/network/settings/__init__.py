@@ -1,1 +1,5 @@
-"""The settings, with a file for each subject."""
+"""The settings: their types as arguments, their checks, and their values in SI units."""
+
+from ._arguments import NetworkArguments, SettingsArguments, lists_settings
+from ._sections import Alarm, Instrument, Requirement
+from ._settings import CORRECTIONS, Settings

@@ -1,16 +1,20 @@
-"""Declaring a setting, and the checks that several settings share."""
+"""The checks of single settings. Each gives the value in SI units, or raises an `InputError`."""
 
+import datetime
 from collections.abc import Callable, Mapping
 from dataclasses import field
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from ...errors import InputError, suggestion
+from ...frames import Earth, crs_text, resolve_frame
+from ...observations import REDUCTIONS
 from ...units import length_factor, parse_length
 
 T = TypeVar("T")
-Check = Callable[[Any, dict[str, Any]], Any]
-"""Takes a value and the settings checked before it; gives the value in SI units."""
+Checked: TypeAlias = Mapping[str, Any]
+"""The settings that have been checked already. The CRS and the units come first."""
+Check: TypeAlias = Callable[[Any, Checked], Any]
 
 
 def setting(default: T, check: Check) -> T:
@@ -18,14 +22,32 @@ def setting(default: T, check: Check) -> T:
     return field(default=default, metadata={"check": check})
 
 
-def text(value: Any, found: dict[str, Any]) -> str:
+def setting_by_selector(check: Check) -> Any:
+    """Declare a section whose keys select points or lines, and whose values pass through `check`."""
+
+    def section(value: Any, earlier: Checked) -> dict[str, Any]:
+        entries = value if isinstance(value, dict) else {}
+        for key, item in entries.items():
+            if isinstance(item, dict):
+                raise InputError(f'put the whole key that starts with {key} in quotes, like "day1.gsi:12"')
+        return table(value, dict.fromkeys(entries, check), earlier)
+
+    return field(default_factory=dict, metadata={"check": section})
+
+
+def metres_per_unit(earlier: Checked) -> float:
+    """Give the metres in the unit of a bare length."""
+    return length_factor(earlier.get("length_unit", "m"))
+
+
+def text(value: Any, earlier: Checked) -> str:
     if isinstance(value, bool | list | dict):
         raise InputError("this takes one text; put it in quotes")
     return str(value)
 
 
 def choice(*choices: str, **spellings: str) -> Check:
-    def check(value: Any, found: dict[str, Any]) -> str:
+    def check(value: Any, earlier: Checked) -> str:
         word = str(value).strip().lower()
         word = spellings.get(word, word)
         if word not in choices:
@@ -36,7 +58,7 @@ def choice(*choices: str, **spellings: str) -> Check:
 
 
 def number(low: float, high: float) -> Check:
-    def check(value: Any, found: dict[str, Any]) -> float:
+    def check(value: Any, earlier: Checked) -> float:
         if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
             raise InputError(f"this takes a number between {low:g} and {high:g}")
         return float(value)
@@ -44,31 +66,31 @@ def number(low: float, high: float) -> Check:
     return check
 
 
-def flag(value: Any, found: dict[str, Any]) -> bool:
+def flag(value: Any, earlier: Checked) -> bool:
     if not isinstance(value, bool):
         raise InputError("this takes true or false")
     return value
 
 
-def names(value: Any, found: dict[str, Any]) -> tuple[str, ...]:
+def names(value: Any, earlier: Checked) -> tuple[str, ...]:
     listed = value if isinstance(value, list) else [value]
     if any(isinstance(name, bool) or not isinstance(name, str | int) for name in listed):
         raise InputError('this takes a list of names in quotes, like ["P1", "1.10"]')
     return tuple(dict.fromkeys(str(name) for name in listed))
 
 
-def flag_or_names(value: Any, found: dict[str, Any]) -> bool | tuple[str, ...]:
-    return value if isinstance(value, bool) else names(value, found)
+def flag_or_names(value: Any, earlier: Checked) -> bool | tuple[str, ...]:
+    return value if isinstance(value, bool) else names(value, earlier)
 
 
-def length(value: Any, found: dict[str, Any]) -> float:
-    metres = parse_length(str(value), length_factor(found.get("length_unit", "m")))
+def length(value: Any, earlier: Checked) -> float:
+    metres = signed_length(value, earlier)
     if metres < 0:
         raise InputError("this takes a length that is not negative")
     return metres
 
 
-def table(value: Any, checks: Mapping[str, Check], found: dict[str, Any]) -> dict[str, Any]:
+def table(value: Any, checks: Mapping[str, Check], earlier: Checked) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise InputError("this takes a table of keys and values, such as a [section] in TOML")
     entries = {}
@@ -76,13 +98,87 @@ def table(value: Any, checks: Mapping[str, Check], found: dict[str, Any]) -> dic
         if key not in checks:
             raise InputError(f"{key!r} does not belong here; {suggestion(key, list(checks))}")
         try:
-            entries[key] = checks[key](item, found)
+            entries[key] = checks[key](item, earlier)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
     return entries
 
 
-def positive_length(value: Any, found: dict[str, Any]) -> float:
-    if not (metres := length(value, found)):
+def positive_length(value: Any, earlier: Checked) -> float:
+    metres = length(value, earlier)
+    if not metres:
         raise InputError("this takes a positive length, like '10 mm'")
     return metres
+
+
+def length_unit(value: Any, earlier: Checked) -> str:
+    length_factor(str(value))
+    return str(value)
+
+
+def crs(value: Any, earlier: Checked) -> str:
+    return Earth.of(value).text
+
+
+def frame(value: Any, earlier: Checked) -> str:
+    resolve_frame(value)
+    return crs_text(value)
+
+
+def geoid(value: Any, earlier: Checked) -> float | str:
+    try:
+        return float(number(-200, 200)(parse_length(str(value)), earlier))
+    except InputError:
+        if isinstance(value, str):
+            return value
+        raise InputError("this takes a geoid height in metres, or the path of a grid file") from None
+
+
+def earth_radius(value: Any, earlier: Checked) -> float | None:
+    if str(value).strip().lower() in ("flat", "none", "inf", "infinite"):
+        return None
+    radius = length(value, earlier)
+    if not 6e6 < radius < 7e6:
+        raise InputError(f"that is {radius:g} m; give the radius with its unit, like '6371 km'")
+    return radius
+
+
+def reductions(value: Any, earlier: Checked) -> tuple[str, ...]:
+    return tuple(choice(*REDUCTIONS)(name.replace("-", "_"), earlier) for name in names(value, earlier))
+
+
+def refraction(value: Any, earlier: Checked) -> Any:
+    if isinstance(value, str) and not any(character.isalpha() for character in value):
+        raise InputError("write the number with a decimal point and no quotes, like refraction = 0.13")
+    check = choice("estimate", "estimate per station") if isinstance(value, str) else number(-10, 10)
+    return check(value, earlier)
+
+
+def dimension(value: Any, earlier: Checked) -> int:
+    return int(choice("1", "2", "3")(value, earlier))
+
+
+def point_pairs(value: Any, earlier: Checked) -> tuple[tuple[str, ...], ...]:
+    if not isinstance(value, list) or any(not isinstance(p, list) or len(names(p, earlier)) != 2 for p in value):
+        raise InputError('this takes pairs of different points, like [["A", "B"], ["A", "C"]]')
+    return tuple(names(pair, earlier) for pair in value)
+
+
+def date(value: Any, earlier: Checked) -> str:
+    """Give a date, or a date with a time, in the form of ISO 8601."""
+    for kind in (datetime.date, datetime.datetime):
+        try:
+            return kind.fromisoformat(str(value).strip()).isoformat()
+        except ValueError:
+            continue
+    raise InputError("this takes a date as year, month and day, like 2024-04-15, or 2024-04-15T14:30:00 with the time")
+
+
+def point_name(value: Any, earlier: Checked) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
+        raise InputError('this takes the new name in quotes, like "P1"')
+    return str(value).strip()
+
+
+def signed_length(value: Any, earlier: Checked) -> float:
+    return parse_length(str(value), metres_per_unit(earlier))

@@ -9,30 +9,82 @@ from typing import Any
 from ...errors import InputError, Problems, suggestion
 from ...frames import crs_text
 from ...parameters import FAMILIES, Family
-from ._checks import Check, flag_or_names
-from ._corrections import CorrectionSettings
-from ._instrument import Instrument, checked_instrument, checked_instruments
-from ._monitoring import MonitoringSettings
-from ._optimisation import OptimisationSettings
-from ._reading import ReadingSettings
-from ._reference import ReferenceSettings
-from ._requirement import RequirementSettings
-from ._statistics import StatisticsSettings
-from ._unknowns import UnknownSettings
+from ...units import ANGLE_UNITS, length_factor
+from . import _checks as checks
+from . import _sections as sections
+from ._checks import Check, setting, setting_by_selector
+from ._sections import Alarm, Instrument, Optimisation, Requirement
 
 
 @dataclass(frozen=True)
-class Settings(
-    ReadingSettings,
-    ReferenceSettings,
-    UnknownSettings,
-    StatisticsSettings,
-    RequirementSettings,
-    OptimisationSettings,
-    CorrectionSettings,
-    MonitoringSettings,
-):
+class _Corrections:
+    """The settings that reduce or correct readings while they are read, so a network's observations have them."""
+
+    rounds: str | None = setting(None, checks.choice("mean", "each"))
+    aliases: Mapping[str, str] = setting_by_selector(checks.point_name)
+    leave_out: tuple[str, ...] = setting((), checks.names)
+    instrument_heights: Mapping[str, float] = setting_by_selector(checks.signed_length)
+    target_heights: Mapping[str, float] = setting_by_selector(checks.signed_length)
+    benchmarks: tuple[str, ...] = setting((), checks.names)
+    station_code: str | None = setting(None, checks.text)
+    weather: Mapping[str, float] | None = setting(None, sections.weather)
+
+
+CORRECTIONS = tuple(item.name for item in fields(_Corrections))
+
+
+@dataclass(frozen=True)
+class Settings(_Corrections):
     """Every setting, in SI units. Make it with `Settings.of`; `docs/input.md` explains each."""
+
+    # How the tables are read, and what confirms a doubtful reading
+    title: str = setting("", checks.text)
+    angle_unit: str | None = setting(
+        None, checks.choice(*ANGLE_UNITS, degrees="deg", degree="deg", gons="gon", grad="gon", radians="rad")
+    )
+    length_unit: str | None = setting(None, checks.length_unit)
+    baseline_axes: str | None = setting(None, checks.choice("local", "geocentric", enu="local", ecef="geocentric"))
+    one_epoch: bool = setting(False, checks.flag)
+
+    # What coordinates refer to, and how the geometry is simplified
+    crs: str | None = setting(None, checks.crs)
+    frame: str | None = setting(None, checks.frame)
+    heights: str | None = setting(None, checks.choice("ellipsoidal", "orthometric"))
+    geoid: float | str | None = setting(None, checks.geoid)
+    deflection: str | None = setting(None, checks.choice("geoid", "none"))
+    bearings: str | None = setting(None, checks.choice("grid", "true"))
+    earth_radius: float | None = setting(None, checks.earth_radius)
+    skip_reductions: tuple[str, ...] = setting((), checks.reductions)
+
+    # What is estimated
+    refraction: float | str = setting(0.0, checks.refraction)
+    estimate_deflection: tuple[str, ...] = setting((), checks.names)
+    estimate_scale: bool | tuple[str, ...] = setting(False, checks.flag_or_names)
+    estimate_constant: bool | tuple[str, ...] = setting(False, checks.flag_or_names)
+    unlevelled: bool | tuple[str, ...] = setting(False, checks.flag_or_names)
+    dimension: int | None = setting(None, checks.dimension)
+    datum: str | None = setting(None, checks.choice("free", "fixed"))
+
+    # The tests, and the search for blunders and wrong weights
+    scale: str = setting("aposteriori", checks.choice("aposteriori", "apriori", "if_failed"))
+    centring: str | None = setting(None, checks.choice("each", "setup", **{"set-up": "setup", "set_up": "setup"}))
+    confidence: float = setting(0.95, checks.number(0, 1))
+    significance: float = setting(0.001, checks.number(0, 0.5))
+    power: float = setting(0.8, checks.number(0.1, 1))
+    snoop: bool = setting(False, checks.flag)
+    robust: str | None = setting(None, checks.choice("huber", "tukey"))
+    variance_components: bool = setting(False, checks.flag)
+    pairs: tuple[tuple[str, str], ...] = setting((), checks.point_pairs)
+
+    # Monitoring
+    date: str | None = setting(None, checks.date)
+    stable: tuple[str, ...] = setting((), checks.names)
+    alarm: tuple[Alarm, ...] = setting((), sections.alarms)
+    detectable: bool = setting(False, checks.flag)
+
+    # Planning
+    require: Requirement = setting(Requirement(), sections.requirement)
+    optimise: Optimisation = setting(Optimisation(), sections.optimisation)
 
     instruments: Mapping[str, Instrument] = field(default_factory=dict)
     """By name; ``""`` is the default one."""
@@ -49,30 +101,42 @@ class Settings(
             for key, value in given.items()
             if value is not None
         }
-        if given.get("pairs") == "all" and isinstance(require := given.get("require", {}), dict):
+        require = given.get("require", {})
+        if given.get("pairs") == "all" and isinstance(require, dict):
             given["require"] = require | {"pairs": given.pop("pairs")}
         problems = Problems()
-        found = dict[str, Any]()
+        checked = dict[str, Any]()
         of_families = [family.setting for family in FAMILIES.values() if family.setting not in ("", *_CHECKS)]
-        checks = _CHECKS | dict.fromkeys(of_families, flag_or_names)
+        known = _CHECKS | dict.fromkeys(of_families, checks.flag_or_names)
         for key in sorted(given, key=lambda key: key not in ("crs", "angle_unit", "length_unit")):
             where = place if isinstance(place, str) else place.get(key, "settings")
-            if key not in checks:
-                problems.add(where, f"{key!r} is not a setting; {suggestion(key, list(checks))}")
+            if key not in known:
+                problems.add(where, f"{key!r} is not a setting; {suggestion(key, list(known))}")
                 continue
             try:
-                found[key] = checks[key](given[key], found)
+                checked[key] = known[key](given[key], checked)
             except InputError as error:
                 shown = "" if isinstance(given[key], dict) else f" = {given[key]!r}"
                 problems.add(where, f"{key}{shown}: {error}")
         problems.raise_any()
-        default = found.pop("instrument", Instrument())
-        found["instruments"] = {"": default} | {
-            name: checked_instrument(given.get("instrument", {}) | table, found)
+        default = checked.pop("instrument", Instrument())
+        checked["instruments"] = {"": default} | {
+            name: sections.instrument(given.get("instrument", {}) | table, checked)
             for name, table in given.get("instruments", {}).items()
         }
-        found["of_families"] = {key: found.pop(key, False) for key in of_families}
-        return Settings(**found, given=given)
+        checked["of_families"] = {key: checked.pop(key, False) for key in of_families}
+        return Settings(**checked, given=given)
+
+    @property
+    def length_factor(self) -> float:
+        """Metres in the length unit."""
+        return length_factor(self.length_unit or "m")
+
+    def scales_by_fit(self, global_test: str) -> bool:
+        """Tell whether the variance factor multiplies the covariances, given the outcome of the global test."""
+        if self.scale == "if_failed":
+            return global_test == "too large"
+        return self.scale == "aposteriori" and global_test != "none"
 
     def of_family(self, family: Family) -> Any:
         """Give the value of the setting that asks for a family of unknowns; None if it has none."""
@@ -95,12 +159,8 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-_CHECKS: dict[str, Check] = {
-    **{
-        item.name: item.metadata["check"]
-        for item in sorted(fields(Settings), key=lambda item: item.name)
-        if item.metadata
-    },
-    "instrument": checked_instrument,
-    "instruments": checked_instruments,
-}
+_CHECKS: dict[str, Check] = dict(
+    sorted((item.name, item.metadata["check"]) for item in fields(Settings) if item.metadata),
+    instrument=sections.instrument,
+    instruments=sections.instruments,
+)

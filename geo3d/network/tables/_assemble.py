@@ -13,7 +13,7 @@ from .._correlations import Correlations
 from .._default_sd import with_default_sd
 from .._points import Points
 from .._site import Site
-from ..settings._settings import Settings
+from ..settings import Settings
 from ._cells import Cells
 from ._cross_checks import check_ends, check_places
 from ._headers import with_native_names

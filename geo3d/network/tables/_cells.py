@@ -25,7 +25,7 @@ from ...units import (
     parse_precision,
     small_angle_unit,
 )
-from ..settings._settings import Settings
+from ..settings import Settings
 from ._arrow import distinct, plain_numbers, plain_sexagesimal
 from ._table import SI, Table
 from .header._units import SQUARES, alternatives, header_unit, is_length_unit, is_unit, square

@@ -11,8 +11,7 @@ import pyarrow.compute as pc
 from ...._types import Array
 from ....errors import InputError, Problems, counted, listing
 from ....observations import Observations
-from ...reduction._atmosphere import velocity_scale
-from ...settings._weather import WEATHER, parse_weather
+from ..._weather import WEATHER, parse_weather, velocity_scale
 from .._cells import Cells
 
 _TITLES = {

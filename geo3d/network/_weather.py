@@ -1,9 +1,15 @@
-"""Readings of the weather, as settings and table cells give them."""
+"""Readings of the weather, and the first velocity correction that they give to an electro-optical distance."""
 
 import re
 from typing import NamedTuple
 
-from ...errors import InputError
+import numpy as np
+
+from .._types import Array, ArrayLike
+from ..errors import InputError
+
+_ZERO_CELSIUS = 273.15
+_STANDARD_PRESSURE = 1013.25
 
 
 class _Quantity(NamedTuple):
@@ -43,3 +49,23 @@ def parse_weather(name: str, text: str, unit: str = "") -> float:
     if not quantity.limits[0] <= value <= quantity.limits[1]:
         raise InputError(f"a {name} of {value:g} {quantity.unit} is out of range; correct it, or write its unit")
     return value
+
+
+def group_refractivity(wavelength: float, temperature: Array, pressure: Array, humidity: Array) -> Array:
+    """Give N = (n − 1)·10⁶ for a carrier wavelength in µm, and weather in °C, hPa and per cent.
+
+    This is the closed formula of IAG Resolution 3 (1999). The pressure of water vapour follows Buck (1981).
+    """
+    standard = 287.6155 + 4.8866 / wavelength**2 + 0.0680 / wavelength**4
+    saturated = (1.0007 + 3.46e-6 * pressure) * 6.1121 * np.exp(17.502 * temperature / (240.97 + temperature))
+    dry = _ZERO_CELSIUS / _STANDARD_PRESSURE * standard * pressure
+    return np.asarray((dry - 11.27 * saturated * humidity / 100) / (_ZERO_CELSIUS + temperature))
+
+
+def velocity_scale(wavelength: float, reference_index: float, weather: ArrayLike) -> Array:
+    """Give n₀ / n, the factor of distances that were computed with the index n₀. `weather` has t, p and h as rows.
+
+    >>> round(float(velocity_scale(0.658, 1.000286338, [14, 922.8, 49.5]) - 1) * 1e6, 2)
+    27.38
+    """
+    return reference_index / (1 + 1e-6 * group_refractivity(wavelength, *np.asarray(weather, dtype=float)))

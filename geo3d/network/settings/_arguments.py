@@ -1,0 +1,86 @@
+"""The settings as keyword arguments: their types, for editors and for `help`."""
+
+from __future__ import annotations
+
+import datetime
+import inspect
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import Literal, Protocol, TypedDict, TypeVar, get_args
+
+from ...frames import FrameLike
+
+_Function = TypeVar("_Function", bound=Callable[..., object])
+
+
+class CRS(Protocol):
+    """A `pyproj.CRS`, or the like of another library."""
+
+    def to_wkt(self) -> str: ...
+
+
+class SettingsArguments(TypedDict, total=False):
+    """The settings as a user passes them, for ``**settings: Unpack[SettingsArguments]``. None restores a default."""
+
+    title: str | None
+    angle_unit: Literal["dms", "deg", "gon", "ddd.mmss", "rad"] | None
+    length_unit: str | None
+    baseline_axes: Literal["local", "geocentric"] | None
+    one_epoch: bool | None
+    crs: str | int | os.PathLike[str] | CRS | None
+    heights: Literal["ellipsoidal", "orthometric"] | None
+    geoid: float | str | os.PathLike[str] | None
+    deflection: Literal["geoid", "none"] | None
+    bearings: Literal["grid", "true"] | None
+    earth_radius: float | str | None
+    skip_reductions: Sequence[str] | None
+    refraction: float | Literal["estimate", "estimate per station"] | None
+    estimate_deflection: Sequence[str] | None
+    estimate_scale: bool | Sequence[str] | None
+    estimate_constant: bool | Sequence[str] | None
+    unlevelled: bool | Sequence[str] | None
+    dimension: Literal[1, 2, 3] | None
+    datum: Literal["free", "fixed"] | None
+    instrument: Mapping[str, float | str] | None
+    instruments: Mapping[str, Mapping[str, float | str]] | None
+    centring: Literal["each", "setup"] | None
+    scale: Literal["aposteriori", "apriori", "if_failed"] | None
+    confidence: float | None
+    significance: float | None
+    power: float | None
+    snoop: bool | None
+    robust: Literal["huber", "tukey"] | None
+    variance_components: bool | None
+    pairs: Sequence[Sequence[str]] | Literal["all"] | None
+    date: datetime.date | str | None
+    stable: Sequence[str] | None
+    alarm: float | str | Mapping[str, object] | Sequence[Mapping[str, object]] | None
+    detectable: bool | None
+    require: Mapping[str, float | str | Sequence[str]] | None
+    optimise: Mapping[str, float | str | Sequence[str]] | None
+    rounds: Literal["mean", "each"] | None
+    aliases: Mapping[str, str] | None
+    leave_out: Sequence[str] | None
+    instrument_heights: Mapping[str, float | str] | None
+    target_heights: Mapping[str, float | str] | None
+    benchmarks: Sequence[str] | None
+    station_code: str | None
+    weather: Mapping[str, float | str] | None
+
+
+class NetworkArguments(SettingsArguments, total=False):
+    """The same with ``frame``, for a function that has no parameter of that name."""
+
+    frame: FrameLike | None
+
+
+def lists_settings(function: _Function) -> _Function:
+    """Add to a docstring the names and types of the `TypedDict` that the parameter ``**settings`` unpacks."""
+    (arguments,) = get_args(inspect.signature(function).parameters["settings"].annotation)
+    lines = ["Other Parameters", "----------------"]
+    for name, hint in arguments.__annotations__.items():
+        written = getattr(hint, "__forward_arg__", None) or inspect.formatannotation(hint)
+        lines.append(f"{name} : {written.removesuffix(' | None')}")
+    text, heading, examples = inspect.cleandoc(function.__doc__ or "").partition("\n\nExamples\n")
+    function.__doc__ = "\n".join([text, "", *lines]) + heading + examples
+    return function
