@@ -2,8 +2,9 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 __all__ = ["Finding", "Geo3dError", "Geo3dWarning", "InputError", "NotSolvableError"]
 
@@ -100,22 +101,36 @@ def warn(findings: Iterable[str | Finding], stacklevel: int) -> None:
 
 
 class Problems:
-    """Collects the faults of an input, so that the user sees them all at once."""
+    """Collects the faults of an input, so that the user sees them all at once. It counts all, and keeps the first."""
 
     def __init__(self) -> None:
-        self.messages: list[str] = []
+        self.faults: list[Finding] = []
         self.warnings: list[str] = []
         self.count = 0
 
-    def add(self, place: str, message: str) -> None:
-        """Record a fault; `message` gives the cause and the remedy."""
+    def add(self, place: str, message: str | Finding, setting: str = "") -> None:
+        """Record a fault; `message` gives the cause and the remedy, and `setting` names one that would mend it."""
         self.count += 1
-        remedy = message.rpartition("; ")[2]
-        setting = remedy.startswith("set ") or remedy.endswith("under [instrument]")
-        if setting and sum(earlier.endswith(remedy) for earlier in self.messages) >= _BY_ONE_SETTING:
-            return
-        if len(self.messages) < MOST_PROBLEMS:
-            self.messages.append(f"{place}: {message}" if place else message)
+        fault = message if isinstance(message, Finding) else Finding("error", message)
+        fault = replace(fault, setting=setting or fault.setting)
+        alike = sum((other.setting, other.remedy) == (fault.setting, fault.remedy) for other in self.faults)
+        if len(self.faults) < MOST_PROBLEMS and not (fault.setting and alike >= _BY_ONE_SETTING):
+            self.faults.append(fault.within(place) if place else fault)
+
+    def add_error(self, place: str, error: Geo3dError) -> None:
+        """Record an error that was caught, as one fault."""
+        self.add(place, error.findings[0] if len(error.findings) == 1 else str(error))
+
+    def add_rows(
+        self,
+        rows: Collection[int],
+        place: Callable[[int], str],
+        message: str | Finding | Callable[[int], str | Finding],
+    ) -> None:
+        """Record a fault at each of some rows. Only those that may be shown are put into words."""
+        for row in map(int, islice(rows, MOST_PROBLEMS)):
+            self.add(place(row), message(row) if callable(message) else message)
+        self.count += max(len(rows) - MOST_PROBLEMS, 0)
 
     def warn(self, message: str) -> None:
         """Record something that does not stop the work."""
@@ -125,8 +140,9 @@ class Problems:
     def raise_any(self) -> None:
         """Raise one `InputError` for all that was recorded, if anything was."""
         if self.count:
-            more = self.count - len(self.messages)
-            raise InputError("\n".join(self.messages + ([f"... and {more} more"] if more else [])))
+            more = self.count - len(self.faults)
+            rest = [Finding("more", f"... and {more} more")] if more else []
+            raise InputError(*self.faults, *rest)
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

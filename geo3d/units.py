@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._types import Array, ArrayLike
-from .errors import InputError, suggestion
+from .errors import Finding, InputError, suggestion
 
 LARGEST_NUMBER = 1e50
 """No measurement comes near it, and its square is still far from overflow."""
@@ -184,7 +184,14 @@ def _bare(plain: str, unit: str | None, text: str) -> float:
             "or set angle_unit to deg or ddd.mmss, whichever it is"
         )
     if unit is None:
-        raise InputError(f"the angle {text!r} has no unit; set angle_unit to dms, deg, gon or ddd.mmss")
+        raise InputError(
+            Finding(
+                "no-angle-unit",
+                f"the angle {text!r} has no unit",
+                "set angle_unit to dms, deg, gon or ddd.mmss",
+                setting="angle_unit",
+            )
+        )
     return number * SUFFIXES["deg" if unit == "dms" else unit]
 
 

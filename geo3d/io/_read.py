@@ -70,7 +70,14 @@ def _from_files(job: Job) -> Network:
     settings = Settings.of(merged(whole.settings, job.changes), job.places)
     remarks = list(dict.fromkeys(job.warnings + whole.warnings))
     return whole.completed(
-        Network._from_tables(settings, whole.points, whole.observations, whole.correlations, remarks)
+        Network._from_tables(
+            settings,
+            whole.points,
+            whole.observations,
+            whole.correlations,
+            remarks,
+            check_epochs=not job.has_several_dates,
+        )
     )
 
 

@@ -2,12 +2,10 @@
 
 from .._columns import label, labels, texts
 from ..observations import COMPONENTS, Observations, Use
-from ._centring import centred_rows, centring_errors, set_ups
-from ._chains import Chain
-from ._correlations import LARGEST_CLUSTER, Correlations
+from ._correlations import LARGEST_CLUSTER, Chain, Correlations
+from ._instrument_errors import centred_rows, centring_errors, set_ups
 from ._network import Network
-from ._points import Points, System
-from ._site import Site
+from ._points import Points, Site, System
 from ._storage import FORMAT_VERSION, as_network, check_format, input_variables, stored_network
 from .settings import (
     CORRECTIONS,
@@ -20,7 +18,7 @@ from .settings import (
     lists_settings,
 )
 from .tables._cross_checks import unknown_point
+from .tables._point_table import parse_mark
 from .tables._table import Table, clean_text
 from .tables.header._columns import COVARIANCES, NUMERIC
 from .tables.header._layout import role_of
-from .tables.points._marks import parse_mark

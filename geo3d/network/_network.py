@@ -13,12 +13,10 @@ from .._types import Array, ArrayLike, freeze
 from ..errors import Geo3dWarning, InputError, Problems, counted, suggestion
 from ..observations import Observations
 from ..parameters import FAMILIES
-from ._centring import warn_of_averaged_centring
 from ._correlations import Correlations
-from ._default_sd import with_default_sd
-from ._points import Points
+from ._instrument_errors import warn_of_averaged_centring, with_default_sd
+from ._points import Points, Site
 from ._sideshots import separated
-from ._site import Site
 from ._unlevelled import with_unlevelled
 from .settings import CORRECTIONS, NetworkArguments, Settings, lists_settings
 from .tables._assemble import assemble
@@ -80,11 +78,12 @@ class Network:
         observations: Sequence[Table],
         correlations: Sequence[Table] = (),
         remarks: Sequence[str] = (),
+        check_epochs: bool = True,
     ) -> "Network":
-        """Make a network from what readers found; `remarks` are their warnings."""
+        """Make a network from what readers found. `remarks` are their warnings, which may be of epochs already."""
         problems = Problems()
         problems.warnings.extend(remarks)
-        parts = assemble(settings, (points, observations, correlations), problems)
+        parts = assemble(settings, (points, observations, correlations), problems, check_epochs)
         warn_of_averaged_centring(parts[2], settings, problems)
         network = Network._of(*parts, tuple(problems.warnings))
         network = network._with_unlevelled() if settings.unlevelled else network

@@ -1,4 +1,4 @@
-"""The points of a network, as arrays."""
+"""The points of a network, as arrays, and the coordinate systems in which they are given."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -9,6 +9,8 @@ import pandas as pd
 
 from .._columns import Columns, label
 from .._types import Array
+from ..frames import Cartesian, Earth, Frame, Geodetic, GeoidGrid, Plane, Projected
+from .settings import Settings
 
 
 class System(IntEnum):
@@ -80,3 +82,88 @@ class Points(Columns):
     def has_height(self) -> Array:
         """Whether a height is given."""
         return np.asarray(~np.isnan(self.given[:, 2]))
+
+
+@dataclass(frozen=True)
+class Site:
+    """The Earth, the map and the geoid that the settings name. `axes` matter only where there is no CRS."""
+
+    settings: Settings
+    axes: tuple[str, str, str] = ("easting", "northing", "height")
+
+    @cached_property
+    def earth(self) -> Earth | None:
+        """The datum and the ellipsoid; None for a local plane."""
+        return None if self.settings.crs is None else Earth.of(self.settings.crs)
+
+    @cached_property
+    def grid(self) -> Projected | Plane | None:
+        """The frame of ``easting`` and ``northing`` columns; None where the CRS has no map."""
+        if self.earth is None:
+            return Plane(self.axes)
+        return Projected(self.earth.text) if self.earth.is_projected else None
+
+    @cached_property
+    def geoid_grid(self) -> GeoidGrid | None:
+        """The grid that the ``geoid`` setting names, if it names one."""
+        return GeoidGrid(self.settings.geoid) if isinstance(self.settings.geoid, str) else None
+
+    @property
+    def orthometric(self) -> bool:
+        """Whether a ``height`` column holds orthometric heights."""
+        if self.earth is None:
+            return False
+        return self.settings.heights == "orthometric" if self.settings.heights else bool(self.earth.vertical)
+
+    @property
+    def grid_factor(self) -> float:
+        """Metres in the unit of eastings and northings."""
+        return self.grid.factors[0] if isinstance(self.grid, Projected) else self.settings.length_factor
+
+    @property
+    def height_factor(self) -> float:
+        """Metres in the unit of heights."""
+        return (self.earth and self.earth.vertical_factor) or self.settings.length_factor
+
+    def value_factor(self, kind: str) -> float:
+        """Give the metres in the unit of an observed length of some kind; a coordinate has the unit of its axis."""
+        if kind in ("easting", "westing", "northing", "southing"):
+            return self.grid_factor
+        if kind in ("x", "y", "z"):
+            return 1.0
+        return self.height_factor if kind.endswith("height") else self.settings.length_factor
+
+    def frame(self, system: int) -> Frame:
+        """Give the frame of one of the systems in which points are given or fixed."""
+        if system == System.CARTESIAN:
+            return Cartesian(self.settings.crs)
+        if self.grid is not None and (system == System.GRID or self.earth is None):
+            return self.grid
+        return Geodetic(self.settings.crs)
+
+    def geoid(self, points: Points, place: Array) -> Array:
+        """Give N at the points, which stand at latitudes and longitudes `place`; NaN where it is not known."""
+        geoid, missing = points.geoid.copy(), np.isnan(points.geoid)
+        if self.earth is None:
+            return np.zeros(len(points))
+        if self.geoid_grid and missing.any():
+            geoid[missing] = self.geoid_grid.heights(place[missing, 0], place[missing, 1] + self.earth.prime_meridian)
+        elif isinstance(self.settings.geoid, float):
+            geoid[missing] = self.settings.geoid
+        return geoid
+
+    def places(self, points: Points) -> Array:
+        """Give latitude, longitude and height of the points as given, or east, north and up; NaN where blank.
+
+        The height is the given one, orthometric or not.
+        """
+        if isinstance(self.grid, Plane):
+            return self.grid.to_ct(points.given)
+        assert self.earth is not None
+        places = points.given.copy()
+        if (rows := points.system == System.GRID).any():
+            assert self.grid is not None
+            places[rows, :2] = self.grid.unproject(np.nan_to_num(places[rows]))[:, :2]
+        if (rows := points.system == System.CARTESIAN).any():
+            places[rows] = self.earth.from_ct(places[rows])
+        return places

@@ -13,8 +13,7 @@ from ..errors import InputError
 from ..observations import Observations
 from ._correlations import Correlations
 from ._network import Network
-from ._points import Points
-from ._site import Site
+from ._points import Points, Site
 from .settings import Settings
 
 if TYPE_CHECKING:

@@ -120,9 +120,13 @@ class Job:
     def _note_observations(self, paths: Sequence[Path]) -> None:
         self.observation_files += [file for file in self.files if file.path in paths]
 
+    @property
+    def has_several_dates(self) -> bool:
+        """Whether whole jobs of different dates are read as one, with no setting that confirms it."""
+        return len(self._dated) > 1 and not self.changes.get("one_epoch")
+
     def _warn_of_epochs(self) -> None:
-        """Warn if whole jobs of different dates are read as one."""
-        if len(self._dated) > 1 and not self.changes.get("one_epoch"):
+        if self.has_several_dates:
             names = listing(self._dated.values())
             self.warnings.append(f"{names} have different dates, but are read as one network; {ONE_EPOCH}")
 

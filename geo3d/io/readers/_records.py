@@ -107,7 +107,7 @@ class Records:
         except InputError as error:
             if self.problems.count >= _GIVE_UP:
                 raise
-            self.problems.add(f"{file}, line {line}", str(error))
+            self.problems.add_error(f"{file}, line {line}", error)
 
     def record(self, **cells: Any) -> Record:
         """Make a record of the present line, without keeping it."""

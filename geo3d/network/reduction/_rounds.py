@@ -1,22 +1,29 @@
 """One observation for each set-up, target and type, from pointings in both faces and several rounds."""
 
+import math
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from statistics import median
 from typing import Any
 
 import numpy as np
 
+from ..._columns import labels
 from ..._types import Array
 from ...observations import Observations, Use
 from ...units import wrap_positive
 from ..settings import Settings
-from ._account import ROUND_COLUMNS
 from ._groups import counts, firsts, means, numbered, quantiles, ranges
-from ._orientations import with_one_orientation
-from ._pointings import Pointings
-from ._strays import judged
+from ._pointings import Pointings, judged
+from ._summary import ROUND_COLUMNS
 
 _SWEEPS = 30
 """Of fitting targets and rounds in turn. Complete rounds need one; with gaps the error shrinks severalfold in each."""
+Readings = dict[int, float]
+SAME_READING = math.radians(0.1)
+"""Two pointings at one target that differ by more were made with the circle set anew, or one is a blunder."""
+_LOOK_AHEAD = 200
+"""Sights within which a turn must be confirmed: more than any round has."""
 
 
 def mean_rounds(read: Observations, set_up: Array, faces: Array, settings: Settings) -> tuple[Observations, Array]:
@@ -104,3 +111,77 @@ def _scatter(residual: Array, pointings: Pointings, half: Array, turns: Array) -
         "scatter": np.sqrt(np.bincount(group, residual**2) / dof),
         "scatter_dof": dof,
     }
+
+
+def with_one_orientation(read: Observations, set_up: Array) -> tuple[Observations, Array]:
+    """Turn each round of directions onto the first that has its targets, and give it that one's `set`.
+
+    Also give each row's round. The turn is the median difference, which one bad pointing does not sway.
+    """
+    rounds, rows = numbered(read.station, read.set), read.taking("orientation")
+    if not len(rows):
+        return read, rounds
+    own, among = numbered(rounds[rows]), numbered(set_up[rows])
+    # A set that several set-ups share ties them together, and must stay as it is.
+    free = (ranges(among.astype(float), own)[own] == 0) & (ranges(own.astype(float), among)[among] > 0)
+    usable = rows[free & (read.use[rows] == Use.YES) & ~np.isnan(read.value[rows])]
+    if not len(usable):
+        return read, rounds
+    turns, first_row = np.zeros(rounds.max() + 1), firsts(rounds)
+    bases: dict[int, list[tuple[int, Readings]]] = {}
+    for (station, number), readings in _directions_by_round(read, usable, set_up, rounds).items():
+        for base, known in bases.setdefault(station, []):
+            if _is_same_round(readings, known):
+                turn = _median_angle([known[target] - readings[target] for target in readings if target in known])
+                known |= {target: angle + turn for target, angle in readings.items() if target not in known}
+                turns[number], first_row[number] = turn, first_row[base]
+                break
+        else:
+            bases[station].append((number, readings))
+    value, turned = read.value.copy(), rows[turns[rounds[rows]] != 0]
+    value[turned] = wrap_positive(value[turned] + turns[rounds[turned]])
+    return replace(read, value=value, set=labels(read.set.codes[first_row[rounds]], read.set.categories)), rounds
+
+
+def _directions_by_round(
+    read: Observations, rows: Array, set_up: Array, rounds: Array
+) -> dict[tuple[int, int], Readings]:
+    """Give the direction to each target, by set-up and round."""
+    found: dict[tuple[int, int], dict[int, list[float]]] = {}
+    columns = (column[rows].tolist() for column in (set_up, rounds, read.target, read.value))
+    for station, number, target, value in zip(*columns, strict=True):
+        found.setdefault((station, number), {}).setdefault(target, []).append(value)
+    return {key: {target: _median_angle(angles) for target, angles in each.items()} for key, each in found.items()}
+
+
+def _median_angle(angles: list[float]) -> float:
+    return angles[0] + median(math.remainder(angle - angles[0], math.tau) for angle in angles)
+
+
+def _is_same_round(readings: Readings, known: Readings) -> bool:
+    """Tell whether a set is another round of the same targets. Sets that only overlap would lose rigour in a mean."""
+    return len(readings.keys() & known.keys()) == min(len(readings), len(known)) > 1
+
+
+def circle_turns(targets: Sequence[Hashable], directions: Sequence[float]) -> list[int]:
+    """Find the sights of a set-up from which two targets in succession are shifted alike. One alone may be a blunder.
+
+    >>> circle_turns("ABABAB", [0.0, 1.0, 0.5, 1.5, 0.7, 1.5])
+    [2]
+    """
+    found, readings = list[int](), dict[Hashable, float]()
+    for index, (target, direction) in enumerate(zip(targets, directions, strict=True)):
+        if math.isnan(direction) or _alike(shift := direction - readings.setdefault(target, direction), 0.0):
+            continue
+        later = range(index + 1, min(index + _LOOK_AHEAD, len(targets)))
+        repeats = (k for k in later if targets[k] != target and targets[k] in readings)
+        other = next((k for k in repeats if not math.isnan(directions[k])), None)
+        if other is not None and _alike(directions[other] - readings[targets[other]], shift):
+            found.append(index)
+            readings = {target: direction}
+    return found
+
+
+def _alike(first: float, second: float) -> bool:
+    """Tell whether readings agree, in one face or in both."""
+    return abs(math.remainder(first - second, math.pi)) <= SAME_READING

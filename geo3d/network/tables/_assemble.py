@@ -10,30 +10,26 @@ from ..._columns import constant
 from ...errors import InputError, Problems
 from ...observations import Observations
 from .._correlations import Correlations
-from .._default_sd import with_default_sd
-from .._points import Points
-from .._site import Site
+from .._instrument_errors import with_default_sd
+from .._points import Points, Site
 from ..settings import Settings
 from ._cells import Cells
-from ._cross_checks import check_ends, check_places
-from ._headers import with_native_names
-from ._reference_checks import check_reference
+from ._cross_checks import check_ends, check_places, check_reference
+from ._network_traps import warn_of_epochs
+from ._observation_table import ReadObservations, read_correlations, read_observations
+from ._point_merge import check_fix_agrees, merged, settle_fixed
+from ._point_table import read_points, warn_of_geocentric_fix
 from ._table import Table
+from ._table_traps import warn_of_network_traps, warn_of_table_traps
+from ._weighted_control import weighted_coordinates
 from .header._columns import ENDS
-from .observations._correlation_table import read_correlations
-from .observations._observation_table import ReadObservations, read_observations
-from .points._disagreement import check_fix_agrees
-from .points._marks import warn_of_geocentric_fix
-from .points._merge import merged, settle_fixed
-from .points._point_table import read_points
-from .points._weighted import weighted_coordinates
-from .traps._warn import warn_of_network_traps, warn_of_table_traps
+from .header._native_names import with_native_names
 
 MOST_POINTS = 5_000_000
 
 
 def assemble(
-    settings: Settings, tables: Sequence[Sequence[Table]], problems: Problems
+    settings: Settings, tables: Sequence[Sequence[Table]], problems: Problems, check_epochs: bool
 ) -> tuple[Site, Points, Observations, Correlations]:
     """Read the tables of points, of observations and of correlations, raising all their faults at once."""
     point_cells, observation_cells, correlation_cells = (
@@ -78,6 +74,8 @@ def assemble(
     problems.raise_any()
     observations = with_default_sd(observations, points, site, problems)
     warn_of_network_traps(parts, observations, points, site, problems)
+    if check_epochs and not settings.one_epoch:
+        warn_of_epochs(observations, points, problems)
     inner = Correlations.join([part.correlations for part in parts], offsets)
     given = [read_correlations(cells, observations) for cells in correlation_cells]
     problems.raise_any()

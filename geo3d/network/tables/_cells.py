@@ -1,7 +1,9 @@
 """Giving the cells of a table their meaning, a column at a time."""
 
 import re
-from collections.abc import Callable
+import unicodedata
+from collections.abc import Callable, Collection
+from difflib import get_close_matches
 from functools import partial
 from typing import Any
 
@@ -12,7 +14,7 @@ import pyarrow.compute as pc
 
 from ..._columns import constant, label, labels
 from ..._types import Array
-from ...errors import MOST_PROBLEMS, InputError, Problems
+from ...errors import MOST_PROBLEMS, Finding, InputError, Problems, listing
 from ...units import (
     ANGLE_UNITS,
     ARCSECOND,
@@ -26,11 +28,12 @@ from ...units import (
     small_angle_unit,
 )
 from ..settings import Settings
-from ._arrow import distinct, plain_numbers, plain_sexagesimal
 from ._table import SI, Table
-from .header._units import SQUARES, alternatives, header_unit, is_length_unit, is_unit, square
+from .header._columns import UNCHECKED
+from .header._titles import SQUARES, alternatives, header_unit, is_length_unit, is_note, is_unit, square, stem
 
 _FACTORS = {"deg": np.pi / 180, "gon": np.pi / 200, "rad": 1.0}
+_PLAIN_DMS = r"^-?[0-9]{1,3} [0-5]?[0-9] [0-5]?[0-9](\.[0-9]+)?$"
 
 
 class Cells:
@@ -52,11 +55,9 @@ class Cells:
         cells.by_default = self.by_default
         return cells
 
-    def complain(self, rows: Array, message: str | Callable[[int], str]) -> None:
-        """Record a problem at each of the indices `rows`."""
-        for row in rows[:MOST_PROBLEMS].tolist():
-            self.problems.add(self.table.place(row), message if isinstance(message, str) else message(row))
-        self.problems.count += max(len(rows) - MOST_PROBLEMS, 0)
+    def complain(self, rows: Array, message: str | Finding | Callable[[int], str | Finding]) -> None:
+        """Record a fault at each of the indices `rows`."""
+        self.problems.add_rows(rows, self.table.place, message)
 
     def filled(self, name: str) -> Array:
         """Tell which cells are not empty."""
@@ -210,16 +211,78 @@ class Cells:
 
     def _parse(self, name: str, column: Any, rows: Array | None, parse: Callable[[str], Any], blank: Any) -> Array:
         codes, spellings = distinct(pc.fill_null(pc.cast(column, pa.string()), ""))
-        values, faults = [], dict[int, str]()
+        values = []
+        faults = dict[int, Finding]()
         for code, text in enumerate(spellings):
             try:
                 values.append(parse(text) if text else blank)
             except InputError as error:
                 values.append(blank)
-                faults[code] = f"column {name}: {error}"
+                faults[code] = error.findings[0].within(f"column {name}")
         if faults:
             bad = np.flatnonzero(np.isin(codes, list(faults)))
             lines = bad if rows is None else rows[bad]
             messages = dict(zip(lines[:MOST_PROBLEMS].tolist(), (faults[code] for code in codes[bad]), strict=False))
             self.complain(lines, messages.__getitem__)
         return np.asarray(np.array(values, dtype=float)[codes])
+
+
+def distinct(column: Any) -> tuple[Array, Array]:
+    """Give each cell's index into the distinct texts, and those texts.
+
+    Each accent is joined to its letter, so that an id from macOS equals the same one from Windows.
+    """
+    encoded = pc.dictionary_encode(column)
+    if isinstance(encoded, pa.ChunkedArray):
+        encoded = encoded.combine_chunks()
+    codes, spellings = np.asarray(encoded.indices), encoded.dictionary.to_numpy(zero_copy_only=False)
+    if not pc.any(pc.invert(pc.string_is_ascii(encoded.dictionary))).as_py():
+        return codes, spellings
+    composed = pc.dictionary_encode(pa.array([unicodedata.normalize("NFC", text) for text in spellings]))
+    return np.asarray(composed.indices)[codes], composed.dictionary.to_numpy(zero_copy_only=False)
+
+
+def plain_numbers(column: Any) -> Array | None:
+    """Give the cells as floats, NaN where empty, if all are plain numbers of a size that arithmetic can bear."""
+    try:
+        numbers = np.asarray(pc.cast(column, pa.float64()), dtype=float)
+    except pa.ArrowInvalid:
+        return None
+    return numbers if np.count_nonzero(~(np.abs(numbers) < LARGEST_NUMBER)) == column.null_count else None
+
+
+def plain_sexagesimal(column: Any) -> tuple[Array, Array]:
+    """Give radians for the cells like ``89 53 10.5``, and the indices of all other cells, which are left NaN."""
+    plain = pc.fill_null(pc.match_substring_regex(column, _PLAIN_DMS), False)
+    rest = np.flatnonzero(~np.asarray(plain))
+    simple = column.filter(plain) if len(rest) else column
+    parts = np.abs(np.asarray(pc.cast(pc.list_flatten(pc.split_pattern(simple, " ")), pa.float64()))).reshape(-1, 3)
+    values = np.full(len(column), np.nan)
+    sign = np.where(np.asarray(pc.starts_with(simple, "-")), -1.0, 1.0)
+    values[np.asarray(plain)] = sign * (parts[:, 0] * 3600 + parts[:, 1] * 60 + parts[:, 2]) * ARCSECOND
+    return values, rest
+
+
+def refuse_misspelt(cells: Cells, known: Collection[str]) -> None:
+    """Record the columns whose names are nearly those of absent ones."""
+    table = cells.table
+    absent = [other for other in known if other not in table.columns and other not in UNCHECKED]
+    for name in table.columns:
+        if name in known or is_note(name):
+            continue
+        jumbled = [other for other in absent if sorted(other) == sorted(stem(name))]
+        if close := jumbled or get_close_matches(stem(name), absent, n=1, cutoff=0.82):
+            cells.problems.add(
+                table.file,
+                f"the column {name!r} looks like a misspelling of {close[0]!r}; correct it, or rename it "
+                f"to 'my {name}' if it is a column of your own",
+            )
+
+
+def own_columns(cells: Cells, known: Collection[str]) -> dict[str, pd.Categorical]:
+    """Read the columns that are not `known`, none of them in silence unless it is plainly a note."""
+    refuse_misspelt(cells, known)
+    own = [name for name in cells.table.columns if name not in known]
+    if len(cells.table) and (unused := [repr(name) for name in own if not is_note(name)]):
+        cells.problems.warn(f"{cells.table.file}: only carried along, and not used to adjust: {listing(unused)}")
+    return {name: cells.text(name) for name in own}

@@ -9,9 +9,9 @@ import pandas as pd
 
 from ..._types import Array
 from ...errors import MOST_PROBLEMS, Problems, counted, listing
+from ...frames import Projected
 from ...observations import Observations, Use
-from .._points import Points, System
-from .._site import Site
+from .._points import Points, Site, System
 
 
 def check_ends(observations: Observations, points: Points, problems: Problems) -> None:
@@ -141,3 +141,42 @@ def check_places(points: Points, site: Site, problems: Problems) -> None:
         problems.add(
             points.place(row), f"the point {points.ids[row]!r} lies over 20 km below the ellipsoid; correct it"
         )
+
+
+def check_reference(observations: Observations, points: Points, site: Site, problems: Problems) -> None:
+    """Record rows that need a map which the CRS lacks, and heights where it counts depths."""
+    if site.earth is None:
+        return
+    for row in observations.having("on_map")[:1] if site.grid is None else ():
+        problems.add(
+            observations.place(row),
+            f"a {observations.kind[row]} needs a map, but {site.earth.name} is not projected; set crs to the map's, "
+            "like 'EPSG:25832', or use the type azimuth",
+            setting="crs",
+        )
+    if site.earth.counts_depth:
+        given = np.flatnonzero(points.orthometric)
+        observed = observations.where(lambda kind: kind.is_coordinate and kind.by_geoid)
+        for place in [*map(points.place, given[:1]), *map(observations.place, observed[:1])][:1]:
+            problems.add(
+                place,
+                f"{site.earth.name} counts depths downwards, but a height counts upwards; give each depth as a "
+                "negative height, name only the horizontal CRS, and set heights = 'orthometric'",
+            )
+
+
+def warn_of_bearings(place: str, points: Points, site: Site, problems: Problems) -> None:
+    """Tell how far apart the two norths are, where `place` has a bearing and no setting says which."""
+    if site.settings.bearings or not isinstance(site.grid, Projected) or site.settings.frame == "plane":
+        return
+    places = site.places(points.take(np.flatnonzero(points.has_position)[:1]))
+    turn = np.degrees(site.grid.convergence(np.nan_to_num(places)))
+    size = (
+        f", which here differs by the convergence of {turn[0]:.4f}°"
+        if len(turn)
+        else ", which differs by the convergence"
+    )
+    problems.warn(
+        f"{place}: bearings are taken from true north, not from grid north{size}; "
+        'set bearings = "grid" if they are grid bearings, or bearings = "true"'
+    )

@@ -108,3 +108,24 @@ def _arrow(column: pd.Series) -> Any:
         pass
     cells = [None if gap else str(cell) for cell, gap in zip(column, column.isna(), strict=True)]
     return clean_text(pa.array(cells, pa.string()))
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """The titles as written, an Arrow array for each, and the line of each row."""
+
+    file: str
+    titles: Sequence[str]
+    columns: Sequence[Any]
+    lines: Array
+    above: Sequence[str] = ()
+    """The row over the header, where one title may span several columns."""
+
+    def row(self, index: int) -> list[str]:
+        """Give the text of one row."""
+        cells = (column[index].as_py() for column in self.columns)
+        return ["" if cell is None else str(cell) for cell in cells]
+
+    def keep(self, wanted: Array) -> "Sheet":
+        """Give the sheet with only the rows of a mask."""
+        return replace(self, columns=[column.filter(wanted) for column in self.columns], lines=self.lines[wanted])

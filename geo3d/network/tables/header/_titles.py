@@ -1,4 +1,4 @@
-"""What one title means, taken by itself."""
+"""What one title means, taken by itself: its native name and its unit."""
 
 import re
 import unicodedata
@@ -7,8 +7,9 @@ from enum import IntEnum
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-from . import _english as english
-from . import _languages as languages
+from ....errors import InputError
+from ....units import ANGLE_UNITS, length_factor, parse_angle
+from . import _vocabulary as vocabulary
 from ._columns import (
     CORRELATION_COLUMNS,
     FIELD_BOOK_COLUMNS,
@@ -19,7 +20,6 @@ from ._columns import (
     POINT_COLUMNS,
     SOFT_COLUMNS,
 )
-from ._units import header_unit, is_unit
 
 _LONGEST_TITLE = 80
 """Characters. Anything longer is prose, and not worth the search."""
@@ -28,6 +28,16 @@ _BRACKETS = r"[\[(]([^\[\]()]*)[\])]"
 _ALIKE = (("distance", "sd"), ("lat", "northing"), ("lon", "easting"))
 """As in ``Slope distance (SD)`` and ``Latitude (N)``."""
 _SMALL_WORDS = frozenset(("de", "du", "d", "l", "la", "le", "del", "der", "des"))
+_SPELLINGS = {
+    **dict.fromkeys(("°", "º", "d", "degree", "degrees", "dd", "decimal degrees", "dec deg"), "deg"),
+    **dict.fromkeys(("altgrad", "degré", "degrés", "degres", "grados"), "deg"),
+    **dict.fromkeys(("g", "gons", "grad", "grads", "neugrad", "gr", "grade", "grades"), "gon"),
+    **dict.fromkeys(("d m s", "d-m-s", "°'\"", "° ' \"", "°′″", "° ′ ″", "dd mm ss", "ddd mm ss", "gms"), "dms"),
+    **dict.fromkeys(("dd.mmss", "d.mmss"), "ddd.mmss"),
+    **dict.fromkeys(("mètre", "mètres", "metro", "metros"), "m"),
+    "radians": "rad",
+}
+SQUARES = {f"{unit}2": length_factor(unit) ** 2 for unit in ("m", "cm", "mm", "ft", "us-ft")}
 
 
 class Rank(IntEnum):
@@ -70,7 +80,7 @@ def folded(text: str) -> str:
 
 def is_note(title: str) -> bool:
     """Tell whether a column is plainly the user's own, or one that another part of geo3d reads or writes."""
-    words = f"{english.NOTES} {languages.NOTES} cost rounds move booked_as".split()
+    words = f"{vocabulary.NOTES} {vocabulary.FOREIGN_NOTES} cost rounds move booked_as".split()
     return folded(stem(title)) in words or plain_word(title).startswith("my_")
 
 
@@ -134,20 +144,22 @@ def _vocabulary(layout: str) -> dict[str, Meaning]:
     if layout == "correlations":
         return _words(CORRELATION_COLUMNS, {}, {}, {})
     if layout == "points":
-        return _with_sd(_with_letters(_words(POINT_COLUMNS, english.POINTS, english.SOFT_POINTS, languages.POINTS)))
+        return _with_sd(
+            _with_letters(_words(POINT_COLUMNS, vocabulary.POINTS, vocabulary.SOFT_POINTS, vocabulary.FOREIGN_POINTS))
+        )
     if layout == "level book":
         native = (*LEVEL_BOOK_COLUMNS, "station", "target", "sd", "use", "group", "instrument")
-        return _words(native, english.LEVEL_BOOK, english.SOFT_LEVEL_BOOK, languages.LEVEL_BOOK)
-    soft, foreign = english.SOFT_OBSERVATIONS | english.LOCAL_BASELINE, languages.OBSERVATIONS
+        return _words(native, vocabulary.LEVEL_BOOK, vocabulary.SOFT_LEVEL_BOOK, vocabulary.FOREIGN_LEVEL_BOOK)
+    soft, foreign = vocabulary.SOFT_OBSERVATIONS | vocabulary.LOCAL_BASELINE, vocabulary.FOREIGN_OBSERVATIONS
     if layout == "observations":
-        return _words(OBSERVATION_COLUMNS, english.OBSERVATIONS, soft, foreign | languages.TYPED)
+        return _words(OBSERVATION_COLUMNS, vocabulary.OBSERVATIONS, soft, foreign | vocabulary.FOREIGN_TYPED)
     readings = _words(
         OBSERVATION_COLUMNS + FIELD_BOOK_COLUMNS,
-        english.OBSERVATIONS | english.READINGS,
-        soft | english.SOFT_READINGS,
-        foreign | languages.READINGS,
+        vocabulary.OBSERVATIONS | vocabulary.READINGS,
+        soft | vocabulary.SOFT_READINGS,
+        foreign | vocabulary.FOREIGN_READINGS,
     )
-    return _with_sd(_words((), english.SIGHTED, {}, languages.SIGHTED) | readings)
+    return _with_sd(_words((), vocabulary.SIGHTED, {}, vocabulary.FOREIGN_SIGHTED) | readings)
 
 
 def _words(
@@ -178,7 +190,9 @@ def _with_letters(words: dict[str, Meaning]) -> dict[str, Meaning]:
 
 def _with_sd(words: dict[str, Meaning]) -> dict[str, Meaning]:
     """Add the spellings of ``sd_`` columns, such as ``sigma_e`` and ``hz_stdev``."""
-    prefixes = dict.fromkeys(languages.SD.split(), Rank.FOREIGN) | dict.fromkeys(english.SD.split(), Rank.FIRM)
+    prefixes = dict.fromkeys(vocabulary.FOREIGN_SD.split(), Rank.FOREIGN) | dict.fromkeys(
+        vocabulary.SD.split(), Rank.FIRM
+    )
     return {
         key: Meaning(f"sd_{found.name}", max(found.rank, rank))
         for word, found in words.items()
@@ -191,8 +205,10 @@ def _with_sd(words: dict[str, Meaning]) -> dict[str, Meaning]:
 @cache
 def type_words() -> dict[str, str]:
     """Give other words for the types. Single letters are left out, since each program gives them another meaning."""
-    firm = {word: kind for kind, words in english.READINGS.items() for word in words.split()}
-    others = _words((), {}, english.SOFT_READINGS, languages.READINGS) | _words((), {}, languages.TYPES, {})
+    firm = {word: kind for kind, words in vocabulary.READINGS.items() for word in words.split()}
+    others = _words((), {}, vocabulary.SOFT_READINGS, vocabulary.FOREIGN_READINGS) | _words(
+        (), {}, vocabulary.FOREIGN_TYPES, {}
+    )
     return {
         **{word: found.name for word, found in others.items() if found.rank != Rank.WEAK and word != "vertical"},
         **{word: kind for word, kind in firm.items() if len(word) > 2 or word in ("hz", "dh")},
@@ -201,3 +217,43 @@ def type_words() -> dict[str, str]:
         "length": "distance",
         "ellipsoidal_height": "height",
     }
+
+
+def header_unit(text: str) -> str | None:
+    """Give a unit in the spelling that cells use, or None for a blank."""
+    unit = text.strip().lower()
+    return _SPELLINGS.get(unit, unit) or None
+
+
+def is_length_unit(unit: str) -> bool:
+    """Tell whether lengths are counted in `unit`."""
+    try:
+        length_factor(unit)
+    except InputError:
+        return False
+    return True
+
+
+def is_unit(text: str) -> bool:
+    """Tell whether `text` is a unit, or a choice of two like ``m/gon``."""
+    return all(_is_one_unit(header_unit(part) or "") for part in alternatives(text))
+
+
+def alternatives(unit: str) -> list[str]:
+    """Split the units of a column that holds both lengths and angles."""
+    return re.split(r"\s*(?:[/,|]|\bor\b)\s*", unit)
+
+
+def _is_one_unit(unit: str) -> bool:
+    if unit in (*ANGLE_UNITS, "cycles") or is_length_unit(unit) or square(unit) in SQUARES:
+        return True
+    try:
+        parse_angle(f"1 {unit}", None)
+    except InputError:
+        return False
+    return not re.search(r"\d", unit)
+
+
+def square(unit: str) -> str:
+    """Spell the unit of a variance as `SQUARES` does."""
+    return unit.replace("²", "2").replace("^", "")

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from .....errors import InputError
+from .....errors import Finding, InputError
 from .....network import Settings
 from .....observations import EARTH_RADIUS, KINDS
 from ..._records import Record, Records
@@ -118,13 +118,27 @@ class Weighting:
         for record, instrument in known(self.turned):
             with self.records.at(record.file, record.line):
                 if "angle" not in instrument.sd:
-                    raise InputError("the angle has no standard deviation; add it, or set angle under [instrument]")
+                    raise InputError(
+                        Finding(
+                            "no-sd",
+                            "the angle has no standard deviation",
+                            "add it, or set angle under [instrument]",
+                            setting="instrument",
+                        )
+                    )
                 derive(record, "turned from a bearing", dict.fromkeys(_AZIMUTHS, f"{instrument.sd['angle'][0]!r} rad"))
         counts = dict(self.turns)
         for record, instrument in known(list(counts)):
             with self.records.at(record.file, record.line):
                 if not (error := per_turn or instrument.levelling):
-                    raise InputError("a turn has no standard error; set levelling under [instrument] to that of one")
+                    raise InputError(
+                        Finding(
+                            "no-sd",
+                            "a turn has no standard error",
+                            "set levelling under [instrument] to that of one",
+                            setting="instrument",
+                        )
+                    )
                 record.cells["sd"] = error * math.sqrt(counts[record])
         for record, instrument in known(self.propagated):
             kind = KINDS[record.cells["type"]]

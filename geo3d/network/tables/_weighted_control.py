@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from ...._columns import constant, label, labels
-from ...._types import Array
-from ....errors import listing
-from ....observations import KINDS, Observations
-from ..._points import Points, System
-from ..._site import Site
-from .._cells import Cells
-from ..header._columns import WEIGHTED
-from ._point_table import wrong_map_axis
+from ..._columns import constant, label, labels
+from ..._types import Array
+from ...errors import listing
+from ...observations import KINDS, Observations
+from .._points import Points, Site, System
+from ._cells import Cells
+from ._point_table import needs_crs, wrong_map_axis
+from .header._columns import WEIGHTED
 
 
 def weighted_coordinates(cells: Cells, site: Site, points: Points, index: Array) -> Observations:
@@ -26,7 +25,8 @@ def weighted_coordinates(cells: Cells, site: Site, points: Points, index: Array)
         axis = _axis(name, site)
         if site.earth is None and KINDS[axis].needs_earth:
             cells.complain(
-                rows[:1], f"{column} needs an ellipsoid; set crs, or use sd_easting, sd_northing and sd_height"
+                rows[:1],
+                needs_crs(f"{column} needs an ellipsoid", "set crs, or use sd_easting, sd_northing and sd_height"),
             )
             continue
         if axis.endswith("ing") and (site.grid is None or axis not in site.grid.axes):

@@ -1,4 +1,4 @@
-"""The columns that correct a distance: the weather and the prism constant. Also the count of a mean's pointings."""
+"""Optional columns of observations: ``use``, ``pointings``, and the weather and prism constant of a distance."""
 
 import re
 from dataclasses import dataclass, replace
@@ -8,13 +8,20 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...._types import Array
-from ....errors import InputError, Problems, counted, listing
-from ....observations import Observations
-from ..._weather import WEATHER, parse_weather, velocity_scale
-from .._cells import Cells
+from ..._columns import constant
+from ..._types import Array
+from ...errors import Finding, InputError, Problems, counted, listing
+from ...observations import Observations, Use
+from .._weather import WEATHER, parse_weather, velocity_scale
+from ._cells import Cells
 
-_TITLES = {
+_USE_WORDS = {
+    Use.YES: "- yes y true t 1 1.0 on use used ja j wahr oui o vrai si sí s verdadero",
+    Use.NO: "no n false f 0 0.0 off unused skip ignore ignored exclude excluded omit nein falsch non faux falso",
+    Use.SIDESHOT: "sideshot sideshots side_shot side-shot ss",
+}
+_USES = {"": Use.YES} | {word: use for use, words in _USE_WORDS.items() for word in words.split()}
+_CORRECTION_TITLES = {
     "temperature": "temperature|temp",
     "pressure": "(?:air[ _])?pressure",
     "humidity": "(?:relative[ _])?humidity",
@@ -25,6 +32,34 @@ _USUAL_HUMIDITY = 60.0
 """Per cent, as instruments assume. Any other changes a distance by under 1 ppm below 30 °C."""
 _LARGEST_CONSTANT = 0.2
 """Metres. Those of real prisms are under 0.05, so a larger number is in millimetres."""
+
+
+def read_use(cells: Cells) -> tuple[Cells, Array]:
+    """Give the `Use` of each row. A column that mostly holds other words is the user's own, and becomes ``my use``."""
+    table = cells.table
+    if "use" not in table.columns:
+        return cells, constant(np.int8(Use.YES), len(table))
+    column = cells.text("use")
+    uses = _uses_of(column)
+    unknown = np.flatnonzero(uses < 0)
+    if 2 * len(unknown) <= np.count_nonzero(cells.filled("use")):
+        cells.complain(unknown, lambda row: f"column use: {column[row]!r} is not understood; write yes, no or sideshot")
+        return cells, uses
+    cells.problems.warn(
+        f"{table.place(unknown[0])}: {column[unknown[0]]!r} under use is not yes, no or sideshot, so that column is "
+        "only carried along, and every row is used; write those words, or call it 'my use'"
+    )
+    return cells.reading(table.renamed({"use": "my use"})), np.zeros(len(table), dtype=np.int8)
+
+
+def takes_no_part(cells: Cells) -> Array:
+    """Tell which rows are plainly marked as left out, or as sideshots."""
+    return np.asarray(_uses_of(cells.text("use")) > Use.YES)
+
+
+def _uses_of(column: pd.Categorical) -> Array:
+    meanings = [_USES.get("_".join(text.lower().split()), -1) for text in column.categories]
+    return np.asarray(np.array(meanings, dtype=np.int8)[column.codes])
 
 
 @dataclass(frozen=True)
@@ -73,7 +108,9 @@ class DistanceCorrections:
             else:
                 section = f"[instruments.{name}]" if name else "[instrument]"
                 remedy = f"set wavelength and reference_index under {section}"
-                cells.complain(rows[some][:1], f"the weather cannot be applied to this distance; {remedy}")
+                statement = "the weather cannot be applied to this distance"
+                setting = "" if name else "instrument"
+                cells.complain(rows[some][:1], Finding("no-distance-meter", statement, remedy, setting=setting))
         return np.nan_to_num(scale, nan=1.0)
 
     def _readings(self, name: str) -> Array:
@@ -91,7 +128,7 @@ def read_corrections(cells: Cells) -> tuple[Cells, DistanceCorrections]:
     """Take the columns that are to be applied out of a table. The others stay, as columns of the user's own."""
     table, titles, units = cells.table, dict[str, str](), dict[str, str]()
     for title in table.columns:
-        for name, words in _TITLES.items():
+        for name, words in _CORRECTION_TITLES.items():
             match = re.fullmatch(rf"(?:{words})(?:\s*[\[(](.*)[\])]|[ _](mm|m|c|hpa|mbar))?", title, re.IGNORECASE)
             if match and titles.setdefault(name, title) == title:
                 units[name] = (match[1] or match[2] or table.units.get(title, "")).strip()

@@ -1,4 +1,4 @@
-"""From a table of observations to `Observations`."""
+"""From a table of observations to `Observations`, and from one of correlations to `Correlations`."""
 
 from dataclasses import dataclass, replace
 
@@ -6,29 +6,23 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...._columns import constant, is_constant, label, labels
-from ...._types import Array
-from ....errors import InputError, suggestion
-from ....observations import COMPONENTS, KINDS, LABELS, Kind, Observations
-from ....units import format_angle
-from ..._correlations import Correlations
-from ..._site import Site
-from .._cells import Cells
-from .._own_columns import own_columns
-from .._table import SI, Table
-from ..header._columns import COVARIANCES, ENDS, MAP_AXES, OBSERVATION_COLUMNS
-from ..header._layout import header_faults
-from ..header._titles import folded, is_bearing, plain_word, type_words
-from ..points._point_table import geographic_angle, wrong_map_axis
-from ._baseline_table import split_baselines
-from ._distance_corrections import read_corrections
-from ._faces import reduce_faces
+from ..._columns import constant, is_constant, label, labels, texts
+from ..._types import Array
+from ...errors import InputError, counted, suggestion
+from ...observations import COMPONENTS, KINDS, LABELS, Kind, Observations
+from ...units import format_angle
+from .._correlations import Correlations
+from .._points import Site
+from ._cells import Cells, own_columns
+from ._faces import reduce_faces, refuse_zenith_angles, with_means
 from ._field_book import field_book_rows
 from ._level_book import level_book_rows
-from ._means import with_means
-from ._unused import warn_of_idle_cells, with_lengths_as_values, with_sets_repeated
-from ._use import read_use
-from ._vertical_angles import refuse_zenith_angles
+from ._point_table import geographic_angle, needs_crs, wrong_map_axis
+from ._row_options import read_corrections, read_use
+from ._table import SI, Table
+from .header._columns import COVARIANCES, ENDS, MAP_AXES, OBSERVATION_COLUMNS
+from .header._layout import header_faults
+from .header._titles import folded, is_bearing, plain_word, type_words
 
 
 @dataclass(frozen=True)
@@ -146,7 +140,7 @@ def _check_cells(
     if kind.quantity == "cycles":
         cells.complain(rows[~cells.filled("wavelength")[rows]], f"the {name} has no wavelength; give it in metres")
     if kind.needs_earth and site.earth is None:
-        cells.complain(rows[:1], f"the type {name} needs an ellipsoid; set crs")
+        cells.complain(rows[:1], needs_crs(f"the type {name} needs an ellipsoid", "set crs"))
     if name in MAP_AXES and (site.grid is None or name not in site.grid.axes):
         cells.complain(rows[:1], wrong_map_axis(name, site))
 
@@ -184,3 +178,124 @@ def _shown(cells: Cells, kind: Kind, row: int) -> str:
         return cells.shown("value", row)
     angle = float(cells.table.columns["value"][row].as_py())
     return f"{format_angle(angle, 'gon')} gon" if cells.settings.angle_unit == "gon" else f"{np.degrees(angle):.6f}°"
+
+
+def with_lengths_as_values(cells: Cells, kinds: pd.Categorical) -> Cells:
+    """Read ``length`` as the value, in a table that has no other and holds nothing but distances."""
+    table = cells.table
+    if "value" in table.columns or not np.array([kind.is_distance for kind in KINDS.values()])[kinds.codes].all():
+        return cells
+    return cells.reading(table.renamed({"length": "value"}))
+
+
+def warn_of_idle_cells(cells: Cells, read: Observations) -> None:
+    """Name the lengths and wavelengths that stand on rows of other types."""
+    for name, user, owners in (
+        ("length", "a levelled height_difference", lambda: read.trait("is_levelled")),
+        ("wavelength", "a phase", lambda: read.trait("quantity") == "cycles"),
+    ):
+        if name in cells.table.columns and len(idle := np.flatnonzero(cells.filled(name) & ~owners())):
+            title = cells.table.titles.get(name, name)
+            cells.problems.warn(
+                f"{cells.table.place(idle[0])}: {title!r} serves only {user}, and is not used in "
+                f"{counted(len(np.unique(cells.table.lines[idle])), 'row')}; give a measurement its own type or "
+                f"column, or call this one 'my {title}'"
+            )
+
+
+def with_sets_repeated(cells: Cells, kinds: pd.Categorical) -> Cells:
+    """Let a blank ``set`` repeat the one above, where each name stands only on the first direction of its set.
+
+    Otherwise the blanks of a station are one more set, as ever, since a set may simply have no name.
+    """
+    rows = np.flatnonzero(kinds == "direction")
+    named = cells.filled("set")[rows]
+    if named.all() or not named.any():
+        return cells
+    table, station, sets = cells.table, cells.text("station").codes[rows], cells.text("set").codes[rows]
+    source = np.maximum.accumulate(np.where(named | (np.diff(station, prepend=-1) != 0), np.arange(len(rows)), 0))
+    follows = ~named & named[source]
+    if not follows.any():
+        return cells
+    where, count = table.place(rows[follows][0]), counted(int(follows.sum()), "row")
+    if pd.MultiIndex.from_arrays([station, sets])[named & np.isin(station, station[follows])].has_duplicates:
+        cells.problems.warn(f"{where}: set is blank in {count}, which at each station share one more set; name it")
+        return cells
+    cells.problems.warn(
+        f"{where}: set is blank in {count}, and is taken from the row above; fill it in where that is wrong"
+    )
+    origin = np.arange(len(table))
+    origin[rows] = rows[source]
+    return cells.reading(replace(table, columns={**table.columns, "set": table.columns["set"].take(origin)}))
+
+
+def split_baselines(cells: Cells, read: Observations) -> tuple[Observations, Correlations]:
+    """Turn each baseline into three rows and their correlations."""
+    rows = read.having("is_vector")
+    if not len(rows):
+        return read, Correlations.none()
+    vectors = np.stack([cells.length(name, rows) for name in COMPONENTS], axis=-1)
+    entries = np.stack([cells.variance(name, rows) for name in COVARIANCES], axis=-1)
+    for group in (COMPONENTS, COVARIANCES):
+        filled = np.stack([cells.filled(name)[rows] for name in group], axis=-1)
+        partly = filled.any(axis=1) & ~filled.all(axis=1)
+        cells.complain(rows[partly], f"the baseline has only some of {' '.join(group)}; give all of them")
+    cells.complain(rows[(np.abs(vectors) > 1e9).any(axis=1)], "the baseline exceeds 1e9 m; correct it")
+    full = np.isfinite(entries).all(axis=1)
+    cells.complain(rows[full & cells.filled("sd")[rows]], "the baseline has both sd and a covariance; keep one")
+    covariance = entries[full][:, [0, 1, 2, 1, 3, 4, 2, 4, 5]].reshape(-1, 3, 3)
+    invalid = np.linalg.eigvalsh(covariance)[:, 0] < 1e-100
+    cells.complain(
+        rows[full][invalid], "the covariance is not positive definite; check the order cxx cxy cxz cyy cyz czz"
+    )
+    covariance[invalid] = np.eye(3)
+
+    repeats = np.ones(len(read), dtype=int)
+    repeats[rows] = 3
+    split = read.take(np.repeat(np.arange(len(read)), repeats))
+    triples = (np.cumsum(repeats) - repeats)[rows, None] + np.arange(3)
+    component = np.zeros(len(split), dtype=np.int8)
+    component[triples], split.value[triples] = np.arange(3), vectors
+    split.sd[triples[full]] = sd = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+    first, second = np.triu_indices(3, 1)
+    coefficient = covariance[:, first, second] / (sd[:, first] * sd[:, second])
+    correlations = Correlations(triples[full][:, first].ravel(), triples[full][:, second].ravel(), coefficient.ravel())
+    return replace(split, component=component), correlations
+
+
+def read_correlations(cells: Cells, observations: Observations) -> Correlations:
+    """Read a table with the columns ``first`` and ``second``, which name observations, and ``correlation``."""
+    table = cells.table
+    if set(table.columns) != {"first", "second", "correlation"}:
+        raise InputError(
+            f"{table.file}: a table of correlations has the columns first, second and correlation, and no others"
+        )
+    named = np.flatnonzero(observations.name != "")
+    names = texts(observations.name[named])
+    vector = observations.trait("is_vector")[named]
+    names[vector] += np.array([f".{axis}" for axis in COMPONENTS], dtype=object)[observations.component[named[vector]]]
+    index = pd.Index(names, dtype=object)
+    single = ~index.duplicated(keep=False)
+    ends = []
+    for column in ("first", "second"):
+        text = cells.text(column)
+        found = index[single].get_indexer(text.categories)[text.codes]
+        cells.complain(
+            np.flatnonzero(found < 0),
+            lambda row, text=text: (  # type: ignore[misc]
+                f"{'several observations are' if text[row] in index else 'no observation is'} named {text[row]!r}; "
+                "give each correlated row its own name, and add .dx, .dy or .dz for a baseline"
+            ),
+        )
+        ends.append(np.append(named[single], -1)[found])
+    coefficient = cells.number("correlation")
+    low, high = np.minimum(*ends), np.maximum(*ends)
+    repeated = pd.Index(low * len(observations) + high).duplicated()
+    cells.complain(
+        np.flatnonzero((low >= 0) & ((low == high) | repeated)),
+        "this pair is a repeat, or one observation twice; remove it",
+    )
+    cells.complain(
+        np.flatnonzero(~(np.abs(coefficient) < 1)), "a correlation lies strictly between -1 and 1; correct it"
+    )
+    return Correlations(low, high, coefficient)

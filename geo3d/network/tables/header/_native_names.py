@@ -1,15 +1,19 @@
-"""Titles whose meaning depends on the other titles, or on the cells under them."""
+"""From the titles of a header to the native names, where a title's meaning depends on the others or on its cells."""
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pyarrow.compute as pc
 
+from ...._columns import place
 from ....errors import InputError
 from ....observations import COMPONENTS
 from ....units import ANGLE_UNITS
-from . import _english as english
+from .._table import Sheet, Table
+from . import _vocabulary as vocabulary
 from ._columns import (
     DISTANCES,
     HEIGHTS,
@@ -18,11 +22,14 @@ from ._columns import (
     MAP_AXES,
     NUMERIC,
     READINGS,
+    SOFT_COLUMNS,
     VERTICAL_ANGLES,
     WEIGHTED,
 )
-from ._languages import VAGUE_DISTANCES
+from ._layout import layout_of, meanings_of
+from ._spanning import with_angles_joined, with_units_in_titles
 from ._titles import Meaning, Rank, folded, plain_word, stem, type_words
+from ._vocabulary import VAGUE_DISTANCES
 
 _RIVALS = (
     ({"lat", "lon"}, {*MAP_AXES, "x", "y"}),
@@ -37,6 +44,57 @@ _RIVALS = (
 _SAMPLE = 10
 """Cells that show what a column holds, though one of them is a slip."""
 _TOGETHER = (("lat", "lon"), ("easting", "northing"), COMPONENTS)
+
+
+def with_native_names(table: Table, role: str) -> Table:
+    """Give a table as `native_table` does, unless its reader has named the columns already."""
+    if table.si or table.titles:
+        return table
+    named = native_table(Sheet(table.file, list(table.columns), list(table.columns.values()), table.lines), role)
+    return replace(
+        table, columns=named.columns, lines=named.lines, units={**table.units, **named.units}, titles=named.titles
+    )
+
+
+def native_table(sheet: Sheet, role: str) -> Table:
+    """Rename the columns that geo3d knows, and note the units in their titles. The user's own stay as they are."""
+    sheet = with_angles_joined(with_units_in_titles(sheet, role), role)
+    columns = _by_title(sheet)
+    layout = layout_of(list(columns), role)
+    found = disambiguated(meanings_of(list(columns), layout), columns, layout, sheet.file)
+    titles: dict[str, str] = {}
+    # A column under its native name comes first: beside id, a column called name is the user's own.
+    for title in sorted(found, key=lambda title: plain_word(title) != found[title].name):
+        name = found[title].name
+        if name in titles and not (name == "id" and plain_word(titles[name]) == "id"):
+            raise InputError(
+                f"{sheet.file}: the columns {titles[name]!r} and {title!r} both mean {name}; rename or remove one"
+            )
+        titles.setdefault(name, title)
+    if layout == "points":
+        settle_letters(titles, sheet.file)
+    settle_horizontal_angle(titles)
+    names = {title: name for name, title in titles.items()}
+    units = {name: unit for name, title in titles.items() if (unit := found[title].unit)}
+    # A column that gave way must not take part under its title, where that is a native name.
+    gave_way = (columns.keys() & SOFT_COLUMNS) - names.keys() if layout == "field book" else ()
+    names |= {title: f"{title} (own)" for title in gave_way}
+    named = {names.get(title, title): column for title, column in columns.items()}
+    return Table(named, sheet.file, sheet.lines, units, titles=titles)
+
+
+def _by_title(sheet: Sheet) -> dict[str, Any]:
+    """Give the columns that have a title, and refuse any other that is not empty."""
+    named = {}
+    for number, (title, column) in enumerate(zip(sheet.titles, sheet.columns, strict=True), 1):
+        if title in named:
+            raise InputError(f"{sheet.file}: the column {title!r} stands twice; rename or remove one")
+        if title:
+            named[title] = column
+        elif column.null_count < len(column):
+            where = place(sheet.file, int(sheet.lines[np.argmax(np.asarray(pc.is_valid(column)))]))
+            raise InputError(f"{where}: column {number} has a value, but no name in the header; name it")
+    return named
 
 
 def disambiguated(found: dict[str, Meaning], columns: Mapping[str, Any], layout: str, file: str) -> dict[str, Meaning]:
@@ -105,7 +163,7 @@ def _among_observations(found: dict[str, Meaning], header: list[str], file: str)
     changes: dict[str, str | None] = {}
     if {"at", "from"} <= titles.keys():
         changes[titles["from"]] = "backsight"
-    sighted = [titles[word] for word in english.SIGHTED["target"].split() if word in titles]
+    sighted = [titles[word] for word in vocabulary.SIGHTED["target"].split() if word in titles]
     if firm.count("target") > 1:
         changes |= dict.fromkeys(sighted)
     if "z" in titles and titles.keys() & {"x", "y", "e", "n", "east", "north", *MAP_AXES}:

@@ -1,4 +1,4 @@
-"""An angle that is spread over several columns: degrees, minutes and seconds."""
+"""Headers that span rows or columns: a row of units, and an angle in columns of degrees, minutes and seconds."""
 
 import re
 from dataclasses import replace
@@ -10,17 +10,55 @@ import pyarrow.compute as pc
 
 from ...._columns import place
 from ....errors import InputError
-from ._columns import HORIZONTAL_ANGLES, VERTICAL_ANGLES
+from .._table import Sheet
+from ._columns import HORIZONTAL_ANGLES, NUMERIC, VERTICAL_ANGLES
 from ._layout import layout_of
-from ._sheet import Sheet
-from ._titles import meaning_of
+from ._titles import folded, header_unit, is_unit, meaning_of
 
+_FILLERS = "unit units einheit einheiten unite unites unidad unidades text string id no nr name none n_a"
+"""What people write in that row under the columns that have no unit."""
 _PARTS = (
     r"degrees?|degr[ée]s?|degs?|grados?|grad|d{1,3}|g|[°º]",
     r"minut(?:e|es|en|os)|mins?|mm?|['′’]",
     r"second(?:s|es?)?|sekunden?|segundos?|secs?|se[kg]|ss?|[\"″”]",
 )
 _ANGLES = (*HORIZONTAL_ANGLES, *VERTICAL_ANGLES, "lat", "lon", "value")
+
+
+def with_units_in_titles(sheet: Sheet, role: str) -> Sheet:
+    """Move a first row like ``,,gon,gon,m`` into the titles, and drop its repeats."""
+    if not len(sheet.lines):
+        return sheet
+    written, layout = sheet.row(0), layout_of(sheet.titles, role)
+    cells = [cell.strip("[]() ") for cell in written]
+    found = [meaning_of(title, layout) for title in sheet.titles]
+    measured = [cell for cell, meaning in zip(cells, found, strict=True) if meaning and meaning.name in NUMERIC]
+    named = [cell for cell, meaning in zip(cells, found, strict=True) if meaning and meaning.name not in NUMERIC]
+    has_units = any(is_unit(cell) or is_angle_part(cell) for cell in measured)
+    nameless = any(measured) and all(map(_is_filler, named))
+    if not (has_units or nameless) or any(re.match(r"\W*\d", cell) for cell in cells):
+        return sheet
+    titles = []
+    for title, cell, meaning in zip(sheet.titles, cells, found, strict=True):
+        repeats = meaning is not None and meaning.unit is not None and meaning.unit == header_unit(cell)
+        if repeats or _is_filler(cell) or name_same_part(title, cell):
+            titles.append(title)
+        elif meaning and (meaning.unit or not (meaning.name in NUMERIC or is_unit(cell))):
+            raise InputError(
+                f"{place(sheet.file, int(sheet.lines[0]))}: this is a row of units, but {cell!r} does not suit the "
+                f"column {title!r}; correct or empty that cell"
+            )
+        else:
+            titles.append(f"{title} [{cell}]".strip())
+    same = [
+        np.asarray(pc.equal(pc.fill_null(pc.cast(column, pa.string()), ""), cell))
+        for column, cell in zip(sheet.columns, written, strict=True)
+    ]
+    return replace(sheet, titles=titles).keep(~np.logical_and.reduce(same))
+
+
+def _is_filler(cell: str) -> bool:
+    return folded(cell) in ("", *_FILLERS.split()) and not is_unit(cell) and not is_angle_part(cell)
 
 
 def is_angle_part(text: str) -> bool:
@@ -123,7 +161,7 @@ def _joined(sheet: Sheet, first: int, title: str, count: int, in_degrees: bool, 
     if meaning.name == "value" and others:
         # The lengths have a column of their own.
         lengths = pc.cast(columns[others[0]], pa.string())
-        _refuse(sheet, pc.and_(pc.is_valid(angle), pc.is_valid(lengths)), "the row has both a value and an angle")
+        _refuse_rows(sheet, pc.and_(pc.is_valid(angle), pc.is_valid(lengths)), "the row has both a value and an angle")
         columns[others[0]] = pc.coalesce(lengths, angle)
         del titles[first], columns[first]
     return replace(sheet, titles=titles, columns=columns)
@@ -136,7 +174,7 @@ def _text(sheet: Sheet, first: int, count: int, title: str, marked: bool) -> Any
     negative, nothing = pc.starts_with(parts[0], "-"), pc.match_substring_regex(parts[0], "^0+$")
     for index in range(1, count):
         gap = pc.and_(pc.is_null(parts[index - 1]), pc.is_valid(parts[index]))
-        _refuse(sheet, gap, f"{title} has minutes or seconds, but the cell before them is empty")
+        _refuse_rows(sheet, gap, f"{title} has minutes or seconds, but the cell before them is empty")
         # A spreadsheet cannot hold −0, so the sign stands on the first part that is not zero, or on every part.
         signed = pc.fill_null(pc.and_(pc.starts_with(parts[index], "-"), pc.or_(negative, nothing)), False)
         parts[index] = pc.if_else(signed, pc.utf8_slice_codeunits(parts[index], 1), parts[index])
@@ -144,7 +182,7 @@ def _text(sheet: Sheet, first: int, count: int, title: str, marked: bool) -> Any
         nothing = pc.and_kleene(nothing, pc.match_substring_regex(parts[index], "^0+$"))
     if count == 3:
         cut_short = pc.and_(pc.is_valid(parts[1]), pc.is_null(parts[2]))
-        _refuse(sheet, cut_short, f"{title} has minutes, but its seconds are empty")
+        _refuse_rows(sheet, cut_short, f"{title} has minutes, but its seconds are empty")
     degrees = pc.if_else(negative, pc.binary_join_element_wise("-", pc.utf8_ltrim(parts[0], "-"), ""), parts[0])
     rest = pc.coalesce(pc.binary_join_element_wise(*parts[1:], " "), parts[1])
     angle = pc.binary_join_element_wise(degrees, rest, "° " if marked else " ")
@@ -156,6 +194,6 @@ def _holds(column: Any, letters: str) -> bool:
     return bool(pc.all(pc.match_substring_regex(pc.cast(column, pa.string()), f"(?i)^[{letters}]$")).as_py())
 
 
-def _refuse(sheet: Sheet, faulty: Any, cause: str) -> None:
+def _refuse_rows(sheet: Sheet, faulty: Any, cause: str) -> None:
     for row in np.flatnonzero(np.asarray(faulty))[:1]:
         raise InputError(f"{place(sheet.file, int(sheet.lines[row]))}: {cause}; correct it")

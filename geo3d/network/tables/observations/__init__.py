@@ -1,1 +1,0 @@
-"""Tables of observations, and field books."""
