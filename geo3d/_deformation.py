@@ -8,30 +8,31 @@ from typing import TYPE_CHECKING, Any
 from ._progress import stage
 from ._read import read_job
 from .analysis.deformation import (
+    Displacements,
     Source,
     Timeline,
-    adjusted_alone,
-    displacements,
-    labelled,
-    reference_of,
-    released,
-    restored_epochs,
+    adjust_epoch,
+    find_reference,
+    label_deformation,
+    release_control,
+    stored_epochs,
 )
 from .errors import InputError
+from .frames import FrameLike
 from .io import open_result
 from .network import Network, as_network
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    Epoch = str | os.PathLike[str] | Network | xr.Dataset
+    EpochLike = str | os.PathLike[str] | Network | xr.Dataset
 
-_TABLES = (".csv", ".tsv", ".txt", ".xlsx")
-_INHERITED = ("crs", "length_unit", "angle_unit", "heights", "geoid", "dimension")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+_INHERITED_SETTINGS = ("crs", "length_unit", "angle_unit", "heights", "geoid", "dimension")
 """The settings that a bare table takes from the first epoch that has settings."""
 
 
-def deformation(epochs: "Sequence[Epoch]", frame: Any = None, **settings: Any) -> "xr.Dataset":
+def deformation(epochs: "Sequence[EpochLike]", frame: FrameLike = None, **settings: Any) -> "xr.Dataset":
     """Find which points stood still through two or more epochs, and how far the others moved.
 
     Parameters
@@ -56,53 +57,62 @@ def deformation(epochs: "Sequence[Epoch]", frame: Any = None, **settings: Any) -
     ------
     NotSolvableError
         If an epoch cannot be adjusted, or shares too few points with the others.
+
+    Examples
+    --------
+    >>> result = deformation(["data/dam/2024-04-15", "data/dam/2024-10-15", "data/dam/2025-04-15"])
+    >>> result.point[result.candidate & ~result.stable].values.tolist()
+    ['R3']
     """
-    return analysed(read_epochs(epochs, settings)[0], frame)
+    timeline, _ = read_epochs(epochs, settings)
+    return analyse_epochs(timeline, frame)
 
 
-def analysed(timeline: Timeline, frame: Any) -> "xr.Dataset":
+def analyse_epochs(timeline: Timeline, frame: FrameLike) -> "xr.Dataset":
     """Do what `deformation` does, for epochs that are read."""
-    networks = released(timeline.networks)  # no control is trusted
-    epochs = [adjusted_alone(label, network, frame) for label, network in zip(timeline.labels, networks, strict=True)]
-    reference = reference_of(epochs, timeline.settings)  # the stable points, and the joint adjustment on them
-    found = displacements(reference, timeline.years, timeline.settings)  # with their tests, and the velocities
-    return labelled(timeline, reference, found, frame)
+    networks = release_control(timeline.networks)
+    epochs = [adjust_epoch(label, network, frame) for label, network in zip(timeline.labels, networks, strict=True)]
+    reference = find_reference(epochs, timeline.settings)  # the stable points, and the joint adjustment on them
+    displacements = Displacements.of(reference, timeline.years, timeline.settings)
+    return label_deformation(timeline, reference, displacements, frame)
 
 
 @stage("reading")
-def read_epochs(epochs: "Sequence[Epoch]", settings: Mapping[str, Any]) -> tuple[Timeline, list[Path]]:
+def read_epochs(epochs: "Sequence[EpochLike]", settings: Mapping[str, Any]) -> tuple[Timeline, list[Path]]:
     """Give the epochs in order, and every file that was read."""
     if isinstance(epochs, str | os.PathLike | Network | Mapping) or hasattr(epochs, "data_vars"):
         raise InputError("this takes a list of two epochs or more, like ['2024/network.toml', '2025/network.toml']")
     if "date" in settings:
         raise InputError("date: each epoch has its own; set it in their job files")
-    given = [_path(epoch) if isinstance(epoch, str | os.PathLike) else epoch for epoch in epochs]
-    bare = [isinstance(epoch, Path) and epoch.suffix.lower() in _TABLES for epoch in given]
-    sources, files, inherited = dict[int, list[Source]](), list[Path](), dict[str, Any]()
-    for number in sorted(range(len(given)), key=bare.__getitem__):
-        sources[number], read = _sources(given[number], {**(inherited if bare[number] else {}), **settings})
+    given = [_job_path(epoch) if isinstance(epoch, str | os.PathLike) else epoch for epoch in epochs]
+    is_table = [isinstance(epoch, Path) and epoch.suffix.lower() in _TABLE_SUFFIXES for epoch in given]
+    sources = {}
+    files = []
+    inherited: dict[str, Any] = {}
+    for number in sorted(range(len(given)), key=is_table.__getitem__):
+        sources[number], read = _read_epoch(given[number], {**(inherited if is_table[number] else {}), **settings})
+        files += read
         own = sources[number][0].network.settings.given
-        files, inherited = files + read, inherited or {key: own[key] for key in _INHERITED if key in own}
+        inherited = inherited or {key: own[key] for key in _INHERITED_SETTINGS if key in own}
     return Timeline.of([source for number in sorted(sources) for source in sources[number]]), files
 
 
-def _path(name: str | os.PathLike[str]) -> Path:
+def _job_path(name: str | os.PathLike[str]) -> Path:
     return Path(name, "network.toml") if os.path.isdir(name) else Path(name)  # noqa: PTH112 (never raises)
 
 
-def _sources(epoch: Any, settings: Mapping[str, Any]) -> tuple[list[Source], list[Path]]:
-    """Give one epoch, or all those of an earlier analysis, and the files that were read for that."""
+def _read_epoch(epoch: "Path | Network | xr.Dataset", settings: Mapping[str, Any]) -> tuple[list[Source], list[Path]]:
+    """Give one epoch, or all those of an earlier analysis, and the files that must not be written over."""
     path = epoch if isinstance(epoch, Path) else None
     if path and path.suffix.lower() != ".nc":
         try:
             network, files = read_job([path], settings)
         except InputError as error:  # The tables of all epochs are often named alike, so say whose they are.
-            lines = [line if str(path) in line else f"{path}: {line}" for line in str(error).splitlines()]
-            raise InputError("\n".join(lines)) from None
+            name = str(path)
+            raise InputError(*(one if name in one.text else one.within(name) for one in error.findings)) from None
         return [Source(network, path)], files
-    epoch = open_result(path) if path else epoch
-    earlier = getattr(epoch, "attrs", {}).get("result_type") == "deformation"
-    found = restored_epochs(epoch) if earlier else [Source(as_network(epoch), path)]
-    # An earlier analysis may be written over, since the new one holds all of it.
-    files = [path] if path and not earlier else []
-    return [source._replace(network=source.network.with_settings(**settings)) for source in found], files
+    loaded = open_result(epoch) if isinstance(epoch, Path) else epoch
+    if not isinstance(loaded, Network) and getattr(loaded, "attrs", {}).get("result_type") == "deformation":
+        # An earlier analysis may be written over, since the new one holds all of it.
+        return [Source(network.with_settings(**settings), file) for network, file in stored_epochs(loaded)], []
+    return [Source(as_network(loaded).with_settings(**settings), path)], [path] if path else []

@@ -126,12 +126,12 @@ def deform(
         others = settings.get("alarm")
         settings["alarm"] = (others if isinstance(others, dict) else {}) | {"total": limit}
     with working():
-        from .._deformation import analysed, read_epochs
+        from .._deformation import analyse_epochs, read_epochs
 
         targets = common.targets_of(outputs, deformation=True)
         timeline, sources = read_epochs(epochs, settings)
         common.refuse_overwriting(targets, sources)
-        text = common.deliver(analysed(timeline, frame), outputs, **options)
+        text = common.deliver(analyse_epochs(timeline, frame), outputs, **options)
     click.echo(text)
 
 

@@ -1,124 +1,216 @@
-"""The tests of a set of points that is taken to stand still: as a whole, and point by point."""
+"""The congruence test of a set of points that is taken to stand still: as a whole, and point by point.
 
-from collections.abc import Iterator
-from dataclasses import replace
-from functools import cached_property
-from typing import NamedTuple, Protocol
+Pelzer's global test, in Niemeier's implicit form, compares the joint adjustment with the single epochs e:
+
+    T = (χ²_joint − Σ χ²_e) / s₀²  ≤  h·F(h, f, 1 − α)
+
+where the stable points add h degrees of freedom, and the variance factor s₀² has f. With s₀² = 1 the limit is χ²(h).
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from ..._types import Array
-from ._joint import Block
-from ._levels import Levels
+from ..._types import Array, ArrayLike
+from ...adjustment import GlobalTest
+from ...network import Settings
+from ._joint import DenseAdjustment, Histories, JointAdjustment, by_point, diagonal_blocks
 from ._series import Series
 
-_UNTESTED = 1e-7
-"""A direction in which a stable point keeps a smaller share of its weight only serves to hold the datum."""
+_MIN_VARIANCE_FACTOR = 1e-6
+"""A variance factor below this comes from computed observations, and would only compare rounding with rounding."""
+MIN_TESTED_WEIGHT = 1e-7
+"""A direction in which a stable point keeps a smaller share of its weight only holds the datum, and is not tested."""
 
 
-class Adjustment(Protocol):
-    """A joint adjustment, as `Joint` and `Subset` give it."""
+@dataclass(frozen=True)
+class Criteria:
+    """How quadratic forms are tested: over a `variance_factor` with `dof` degrees of freedom; 0 if it is known."""
 
-    stable: Array
-    misfit: float
-
-    def blocks(self, points: Array) -> Iterator[Block]: ...
-
-
-class Changes(NamedTuple):
-    """Displacements from the first epoch that has each coordinate, laid out as in `Block`.
-
-    Where there is none, `live` is False, the value 0, and the cofactors those of the unit matrix.
-    """
-
-    values: Array
-    cofactors: Array
-    live: Array
+    variance_factor: float
+    dof: int
+    significance: float
+    power: float
 
     @staticmethod
-    def of(series: Series, block: Block) -> "Changes":
-        """Take the differences of the positions of free points."""
-        has = series.has[:, block.points]
-        first = np.tile(3 * has.argmax(axis=0) + np.arange(3), len(series))
-        live = _flat(has) & (first != np.arange(first.shape[1]))
-        values = block.values - np.take_along_axis(block.values, first, axis=1)
-        cofactors = block.cofactors - np.take_along_axis(block.cofactors, first[:, :, None], axis=1)
-        cofactors -= np.take_along_axis(cofactors, first[:, None], axis=2)
-        return Changes(
-            values * live, np.where(live[:, :, None] & live[:, None], cofactors, np.eye(live.shape[1])), live
-        )
+    def of(settings: Settings, overall: GlobalTest) -> "Criteria":
+        """Take the variance factor of an adjustment if the settings scale by it, and else the a priori one."""
+        if not settings.scales_by_fit(overall.verdict):
+            return Criteria(1.0, 0, settings.significance, settings.power)
+        factor = max(overall.variance_factor, _MIN_VARIANCE_FACTOR)
+        return Criteria(factor, overall.dof, settings.significance, settings.power)
 
-    def misfit(self) -> Array:
-        """Give dᵀ·Q⁻¹·d of each point: what χ² would gain if it were stable."""
-        return np.asarray(np.sum(self.values * np.linalg.solve(self.cofactors, self.values[..., None])[..., 0], axis=1))
+    def bonferroni(self, count: int) -> "Criteria":
+        """Share the significance among `count` tests."""
+        return replace(self, significance=self.significance / count)
+
+    def critical_value(self, ranks: ArrayLike, significance: float | None = None) -> Array:
+        """Give the quantile of χ², or of rank·F; NaN for rank 0.
+
+        >>> Criteria(1.0, 0, 0.05, 0.8).critical_value([1, 2]).round(2).tolist()
+        [3.84, 5.99]
+        """
+        distinct, index = np.unique(ranks, return_inverse=True)
+        quantiles = [_quantile(rank, self.dof, significance or self.significance) for rank in distinct.tolist()]
+        return np.asarray(np.array(quantiles)[index])
+
+    def noncentrality(self, ranks: ArrayLike) -> Array:
+        """Give Baarda's λ₀: the noncentrality at which a test fails with the probability `power`.
+
+        >>> Criteria(1.0, 0, 0.001, 0.8).noncentrality([1]).round(2).tolist()
+        [17.07]
+        """
+        distinct, index = np.unique(ranks, return_inverse=True)
+        critical = self.critical_value(distinct)
+        distinct = np.maximum(distinct, 1)
+        if self.dof:
+            return np.asarray(special.ncfdtrinc(distinct, self.dof, 1 - self.power, critical / distinct)[index])
+        return np.asarray(special.chndtrinc(critical, distinct, 1 - self.power)[index])
 
 
-def _flat(values: Array) -> Array:
-    return np.asarray(values.transpose(1, 0, 2).reshape(values.shape[1], -1))
+@cache
+def _quantile(rank: int, dof: int, significance: float) -> float:
+    if rank <= 0:
+        return np.nan
+    return float(rank * special.fdtri(rank, dof, 1 - significance) if dof else special.chdtri(rank, significance))
 
 
-def release_tests(series: Series, block: Block) -> tuple[Array, Array]:
-    """Give what χ² would lose if a stable point had a position in each epoch, and the degrees of freedom of that."""
-    has, stiffness = series.has[:, block.points], series.stiffness[:, block.points]
-    # The pulls sum to zero, so one epoch's says nothing new; the stiffest is the one that rounding spoils most.
-    others = has & (np.arange(len(series))[:, None, None] != (stiffness * has).argmax(axis=0))
-    scale = _flat(others / np.sqrt(stiffness))
-    sizes, axes = np.linalg.eigh(block.cofactors * scale[:, :, None] * scale[:, None])
-    along, tested = np.einsum("nij,ni->nj", axes, block.values * scale), sizes > _UNTESTED
-    return np.sum(along**2 / np.where(tested, sizes, np.inf), axis=1), tested.sum(axis=1)
+def pooled_test(series: Series, settings: Settings, misfit: float = 0.0, added_dof: int = 0) -> GlobalTest:
+    """Give the global test of the single epochs together, which no movement enters; or with what joining them adds."""
+    tests = [epoch.solution.global_test for epoch in series.epochs]
+    chi_square = sum(test.chi_square for test in tests) + misfit
+    return GlobalTest.of(settings, chi_square, sum(test.dof for test in tests) + added_dof)
 
 
-class Congruence:
-    """The tests of one joint adjustment. Arrays go by the `candidates`, the indices of the points that might be stable.
+def equal_variances_p_value(chi_square: Array, dof: Array) -> float:
+    """Test that variance factors agree: two by Fisher's F, more by Bartlett's test. NaN if fewer have redundancy.
+
+    >>> round(equal_variances_p_value(np.array([40.0, 10.0]), np.array([10, 10])), 3)
+    0.039
+    """
+    factors = np.maximum(chi_square[dof > 0] / dof[dof > 0], _MIN_VARIANCE_FACTOR)
+    dof = dof[dof > 0]
+    if len(dof) < 2:
+        return np.nan
+    if len(dof) == 2:
+        below = float(special.fdtr(*dof, factors[0] / factors[1]))
+        return 2 * min(below, 1 - below)
+    statistic = dof.sum() * np.log(dof @ factors / dof.sum()) - dof @ np.log(factors)
+    correction = 1 + (np.sum(1 / dof) - 1 / dof.sum()) / (3 * (len(dof) - 1))
+    return float(special.chdtrc(len(dof) - 1, max(statistic, 0) / correction))
+
+
+def differences(series: Series, positions: Histories) -> tuple[Histories, Array]:
+    """Give the displacements d from the first epoch that has each coordinate, with Q_d, and mark those that exist.
+
+    The others are 0, with the cofactors of the unit matrix.
+    """
+    has = series.has[:, positions.points]
+    first = np.tile(3 * has.argmax(axis=0) + np.arange(3), len(series))
+    exists = by_point(has) & (first != np.arange(first.shape[1]))
+    values = positions.values - np.take_along_axis(positions.values, first, axis=1)
+    cofactors = positions.cofactors - np.take_along_axis(positions.cofactors, first[:, :, None], axis=1)
+    cofactors -= np.take_along_axis(cofactors, first[:, None], axis=2)
+    cofactors = np.where(exists[:, :, None] & exists[:, None], cofactors, np.eye(exists.shape[1]))
+    return Histories(positions.points, values * exists, cofactors), exists
+
+
+def quadratic_form(vectors: Array, cofactors: Array) -> Array:
+    """Give dᵀ·Q⁻¹·d for each vector d along the last axis."""
+    return np.asarray(np.sum(vectors * np.linalg.solve(cofactors, vectors[..., None])[..., 0], axis=-1))
+
+
+class PointTests(NamedTuple):
+    """By the series' points: each stable one's test and degrees of freedom, and its weight matrix in each epoch."""
+
+    statistic: Array
+    dof: Array
+    weights: Array
+
+
+@dataclass(frozen=True, eq=False)
+class CongruenceTest:
+    """The tests of one joint adjustment. `candidates` are the indices of the points that might be stable.
 
     A set is congruent if it passes as a whole, and each of its points passes too, for one that moved is soon lost in
-    the sum over many. The points share the significance among them (Bonferroni).
+    the sum over many.
     """
 
-    def __init__(self, series: Series, adjustment: Adjustment, candidates: Array, levels: Levels) -> None:
-        self.series, self.adjustment, self.candidates, self.levels = series, adjustment, candidates, levels
-        self.point_levels = replace(levels, significance=levels.significance / len(candidates))
-        self.stable, self.members = adjustment.stable, np.isin(candidates, adjustment.stable)
-        self.dof, self.value = series.conditions(self.stable), adjustment.misfit / levels.factor
-        self.limit = float(levels.limit([self.dof])[0])
+    series: Series
+    adjustment: JointAdjustment | DenseAdjustment
+    candidates: Array
+    criteria: Criteria
 
     @property
-    def passes_whole(self) -> bool:
-        """Whether the set passes as a whole. One that only just holds the datum cannot fail."""
-        return not self.value > self.limit
-
-    @property
-    def passes(self) -> bool:
-        """Whether the set is congruent."""
-        return self.passes_whole and not np.any(self.member_ratios > 1)
+    def stable(self) -> Array:
+        return self.adjustment.stable
 
     @cached_property
-    def member_tests(self) -> tuple[Array, Array, Array]:
-        """Of each stable point, by the series' points: its test, the dof of that, and its weight in each epoch."""
-        count, epochs = len(self.series.ids), np.arange(len(self.series))
-        values, ranks, weights = (
-            np.full(count, np.nan),
-            np.zeros(count, dtype=int),
-            np.zeros((len(epochs), count, 3, 3)),
-        )
-        for block in self.adjustment.blocks(self.stable):
-            values[block.points], ranks[block.points] = release_tests(self.series, block)
-            by_epoch = block.cofactors.reshape(len(block.points), len(epochs), 3, len(epochs), 3)
-            weights[:, block.points] = by_epoch[:, epochs, :, epochs]
-        return values / self.levels.factor, ranks, weights
+    def members(self) -> Array:
+        """Which of the candidates are stable."""
+        return np.isin(self.candidates, self.stable)
+
+    @cached_property
+    def dof(self) -> int:
+        return self.series.congruence_dof(self.stable)
+
+    @property
+    def statistic(self) -> float:
+        return self.adjustment.misfit / self.criteria.variance_factor
+
+    @property
+    def critical_value(self) -> float:
+        return _quantile(self.dof, self.criteria.dof, self.criteria.significance)
+
+    @property
+    def point_criteria(self) -> Criteria:
+        return self.criteria.bonferroni(len(self.candidates))
+
+    @property
+    def passes_globally(self) -> bool:
+        """Whether the set passes as a whole. One that only just holds the datum cannot fail."""
+        return not self.statistic > self.critical_value
+
+    @property
+    def is_congruent(self) -> bool:
+        return self.passes_globally and not np.any(self.member_ratios > 1)
+
+    @cached_property
+    def point_tests(self) -> PointTests:
+        """Pelzer's localisation: gᵀ·Q_g⁺·g of a stable point's gradients g is what χ² would lose if it were let go."""
+        series = self.series
+        misfit = np.full(len(series.ids), np.nan)
+        dof = np.zeros(len(series.ids), dtype=int)
+        weights = np.zeros((*series.has.shape, 3))
+        for points, gradients, cofactors in self.adjustment.gradient_histories():
+            has = series.has[:, points]
+            diagonal = series.normal_diagonal[:, points]
+            # The gradients sum to zero, so one epoch's says nothing new; the heaviest is most spoilt by rounding.
+            kept = has & (np.arange(len(series))[:, None, None] != (diagonal * has).argmax(axis=0))
+            scale = by_point(kept / np.sqrt(diagonal))
+            eigenvalues, eigenvectors = np.linalg.eigh(cofactors * scale[:, :, None] * scale[:, None])
+            components = np.einsum("nij,ni->nj", eigenvectors, gradients * scale)
+            tested = eigenvalues > MIN_TESTED_WEIGHT
+            misfit[points] = np.sum(components**2 / np.where(tested, eigenvalues, np.inf), axis=1)
+            dof[points] = tested.sum(axis=1)
+            weights[:, points] = diagonal_blocks(cofactors)
+        return PointTests(misfit / self.criteria.variance_factor, dof, weights)
 
     @cached_property
     def member_ratios(self) -> Array:
-        """Each stable candidate's test over its limit; 0 for the others."""
-        values, ranks = (found[self.candidates] for found in self.member_tests[:2])
-        return np.asarray(np.nan_to_num(values / self.point_levels.limit(ranks)))
+        """Each stable candidate's test over its critical value; 0 for the other candidates."""
+        critical = self.point_criteria.critical_value(self.point_tests.dof[self.candidates])
+        return np.asarray(np.nan_to_num(self.point_tests.statistic[self.candidates] / critical))
 
     @cached_property
     def outsider_ratios(self) -> Array:
-        """For each other candidate, the test of its displacements over the limit; infinite for the stable ones."""
+        """Each other candidate's dᵀ·Q_d⁻¹·d / s₀² over its critical value; infinite for the stable ones."""
         ratios = np.full(len(self.series.ids), np.inf)
-        for block in self.adjustment.blocks(self.candidates[~self.members]):
-            changes = Changes.of(self.series, block)
-            limits = self.point_levels.limit(changes.live.sum(axis=1))
-            ratios[block.points] = changes.misfit() / self.levels.factor / limits
+        for positions in self.adjustment.position_histories(self.candidates[~self.members]):
+            displacements, exists = differences(self.series, positions)
+            statistic = quadratic_form(displacements.values, displacements.cofactors) / self.criteria.variance_factor
+            ratios[positions.points] = statistic / self.point_criteria.critical_value(exists.sum(axis=1))
         return np.asarray(ratios[self.candidates])

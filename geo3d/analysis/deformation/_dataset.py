@@ -1,74 +1,76 @@
 """From a deformation analysis to its labelled result."""
 
 import json
-import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..._progress import stage
 from ..._types import Array
-from ..._variables import described, plain_variable
+from ..._variables import NEU, Variable, Variables, described, labels_along, owned
 from ..._version import __version__
-from ...adjustment import (
-    GlobalTest,
-    Places,
-    bound_frame,
-    chosen_frame,
-    coordinate_variables,
-    frame_attributes,
-    with_mapping,
-)
-from ...errors import Geo3dWarning, listing
+from ...adjustment import Places, bound_frame, chosen_frame, coordinate_variables, frame_attributes, with_mapping
+from ...errors import Finding, as_finding, listing, warn
+from ...frames import Frame, FrameLike
 from ...network import FORMAT_VERSION, Network, Points, texts
 from ...results.deformation import Movements, deformation_verdict
-from ._alarms import alarm_variables
-from ._displacements import BOTH, NEU, Displacements
+from ._congruence import equal_variances_p_value
+from ._displacements import EPOCH_POINT, Displacements
+from ._epoch import Epoch
 from ._reference import Reference
 from ._series import Series
-from ._single_epochs import epoch_variables, line_variables, suspect_variables
-from ._stored import stored_epochs
-from ._timeline import Timeline
+from ._timeline import Timeline, epoch_input_variables
 
 if TYPE_CHECKING:
     import xarray as xr
 
+_MAX_SUSPECTS = 200
+"""Outliers that are listed for one epoch. With more, the fault is in its weights or its model."""
+
 
 @stage("labelling")
-def labelled(timeline: Timeline, reference: Reference, found: Displacements, frame: Any) -> "xr.Dataset":
-    """Give the result, and raise what the user should know as warnings."""
+def label_deformation(
+    timeline: Timeline, reference: Reference, displacements: Displacements, frame: FrameLike
+) -> "xr.Dataset":
+    """Give the result, and raise the findings of all its stages as warnings."""
     import xarray as xr
 
-    series, settings = reference.series, timeline.settings
-    network = series.epochs[0].network._replace(points=_points(series))
-    coordinates, named = _coordinates(series, network, reference, found.positions, frame)
-    own = {f"input_point_extra_{number}": title for number, title in enumerate(network.points.extra)}
-    stored, layout = stored_epochs(timeline)
+    series = reference.series
+    settings = timeline.settings
+    network = series.epochs[0].network._replace(points=_union_of_points(series))
+    coordinates, bound = _coordinate_variables(reference, network, frame)
+    frame_names, mapping = frame_attributes(network, bound, bound.name)
+    extra_columns = {f"input_point_extra_{number}": title for number, title in enumerate(network.points.extra)}
+    stored, layout = epoch_input_variables(timeline.networks)
     variables = {
-        "epoch": timeline.labels,
-        "point": ("point", series.ids),
+        "epoch": labels_along("epoch", timeline.labels),
+        "point": labels_along("point", series.ids),
         **coordinates,
-        **found.variables,
-        **alarm_variables(series, settings.alarm, found.variables),
-        **_stability(reference),
-        **GlobalTest.of(settings, found.chi_square, found.dof).variables(),
-        "variance_scale": described((), found.levels.factor, "what the cofactors are multiplied by"),
+        **mapping,
+        **displacements.variables(settings),
+        **_stability_variables(reference),
+        **displacements.global_test.variables(),
+        "variance_scale": described((), displacements.criteria.variance_factor, "what the cofactors are multiplied by"),
         "years": described("epoch", timeline.years, "time since the first epoch, in years of 365.25 days"),
         "epoch_file": described("epoch", np.array(timeline.files, dtype=object), "the file that was given"),
-        **epoch_variables(series, settings.confidence),
-        **suspect_variables(series),
-        **line_variables(series),
-        **{key: ("point", texts(network.points.extra[title]), {"long_name": title}) for key, title in own.items()},
-        **_kinds_of_height(network.points),
+        **_epoch_variables(series, settings.confidence),
+        **_suspect_variables(series),
+        **_line_variables(series),
+        **_point_input_variables(network.points, extra_columns),
         **stored,
-        "neu": list(NEU),
-        "neu2": list(NEU),
+        **{name: labels_along(name, NEU) for name in ("neu", "neu2")},
     }
-    notes = _notes(timeline, reference)
-    for note in notes:
-        warnings.warn(note, Geo3dWarning, stacklevel=4)
-    read = _by_epoch(series, [epoch.network.warnings for epoch in series.epochs])
-    record: dict[str, Any] = {"settings": settings.given, "axes": network.site.axes, "columns": {"point": own}}
+    of_epochs = _merge_findings(series, [epoch.findings for epoch in series.epochs])
+    findings = [*timeline.findings, *of_epochs, *reference.findings]
+    warn(findings, stacklevel=5)
+    of_reading = _merge_findings(series, [epoch.network.warnings for epoch in series.epochs])
+    record: dict[str, Any] = {
+        "settings": settings.given,
+        "axes": network.site.axes,
+        "columns": {"point": extra_columns},
+    }
     record |= {"count": [len(series.ids), 0], "epochs": len(series), "stored": layout}
     attributes = {
         "title": settings.title,
@@ -77,120 +79,207 @@ def labelled(timeline: Timeline, reference: Reference, found: Displacements, fra
         "result_type": "deformation",
         "angle_unit": settings.angle_unit or "dms",
         "confidence": settings.confidence,
-        "datum": _datum(reference),
-        "method": listing(dict.fromkeys(epoch.method for epoch in series.epochs)),
-        "warnings": json.dumps(read + notes, ensure_ascii=False),
-        **named,
+        "datum": _datum_in_words(reference),
+        "method": listing(dict.fromkeys(epoch.solution.method for epoch in series.epochs)),
+        "warnings": json.dumps([finding.text for finding in of_reading + findings], ensure_ascii=False),
+        **frame_names,
         "format_version": FORMAT_VERSION,
         "input": json.dumps(record, ensure_ascii=False),
     }
-    result = xr.Dataset({name: plain_variable(name, item) for name, item in variables.items()}, attrs=attributes)
+    result = xr.Dataset(owned(variables), attrs=attributes)
     result.attrs["verdict"] = "\n".join(statement.text for statement in deformation_verdict(Movements(result)))
     return with_mapping(result)
 
 
-def _points(series: Series) -> Points:
-    """Give each point as its first epoch's table has it."""
-    every = Points.join([epoch.network.points for epoch in series.epochs])
-    starts = np.cumsum([0, *(len(rows) for rows in series.rows)])
-    places = series.spread([start + np.arange(len(rows)) for start, rows in zip(starts, series.rows, strict=False)])
-    return every.take(series.at_home(places))
+def _merge_findings(series: Series, by_epoch: Sequence[Iterable[str | Finding]]) -> list[Finding]:
+    """Put the epoch before each of its findings, with its points as the result has them; give a shared one once."""
+    findings: dict[str, Finding] = {}
+    labels: dict[str, list[str]] = {}
+    for epoch, rows, own in zip(series.epochs, series.rows, by_epoch, strict=True):
+        for text, finding in {str(item): as_finding(item, "warning") for item in own}.items():
+            points = rows[list(finding.points)]
+            findings.setdefault(text, replace(finding, rows=(), points=points[points >= 0]))
+            labels.setdefault(text, []).append(epoch.label)
+    return [
+        findings[text].within("every epoch" if len(epochs) == len(series) else f"epoch {listing(epochs, 4)}")
+        for text, epochs in labels.items()
+    ]
 
 
-def _kinds_of_height(points: Points) -> dict[str, Any]:
-    """Give the columns of the input by which the outputs tell which kind of height means what it says."""
-    filled = {"orthometric": points.orthometric.any(), "geoid": np.isfinite(points.geoid).any()}
-    return {f"input_point_{name}": ("point", getattr(points, name)) for name in filled if filled[name]}
-
-
-def _coordinates(
-    series: Series, network: Network, reference: Reference, positions: Array, frame: Any
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Give the coordinates by epoch and point, and the attributes that name their frame."""
-    fits = [epoch.fit for epoch in series.epochs]
-    xyz = series.xyz + np.einsum("enij,eni->enj", series.horizon, positions - series.offsets)
-    geoid = series.spread([fit.at.state.geoid for fit in fits])
-    names = ("has_position", "has_height", "has_geoid", "orthometric")
-    marks = {name: series.spread([getattr(fit.model.roles, name) for fit in fits]) for name in names}
-    stable = np.isin(np.arange(len(series.ids)), reference.joint.stable if reference.joint else [])
-    # A stable point is one point, to the last digit. An absent one needs some place, which is then blanked.
-    same = ~series.present | (stable & (series.has == series.at_home(series.has)).all(axis=2))
-    xyz = np.where(same[..., None], series.at_home(xyz), xyz)
-    geoid = np.where(same, series.at_home(geoid), geoid)
-    chosen = chosen_frame(series.epochs[0].network, frame)
-    bound = bound_frame(network, chosen, series.at_home(xyz), series.at_home(marks["has_position"]))
-    parts = []
-    for number, present in enumerate(series.present):
-        known = {name: mark[number] & present for name, mark in marks.items()}
-        places = Places(xyz[number], geoid[number], free=series.has[number], **known)
-        parts.append(coordinate_variables(network, bound, places, np.zeros((len(present), 3, 3))))
-    variables: dict[str, Any] = {"axis": parts[0]["axis"]}
-    for name, item in {name: item for part in parts for name, item in part.items() if item[0] == "point"}.items():
-        columns = [part[name][1] if name in part else np.full(len(series.ids), np.nan) for part in parts]
-        variables[name] = (BOTH, np.array(columns), item[2])
-    attributes, mapping = frame_attributes(network, bound, bound.name)
-    return variables | mapping, attributes
-
-
-def _stability(reference: Reference) -> dict[str, Any]:
-    """Give the stable set with its tests, and the other congruent sets."""
-    series, found, best = reference.series, reference.found, reference.found.best
-    every, blank = np.arange(len(series.ids)), np.full(len(series.ids), np.nan)
-    values, limits = (best.member_tests[0], best.point_levels.limit(best.member_tests[1])) if best else (blank, blank)
-    if best is None:
-        outcome = "none"
-    elif not best.dof:
-        outcome = "untested"
-    elif reference.named:
-        outcome = "confirmed" if best.passes else "refuted"
-    else:
-        outcome = "ambiguous" if found.rivals else "found"
-    others = np.array([np.isin(every, points) for points in found.rivals + found.blocks], dtype=bool)
-    tested, marked = best and best.dof, np.isin(every, reference.candidates)
-    if reference.named:
-        marked |= series.spread([epoch.candidates for epoch in series.epochs]).any(axis=0) & series.repeated
-    return {
-        "held": described("point", series.held.sum(axis=0).max(axis=1) > 1, "held as given, and so not tested"),
-        "stable": described("point", np.isin(every, best.stable if best else []), "one point in all epochs"),
-        "candidate": described("point", marked, "a candidate for reference"),
-        "stable_test": described("point", values if tested else blank, "test that a stable point stood still"),
-        "critical_stable_test": described("point", limits if tested else blank, "largest such test that passes"),
-        "stability": described((), outcome, "found, ambiguous, none, confirmed, refuted or untested"),
-        "congruence_test": described(
-            (), best.value if best and tested else np.nan, "test of the stable set as a whole"
-        ),
-        "critical_congruence_test": described((), best.limit if best else np.nan, "largest such test that passes"),
-        "congruence_dof": described((), best.dof if best else 0, "its degrees of freedom"),
-        "exhaustive": described((), found.exhaustive, "every set of candidates at least as large was tried"),
-        "other_points": described(("other", "point"), others.reshape(-1, len(every)), "another congruent set"),
-        "other_rivals": described("other", np.arange(len(others)) < len(found.rivals), "it fits about as well"),
-    }
-
-
-def _datum(reference: Reference) -> str:
-    if reference.joint is None:
-        free = any(motions.shape[2] for motions in reference.series.motions)
-        return "the candidates' mean position" if free else "the coordinates as they were given or observed"
+def _datum_in_words(reference: Reference) -> str:
+    if reference.sets.best is None and reference.series.defects.any():
+        return "the candidates' mean position"
     if reference.series.joint_motions.shape[2]:
         return "inner constraints on the stable points"
     return "the coordinates as they were given or observed"
 
 
-def _notes(timeline: Timeline, reference: Reference) -> list[str]:
-    series, best = reference.series, reference.found.best
-    notes = [*timeline.notes, *_by_epoch(series, [epoch.notes for epoch in series.epochs]), *reference.notes]
-    if reference.named and best and not best.passes:
-        notes.append("the points named under stable are not congruent; name others, or leave the setting out")
-    return notes
+def _union_of_points(series: Series) -> Points:
+    """Give each point as its first epoch's table has it."""
+    every = Points.join([epoch.network.points for epoch in series.epochs])
+    places = np.split(np.arange(len(every)), np.cumsum([len(rows) for rows in series.rows[:-1]]))
+    return every.take(series.in_first_epoch(series.stack(places)))
 
 
-def _by_epoch(series: Series, notes: list[Any]) -> list[str]:
-    """Put the epoch before each of its notes, and give a note that several share only once."""
-    labels: dict[str, list[str]] = {}
-    for epoch, own in zip(series.epochs, notes, strict=True):
-        for note in dict.fromkeys(own):
-            labels.setdefault(note, []).append(epoch.label)
-    return [
-        f"{'every epoch' if len(where) == len(series) else 'epoch ' + listing(where, 4)}: {note}"
-        for note, where in labels.items()
-    ]
+def _point_input_variables(points: Points, extra_columns: dict[str, str]) -> Variables:
+    """Give the user's own columns, and those by which the outputs tell which kind of height means what it says."""
+    variables = {name: described("point", texts(points.extra[title]), title) for name, title in extra_columns.items()}
+    if points.orthometric.any():
+        variables["input_point_orthometric"] = Variable("point", points.orthometric, {})
+    if np.isfinite(points.geoid).any():
+        variables["input_point_geoid"] = Variable("point", points.geoid, {})
+    return variables
+
+
+def _coordinate_variables(reference: Reference, network: Network, frame: FrameLike) -> tuple[Variables, Frame]:
+    """Give the coordinates by epoch and point, and their frame."""
+    series = reference.series
+    fits = [epoch.fit for epoch in series.epochs]
+    xyz = series.xyz + np.einsum("enij,eni->enj", series.horizon, reference.adjustment.positions - series.offsets)
+    geoid = series.stack([fit.at.state.geoid for fit in fits])
+    names = ("has_position", "has_height", "has_geoid", "orthometric")
+    roles = {name: series.stack([getattr(fit.model.roles, name) for fit in fits]) & series.present for name in names}
+    # A stable point is one point, to the last digit. An absent one needs some place, which is then blanked.
+    same_axes = (series.has == series.in_first_epoch(series.has)).all(axis=2)
+    as_first = ~series.present | (series.mask(reference.adjustment.stable) & same_axes)
+    xyz = np.where(as_first[..., None], series.in_first_epoch(xyz), xyz)
+    geoid = np.where(as_first, series.in_first_epoch(geoid), geoid)
+    chosen = chosen_frame(series.epochs[0].network, frame)
+    bound = bound_frame(network, chosen, series.in_first_epoch(xyz), series.in_first_epoch(roles["has_position"]))
+    variables: Variables = {"axis": labels_along("axis", bound.axes)}
+    for number, has in enumerate(series.has):
+        places = Places(xyz[number], geoid[number], free=has, **{name: roles[name][number] for name in names})
+        for name, variable in coordinate_variables(network, bound, places, np.zeros((len(has), 3, 3))).items():
+            if variable.dims == "point":
+                if name not in variables:
+                    variables[name] = Variable(EPOCH_POINT, np.full(series.present.shape, np.nan), variable.attrs)
+                variables[name].values[number] = variable.values
+    return variables, bound
+
+
+def _stability(reference: Reference) -> str:
+    test = reference.sets.best
+    if test is None:
+        return "none"
+    if not test.dof:
+        return "untested"
+    if reference.is_assumed:
+        return "confirmed" if test.is_congruent else "refuted"
+    return "ambiguous" if reference.sets.rivals else "found"
+
+
+def _stability_variables(reference: Reference) -> Variables:
+    """Give the stable set with its tests, and the other congruent sets."""
+    series = reference.series
+    sets = reference.sets
+    test = sets.best if sets.best and sets.best.dof else None
+    blank = np.full(len(series.ids), np.nan)
+    of_points = test.point_tests.statistic if test else blank
+    critical = test.point_criteria.critical_value(test.point_tests.dof) if test else blank
+    others = np.array([series.mask(points) for points in sets.rivals + sets.rigid_blocks], dtype=bool)
+    is_candidate = series.mask(reference.candidates) | (series.marked & series.repeated)
+    largest = "largest such test that passes"
+    return {
+        "held": described("point", (series.held.sum(axis=0) > 1).any(axis=1), "held as given, and so not tested"),
+        "stable": described("point", series.mask(reference.adjustment.stable), "one point in all epochs"),
+        "candidate": described("point", is_candidate, "a candidate for reference"),
+        "stable_test": described("point", of_points, "test that a stable point stood still"),
+        "critical_stable_test": described("point", critical, largest),
+        "stability": described((), _stability(reference), "found, ambiguous, none, confirmed, refuted or untested"),
+        "congruence_test": described((), test.statistic if test else np.nan, "test of the stable set as a whole"),
+        "critical_congruence_test": described((), test.critical_value if test else np.nan, largest),
+        "congruence_dof": described((), test.dof if test else 0, "its degrees of freedom"),
+        "exhaustive": described((), sets.exhaustive, "every set of candidates at least as large was tried"),
+        "other_points": described(("other", "point"), others.reshape(-1, len(series.ids)), "another congruent set"),
+        "other_rivals": described("other", np.arange(len(others)) < len(sets.rivals), "it fits about as well"),
+    }
+
+
+def _epoch_variables(series: Series, confidence: float) -> Variables:
+    """Give the figures of the epochs as they were adjusted alone, and the test that their variance factors agree."""
+    overall = [epoch.solution.global_test for epoch in series.epochs]
+    dof = np.array([test.dof for test in overall])
+    factors = np.array([test.variance_factor for test in overall])
+    verdicts = np.array([test.verdict for test in overall], dtype=object)
+    p_value = equal_variances_p_value(np.array([test.chi_square for test in overall]), dof)
+    observations, outliers, rejected, largest_w = map(np.array, zip(*map(_outlier_figures, series.epochs), strict=True))
+    unchecked = series.stack([_unchecked_points(epoch) for epoch in series.epochs])
+    meaning = "a blunder in an observation of the point would not show, and would pass for a movement"
+    return {
+        "epoch_observations": described("epoch", observations, "number of observations"),
+        "epoch_dof": described("epoch", dof, "degrees of freedom of the epoch alone"),
+        "epoch_variance_factor": described("epoch", factors, "variance factor of it alone"),
+        "epoch_global_test": described("epoch", verdicts, "passed, too large, too small or none"),
+        "epoch_outliers": described("epoch", outliers, "outliers left in the fit"),
+        "epoch_rejected": described("epoch", rejected, "observations left out by data snooping"),
+        "epoch_largest_w": described("epoch", largest_w, "largest |w| of the observations in the fit"),
+        "critical_w": overall[-1].variables()["critical_w"],
+        "variance_agreement": described((), p_value, "chance that the variance factors would differ as much"),
+        "variances_agree": described((), not p_value < 1 - confidence, "the epochs' variance factors do not differ"),
+        "unchecked": described(EPOCH_POINT, unchecked, meaning),
+    }
+
+
+def _outlier_figures(epoch: Epoch) -> tuple[int, int, int, float]:
+    """Count the observations, the outliers among those that are kept, and the rejected ones; give the largest |w|."""
+    tests = epoch.solution.tests
+    kept = ~epoch.solution.fit.rejected
+    largest_w = np.fmax.reduce(np.abs(tests.w[kept]), initial=np.nan)
+    return len(kept), int(np.sum(tests.outlier & kept)), int(np.sum(~kept)), largest_w
+
+
+def _unchecked_points(epoch: Epoch) -> Array:
+    observations = epoch.network.observations
+    rows = epoch.solution.tests.unchecked & ~epoch.solution.fit.rejected & ~observations.exact
+    is_target = np.isin(np.arange(len(epoch.network.points)), observations.target[rows])
+    return is_target & (not epoch.free_network.is_coordinate_list)
+
+
+def _suspect_variables(series: Series) -> Variables:
+    """Give the outliers and rejected observations of all epochs, their likely causes, and the variance components."""
+    suspects = []
+    causes = []
+    components = []
+    for epoch in series.epochs:
+        observations = epoch.network.observations
+        ids = np.append(epoch.network.points.ids, "")
+        tests = epoch.solution.tests
+        rejected = epoch.solution.fit.rejected
+        rows = np.flatnonzero(tests.outlier | rejected)
+        for row in rows[np.argsort(-np.abs(tests.w[rows]), kind="stable")][:_MAX_SUSPECTS]:
+            ends = ids[[observations.station[row], observations.target[row]]]
+            words = (epoch.label, observations.describe(row, ids), observations.kind[row], *ends)
+            suspects.append((*words, tests.w[row], tests.blunder[row], rejected[row]))
+        for annex in epoch.solution.annexes:
+            variables = annex.variables()
+            if "cause_text" in variables:
+                causes += [(epoch.label, text) for text in variables["cause_text"].values]
+            if "group_factor" in variables:
+                columns = [variables[name].values for name in ("group", "group_factor", "group_factor_sd")]
+                components += [(epoch.label, *row) for row in zip(*columns, strict=True)]
+    text_columns: dict[str, type] = dict.fromkeys(("epoch", "text", "kind", "station", "target"), object)
+    return {
+        **_table_variables("suspect", suspects, text_columns | {"w": float, "blunder": float, "rejected": bool}),
+        **_table_variables("cause", causes, {"epoch": object, "text": object}),
+        **_table_variables(
+            "component", components, {"epoch": object, "group": object, "factor": float, "factor_sd": float}
+        ),
+    }
+
+
+def _table_variables(dimension: str, rows: Sequence[tuple[object, ...]], dtypes: dict[str, type]) -> Variables:
+    return {
+        f"{dimension}_{name}": Variable(dimension, np.array([row[k] for row in rows], dtype=dtype), {})
+        for k, (name, dtype) in enumerate(dtypes.items())
+    }
+
+
+def _line_variables(series: Series) -> Variables:
+    """Give the pairs of points that were observed in any epoch."""
+    lines = np.vstack([rows[epoch.fit.model.lines] for epoch, rows in zip(series.epochs, series.rows, strict=True)])
+    lines = np.sort(lines[(lines >= 0).all(axis=1)], axis=1)
+    first, second = np.divmod(np.unique(lines[:, 0] * len(series.ids) + lines[:, 1]), len(series.ids))
+    return {
+        "line_from": described("line", series.ids[first], "first point of an observed line"),
+        "line_to": described("line", series.ids[second], "second point"),
+    }

@@ -1,164 +1,216 @@
-"""How far each point moved and how fast, how well that is known, and what would have been found."""
+"""How far each point moved and how fast, how well that is known, what would have been found, and what raises alarm."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._progress import stage
-from ..._types import Array
-from ..._variables import described
-from ...adjustment import ellipses
-from ...network import Settings
-from ._apart import Apart
-from ._congruence import Changes, Congruence
-from ._levels import Levels
-from ._reference import Reference
+from ..._types import Array, Frozen
+from ..._variables import NEU, Variables, described
+from ...adjustment import GlobalTest, ellipses
+from ...errors import InputError
+from ...frames import FrameLike
+from ...network import Alarm, Network, Settings
+from ._congruence import MIN_TESTED_WEIGHT, CongruenceTest, Criteria, differences, pooled_test, quadratic_form
+from ._control import release_control
+from ._epoch import plan_epoch
+from ._joint import Histories, diagonal_blocks
+from ._reference import Reference, assume_reference
+from ._series import Series
 
-NEU = ("north", "east", "up")
-BOTH = ("epoch", "point")
-_BLIND = 1e-7
-"""A stable point whose weight in one direction is a smaller share of its stiffness could move that way unseen."""
-
-
-@dataclass(frozen=True)
-class Displacements:
-    """The joint adjustment's positions, as offsets (epochs, points, 3), its χ² and dof, and the result's variables."""
-
-    positions: Array
-    chi_square: float
-    dof: int
-    levels: Levels
-    variables: dict[str, Any]
+EPOCH_POINT = ("epoch", "point")
 
 
-@stage("displacements")
-def displacements(reference: Reference, years: Array, settings: Settings) -> Displacements:
-    """Give the figures of the joint adjustment. `years` are the times of the epochs, or NaN."""
-    series, congruence = reference.series, reference.found.best
-    adjustment = reference.joint or Apart(series, reference.candidates)
-    chi_square = sum(epoch["chi_square"] for epoch in series.epochs) + adjustment.misfit
-    dof = sum(epoch["dof"] for epoch in series.epochs) + (congruence.dof if congruence else 0)
-    levels, each = Levels.of(settings, chi_square, dof), np.arange(len(series))
-    free = np.setdiff1d(np.arange(len(series.ids)), adjustment.stable)
-    values, cofactors = np.zeros(series.has.shape), np.zeros((*series.has.shape, 3))
-    live = series.has & (series.has.cumsum(axis=0) > 1)
-    trends = np.zeros((len(series.ids), 8))
-    for block in adjustment.blocks(free):
-        changes, shape = Changes.of(series, block), (len(block.points), len(series), 3)
-        values[:, block.points] = changes.values.reshape(shape).transpose(1, 0, 2)
-        cofactors[:, block.points] = changes.cofactors.reshape(*shape, *shape[1:])[:, each, :, each]
-        if not np.isnan(years).any():
-            trends[block.points] = _trends(changes, years[:, None, None] - years[series.has[:, block.points].argmax(0)])
-    tested = live & np.isin(np.arange(len(series.ids)), free)[:, None]
-    covariance = levels.factor * cofactors * tested[..., None] * tested[:, :, None]
-    least = least_detectable(covariance, tested, levels)
-    if congruence:
-        least[:, congruence.stable] = _least_of_stable(congruence, live)
-    variables = {
-        **_displacement_variables(values, covariance, series.has),
-        **_test_variables(values, covariance, tested, series.has, levels, settings.confidence),
-        **detectable(BOTH, least),
-        **_velocity_variables(trends, np.asarray(live.any(axis=0)) & ~np.isnan(years).any(), levels),
-    }
-    return Displacements(adjustment.positions, chi_square, dof, levels, variables)
+class Velocities(NamedTuple):
+    """Each point's steady motion and its cofactors, both (n, 3); what it leaves of dᵀ·Q_d⁻¹·d, and the dof of that."""
+
+    values: Array
+    cofactors: Array
+    misfit: Array
+    dof: Array
+
+    @staticmethod
+    def of(displacements: Histories, exists: Array, elapsed: Array) -> "Velocities":
+        """Fit d = v·Δt by generalised least squares. `elapsed` is Δt for each epoch, point and axis."""
+        design = (elapsed.swapaxes(0, 1)[..., None] * np.eye(3)).reshape(*exists.shape, 3) * exists[..., None]
+        augmented = np.concatenate([design, displacements.values[..., None]], axis=2)
+        normal = augmented.mT @ np.linalg.solve(displacements.cofactors, augmented)
+        estimable = np.asarray(design.any(axis=1))
+        cofactors = np.linalg.inv(normal[:, :3, :3] + ~estimable[..., None] * np.eye(3))
+        values = np.einsum("nij,nj->ni", cofactors, normal[:, :3, 3])
+        misfit = normal[:, 3, 3] - np.sum(values * normal[:, :3, 3], axis=1)
+        return Velocities(values, cofactors.diagonal(0, 1, 2), misfit, exists.sum(axis=1) - estimable.sum(axis=1))
+
+    def variables(self, criteria: Criteria) -> Variables:
+        sd = np.sqrt(criteria.variance_factor * self.cofactors)
+        variables = {}
+        for k, name in enumerate(NEU):
+            variables[f"velocity_{name}"] = described("point", self.values[:, k], f"velocity {name}", "m year-1")
+            variables[f"sd_velocity_{name}"] = described("point", sd[:, k], "its standard deviation", "m year-1")
+        uneven = self.misfit / criteria.variance_factor > criteria.critical_value(self.dof)
+        return variables | {"uneven": described("point", uneven, "one velocity does not fit the displacements")}
 
 
-def _displacement_variables(values: Array, covariance: Array, has: Array) -> dict[str, Any]:
-    values, covariance = np.where(has, values, np.nan), np.where(has[..., None] & has[:, :, None], covariance, np.nan)
-    found, sd = {}, np.sqrt(np.maximum(covariance.diagonal(0, 2, 3), 0))
-    for k, name in enumerate(NEU):
-        found[f"displacement_{name}"] = described(BOTH, values[..., k], f"{name} from the point's first epoch", "m")
-        found[f"sd_displacement_{name}"] = described(BOTH, sd[..., k], "its standard deviation", "m")
-    length = np.where(has.any(axis=2), np.sqrt(np.nansum(values**2, axis=2)), np.nan)
-    return found | {
-        "displacement": described(BOTH, length, "length of the displacement", "m"),
-        "displacement_horizontal": described(BOTH, np.hypot(values[..., 0], values[..., 1]), "its length in plan", "m"),
-        "displacement_covariance": described((*BOTH, "neu", "neu2"), covariance, "its covariance", "m2"),
-    }
+@dataclass(frozen=True, eq=False)
+class Displacements(Frozen):
+    """From each point's first epoch, in north, east and up, by epoch and point. A stable point's are zero.
+
+    `tested` marks those that have a `covariance`. `detectable` is for any direction, any horizontal one, and up.
+    """
+
+    series: Series
+    global_test: GlobalTest
+    criteria: Criteria
+    values: Array
+    covariance: Array
+    tested: Array
+    detectable: Array
+    velocities: Velocities
+
+    @staticmethod
+    @stage("displacements")
+    def of(reference: Reference, years: Array, settings: Settings) -> "Displacements":
+        """Take them from the adjustment on a reference. `years` are the times of the epochs, or NaN."""
+        series = reference.series
+        adjustment = reference.adjustment
+        congruence = reference.sets.best
+        global_test = pooled_test(series, settings, adjustment.misfit, congruence.dof if congruence else 0)
+        criteria = Criteria.of(settings, global_test)
+        count = len(series.ids)
+        is_free = ~series.mask(adjustment.stable)
+        is_dated = not np.isnan(years).any()
+        values = np.zeros(series.has.shape)
+        cofactors = np.zeros((*series.has.shape, 3))
+        velocities = Velocities(np.zeros((count, 3)), np.zeros((count, 3)), np.zeros(count), np.zeros(count, dtype=int))
+        for positions in adjustment.position_histories(np.flatnonzero(is_free)):
+            points = positions.points
+            displacements, exists = differences(series, positions)
+            values[:, points] = displacements.values.reshape(len(points), -1, 3).swapaxes(0, 1)
+            cofactors[:, points] = diagonal_blocks(displacements.cofactors)
+            if is_dated:
+                elapsed = years[:, None, None] - years[series.has[:, points].argmax(axis=0)]
+                for whole, part in zip(velocities, Velocities.of(displacements, exists, elapsed), strict=True):
+                    whole[points] = part
+        remeasured = series.has & (series.has.cumsum(axis=0) > 1)
+        no_velocity = ~(remeasured.any(axis=0) & is_dated)
+        velocities.values[no_velocity] = np.nan
+        velocities.cofactors[no_velocity] = np.nan
+        tested = remeasured & is_free[:, None]
+        covariance = criteria.variance_factor * cofactors * tested[..., None] * tested[:, :, None]
+        # The minimal detectable displacement is √(λ₀ / p), with the weight p of its weakest direction.
+        weights = _least_weights(np.linalg.inv(covariance + ~tested[..., None] * np.eye(3)), tested)
+        detectable = np.sqrt(criteria.noncentrality(tested.sum(axis=2))[..., None] / weights)
+        if congruence:
+            detectable[:, congruence.stable] = _detectable_at_stable_points(congruence, remeasured)
+        return Displacements(series, global_test, criteria, values, covariance, tested, detectable, velocities)
+
+    def variables(self, settings: Settings) -> Variables:
+        """Give the displacements, their tests, the velocities and the alarms."""
+        has = self.series.has
+        values = np.where(has, self.values, np.nan)
+        covariance = np.where(has[..., None] & has[:, :, None], self.covariance, np.nan)
+        sd = np.sqrt(np.maximum(covariance.diagonal(0, 2, 3), 0))
+        length = np.where(self.series.present, np.sqrt(np.nansum(values**2, axis=2)), np.nan)
+        horizontal = np.hypot(values[..., 0], values[..., 1])
+        variables = {}
+        for k, name in enumerate(NEU):
+            meaning = f"{name} from the point's first epoch"
+            variables[f"displacement_{name}"] = described(EPOCH_POINT, values[..., k], meaning, "m")
+            variables[f"sd_displacement_{name}"] = described(EPOCH_POINT, sd[..., k], "its standard deviation", "m")
+        sizes = {"total": length, "horizontal": horizontal, "up": np.abs(values[..., 2])}
+        return variables | {
+            "displacement": described(EPOCH_POINT, length, "length of the displacement", "m"),
+            "displacement_horizontal": described(EPOCH_POINT, horizontal, "its length in plan", "m"),
+            "displacement_covariance": described((*EPOCH_POINT, "neu", "neu2"), covariance, "its covariance", "m2"),
+            **self._test_variables(sd[..., 2], settings.confidence),
+            **_label_detectable(EPOCH_POINT, self.detectable),
+            **self.velocities.variables(self.criteria),
+            **_alarm_variables(self.series, settings.alarm, sizes, self.velocities.values),
+        }
+
+    def _test_variables(self, sd_up: Array, confidence: float) -> Variables:
+        ranks = self.tested.sum(axis=2)
+        regular = self.covariance + ~self.tested[..., None] * np.eye(3)
+        statistic = np.where(ranks > 0, quadratic_form(self.values, regular), np.nan)
+        critical = self.criteria.critical_value(ranks)
+        major, minor, azimuth = np.where(self.series.has[..., 0], ellipses(self.covariance), np.nan)
+        k_1d, k_2d = np.sqrt(self.criteria.critical_value([1, 2], 1 - confidence))
+        along = EPOCH_POINT
+        return {
+            "test": described(along, statistic, "test of the displacement d with the covariance C: dᵀC⁻¹d"),
+            "critical_test": described(along, critical, "largest test that is no movement"),
+            "moved": described(along, statistic > critical, "the displacement is significant"),
+            "confidence_major": described(along, k_2d * major, "semi-major axis of the confidence ellipse", "m"),
+            "confidence_minor": described(along, k_2d * minor, "semi-minor axis of the confidence ellipse", "m"),
+            "confidence_azimuth": described(along, azimuth, "azimuth of the major axis", "degree"),
+            "confidence_up": described(along, k_1d * sd_up, "half the confidence interval of the displacement up", "m"),
+            "confidence_factor": described((), k_1d, "what turns a standard deviation into half a confidence interval"),
+        }
 
 
-def _test_variables(
-    values: Array, covariance: Array, tested: Array, has: Array, levels: Levels, confidence: float
-) -> dict[str, Any]:
-    ranks = tested.sum(axis=2)
-    weighted = np.linalg.solve(covariance + ~tested[..., None] * np.eye(3), values[..., None])[..., 0]
-    test, limit = np.where(ranks > 0, np.sum(values * weighted, axis=2), np.nan), levels.limit(ranks)
-    major, minor, azimuth = (np.where(has[..., 0], part, np.nan) for part in ellipses(covariance))
-    line, plane = np.sqrt(levels.limit([1, 2], 1 - confidence))
-    up = np.where(has[..., 2], line * np.sqrt(np.maximum(covariance[..., 2, 2], 0)), np.nan)
-    return {
-        "test": described(BOTH, test, "test of the displacement d with the covariance C: dᵀC⁻¹d"),
-        "critical_test": described(BOTH, limit, "largest test that is no movement"),
-        "moved": described(BOTH, test > limit, "the displacement is significant"),
-        "confidence_major": described(BOTH, plane * major, "semi-major axis of the confidence ellipse", "m"),
-        "confidence_minor": described(BOTH, plane * minor, "semi-minor axis of the confidence ellipse", "m"),
-        "confidence_azimuth": described(BOTH, azimuth, "azimuth of the major axis", "degree"),
-        "confidence_up": described(BOTH, up, "half the confidence interval of the displacement up", "m"),
-        "confidence_factor": described((), line, "what turns a standard deviation into half a confidence interval"),
-    }
-
-
-def least_detectable(covariance: Array, tested: Array, levels: Levels) -> Array:
-    """Give the least displacement that the test finds with the power, whichever way it goes: in any direction, in
-    the horizontal ones, and up, along a last axis. `tested` marks the axes that have a `covariance`."""
-    weights = np.linalg.inv(covariance + ~tested[..., None] * np.eye(3))
-    return np.asarray(np.sqrt(levels.noncentrality(tested.sum(axis=-1))[..., None] / _weakest(weights, tested)))
-
-
-def _weakest(weights: Array, tested: Array) -> Array:
-    """Give the least weight in any tested direction, in any horizontal one, and up; NaN where there is none."""
-    idle = ~tested[..., None] * np.eye(3) * (1 + weights.trace(axis1=-2, axis2=-1))[..., None, None]
-    weights = weights * tested[..., None] * tested[..., None, :] + idle
+def _least_weights(weights: Array, tested: Array) -> Array:
+    """Give the least eigenvalue of weight matrices over the `tested` axes: all, the horizontal ones, and up; or NaN."""
+    heavier = 1 + weights.trace(axis1=-2, axis2=-1)[..., None, None]
+    weights = weights * tested[..., None] * tested[..., None, :] + ~tested[..., None] * np.eye(3) * heavier
     least = [np.linalg.eigvalsh(weights)[..., 0], np.linalg.eigvalsh(weights[..., :2, :2])[..., 0], weights[..., 2, 2]]
     known = np.stack([tested.any(axis=-1), tested[..., 0], tested[..., 2]], axis=-1)
     return np.where(known, np.stack(least, axis=-1), np.nan)
 
 
-def _least_of_stable(congruence: Congruence, live: Array) -> Array:
+def _detectable_at_stable_points(test: CongruenceTest, remeasured: Array) -> Array:
     """Give the least step in one epoch that would have cost each stable point its place; infinite if none would."""
-    stable, levels = congruence.stable, congruence.point_levels
-    _, ranks, weights = congruence.member_tests
-    weakest = _weakest(weights[:, stable], live[:, stable])
-    blind = (weakest < _BLIND * congruence.series.stiffness[:, stable].min(axis=2, keepdims=True)) | (
-        ~np.isnan(weakest)
-        & ((ranks[stable] == 0) | (congruence.series.held[:, stable].sum(axis=0) > 1).any(1))[:, None]
-    )
-    squares = levels.factor * levels.noncentrality(ranks[stable])[:, None] / np.where(blind, 1, weakest)
-    return np.where(blind, np.inf, np.sqrt(np.abs(squares)))
+    stable = test.stable
+    dof = test.point_tests.dof[stable]
+    weights = _least_weights(test.point_tests.weights[:, stable], remeasured[:, stable])
+    untested = (dof == 0) | (test.series.held[:, stable].sum(axis=0) > 1).any(axis=1)
+    undetectable = weights < MIN_TESTED_WEIGHT * test.series.normal_diagonal[:, stable].min(axis=2, keepdims=True)
+    undetectable |= ~np.isnan(weights) & untested[:, None]
+    noncentrality = test.criteria.variance_factor * test.point_criteria.noncentrality(dof)[:, None]
+    return np.where(undetectable, np.inf, np.sqrt(np.abs(noncentrality / np.where(undetectable, 1, weights))))
 
 
-def detectable(dimensions: Any, least: Array) -> dict[str, Any]:
-    """Label what `least_detectable` gives."""
-    ways = {"": "in any direction", "_horizontal": "in any horizontal direction", "_up": "up or down"}
+def _label_detectable(dims: str | tuple[str, ...], detectable: Array) -> Variables:
+    directions = {"": "in any direction", "_horizontal": "in any horizontal direction", "_up": "up or down"}
     return {
-        f"detectable{name}": described(dimensions, least[..., k], f"least displacement that is found, {way}", "m")
-        for k, (name, way) in enumerate(ways.items())
+        f"detectable{suffix}": described(dims, detectable[..., k], f"least displacement that is found, {words}", "m")
+        for k, (suffix, words) in enumerate(directions.items())
     }
 
 
-def _trends(changes: Changes, elapsed: Array) -> Array:
-    """Fit a steady motion to each point's displacements, with their correlations.
-
-    Give its three components, their cofactors, what it leaves of dᵀ·Q⁻¹·d, and the degrees of freedom of that.
-    """
-    design = (elapsed.transpose(1, 0, 2)[..., None] * np.eye(3)).reshape(*changes.live.shape, 3)
-    both = np.concatenate([design * changes.live[..., None], changes.values[..., None]], axis=2)
-    products = both.mT @ np.linalg.solve(changes.cofactors, both)
-    known = np.asarray(both[:, :, :3].any(axis=1))
-    cofactors = np.linalg.inv(products[:, :3, :3] + ~known[..., None] * np.eye(3))
-    velocity = np.einsum("nij,nj->ni", cofactors, products[:, :3, 3])
-    misfit = products[:, 3, 3] - np.sum(velocity * products[:, :3, 3], axis=1)
-    return np.column_stack(
-        [velocity, cofactors.diagonal(0, 1, 2), misfit, changes.live.sum(axis=1) - known.sum(axis=1)]
-    )
+def detectable_variables(plan: Network, frame: FrameLike) -> Variables:
+    """Give the least displacement of each point that a second epoch of a plan would show, if the candidates stay."""
+    settings = plan.settings.updated({"scale": "apriori"})
+    epoch = plan_epoch(release_control([plan])[0], frame)
+    reference = assume_reference([epoch, epoch], settings)
+    detectable = Displacements.of(reference, np.full(2, np.nan), settings).detectable[1]
+    rows = reference.series.index.get_indexer(plan.points.index)
+    variables = _label_detectable("point", np.where(rows[:, None] >= 0, detectable[rows], np.nan))
+    return variables | {"stable": described("point", np.isin(rows, reference.candidates), "taken to stand still")}
 
 
-def _velocity_variables(trends: Array, known: Array, levels: Levels) -> dict[str, Any]:
-    velocity, sd = (np.where(known, part, np.nan) for part in (trends[:, :3], np.sqrt(levels.factor * trends[:, 3:6])))
-    found = {}
-    for k, name in enumerate(NEU):
-        found[f"velocity_{name}"] = described("point", velocity[:, k], f"velocity {name}", "m year-1")
-        found[f"sd_velocity_{name}"] = described("point", sd[:, k], "its standard deviation", "m year-1")
-    uneven = trends[:, 6] / levels.factor > levels.limit(trends[:, 7].astype(int))
-    return found | {"uneven": described("point", uneven, "one velocity does not fit the displacements")}
+def _alarm_variables(series: Series, alarms: Sequence[Alarm], lengths: dict[str, Array], velocity: Array) -> Variables:
+    """Give each point's limits, and where they are exceeded. A later `Alarm` overrides an earlier one."""
+    speed = np.where(np.isnan(velocity).all(axis=1), np.nan, np.sqrt(np.nansum(velocity**2, axis=1)))
+    sizes = lengths | {"velocity": speed}
+    limits = {name: np.full(len(series.ids), np.nan) for name in sizes}
+    for alarm in alarms:
+        points = series.indices_of(alarm.points, "alarm") if alarm.points else slice(None)
+        for name, limit in limits.items():
+            if getattr(alarm, name) is not None:
+                limit[points] = getattr(alarm, name)
+    variables = {}
+    for name, limit in limits.items():
+        if np.isnan(limit).all():
+            continue
+        if np.isnan(sizes[name]).all():
+            remedy = "give each epoch a date, or remove it" if name == "velocity" else "remove it"
+            raise InputError(f"alarm: the epochs give no figure to hold against the limit '{name}'; {remedy}")
+        unit = "m year-1" if name == "velocity" else "m"
+        variables[f"limit_{name}"] = described("point", limit, f"limit for alarm: {name}", unit)
+    exceeded = np.any([lengths[name] > limits[name] for name in lengths], axis=0)
+    return variables | {
+        "alarm": described(EPOCH_POINT, exceeded, "the displacement exceeds a limit"),
+        "velocity_alarm": described("point", speed > limits["velocity"], "the velocity exceeds its limit"),
+    }

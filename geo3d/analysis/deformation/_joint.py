@@ -1,189 +1,353 @@
-"""The joint adjustment, in which a stable point is one point and any other has a position in each epoch.
+"""The joint adjustment by Helmert blocking. A stable point is one point, and any other has a position in each epoch.
 
-Each epoch is reduced to the stable points, the reduced equations are added up and solved, and the other points follow.
-That is the least-squares solution of all observations together, but each epoch keeps its own settings and parameters,
-and the work grows only in step with the number of epochs.
+Each epoch is a block. With N = AᵀA, b = Aᵀv, the junction unknowns s (the stable points) and the epoch's own ones o,
+
+    δ_o = −N_oo⁻¹·(b_o + N_os·δ_s)        R = N_ss − N_so·N_oo⁻¹·N_os
+
+The reduced normal equations R are added up and solved, and back substitution gives the rest. That is the least-squares
+solution of all observations together, but each epoch keeps its own settings and parameters, and the work grows only in
+step with the number of epochs.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.sparse import csgraph
 
 from ..._progress import advance, stage
-from ..._types import Array
-from ...errors import NotSolvableError
-from ...linalg import Cholesky, SelectedInverse, Tree
-from ._reduction import Reduction
+from ..._types import Array, Frozen, Sparse
+from ...errors import NotSolvableError, listing
+from ...linalg import Cholesky, SelectedInverse, Tree, available_memory
+from ._epoch import Epoch
 from ._series import Series
 
-_HUB = 400
-"""An unknown that is linked to more stable coordinates stays in the joint equations; eliminated, it would fill them."""
-_DENSE = 1200
-"""Up to this many joint unknowns, a dense inverse is quicker than a selected one."""
-_FULL = 0.25
+_MAX_LINKS = 400
+"""An unknown that is linked to more stable coordinates becomes a junction unknown; eliminated, it would fill R."""
+_MAX_DENSE_UNKNOWNS = 1200
+"""Up to this many junction unknowns, a dense inverse is quicker than a selected one."""
+_MAX_SPARSE_FILL = 0.25
 """So it is for any number, if this share of their pairs is linked, as through a mesh of points that may move."""
-_ROWS = 900
+_COORDINATES_TOGETHER = 900
 """Coordinates, counted in all epochs, whose covariances are formed together: near enough to share their neighbours."""
+_BYTES_PER_ENTRY = 60
+"""For each entry of N_oo⁻¹·N_os, in its dense and sparse forms and their products."""
 
 
-class Block(NamedTuple):
-    """Some points through all epochs: values (points, 3·epochs), epoch by epoch, with their cofactor matrices.
-
-    A free point's values are its positions, as offsets. A stable point's are the pull of each epoch on it, AᵀP·v.
-    """
+class Histories(NamedTuple):
+    """A vector of some points in every epoch: `values` (points, 3·epochs), with a cofactor matrix for each point."""
 
     points: Array
     values: Array
     cofactors: Array
 
     @staticmethod
-    def of(points: Array, values: Array, own: Array, shared: Array) -> "Block":
-        """Add the cofactors within each epoch, `own` (epochs, points, 3, 3), to those that all epochs share."""
-        each = np.arange(len(own))
-        shared.reshape(len(points), len(own), 3, len(own), 3)[:, each, :, each] += own
-        return Block(points, values.transpose(1, 0, 2).reshape(len(points), -1), shared)
+    def of(points: Array, values: Array, within_epochs: Array, across_epochs: Array) -> "Histories":
+        """Take `values` and the cofactors `within_epochs` by epoch and point, and add those that all epochs share."""
+        cofactors = across_epochs.copy()
+        diagonal_blocks(cofactors)[...] += within_epochs
+        return Histories(points, by_point(values), cofactors)
 
 
-def reductions(series: Series, points: Array, hubs: bool = False) -> list[Reduction]:
-    """Reduce each epoch to some points, whose coordinates are the joint unknowns 3·place + axis. Any `hubs` follow."""
-    count, joints, offsets = 3 * len(points), [], []
-    for epoch, columns, positions in zip(series.epochs, series.columns, series.offsets, strict=True):
-        joint, offset = np.full(epoch.normal.shape[0] + 1, -1), np.zeros(epoch.normal.shape[0] + 1)
-        joint[columns[points].ravel()], offset[columns[points]] = np.arange(3 * len(points)), positions[points]
-        joint, offset = joint[:-1], offset[:-1]
-        if hubs and 3 * len(points) > _HUB:
-            wide = np.flatnonzero((joint < 0) & ((epoch.normal != 0) @ (joint >= 0).astype(int) > _HUB))
-            joint[wide], count = count + np.arange(len(wide)), count + len(wide)
-        joints.append(joint)
-        offsets.append(offset)
-    return [Reduction(one, joint, count, u) for one, joint, u in zip(series.epochs, joints, offsets, strict=True)]
+def by_point(values: Array) -> Array:
+    """Turn the shape (epochs, points, 3, ...) into (points, 3·epochs, ...)."""
+    return values.swapaxes(0, 1).reshape(values.shape[1], 3 * len(values), *values.shape[3:])
 
 
-def pinned(series: Series, stable: Array) -> Array:
-    """Give weights that make the equations of some points regular: on pins, and on coordinates that no epoch has."""
-    weights = ~series.has[:, stable].any(axis=0).ravel()
-    weights[series.pins(stable)] = True
-    return np.asarray(weights * series.stiffness[:, stable].sum(axis=0).ravel())
+def diagonal_blocks(matrices: Array) -> Array:
+    """Give a view of the k blocks along the diagonals of n matrices (n, 3k, 3k), shape (k, n, 3, 3)."""
+    count = matrices.shape[1] // 3
+    return np.asarray(np.einsum("nkikj->knij", matrices.reshape(len(matrices), count, 3, count, 3)))
 
 
-class Joint:
-    """The joint adjustment for the `stable` points, given by their indices, which must join the epochs.
+@dataclass(frozen=True, eq=False)
+class HelmertBlock(Frozen):
+    """An epoch as a function of the junction unknowns x.
 
-    `misfit` is what χ² exceeds the sum of the single epochs' by.
+    Its unknowns are corrected by `corrections` + `response`·x, and its χ² grows by `constant` + 2·`gradient`·x +
+    xᵀ·`normal`·x. `factor` is that of N_oo, for the unknowns that are marked as its `own`.
     """
 
-    @stage("joining the epochs")
-    def __init__(self, series: Series, stable: Array) -> None:
-        self.series, self.stable = series, stable
-        self._parts = reductions(series, stable, hubs=True)
-        normal, load = sum(part.normal for part in self._parts), np.sum([part.load for part in self._parts], axis=0)
-        pins, extra = series.pins(stable), pinned(series, stable)
-        solve, self._inverse = self._factored(normal, np.pad(extra, (0, len(load) - len(extra))))
-        solution = solve(-load)
-        self.misfit = max(sum(part.constant for part in self._parts) + float(load @ solution), 0.0)
-        if len(pins):  # From the pins to inner constraints, along the motions that the equations leave open.
-            open_motions = solve((np.arange(len(load))[:, None] == pins) * 1.0)
-            motions = (series.joint_motions * series.has[0, :, :, None])[stable].reshape(-1, len(pins))
-            gap = series.given[stable].ravel() - solution[: len(motions)]
-            solution += open_motions @ np.linalg.solve(motions.T @ open_motions[: len(motions)], motions.T @ gap)
-        self._solution = solution
+    own: Array
+    factor: Cholesky
+    corrections: Array
+    response: Sparse
+    constant: float
+    gradient: Array
+    normal: Sparse
 
-    def _factored(self, normal: Any, extra: Array) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
-        """Give what solves the joint equations, and what gives their inverse among some unknowns."""
-        weak = NotSolvableError("the stable points hardly tie the epochs together; name more of them under stable")
-        if len(extra) <= _DENSE or normal.nnz > _FULL * len(extra) ** 2:
-            try:
-                factor = linalg.cho_factor(normal.toarray() + np.diag(extra))
-            except np.linalg.LinAlgError:
-                raise weak from None
-            inverse = linalg.cho_solve(factor, np.eye(len(extra)))
-            return lambda right: linalg.cho_solve(factor, right), lambda some: inverse[np.ix_(some, some)]
-        tree = self._tree(len(extra))
-        cholesky = Cholesky(tree, normal[tree.order][:, tree.order], normal.diagonal() + extra, extra)
-        if len(cholesky.failed):
-            raise weak
-        selected = SelectedInverse(cholesky)
-        return cholesky.solve, lambda some: selected.entries(some[:, None], some)
+    @staticmethod
+    def of(epoch: Epoch, junction: Array, count: int, offsets: Array) -> "HelmertBlock":
+        """Reduce an epoch. Each unknown has its place among the `count` of x or −1, and the x that leaves it as is."""
+        design, residual = epoch.whitened
+        own = junction < 0
+        shared = np.flatnonzero(~own)
+        pick_shared = sparse.csr_array((np.ones(len(shared)), (shared, junction[shared])), shape=(len(own), count))
+        pick_own = sparse.diags_array(own.astype(float), format="csr")
+        diagonal = epoch.normal.diagonal()
+        reference = np.where(diagonal > 0, diagonal, 1.0)
+        factor = epoch.fit.problem.factor(design @ pick_own, reference, reference * ~own)
+        if len(factor.failed):
+            raise NotSolvableError(
+                f"epoch {epoch.label}: the stable points do not determine "
+                f"{listing(epoch.fit.model.unknowns.labels()[factor.failed], 4)}; name more of them under stable"
+            )
+        own_rows = pick_own @ epoch.normal
+        response = pick_shared - _solve_sparse(factor, own_rows @ pick_own, own_rows @ pick_shared)
+        corrections = -factor.solve(design.T @ residual * own) - response @ (pick_shared.T @ offsets)
+        change = design @ corrections
+        constant = float(change @ (2 * residual + change))
+        gradient = pick_shared.T @ (design.T @ (residual + change))
+        normal = pick_shared.T.tocsr() @ epoch.normal @ response
+        return HelmertBlock(own, factor, corrections, response, constant, gradient, normal)
 
-    def _tree(self, count: int) -> Tree:
-        """Order the joint unknowns so that the inverse is known among all that bear on any one point."""
-        series, size = self.series, 3 * len(self.stable)
-        node = np.append(np.arange(size) // 3, len(self.stable) + np.arange(count - size)).astype(np.int32)
-        to_node = sparse.csr_array((np.ones(count), (np.arange(count), node)))
-        to_point = sparse.kron(sparse.eye_array(len(series.ids)), np.ones((1, 3)), format="csr")
-        cliques = sparse.vstack(
-            [
-                to_point @ sum(abs(response) for response in self._responses) @ to_node,
-                *(abs(part.normal[size:]) @ to_node for part in self._parts),
-            ]
+    def own_cofactors(self, columns: Array) -> Array:
+        """Give N_oo⁻¹ for each point's `columns`, shape (n, 3): what is left of its cofactors if x has no error."""
+        columns = np.where(self.own[columns], columns, -1)
+        return SelectedInverse(self.factor).entries(columns[:, :, None], columns[:, None])
+
+
+def _solve_sparse(factor: Cholesky, matrix: Sparse, right: Sparse) -> Sparse:
+    """Give matrix⁻¹·right as a sparse matrix. Unconnected pieces of the matrix share the columns of one solution."""
+    entries = right.tocoo()
+    if not entries.nnz:
+        return right
+    piece = csgraph.connected_components(matrix, directed=False)[1].astype(np.int64)
+    # Each pair of a piece and a column that it has entries in gets a slot among the packed columns.
+    pairs, pair_of_entry = np.unique(piece[entries.row] * right.shape[1] + entries.col, return_inverse=True)
+    pair_piece, pair_column = np.divmod(pairs, right.shape[1])
+    widths = np.bincount(pair_piece, minlength=piece.max() + 1)
+    slots = np.arange(len(pairs)) - (np.cumsum(widths) - widths)[pair_piece]
+    memory = _BYTES_PER_ENTRY * len(piece) * widths.max()
+    if memory > 1e8 and memory > available_memory():
+        raise NotSolvableError(
+            f"each point hangs on up to {widths.max():,} coordinates of the reference, which takes about "
+            f"{memory / 1e9:.1f} GB for one epoch, more than is free; mark fewer points under datum"
         )
-        places = np.vstack([_plan(series)[self.stable], np.full((count - size, 2), np.nan)])
-        return Tree(sparse.csr_array(cliques > 0), node, places)
+    packed = np.zeros((len(piece), widths.max()))
+    packed[entries.row, slots[pair_of_entry]] = entries.data
+    columns = np.zeros((len(widths), widths.max()), dtype=np.int32)
+    columns[pair_piece, slots] = pair_column
+    used = np.arange(widths.max()) < widths[piece, None]
+    starts = np.append(0, np.cumsum(widths[piece]))
+    return sparse.csr_array((factor.solve(packed)[used], columns[piece][used], starts), shape=right.shape)
 
-    @cached_property
-    def _responses(self) -> list[Any]:
-        """For each epoch, how the values of `Block` change with the joint unknowns; a row for each 3·point + axis."""
-        found = []
-        for part, columns in zip(self._parts, self.series.columns, strict=True):
-            rows = np.where(columns < 0, -1, columns + part.normal.shape[0])
-            rows[self.stable] = np.arange(3 * len(self.stable)).reshape(-1, 3)
-            nothing = sparse.csr_array((1, part.normal.shape[0]))
-            found.append(sparse.vstack([part.normal, part.follow, nothing], format="csr")[rows.ravel()])
-        return found
+
+def _reduce_epochs(series: Series, points: Array, max_links: float = np.inf) -> list[HelmertBlock]:
+    """Reduce each epoch to the coordinates of some points, as 3·place + axis, and to unknowns with too many links."""
+    count = 3 * len(points)
+    junctions = []
+    for epoch, columns, offsets in zip(
+        series.epochs, series.columns[:, points], series.offsets[:, points], strict=True
+    ):
+        junction = np.full(epoch.normal.shape[0], -1)
+        junction[columns[columns >= 0]] = np.flatnonzero(columns >= 0)
+        at_junction = np.zeros(len(junction))
+        at_junction[columns[columns >= 0]] = offsets[columns >= 0]
+        if 3 * len(points) > max_links:
+            hubs = np.flatnonzero((junction < 0) & ((epoch.normal != 0) @ (junction >= 0).astype(int) > max_links))
+            junction[hubs] = count + np.arange(len(hubs))
+            count += len(hubs)
+        junctions.append((epoch, junction, at_junction))
+    return [HelmertBlock.of(epoch, junction, count, offsets) for epoch, junction, offsets in junctions]
+
+
+def _datum_weights(series: Series, stable: Array) -> Array:
+    """Give a diagonal that makes ΣR regular: weights on minimal constraints, and on coordinates that no epoch has."""
+    held = ~series.has[:, stable].any(axis=0).ravel()
+    held[series.minimal_constraints(stable)] = True
+    return np.asarray(held * series.normal_diagonal[:, stable].sum(axis=0).ravel())
+
+
+@dataclass(frozen=True, eq=False)
+class JointAdjustment(Frozen):
+    """All epochs, adjusted with the points `stable` in common. `misfit` is what χ² exceeds the sum of theirs by."""
+
+    series: Series
+    stable: Array
+    misfit: float
+    _blocks: list[HelmertBlock]
+    _junction: Array
+    _cofactors_among: Callable[[Array], Array]
+    _jacobians: list[Sparse]
+
+    @staticmethod
+    @stage("joining the epochs")
+    def of(series: Series, stable: Array) -> "JointAdjustment":
+        """Solve ΣR·x = −Σ gradient, under inner constraints on the stable points, which must join the epochs."""
+        blocks = _reduce_epochs(series, stable, _MAX_LINKS)
+        jacobians = [_jacobian(block, columns, stable) for block, columns in zip(blocks, series.columns, strict=True)]
+        gradient = np.sum([block.gradient for block in blocks], axis=0)
+        solve, cofactors_among = _invert_junction(series, stable, blocks, jacobians)
+        junction = solve(-gradient)
+        misfit = max(sum(block.constant for block in blocks) + float(gradient @ junction), 0.0)
+        held = series.minimal_constraints(stable)
+        if len(held):  # An S-transformation to inner constraints, along the motions that the equations leave open.
+            null_space = solve((np.arange(len(gradient))[:, None] == held).astype(float))
+            motions = (series.joint_motions * series.has[0, :, :, None])[stable].reshape(-1, len(held))
+            gap = series.start_offsets[stable].ravel() - junction[: len(motions)]
+            junction += null_space @ np.linalg.solve(motions.T @ null_space[: len(motions)], motions.T @ gap)
+        return JointAdjustment(series, stable, misfit, blocks, junction, cofactors_among, jacobians)
 
     @cached_property
     def positions(self) -> Array:
         """Where each point is in each epoch, as offsets, shape (epochs, points, 3)."""
-        corrections = [np.append(part.corrections + part.follow @ self._solution, 0.0) for part in self._parts]
-        found = self.series.offsets + [one[at] for one, at in zip(corrections, self.series.columns, strict=True)]
-        found[:, self.stable] = self._solution[: 3 * len(self.stable)].reshape(-1, 3)
-        return np.asarray(found * self.series.has)
+        positions = self.series.offsets.copy()
+        for own, block, columns in zip(positions, self._blocks, self.series.columns, strict=True):
+            own += np.append(block.corrections + block.response @ self._junction, 0.0)[columns]
+        positions[:, self.stable] = self._junction[: 3 * len(self.stable)].reshape(-1, 3)
+        return np.asarray(positions * self.series.has)
 
-    def blocks(self, points: Array) -> Iterator[Block]:
-        """Give some points, which are all stable or all free, a few neighbours at a time."""
-        if not len(points):
-            return
-        series, is_stable = self.series, points[0] in self.stable
-        values, own = self._pulls() if is_stable else (self.positions, self._own_cofactors())
-        groups = list(_neighbourhoods(points, _plan(series), max(_ROWS // (3 * len(series)), 1)))
+    @cached_property
+    def _own_cofactors(self) -> Array:
+        return np.array([block.own_cofactors(at) for block, at in zip(self._blocks, self.series.columns, strict=True)])
+
+    def position_histories(self, points: Array) -> Iterator[Histories]:
+        """Give the positions of points that are not stable, with the cofactors N_oo⁻¹ + J·Q_x·Jᵀ."""
+        if len(points):
+            yield from self._propagate(points, self.positions, self._own_cofactors, sign=1)
+
+    def gradient_histories(self) -> Iterator[Histories]:
+        """Give each epoch's reduced gradient AᵀPv at the stable points, with the cofactors R − R·Q_x·R."""
+        places = np.arange(3 * len(self.stable)).reshape(-1, 3)
+        first, second = np.broadcast_arrays(places[:, :, None], places[:, None])
+        gradients = np.zeros(self.series.has.shape)
+        own = np.zeros((*gradients.shape, 3))
+        for number, block in enumerate(self._blocks):
+            gradients[number, self.stable] = (block.gradient + block.normal @ self._junction)[places]
+            own[number, self.stable] = block.normal[first.ravel(), second.ravel()].reshape(-1, 3, 3)
+        return self._propagate(self.stable, gradients, own, sign=-1)
+
+    def _propagate(self, points: Array, values: Array, own: Array, sign: int) -> Iterator[Histories]:
+        """Give `values` with the cofactors `own` ± J·Q_x·Jᵀ, for a few neighbours at a time."""
+        epochs = len(self.series)
+        groups = list(_bisect(points, _plan_positions(self.series), max(_COORDINATES_TOGETHER // (3 * epochs), 1)))
         for number, group in enumerate(groups):
             rows = (3 * group[:, None] + np.arange(3)).ravel()
-            response = sparse.vstack([one[rows] for one in self._responses], format="csr")
-            used = np.flatnonzero(np.bincount(response.indices, minlength=response.shape[1]))
-            dense = response[:, used].toarray().reshape(len(series), len(group), 3, len(used)).transpose(1, 0, 2, 3)
-            dense = dense.reshape(len(group), 3 * len(series), len(used))
-            # Between unknowns that bear on no common point the inverse may be unknown, but only zeros meet it there.
-            shared = (dense.reshape(3 * len(series) * len(group), -1) @ self._inverse(used)).reshape(dense.shape)
-            yield Block.of(group, values[:, group], own[:, group], shared @ dense.mT * (-1 if is_stable else 1))
+            jacobian = sparse.vstack([one[rows] for one in self._jacobians], format="csr")
+            used = np.flatnonzero(np.bincount(jacobian.indices, minlength=jacobian.shape[1]))
+            dense = by_point(jacobian[:, used].toarray().reshape(epochs, len(group), 3, len(used)))
+            # Between unknowns that bear on no common point Q_x may be unknown, but only zeros meet it there.
+            carried = (dense.reshape(jacobian.shape[0], -1) @ self._cofactors_among(used)).reshape(dense.shape)
+            yield Histories.of(group, values[:, group], own[:, group], sign * (carried @ dense.mT))
             advance(number / len(groups))
 
-    def _pulls(self) -> tuple[Array, Array]:
-        """Give the pull of each epoch on the stable points, and their own blocks of its reduced equations."""
-        places = np.arange(3 * len(self.stable)).reshape(-1, 3)
-        first, second = (np.ravel(ends) for ends in np.broadcast_arrays(places[:, :, None], places[:, None]))
-        values, own = np.zeros(self.series.has.shape), np.zeros((*self.series.has.shape, 3))
-        for number, part in enumerate(self._parts):
-            values[number, self.stable] = (part.load + part.normal @ self._solution)[places]
-            own[number, self.stable] = part.normal[first, second].reshape(-1, 3, 3)
-        return values, own
 
-    def _own_cofactors(self) -> Array:
-        return np.array([part.own_cofactors(at) for part, at in zip(self._parts, self.series.columns, strict=True)])
+def _jacobian(block: HelmertBlock, columns: Array, stable: Array) -> Sparse:
+    """Give J, with the rows 3·point + axis: the derivatives by x of a stable point's gradient, else its position."""
+    count = block.normal.shape[0]
+    rows = np.where(columns < 0, -1, columns + count)
+    rows[stable] = np.arange(3 * len(stable)).reshape(-1, 3)
+    return sparse.vstack([block.normal, block.response, sparse.csr_array((1, count))], format="csr")[rows.ravel()]
 
 
-def _plan(series: Series) -> Array:
-    """Give the points' places in a plane."""
-    return np.asarray(series.at_home(series.xyz) @ series.at_home(series.horizon)[0, :2].T)
+def _invert_junction(
+    series: Series, stable: Array, blocks: list[HelmertBlock], jacobians: list[Sparse]
+) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+    """Give a function that solves the junction equations, and one that gives their inverse Q_x among some unknowns."""
+    normal: Sparse = sum(block.normal for block in blocks)
+    count = normal.shape[0]
+    size = 3 * len(stable)
+    weights = np.pad(_datum_weights(series, stable), (0, count - size))
+    singular = NotSolvableError("the stable points hardly tie the epochs together; name more of them under stable")
+    if count <= _MAX_DENSE_UNKNOWNS or normal.nnz > _MAX_SPARSE_FILL * count**2:
+        try:
+            factor = linalg.cho_factor(normal.toarray() + np.diag(weights))
+        except np.linalg.LinAlgError:
+            raise singular from None
+        inverse = linalg.cho_solve(factor, np.eye(count))
+        return lambda right: linalg.cho_solve(factor, right), lambda some: inverse[np.ix_(some, some)]
+    # The selected inverse must hold all the unknowns that bear on any one point, so those form a clique.
+    node = np.append(np.arange(size) // 3, len(stable) + np.arange(count - size)).astype(np.int32)
+    to_node = sparse.csr_array((np.ones(count), (np.arange(count), node)))
+    to_point = sparse.kron(sparse.eye_array(len(series.ids)), np.ones((1, 3)), format="csr")
+    links = sparse.vstack([to_point @ sum(map(abs, jacobians)), *(abs(block.normal[size:]) for block in blocks)])
+    places = np.vstack([_plan_positions(series)[stable], np.full((count - size, 2), np.nan)])
+    tree = Tree(sparse.csr_array(links @ to_node > 0), node, places)
+    cholesky = Cholesky(tree, normal[tree.order][:, tree.order], normal.diagonal() + weights, weights)
+    if len(cholesky.failed):
+        raise singular
+    selected = SelectedInverse(cholesky)
+    return cholesky.solve, lambda some: selected.entries(some[:, None], some)
 
 
-def _neighbourhoods(points: Array, places: Array, most: int) -> Iterator[Array]:
-    """Halve a set of points along its longer side until each part has at most `most`."""
-    if len(points) <= most:
+def _plan_positions(series: Series) -> Array:
+    return np.asarray(series.in_first_epoch(series.xyz) @ series.in_first_epoch(series.horizon)[0, :2].T)
+
+
+def _bisect(points: Array, places: Array, max_size: int) -> Iterator[Array]:
+    """Halve a set of points along its longer side until no part is too large."""
+    if len(points) <= max_size:
         yield points
         return
     along = places[points, np.ptp(places[points], axis=0).argmax()]
     for half in np.array_split(points[np.argsort(along, kind="stable")], 2):
-        yield from _neighbourhoods(half, places, most)
+        yield from _bisect(half, places, max_size)
+
+
+class DenseBlocks(NamedTuple):
+    """The Helmert blocks of all epochs at the `candidates`, stacked: quick enough to try hundreds of stable sets."""
+
+    series: Series
+    candidates: Array
+    constant: float
+    gradient: Array
+    normal: Array
+
+    @staticmethod
+    def of(series: Series, candidates: Array) -> "DenseBlocks":
+        blocks = _reduce_epochs(series, candidates)
+        gradient = np.array([block.gradient for block in blocks])
+        normal = np.array([block.normal.toarray() for block in blocks])
+        return DenseBlocks(series, candidates, sum(block.constant for block in blocks), gradient, normal)
+
+    def adjust(self, stable: Array) -> "DenseAdjustment":
+        """Reduce the blocks further, to the `stable` ones among the candidates, and solve."""
+        shared = np.isin(self.candidates, stable).repeat(3)
+        own = ~shared
+        absent = ~self.series.has[:, self.candidates].reshape(len(self.series), -1)[:, own]
+        own_rows = self.normal[:, own]
+        coupling = own_rows[:, :, shared]
+        own_inverse = np.linalg.inv(own_rows[:, :, own] + absent[:, :, None] * np.eye(absent.shape[1]))
+        response = -own_inverse @ coupling
+        corrections = -np.einsum("eij,ej->ei", own_inverse, self.gradient[:, own])
+        normal = self.normal[:, shared][:, :, shared] + coupling.mT @ response
+        gradient = self.gradient[:, shared] + np.einsum("eij,ei->ej", coupling, corrections)
+        regular = normal.sum(axis=0) + np.diag(_datum_weights(self.series, stable))
+        factor = linalg.cho_factor(regular, check_finite=False)
+        junction = linalg.cho_solve(factor, -gradient.sum(axis=0), check_finite=False)
+        misfit = self.constant + float(np.sum(self.gradient[:, own] * corrections) + gradient.sum(axis=0) @ junction)
+        positions = corrections + response @ junction
+        gradient += normal @ junction
+        return DenseAdjustment(stable, max(misfit, 0.0), factor[0], positions, own_inverse, response, gradient, normal)
+
+
+class DenseAdjustment(NamedTuple):
+    """What `JointAdjustment` gives, for the candidates alone. `factor` is the upper Cholesky factor of ΣR."""
+
+    stable: Array
+    misfit: float
+    factor: Array
+    positions: Array
+    own_inverse: Array
+    response: Array
+    gradient: Array
+    normal: Array
+
+    def position_histories(self, points: Array) -> Iterator[Histories]:
+        """Give the positions of the `points`, which are all the candidates that are not stable."""
+        if len(points):
+            yield self._propagate(points, self.positions, self.own_inverse, self.response, sign=1)
+
+    def gradient_histories(self) -> Iterator[Histories]:
+        yield self._propagate(self.stable, self.gradient, self.normal, self.normal, sign=-1)
+
+    def _propagate(self, points: Array, values: Array, own: Array, jacobian: Array, sign: int) -> Histories:
+        shape = (len(values), len(points), 3)
+        rows = by_point(jacobian.reshape(*shape, -1))
+        root = linalg.solve_triangular(self.factor, rows.reshape(values.size, -1).T, trans="T", check_finite=False)
+        root = root.T.reshape(rows.shape)
+        return Histories.of(points, values.reshape(shape), diagonal_blocks(own).swapaxes(0, 1), sign * (root @ root.mT))

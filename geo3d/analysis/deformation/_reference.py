@@ -1,116 +1,157 @@
-"""The reference of the displacements: the stable set that the user names, or that the search finds."""
+"""The reference of the displacements: the stable points that are named or found, or else the candidates' mean."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
+from scipy import sparse
 
 from ..._types import Array
-from ...errors import InputError, NotSolvableError, listing, suggestion
+from ...errors import Finding, NotSolvableError, listing
 from ...network import Settings
-from ._alignment import aligned
-from ._congruence import Congruence
+from ._congruence import CongruenceTest, Criteria, pooled_test
 from ._epoch import Epoch
-from ._joint import Joint
-from ._levels import Levels
-from ._search import Found, search
-from ._series import Series
+from ._joint import Histories, JointAdjustment
+from ._search import CongruentSets, find_congruent_sets
+from ._series import Series, align_epochs
 
-_SEARCHES = 3
-"""The epochs are laid on each other at the set that was found, and searched again if that moved them. Once is usual."""
+_MAX_REALIGNMENTS = 2
+"""The epochs are aligned at the set that was found, and searched again if that moved them, which is unusual."""
+_POINTS_TOGETHER = 200
+"""Points whose covariances through all epochs are held at once."""
+
+
+class SeparateEpochs(NamedTuple):
+    """The `positions` and `cofactors` of the single epochs on one datum, by epoch and point. No point ties them."""
+
+    positions: Array
+    cofactors: Array
+    stable: Array = np.zeros(0, dtype=int)
+    misfit: float = 0.0
+
+    def position_histories(self, points: Array) -> Iterator[Histories]:
+        """Give the positions of some points, which are independent from epoch to epoch."""
+        size = 3 * len(self.positions)
+        for group in np.array_split(points, len(points) // _POINTS_TOGETHER + 1):
+            uncorrelated = np.zeros((len(group), size, size))
+            yield Histories.of(group, self.positions[:, group], self.cofactors[:, group], uncorrelated)
 
 
 class Reference(NamedTuple):
-    """The epochs, the indices of the candidates, what was found among them, and the joint adjustment, if any."""
+    """The aligned epochs, the indices of the candidates, what was found among them, and the adjustment on that."""
 
     series: Series
     candidates: Array
-    found: Found
-    joint: Joint | None
-    named: bool
-    notes: list[str]
+    sets: CongruentSets
+    adjustment: JointAdjustment | SeparateEpochs
+    is_assumed: bool
+    findings: list[Finding]
 
 
-def reference_of(epochs: Sequence[Epoch], settings: Settings) -> Reference:
+def find_reference(epochs: Sequence[Epoch], settings: Settings) -> Reference:
     """Test the points that the setting ``stable`` names, or else search for the largest congruent set."""
     if settings.stable:
-        return assumed_reference(epochs, settings)
-    series, levels, notes = Series(epochs), _pooled(epochs, settings), list[str]()
-    candidates = _candidates(series, notes)
-    series = aligned(series, np.isin(np.arange(len(series.ids)), candidates))
-    for turn in range(_SEARCHES):
-        found = search(series, candidates, levels)
-        if not found.best:
-            notes.append("no set of candidates is congruent; name points that you trust under stable")
-            return Reference(series, candidates, found, None, False, notes)
-        marks = np.isin(np.arange(len(series.ids)), found.best.stable)
-        if turn == _SEARCHES - 1 or series is (series := aligned(series, marks)):
+        return assume_reference(epochs, settings)
+    series = Series(epochs)
+    criteria = Criteria.of(settings, pooled_test(series, settings))
+    candidates, findings = _candidates(series)
+    series = align_epochs(series, candidates)
+    sets = find_congruent_sets(series, candidates, criteria)
+    for _ in range(_MAX_REALIGNMENTS):
+        realigned = align_epochs(series, sets.best.stable) if sets.best else series
+        if realigned is series:
             break
-    assert found.best
-    if found.rivals:
-        notes.append("the choice of the stable points is in doubt; name those that you trust under stable")
-    adjustment = found.best.adjustment
-    joint = adjustment if isinstance(adjustment, Joint) else Joint(series, adjustment.stable)
-    return Reference(series, candidates, found, joint, False, notes)
-
-
-def assumed_reference(epochs: Sequence[Epoch], settings: Settings) -> Reference:
-    """Join the epochs at the points that the setting ``stable`` names, or else at all the candidates."""
-    series, notes = Series(epochs), list[str]()
-    stable = _named(series, settings.stable) if settings.stable else _candidates(series, notes)
-    series = aligned(series, np.isin(np.arange(len(series.ids)), stable))
-    joint = Joint(series, stable)
-    tests = Congruence(series, joint, stable, _pooled(epochs, settings))
-    return Reference(series, stable, Found(tests, [], []), joint, True, notes)
-
-
-def _pooled(epochs: Sequence[Epoch], settings: Settings) -> Levels:
-    """Give the tests with the variance factor of the single epochs, which no movement can have swollen."""
-    return Levels.of(settings, sum(epoch["chi_square"] for epoch in epochs), sum(epoch["dof"] for epoch in epochs))
-
-
-def indices_of(series: Series, names: Sequence[str], setting: str) -> Array:
-    """Look up the points that a setting names."""
-    found = series.index.get_indexer(pd.Index(names, dtype=object))
-    if (found < 0).any():
-        name = names[int(np.argmin(found))]
-        hint = suggestion(name, series.ids[:50_000].tolist())
-        raise InputError(
-            f"{setting}: no epoch determines a point {name!r}; {hint if len(hint) < 200 else 'correct it'}"
+        series = realigned
+        sets = find_congruent_sets(series, candidates, criteria)
+    if not sets.best:
+        remedy = "name points that you trust under stable"
+        findings.append(Finding("no-stable-set", "no set of candidates is congruent", remedy, setting="stable"))
+        return Reference(series, candidates, sets, _s_transform(series, candidates), False, findings)
+    if sets.rivals:
+        statement = "the choice of the stable points is in doubt"
+        findings.append(
+            Finding("rival-stable-set", statement, "name those that you trust under stable", setting="stable")
         )
-    return np.sort(found)
+    adjustment = sets.best.adjustment
+    if not isinstance(adjustment, JointAdjustment):
+        adjustment = JointAdjustment.of(series, adjustment.stable)
+    return Reference(series, candidates, sets, adjustment, False, findings)
 
 
-def _named(series: Series, names: Sequence[str]) -> Array:
-    stable = indices_of(series, names, "stable")
+def assume_reference(epochs: Sequence[Epoch], settings: Settings) -> Reference:
+    """Join the epochs at the points that the setting ``stable`` names, or else at all the candidates."""
+    series = Series(epochs)
+    stable, findings = (_named_points(series, settings.stable), []) if settings.stable else _candidates(series)
+    series = align_epochs(series, stable)
+    adjustment = JointAdjustment.of(series, stable)
+    test = CongruenceTest(series, adjustment, stable, Criteria.of(settings, pooled_test(series, settings)))
+    if not test.is_congruent:
+        statement = "the points named under stable are not congruent"
+        findings.append(Finding("not-congruent", statement, "name others, or leave the setting out", setting="stable"))
+    return Reference(series, stable, CongruentSets(test, [], []), adjustment, True, findings)
+
+
+def _named_points(series: Series, names: Sequence[str]) -> Array:
+    stable = series.indices_of(names, "stable")
     stable = stable[series.repeated[stable]]
-    if not series.joins(stable):
+    if not series.is_joined_by(stable):
         raise NotSolvableError(
-            f"stable: {listing(names)} cannot hold the {_defect(series)} of every epoch; name more points, of which "
-            "each epoch has enough"
+            f"stable: {listing(names)} cannot hold the {_defect_in_words(series)} of every epoch; name more points, "
+            "of which each epoch has enough"
         )
     return np.asarray(stable)
 
 
-def _candidates(series: Series, notes: list[str]) -> Array:
+def _candidates(series: Series) -> tuple[Array, list[Finding]]:
     """Give the points that were control or mark the datum, or else all; of those, the ones that were measured again."""
-    marked = series.spread([epoch.candidates for epoch in series.epochs]).any(axis=0)
-    candidates, repeated = np.flatnonzero(marked & series.repeated), np.flatnonzero(series.repeated)
-    if series.joins(candidates):
-        return candidates
-    if not series.joins(repeated):
+    candidates = np.flatnonzero(series.marked & series.repeated)
+    if series.is_joined_by(candidates):
+        return candidates, []
+    repeated = np.flatnonzero(series.repeated)
+    defect = _defect_in_words(series)
+    if not series.is_joined_by(repeated):
         raise NotSolvableError(
-            f"the points that the epochs share cannot hold the {_defect(series)} of each; check how the ids are spelt"
+            f"the points that the epochs share cannot hold the {defect} of each; check how the ids are spelt"
         )
-    if marked.any():
-        notes.append(
-            f"the points that are fixed or marked under datum ({listing(series.ids[marked])}) cannot hold the "
-            f"{_defect(series)} of every epoch, so all points are candidates for reference; mark more under datum"
-        )
-    return repeated
+    if not series.marked.any():
+        return repeated, []
+    statement = (
+        f"the points that are fixed or marked under datum ({listing(series.ids[series.marked])}) cannot hold the "
+        f"{defect} of every epoch, so all points are candidates for reference"
+    )
+    return repeated, [Finding("weak-datum", statement, "mark more under datum", points=np.flatnonzero(series.marked))]
 
 
-def _defect(series: Series) -> str:
-    defects = [defect for epoch in series.epochs for defect in epoch.fit.problem.datum.defects]
-    return listing(dict.fromkeys(motion for defect in defects for motion in defect.motions)) or "datum"
+def _defect_in_words(series: Series) -> str:
+    motions = (motion for epoch in series.epochs for motion in epoch.fit.problem.datum.motions)
+    return listing(dict.fromkeys(motions)) or "datum"
+
+
+def _s_transform(series: Series, candidates: Array) -> SeparateEpochs:
+    """Put each epoch on the candidates' mean position in that of least defect, by Baarda's S-transformation.
+
+    With the datum matrix G and W marking the candidates, S = I − G·Bᵀ, where B = W·G·(GᵀW·G)⁻¹. Q becomes S·Q·Sᵀ.
+    """
+    positions = series.offsets.copy()
+    cofactors = series.stack([epoch.cofactors for epoch in series.epochs])
+    cofactors *= series.has[..., None] & series.has[:, :, None]
+    in_every_epoch = candidates[series.present[:, candidates].all(axis=0)]
+    datum_points = series.mask(in_every_epoch if series.is_joined_by(in_every_epoch) else candidates)
+    base = series.defects.argmin()
+    for number in sorted(np.flatnonzero(series.defects), key=lambda number: number != base):
+        motions = series.motions[number]
+        weighted = motions * (datum_points[:, None] & series.has[base])[..., None]
+        estimator = weighted @ np.linalg.pinv(np.einsum("nai,naj->ij", weighted, motions))
+        positions[number] -= motions @ np.einsum("nai,na->i", estimator, series.offsets[number] - positions[base])
+
+        covariance = series.epochs[number].fit.covariance
+        rows = series.rows[number]
+        own = np.flatnonzero(rows >= 0)
+        of_points = covariance.position_gradient(own, covariance.geometry.horizon[own])
+        of_datum = sparse.csr_array(estimator[rows[own]].reshape(3 * len(own), -1).T @ of_points)
+        q_b = np.zeros(motions.shape)
+        q_b[rows[own]] = covariance.across(of_points, of_datum).reshape(len(own), 3, -1)
+        q_b *= series.has[number, :, :, None]
+        cross = motions @ q_b.mT
+        cofactors[number] += motions @ np.einsum("nai,naj->ij", estimator, q_b) @ motions.mT - cross - cross.mT
+    return SeparateEpochs(positions, cofactors)

@@ -7,15 +7,22 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from ..._types import Array
-from ...errors import NotSolvableError, counted, listing
+from ..._similarity import fit_similarity_l1
+from ..._types import Array, freeze
+from ...errors import InputError, NotSolvableError, counted, listing, suggestion
 from ._epoch import Epoch
 
-_SHARED = 1e-3
+_MAX_JOINT_DISAGREEMENT = 1e-3
 """A motion on which the epochs disagree by less than this share of its square is open to all of them together. Points
 that moved by a few percent of the network's size stay below; a motion that one epoch in 500 forbids lies above."""
-_HELD = 1e-10
+_MIN_DISAGREEMENT = 1e-10
 """The same share, below which a set of points does not stop a motion: a lever of 1e-5 of the network's size."""
+_MAX_SECOND_ORDER = 2e-6
+"""Metres. A turn θ of a network of radius L bends the linear model by θ²·L / 2, which must stay below a micrometre."""
+_MAX_SHIFT = 1.0
+"""Metres between the datums of two epochs. A shift is linear, but a larger one costs digits in χ²."""
+_NOISE = 1e-3
+"""Metres. In the L1 fit of one epoch on another, smaller misfits all weigh the same."""
 
 
 class Series:
@@ -25,14 +32,14 @@ class Series:
     ----------
     rows
         For each epoch, the place of each of its points in the union; −1 for one that no epoch adjusts.
-    has
-        Which of north, east and up an epoch determines.
-    offsets
-        Where it puts them, in metres from the point's first position.
-    given
-        The same for the first epoch's start values.
-    home
-        For each point the epoch of that first position.
+    columns, has
+        The unknown of each epoch that is a point's north, east or up, or −1; and whether there is one.
+    first_epoch
+        For each point, the first epoch that gives its position, or else its height.
+    repeated
+        Which points have a coordinate that two epochs or more determine.
+    marked
+        Which points were control in some epoch, or are marked under ``datum``.
     """
 
     def __init__(self, epochs: Sequence[Epoch]) -> None:
@@ -41,112 +48,188 @@ class Series:
         self.index = pd.Index(np.concatenate(adjusted), dtype=object).unique()
         self.ids = self.index.to_numpy()
         self.rows = [self.index.get_indexer(epoch.network.points.index) for epoch in epochs]
-        self.has = self.spread([epoch.columns >= 0 for epoch in epochs])
-        self.held = self.spread([epoch.held for epoch in epochs]) & self.has
-        self.present: Array = np.asarray(self.has.any(axis=2))
-        self.home = np.argmax(self.present * 1 + self.has[:, :, 0], axis=0)
-        self.xyz = self.spread([epoch.fit.at.state.xyz for epoch in epochs])
-        self.horizon = self.spread([epoch.fit.at.geometry.horizon for epoch in epochs])
-        origin, horizon = self.at_home(self.xyz), self.at_home(self.horizon)
-        self.offsets = np.einsum("nij,enj->eni", horizon, self.xyz - origin)
-        # A levelled point may have no position, and a borrowed geoid height; only its orthometric height is its own.
-        levelled = self.spread([epoch.fit.model.roles.orthometric for epoch in epochs]).any(axis=0)
-        heights = self.spread([epoch.fit.at.geometry.geodetic[:, 2] for epoch in epochs])
-        heights -= levelled * self.spread([epoch.fit.at.state.geoid for epoch in epochs])
-        self.offsets[:, :, 2] = heights - self.at_home(heights)
-        self.offsets *= self.has
-        started = self.spread([epoch.given for epoch in epochs])[0] - self.xyz[0]
-        self.given = self.offsets[0] + np.einsum("nij,nj->ni", self.horizon[0], started)
+        self.columns = self.stack([epoch.columns + 1 for epoch in epochs]) - 1
+        self.has = self.columns >= 0
+        self.held = self.stack([epoch.held for epoch in epochs]) & self.has
+        self.present = np.asarray(self.has.any(axis=2))
+        self.first_epoch = np.argmax(self.present.astype(int) + self.has[:, :, 0], axis=0)
+        self.repeated = np.asarray((self.has.sum(axis=0) > 1).any(axis=1))
+        self.marked = np.asarray(self.stack([epoch.free_network.candidates for epoch in epochs]).any(axis=0))
+        self.xyz = self.stack([epoch.fit.at.state.xyz for epoch in epochs])
+        self.horizon = self.stack([epoch.fit.at.geometry.horizon for epoch in epochs])
+        freeze(self)
 
     def __len__(self) -> int:
         return len(self.epochs)
 
-    def spread(self, values: Sequence[Array]) -> Array:
+    def stack(self, values: Sequence[Array]) -> Array:
         """Put an array of each epoch, by its own points, into one by epoch and point; zero where a point is absent."""
-        found = np.zeros((len(values), len(self.ids) + 1, *values[0].shape[1:]), dtype=values[0].dtype)
-        for number, (rows, own) in enumerate(zip(self.rows, values, strict=True)):
-            found[number, rows] = own
-        return found[:, :-1]
+        return np.array([self.in_union(number, own) for number, own in enumerate(values)])
 
-    def at_home(self, values: Array) -> Array:
-        """Pick each point's value in its `home` epoch."""
-        return np.asarray(values[self.home, np.arange(len(self.ids))])
+    def in_union(self, epoch: int, values: Array) -> Array:
+        """Do that for the array of one epoch."""
+        padded = np.zeros((len(self.ids) + 1, *values.shape[1:]), dtype=values.dtype)
+        padded[self.rows[epoch]] = values
+        return padded[:-1]
+
+    def in_first_epoch(self, values: Array) -> Array:
+        """Pick each point's value in its `first_epoch`."""
+        return np.asarray(values[self.first_epoch, np.arange(len(self.ids))])
+
+    def mask(self, points: Array) -> Array:
+        """Mark the points with these indices."""
+        return np.isin(np.arange(len(self.ids)), points)
+
+    def indices_of(self, names: Sequence[str], setting: str) -> Array:
+        """Look up the points that a setting names."""
+        indices = self.index.get_indexer(pd.Index(names, dtype=object))
+        if (indices < 0).any():
+            name = names[int(np.argmin(indices))]
+            hint = suggestion(name, self.ids[:50_000].tolist())
+            remedy = hint if len(hint) < 200 else "correct it"
+            raise InputError(f"{setting}: no epoch determines a point {name!r}; {remedy}")
+        return np.sort(indices)
 
     @cached_property
-    def repeated(self) -> Array:
-        """Which points have a coordinate that two epochs or more determine."""
-        return np.asarray((self.has.sum(axis=0) > 1).any(axis=1))
+    def offsets(self) -> Array:
+        """Where each epoch puts the points: in metres north, east and up of where their first epoch does."""
+        offsets = np.einsum("nij,enj->eni", self.in_first_epoch(self.horizon), self.xyz - self.in_first_epoch(self.xyz))
+        # A levelled point may have no position, and a borrowed geoid height; only its orthometric height is its own.
+        levelled = self.stack([epoch.fit.model.roles.orthometric for epoch in self.epochs]).any(axis=0)
+        heights = self.stack([epoch.fit.at.geometry.geodetic[:, 2] for epoch in self.epochs])
+        heights -= levelled * self.stack([epoch.fit.at.state.geoid for epoch in self.epochs])
+        offsets[:, :, 2] = heights - self.in_first_epoch(heights)
+        return np.asarray(offsets * self.has)
 
     @cached_property
-    def columns(self) -> Array:
-        """The unknown of each epoch that is a point's north, east or up, or −1."""
-        return self.spread([epoch.columns + 1 for epoch in self.epochs]) - 1
+    def start_offsets(self) -> Array:
+        """The same for the start values of the earliest epoch, shape (points, 3)."""
+        to_start = self.in_union(0, self.epochs[0].start_xyz) - self.xyz[0]
+        return np.asarray(self.offsets[0] + np.einsum("nij,nj->ni", self.horizon[0], to_start))
 
     @cached_property
-    def stiffness(self) -> Array:
+    def normal_diagonal(self) -> Array:
         """The diagonal of each epoch's normal matrix at the coordinates; 1 where it has none."""
         diagonals = [np.append(epoch.normal.diagonal(), 1.0) for epoch in self.epochs]
         return np.array([diagonal[columns] for diagonal, columns in zip(diagonals, self.columns, strict=True)])
 
     @cached_property
-    def cofactors(self) -> Array:
-        """Each epoch's own cofactors of each point."""
-        return self.spread([epoch.cofactors for epoch in self.epochs])
-
-    @cached_property
     def motions(self) -> list[Array]:
-        """Each epoch's datum motions, shape (points, 3, defect), orthonormal over the coordinates that it shares."""
-        shared, found = self.has.sum(axis=0) > 1, []
-        for epoch, rows, has in zip(self.epochs, self.rows, self.has, strict=True):
-            motions = np.zeros((len(self.ids) + 1, *epoch.motions.shape[1:]))
-            motions[rows] = epoch.motions
-            part = motions[:-1][shared]
-            sizes, axes = np.linalg.eigh(part.T @ part)
-            if not (has & shared).any() or np.any(sizes <= _HELD * sizes.max(initial=0)):
-                common = self.ids[(has & shared).any(axis=1)]
-                names = f" ({listing(common)})" * bool(len(common))
+        """Each epoch's datum matrix G, shape (points, 3, defect), orthonormal over the coordinates that it shares."""
+        shared = self.has.sum(axis=0) > 1
+        orthonormal = []
+        for number, epoch in enumerate(self.epochs):
+            motions = self.in_union(number, epoch.motions)
+            eigenvalues, eigenvectors = np.linalg.eigh(motions[shared].T @ motions[shared])
+            common = self.ids[(self.has[number] & shared).any(axis=1)]
+            if not len(common) or np.any(eigenvalues <= _MIN_DISAGREEMENT * eigenvalues.max(initial=0)):
+                names = f" ({listing(common)})" if len(common) else ""
                 raise NotSolvableError(
                     f"epoch {epoch.label} shares {counted(len(common), 'point')}{names} with the others, too few to "
                     "bring each part of it onto their datum; check how the ids are spelt, or leave the epoch out"
                 )
-            found.append(motions[:-1] @ (axes / np.sqrt(sizes)))
-        return found
+            orthonormal.append(motions @ (eigenvectors / np.sqrt(eigenvalues)))
+        return orthonormal
+
+    @cached_property
+    def defects(self) -> Array:
+        """The datum defect of each epoch."""
+        return np.array([epoch.fit.problem.datum.defect for epoch in self.epochs])
 
     @cached_property
     def _all_motions(self) -> Array:
         return np.concatenate(self.motions, axis=2)
 
-    @cached_property
-    def _same_epoch(self) -> Array:
-        owner = np.repeat(np.arange(len(self)), [motions.shape[2] for motions in self.motions])
-        return np.asarray(owner[:, None] == owner)
-
     def _disagreement(self, points: Array) -> Array:
-        """Give the quadratic form that says how far motions of the single epochs pull the `points` apart."""
+        """Give the matrix of Σ |G_e·t_e − mean over the epochs e|² at the `points`, for datum parameters t_e."""
         count = self.has[:, points].sum(axis=0)
         motions = self._all_motions[points][count > 0]
-        return np.asarray(motions.T @ motions * self._same_epoch - motions.T / count[count > 0] @ motions)
+        epoch = np.repeat(np.arange(len(self)), self.defects)
+        return np.asarray(motions.T @ motions * (epoch[:, None] == epoch) - motions.T / count[count > 0] @ motions)
 
     @cached_property
     def joint_motions(self) -> Array:
-        """The datum motions that are left when the epochs are joined, shape (points, 3, joint defect)."""
-        sizes, axes = np.linalg.eigh(self._disagreement(np.flatnonzero(self.repeated)))
-        return np.asarray(self._all_motions @ axes[:, sizes < _SHARED] / np.maximum(self.has.sum(axis=0), 1)[..., None])
+        """The datum matrix of the defect that is left when the epochs are joined, shape (points, 3, joint defect)."""
+        eigenvalues, eigenvectors = np.linalg.eigh(self._disagreement(np.flatnonzero(self.repeated)))
+        summed = self._all_motions @ eigenvectors[:, eigenvalues < _MAX_JOINT_DISAGREEMENT]
+        return np.asarray(summed / np.maximum(self.has.sum(axis=0), 1)[..., None])
 
-    def joins(self, points: Array) -> bool:
+    def is_joined_by(self, points: Array) -> bool:
         """Tell whether the points with these indices, if they stood still, would put all epochs on one datum."""
-        sizes = np.linalg.eigvalsh(self._disagreement(points))[self.joint_motions.shape[2] :]
-        return bool(len(points) and np.all(sizes > _HELD))
+        eigenvalues = np.linalg.eigvalsh(self._disagreement(points))[self.joint_motions.shape[2] :]
+        return bool(len(points) and np.all(eigenvalues > _MIN_DISAGREEMENT))
 
-    def conditions(self, points: Array) -> int:
+    def repetitions(self, points: Array) -> Array:
+        """Count for each of some points how often a coordinate of it is determined again."""
+        return np.asarray(np.maximum(self.has[:, points].sum(axis=0) - 1, 0).sum(axis=1))
+
+    def congruence_dof(self, points: Array) -> int:
         """Count the degrees of freedom that are gained if these points stand still."""
         # A coordinate that two epochs hold as given agrees by decree, which tests nothing.
-        ties, idle = (int(np.maximum(marks[:, points].sum(axis=0) - 1, 0).sum()) for marks in (self.has, self.held))
-        return ties - idle - int(self._all_motions.shape[2] - self.joint_motions.shape[2])
+        held_again = np.maximum(self.held[:, points].sum(axis=0) - 1, 0).sum()
+        return int(self.repetitions(points).sum() - held_again - self.defects.sum() + self.joint_motions.shape[2])
 
-    def pins(self, points: Array) -> Array:
+    def minimal_constraints(self, points: Array) -> Array:
         """Choose coordinates of the points, far apart, that remove the joint defect; numbered 3·place + axis."""
         motions = self.joint_motions[points].reshape(3 * len(points), -1)
         if not motions.shape[1]:
             return np.zeros(0, dtype=int)
         return np.asarray(linalg.qr(motions.T, mode="r", pivoting=True, check_finite=False)[1][: motions.shape[1]])
+
+
+def align_epochs(series: Series, points: Array) -> Series:
+    """Bring the epochs so near to one datum, at some points, that what is left of the difference is linear.
+
+    Free networks with the same rough coordinates already are, and then `series` itself is returned. This is for those
+    that start from other ones, or from none, and for those that a point which moved by metres has turned.
+    The epoch with the least defect is fitted to its start values, and each of the others to those before it.
+    """
+    epochs = list(series.epochs)
+    order = np.argsort(series.defects, kind="stable").tolist()
+    chosen = np.append(series.mask(points), False)
+    target = np.zeros((len(chosen), 3))
+    known = np.zeros((len(chosen), 2), dtype=bool)
+    for number in order:
+        rows = series.rows[number]
+        has = (epochs[number].columns[:, 1:] >= 0) & chosen[rows, None]
+        if number == order[0]:
+            epochs[number] = _align_epoch(epochs[number], epochs[number].start_xyz, has)
+        else:
+            epochs[number] = _align_epoch(epochs[number], target[rows], has & known[rows])
+        new = has.any(axis=1) & ~known[rows].any(axis=1)
+        target[rows[new]] = epochs[number].fit.at.state.xyz[new]
+        known[rows[new]] = has[new]
+    return series if epochs == series.epochs else Series(epochs)
+
+
+def _align_epoch(epoch: Epoch, target_xyz: Array, known: Array) -> Epoch:
+    """Fit each free piece to a target by an L1 similarity. `known` (n, 2) marks the positions and heights to use."""
+    datum = epoch.fit.problem.datum
+    plane = datum.flattened.geometry
+    local = (epoch.fit.at.state.xyz - plane.origin) @ plane.axes.T
+    target = (target_xyz - plane.origin) @ plane.axes.T
+    # An estimated scale of the distances is a defect of its own, beside those of the pieces that it lets grow.
+    scalable = [defect.points for defect in datum.defects if "scale" in defect.motions]
+    is_far = False
+    for defect in datum.defects:
+        tilts = defect.motions.count("tilt") == 2
+        axes = [0, 1, 2] if tilts else [0, 1]
+        with_position = defect.points[epoch.columns[defect.points, 0] >= 0]
+        common = with_position[known[with_position, 0]]
+        if defect.motions.count("position") == 2 and len(common):
+            rotate = "rotation" in defect.motions and len(common) >= len(axes)
+            scale = None if len(common) > 1 and any(common[0] in points for points in scalable) else 1.0
+            fit = fit_similarity_l1(local[common][:, axes], target[common][:, axes], _NOISE, scale=scale, rotate=rotate)
+            before = local[np.ix_(with_position, axes)]
+            after = fit.apply(before)
+            local[np.ix_(with_position, axes)] = after
+            turn = np.linalg.norm(fit.scale * fit.rotation - np.eye(len(axes)), 2)
+            second_order = turn**2 * np.ptp(before, axis=0).max() / 2
+            is_far |= bool(second_order > _MAX_SECOND_ORDER or np.abs(after - before).max() > _MAX_SHIFT)
+        with_height = defect.points[epoch.columns[defect.points, 2] >= 0]
+        common = with_height[known[with_height, 1]]
+        if "height" in defect.motions and not tilts and len(common):
+            rise = np.median(target[common, 2] - local[common, 2])
+            local[with_height, 2] += rise
+            is_far |= bool(abs(rise) > _MAX_SHIFT)
+    return epoch.moved_to(local @ plane.axes + plane.origin) if is_far else epoch

@@ -131,9 +131,9 @@ def test_every_rigorous_frame_gives_the_same():
 def test_the_sparse_way_gives_what_the_dense_one_does(monkeypatch):
     networks = Site.of(8, 4).epochs({"R0": (5, 5, 0), "P0": (0, 6, 0)}, {"R0": (9, 9, 0)})
     dense = geo3d.deformation(networks)
-    for name in ("_joint._DENSE", "_search._DENSE", "_joint._ROWS"):
+    for name in ("_joint._MAX_DENSE_UNKNOWNS", "_search._MAX_DENSE_CANDIDATES", "_joint._COORDINATES_TOGETHER"):
         monkeypatch.setattr(f"geo3d.analysis.deformation.{name}", 0)
-    monkeypatch.setattr("geo3d.analysis.deformation._joint._HUB", 14)
+    monkeypatch.setattr("geo3d.analysis.deformation._joint._MAX_LINKS", 14)
     sparse = geo3d.deformation(networks)
     for name in ("displacement_north", "sd_displacement_east", "stable_test", "detectable", "sd_velocity_up", "height"):
         assert sparse[name].values == pytest.approx(dense[name].values, rel=1e-4, abs=1e-9, nan_ok=True), name
