@@ -20,5 +20,6 @@ from .settings import (
 from .tables._cross_checks import unknown_point
 from .tables._point_table import parse_mark
 from .tables._table import Table, clean_text
-from .tables.header._columns import COVARIANCES, NUMERIC
-from .tables.header._layout import role_of
+from .tables._writing import baseline_rows
+from .tables.header._titles import role_of
+from .tables.header._vocabulary import COVARIANCES, NUMERIC

@@ -21,6 +21,7 @@ from ._unlevelled import with_unlevelled
 from .settings import CORRECTIONS, NetworkArguments, Settings, lists_settings
 from .tables._assemble import assemble
 from .tables._table import Table
+from .tables._writing import Tables, TextTables, text_tables
 
 _READING = ("crs", "length_unit", "heights", "bearings", *CORRECTIONS)
 """Settings that gave the tables their meaning, and so cannot change afterwards."""
@@ -168,6 +169,28 @@ class Network:
             network = network._with_unlevelled()
         network._check_names()
         return network
+
+    def to_tables(self) -> Tables:
+        """Give new DataFrames, and the settings, from which `Network` makes the same network.
+
+        Returns
+        -------
+        tuple
+            Named ``points``, ``observations``, ``correlations`` and ``settings``. Values are in the units of those
+            settings, and as they were understood: in the first face, corrected, and averaged over the rounds.
+
+        Examples
+        --------
+        >>> line = {"type": "height_difference", "station": "A", "target": "B", "value": 1.5, "sd": "1 mm"}
+        >>> points, observations, correlations, settings = Network(observations=[line]).to_tables()
+        >>> observations.loc[0, "value"] += 0.25
+        >>> Network(points, observations, correlations, **settings).observations.value.tolist()
+        [1.75]
+        """
+        return self._text_tables().to_frames()
+
+    def _text_tables(self) -> TextTables:
+        return text_tables(self.site, self.points, self.observations, self.correlations)
 
     def _with_unlevelled(self) -> "Network":
         return self._replace(observations=with_unlevelled(self.observations, self.points, self.settings.unlevelled))

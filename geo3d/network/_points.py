@@ -116,6 +116,11 @@ class Site:
         return self.settings.heights == "orthometric" if self.settings.heights else bool(self.earth.vertical)
 
     @property
+    def counts_in_gon(self) -> bool:
+        """Whether the CRS gives latitude and longitude in gon."""
+        return self.earth is not None and bool(np.isclose(self.earth.angle_factor, np.pi / 200))
+
+    @property
     def grid_factor(self) -> float:
         """Metres in the unit of eastings and northings."""
         return self.grid.factors[0] if isinstance(self.grid, Projected) else self.settings.length_factor

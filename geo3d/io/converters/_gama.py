@@ -17,9 +17,8 @@ from scipy.sparse import csgraph
 
 from ..._types import Array
 from ...errors import Geo3dWarning, InputError, listing
-from ...network import Network, Use
+from ...network import Network, Use, baseline_rows
 from ._converter import Converter
-from ._native_observations import baseline_rows
 
 CONTAINERS = {
     **dict.fromkeys(("direction", "angle", "azimuth", "geodetic_azimuth", "grid_azimuth"), "obs"),

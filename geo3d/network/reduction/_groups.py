@@ -8,10 +8,10 @@ import pandas as pd
 from ..._types import Array
 
 
-def numbered(*keys: Any) -> Array:
+def group_numbers(*keys: Any) -> Array:
     """Number the distinct combinations of some columns, in the order in which they first occur.
 
-    >>> numbered([5, 5, 7, 5], [0, 1, 0, 0]).tolist()
+    >>> group_numbers([5, 5, 7, 5], [0, 1, 0, 0]).tolist()
     [0, 1, 2, 0]
     """
     numbers = np.zeros(len(keys[0]), dtype=np.int64)

@@ -9,7 +9,7 @@ from ..._types import Array
 from ...observations import Observations, Use
 from ...units import ARCSECOND, wrap
 from ..settings import Settings
-from ._groups import counts, firsts, means, numbered, quantiles, ranges
+from ._groups import counts, firsts, group_numbers, means, quantiles, ranges
 
 _LIMIT = 4.5
 """Standard deviations. A sound pointing passes it once in 150,000, so a day's file gives no false alarm."""
@@ -65,24 +65,24 @@ class Pointings:
         single = (read.use != Use.NO) & ~np.isnan(read.value) & ~read.exact & (read.name == "") & (read.pointings == 1)
         rows = sighted[single[sighted]]
         some, oriented = read.take(rows), np.isin(rows, read.taking("orientation"))
-        series, circular = numbered(set_up[rows], some.kind), some.trait("circular")
+        series, circular = group_numbers(set_up[rows], some.kind), some.trait("circular")
         # The heights have no bearing on a horizontal angle.
         heights = (np.where(circular, 0, height) for height in (some.hi, some.ht))
         keys = (some.target, some.backsight, *heights, np.where(oriented, some.set.codes, -1), np.isnan(some.sd))
-        group = numbered(series, *keys, some.use, some.group)
+        group = group_numbers(series, *keys, some.use, some.group)
         if len(firsts(group)) == len(rows):
             return None
         angular, offset = some.trait("quantity") == "angle", some.value - some.value[firsts(group)][group]
-        line = numbered(some.station, some.target)
+        line = group_numbers(some.station, some.target)
         distance = quantiles(np.where(some.trait("is_distance"), some.value, np.nan), line, 0.5)[line]
         sine = quantiles(np.where(some.kind == "zenith", np.sin(some.value), np.nan), line, 0.5)[line]
         return Pointings(
             row=rows,
             group=group,
-            sight=numbered(set_up[rows], some.target),
+            sight=group_numbers(set_up[rows], some.target),
             series=series,
-            kind=numbered(some.kind, some.instrument),
-            round=numbered(series, np.where(oriented, rounds[rows], -1)),
+            kind=group_numbers(some.kind, some.instrument),
+            round=group_numbers(series, np.where(oriented, rounds[rows], -1)),
             side=np.where(faces[rows] == 2, -1, 1) * angular,
             offset=np.where(angular, wrap(offset), offset),
             sd=_stated_sd(some, np.nan_to_num(distance), settings),
@@ -93,7 +93,7 @@ class Pointings:
     def take(self, chosen: Array) -> "Pointings":
         """Give some of the pointings, with their groups numbered anew."""
         columns = {item.name: getattr(self, item.name)[chosen] for item in fields(self)}
-        groups = {name: numbered(columns[name]) for name in ("group", "sight", "series", "kind", "round")}
+        groups = {name: group_numbers(columns[name]) for name in ("group", "sight", "series", "kind", "round")}
         return Pointings(**(columns | groups))
 
     @property

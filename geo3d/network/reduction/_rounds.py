@@ -13,7 +13,7 @@ from ..._types import Array
 from ...observations import Observations, Use
 from ...units import wrap_positive
 from ..settings import Settings
-from ._groups import counts, firsts, means, numbered, quantiles, ranges
+from ._groups import counts, firsts, group_numbers, means, quantiles, ranges
 from ._pointings import Pointings, judged
 from ._summary import ROUND_COLUMNS
 
@@ -59,7 +59,7 @@ def mean_rounds(read: Observations, set_up: Array, faces: Array, settings: Setti
 def _means(pointings: Pointings, face_error: Array, read: Observations) -> dict[str, Array]:
     """Give the columns of each group's mean."""
     rows, group, side, both = pointings.row, pointings.group, pointings.side, pointings.in_both_faces
-    first, face = firsts(group), numbered(group, side)
+    first, face = firsts(group), group_numbers(group, side)
     # Each face has half of the weight, so that its error cancels however many pointings it has.
     weight = np.where(np.isnan(read.sd[rows]) | (pointings.sd == 0), 1.0, pointings.sd) ** -2.0
     share = weight / np.bincount(face, weight)[face] / np.where(both, 2, 1)
@@ -118,10 +118,10 @@ def with_one_orientation(read: Observations, set_up: Array) -> tuple[Observation
 
     Also give each row's round. The turn is the median difference, which one bad pointing does not sway.
     """
-    rounds, rows = numbered(read.station, read.set), read.taking("orientation")
+    rounds, rows = group_numbers(read.station, read.set), read.taking("orientation")
     if not len(rows):
         return read, rounds
-    own, among = numbered(rounds[rows]), numbered(set_up[rows])
+    own, among = group_numbers(rounds[rows]), group_numbers(set_up[rows])
     # A set that several set-ups share ties them together, and must stay as it is.
     free = (ranges(among.astype(float), own)[own] == 0) & (ranges(own.astype(float), among)[among] > 0)
     usable = rows[free & (read.use[rows] == Use.YES) & ~np.isnan(read.value[rows])]

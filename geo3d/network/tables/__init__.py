@@ -2,6 +2,5 @@
 
 from ._network_traps import ONE_EPOCH
 from ._table import Sheet
-from .header._layout import header_faults, understood
 from .header._native_names import native_table
-from .header._titles import is_unit, meaning_of
+from .header._titles import header_faults, is_unit, meaning_of, understood

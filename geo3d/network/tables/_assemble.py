@@ -22,8 +22,8 @@ from ._point_table import read_points, warn_of_geocentric_fix
 from ._table import Table
 from ._table_traps import warn_of_network_traps, warn_of_table_traps
 from ._weighted_control import weighted_coordinates
-from .header._columns import ENDS
 from .header._native_names import with_native_names
+from .header._vocabulary import ENDS
 
 MOST_POINTS = 5_000_000
 

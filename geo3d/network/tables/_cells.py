@@ -29,10 +29,10 @@ from ...units import (
 )
 from ..settings import Settings
 from ._table import SI, Table
-from .header._columns import UNCHECKED
 from .header._titles import SQUARES, alternatives, header_unit, is_length_unit, is_note, is_unit, square, stem
+from .header._vocabulary import UNCHECKED
 
-_FACTORS = {"deg": np.pi / 180, "gon": np.pi / 200, "rad": 1.0}
+RADIANS = {"deg": np.pi / 180, "gon": np.pi / 200, "rad": 1.0}
 _PLAIN_DMS = r"^-?[0-9]{1,3} [0-5]?[0-9] [0-5]?[0-9](\.[0-9]+)?$"
 
 
@@ -114,7 +114,7 @@ class Cells:
             self._refuse_unit(name, rows, "angles")
             unit = "deg"
         parse = partial(parse_angle, unit=unit, hemispheres=hemispheres)
-        return self._read(name, rows, _FACTORS.get(unit or ""), parse, sexagesimal=unit != "gon")
+        return self._read(name, rows, RADIANS.get(unit or ""), parse, sexagesimal=unit != "gon")
 
     def small_angle(self, name: str) -> Array:
         """Read angles whose bare unit is the arc second."""

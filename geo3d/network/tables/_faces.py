@@ -8,7 +8,7 @@ from ...errors import InputError, counted, listing
 from ...observations import KINDS, Observations, Use
 from ...units import wrap
 from .._correlations import Correlations
-from ..reduction._groups import numbered
+from ..reduction._groups import group_numbers
 from ..reduction._rounds import mean_rounds
 from ..reduction._summary import amount
 from ._cells import Cells
@@ -174,7 +174,7 @@ def with_means(
     unlevelled = cells.settings.unlevelled
     tilted = np.array([unlevelled is True or name in (unlevelled or ()) for name in names["station"]])
     # Each set of an unlevelled instrument has its own axes.
-    set_up = numbered(set_up, np.where(tilted[read.station], read.set.codes, -1))
+    set_up = group_numbers(set_up, np.where(tilted[read.station], read.set.codes, -1))
     means, kept = mean_rounds(read, set_up, faces[row], cells.settings)
     _warn_of_strays(cells, means, names)
     return means, correlations.take(kept, len(read))
@@ -183,14 +183,14 @@ def with_means(
 def _set_ups(cells: Cells, read: Observations) -> Array:
     """Number the set-ups. A field book is in the order of the day, so there each return to a station is a new one."""
     visit = np.cumsum(np.append(0, np.diff(read.station) != 0)) * (cells.table.unit("value") == SI)
-    return numbered(read.station, visit, read.hi, read.instrument, read.epoch)
+    return group_numbers(read.station, visit, read.hi, read.instrument, read.epoch)
 
 
 def _warn_of_strays(cells: Cells, means: Observations, names: dict[str, Array]) -> None:
     """Give a warning for each stray line, and for each group of lines that disagree."""
     rows = np.flatnonzero(~np.isnan(means.departure))
     outvoted = means.use[rows] == Use.NO
-    faults = numbered(
+    faults = group_numbers(
         np.where(outvoted, means.line[rows], -1), means.station[rows], means.target[rows], means.set[rows]
     )
     count, file = len(set(faults.tolist())), cells.table.file

@@ -16,9 +16,8 @@ from ._cells import Cells, refuse_misspelt
 from ._faces import check_steepness, in_second_face
 from ._set_ups import carried_down, check_heights, check_reused_sets, set_names
 from ._table import SI, Table
-from .header._columns import FIELD_BOOK_COLUMNS, LOCAL_AXES, OBSERVATION_COLUMNS, READINGS
-from .header._layout import header_faults
-from .header._titles import is_bearing, plain_word, stem
+from .header._titles import header_faults, is_bearing, plain_word, stem
+from .header._vocabulary import FIELD_BOOK_COLUMNS, LOCAL_AXES, OBSERVATION_COLUMNS, READINGS
 
 _ANGLE_WORDS = ("ha", "har", "hr", "angle", "winkel", "angulo", "ah")
 """Titles with one of these words say that the reading counts from the backsight."""

@@ -11,9 +11,8 @@ from ...errors import InputError
 from ..reduction._levelling import Section, Staff, StaffReading, level_sections
 from ._cells import Cells
 from ._table import SI, Table
-from .header._columns import LEVEL_BOOK_COLUMNS, STAFF_READINGS
-from .header._layout import header_faults
-from .header._titles import is_note
+from .header._titles import header_faults, is_note
+from .header._vocabulary import LEVEL_BOOK_COLUMNS, STAFF_READINGS
 
 _TURNING = re.compile(r"(?i)[tcw]\.?p\.?|turn(ing point)?|change( point)?")
 """Names that bookers give to every turning point alike."""

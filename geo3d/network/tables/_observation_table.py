@@ -20,9 +20,8 @@ from ._level_book import level_book_rows
 from ._point_table import geographic_angle, needs_crs, wrong_map_axis
 from ._row_options import read_corrections, read_use
 from ._table import SI, Table
-from .header._columns import COVARIANCES, ENDS, MAP_AXES, OBSERVATION_COLUMNS
-from .header._layout import header_faults
-from .header._titles import folded, is_bearing, plain_word, type_words
+from .header._titles import folded, header_faults, is_bearing, plain_word, type_words
+from .header._vocabulary import COVARIANCES, ENDS, MAP_AXES, OBSERVATION_COLUMNS
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,8 @@ from ...errors import Finding, InputError, listing, suggestion
 from ...frames import Projected
 from .._points import Points, Site, System
 from ._cells import Cells, own_columns
-from .header._columns import HEIGHTS, MAP_AXES, POINT_COLUMNS
-from .header._layout import header_faults
-from .header._titles import folded
+from .header._titles import folded, header_faults
+from .header._vocabulary import HEIGHTS, MAP_AXES, POINT_COLUMNS
 
 _FARTHEST = 1e9
 """Metres. Beyond this a coordinate is a slip, and would swamp the arithmetic."""

@@ -14,8 +14,8 @@ from ...units import wrap
 from ..reduction._rounds import SAME_READING, circle_turns
 from ._cells import Cells
 from ._row_options import takes_no_part
-from .header._columns import READINGS
 from .header._titles import is_note
+from .header._vocabulary import READINGS
 
 _REPEATED = ("station", "hi", "set", "backsight")
 """A blank in these repeats the row above. Any other column is handed down only by a row that holds just a set-up."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,8 @@ from ...errors import InputError
 
 _BLANKS = " \t\r\n\f\v\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
 
+Column: TypeAlias = Any
+"""An Arrow array, chunked or not. PyArrow ships no types."""
 SI = "SI"
 """The unit of a column whose bare numbers are radians or metres, whichever suits the row."""
 
@@ -91,7 +93,12 @@ class Table:
         return Table(columns, file, np.asarray(numbers, dtype=np.int32), si=si)
 
 
-def clean_text(column: Any) -> Any:
+def fill_sources(filled: Array, begins: Array | bool = False) -> Array:
+    """Give for each row the last one up to it that is `filled`, or that `begins` a group: a forward fill."""
+    return np.asarray(np.maximum.accumulate(np.where(filled | begins, np.arange(len(filled)), 0)))
+
+
+def clean_text(column: Column) -> Column:
     """Trim an Arrow array of strings, and make empty cells null."""
     trimmed = pc.utf8_trim(column, _BLANKS)
     return pc.if_else(pc.equal(trimmed, ""), pa.scalar(None, trimmed.type), trimmed)

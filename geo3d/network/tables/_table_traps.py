@@ -15,9 +15,8 @@ from ._cells import Cells
 from ._cross_checks import warn_of_bearings
 from ._network_traps import check_baseline_axes, warn_of_curvature
 from ._observation_table import ReadObservations
-from .header._columns import COVARIANCES, NUMERIC, READINGS
 from .header._titles import Rank, is_bearing, meaning_of, stem
-from .header._vocabulary import LOCAL_BASELINE
+from .header._vocabulary import COVARIANCES, LOCAL_BASELINE, NUMERIC, READINGS
 
 _GRAD = r"(^|[^A-Za-z])(?i:grad)[)\]]?$"
 

@@ -9,7 +9,7 @@ from ...observations import KINDS, Observations
 from .._points import Points, Site, System
 from ._cells import Cells
 from ._point_table import needs_crs, wrong_map_axis
-from .header._columns import WEIGHTED
+from .header._vocabulary import WEIGHTED
 
 
 def weighted_coordinates(cells: Cells, site: Site, points: Points, index: Array) -> Observations:

@@ -14,7 +14,9 @@ from ....observations import COMPONENTS
 from ....units import ANGLE_UNITS
 from .._table import Sheet, Table
 from . import _vocabulary as vocabulary
-from ._columns import (
+from ._spanning import with_angles_joined, with_units_in_titles
+from ._titles import Meaning, Rank, folded, layout_of, meanings_of, plain_word, stem, type_words
+from ._vocabulary import (
     DISTANCES,
     HEIGHTS,
     HORIZONTAL_ANGLES,
@@ -23,13 +25,10 @@ from ._columns import (
     NUMERIC,
     READINGS,
     SOFT_COLUMNS,
+    VAGUE_DISTANCES,
     VERTICAL_ANGLES,
     WEIGHTED,
 )
-from ._layout import layout_of, meanings_of
-from ._spanning import with_angles_joined, with_units_in_titles
-from ._titles import Meaning, Rank, folded, plain_word, stem, type_words
-from ._vocabulary import VAGUE_DISTANCES
 
 _RIVALS = (
     ({"lat", "lon"}, {*MAP_AXES, "x", "y"}),

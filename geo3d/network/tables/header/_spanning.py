@@ -11,9 +11,8 @@ import pyarrow.compute as pc
 from ...._columns import place
 from ....errors import InputError
 from .._table import Sheet
-from ._columns import HORIZONTAL_ANGLES, NUMERIC, VERTICAL_ANGLES
-from ._layout import layout_of
-from ._titles import folded, header_unit, is_unit, meaning_of
+from ._titles import folded, header_unit, is_unit, layout_of, meaning_of
+from ._vocabulary import HORIZONTAL_ANGLES, NUMERIC, VERTICAL_ANGLES
 
 _FILLERS = "unit units einheit einheiten unite unites unidad unidades text string id no nr name none n_a"
 """What people write in that row under the columns that have no unit."""

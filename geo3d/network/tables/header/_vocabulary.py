@@ -1,4 +1,4 @@
-"""Other titles of columns, by their native names: in English, and then in German, French and Spanish.
+"""The native names of the columns, and their other titles in English, German, French and Spanish.
 
 A *firm* title always has its meaning. A *soft* one could be a column of the user's own, so it gives way where the
 table has a firm title for the same thing.
@@ -8,6 +8,42 @@ All are soft. Those after a bar are *weak*: they could mean anything in an Engli
 foreign title.
 """
 
+from ....observations import COMPONENTS, LABELS
+
+ENDS = ("station", "target", "backsight")
+COVARIANCES = ("cxx", "cxy", "cxz", "cyy", "cyz", "czz")
+HEIGHTS = ("height", "ellipsoidal_height", "orthometric_height")
+MAP_AXES = ("easting", "westing", "northing", "southing")
+COORDINATES = ("lat", "lon", *MAP_AXES, "x", "y", "z", *HEIGHTS)
+WEIGHTED = (*COORDINATES, "north", "east", "up")
+
+HORIZONTAL_ANGLES = ("direction", "angle", "azimuth", "grid_azimuth")
+VERTICAL_ANGLES = ("zenith", "vertical_angle")
+DISTANCES = ("distance", "horizontal_distance")
+LOCAL_AXES = ("local_x", "local_y", "local_z")
+READINGS = (*HORIZONTAL_ANGLES, *VERTICAL_ANGLES, *DISTANCES, "height_difference", *LOCAL_AXES)
+"""The types that may each have a column in a field book."""
+STAFF_READINGS = ("back_reading", "intermediate_reading", "fore_reading")
+LEVEL_SUMS = ("rise", "fall", "height_difference", "reduced_level", "collimation")
+"""What the booker works out from the staff readings."""
+
+POINT_COLUMNS = ("id", *COORDINATES, "fix", "datum", "geoid", "xi", "eta", *(f"sd_{axis}" for axis in WEIGHTED))
+OBSERVATION_COLUMNS = (
+    *("type", *ENDS, "value", "sd", "hi", "ht", "length", "wavelength", "face", "use"),
+    *(*LABELS, *COMPONENTS, *COVARIANCES),
+)
+FIELD_BOOK_COLUMNS = (*READINGS, *(f"sd_{kind}" for kind in READINGS))
+LEVEL_BOOK_COLUMNS = (*STAFF_READINGS, *LEVEL_SUMS, "back_distance", "fore_distance", "distance")
+CORRELATION_COLUMNS = ("first", "second", "correlation")
+
+SOFT_COLUMNS = tuple(prefix + name for name in (*LOCAL_AXES, "grid_azimuth") for prefix in ("", "sd_"))
+"""Native names that a total station also gives to what it computes from its readings."""
+UNCHECKED = ("use", *SOFT_COLUMNS)
+"""Near these lie too many titles of the user's own, like ``user`` and ``local_id``, to call them misspelt."""
+
+NUMERIC = frozenset((*POINT_COLUMNS, *OBSERVATION_COLUMNS, *FIELD_BOOK_COLUMNS, *LEVEL_BOOK_COLUMNS, "correlation")) - {
+    *("id", "fix", "datum", "type", "face", "use", *ENDS, *LABELS)
+}
 SD = "sd stdev stddev std_dev st_dev std sigma σ standard_deviation std_err stderr standard_error std_error"
 NOTES = "note notes comment comments remark remarks desc description code name type date time extern"
 """Columns that are plainly the user's notes."""
@@ -40,7 +76,7 @@ OBSERVATIONS = {
     "refl_ht height_of_target to_dh",
     "set": "round set_no set_id round_no",
 }
-READINGS = {
+READING_TITLES = {
     "direction": "hz dir ha har hr hcr horizontal horizontal_reading horizontal_direction horizontal_circle hz_reading "
     "h_angle hz_angle horiz_angle hor_angle circle_reading",
     "angle": "horizontal_angle",
@@ -60,7 +96,7 @@ LEVEL_BOOK = {
     "back_reading": "bs b_s back backsight back_sight backsight_reading back_sight_reading bs_reading",
     "intermediate_reading": "is i_s ifs int inter intermediate intermediate_sight inter_sight intersight",
     "fore_reading": "fs f_s fore foresight fore_sight foresight_reading fore_sight_reading fs_reading",
-    "height_difference": f"{READINGS['height_difference']} rise_fall diff difference",
+    "height_difference": f"{READING_TITLES['height_difference']} rise_fall diff difference",
     "reduced_level": "rl r_l level elevation elev height",
     "collimation": "hi h_i hpc hoc hc height_of_collimation height_of_instrument instrument_height",
     "back_distance": "bs_distance bs_dist distance_bs dist_bs backsight_distance back_dist distance_back",
