@@ -81,6 +81,15 @@ class NormalEquations(Frozen):
         """The factored normal matrix."""
         return self.earlier_factor or Factor(self.factored(self.problem.tree), self.at.state)
 
+    def shares_factor_with(self, other: "NormalEquations") -> bool:
+        """Tell whether these equations took over the factor of some others."""
+        return self.earlier_factor is not None and self.earlier_factor is vars(other).get("factor")
+
+    def release_factor(self) -> None:
+        """Free the memory of the factor and its inverse. They are worked out again if they are needed."""
+        vars(self).pop("factor", None)
+        vars(self)["earlier_factor"] = None
+
     def changed(self, problem: Problem, at: Linearisation, inflation: Array | None) -> "NormalEquations":
         """Give the equations at another linearisation, or with other weights."""
         return NormalEquations(problem, at, inflation, self.known_regular or "factor" in vars(self))

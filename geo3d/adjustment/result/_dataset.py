@@ -55,6 +55,8 @@ def label(solution: Solution, more: Variables | None = None, **attributes: str) 
         **{name: variable for annex in solution.annexes for name, variable in annex.variables().items()},
         **(more or {}),
     }
+    findings = {finding.text: finding for finding in (*solution.findings, *(unused.findings if unused else ()))}
+    fit.equations.release_factor()  # Its memory serves for the copies that the result owns.
     if unused:
         variables = _with_unused_rows(variables, unused)
     named, mapping = frame_attributes(network, frame, frame.name)
@@ -68,7 +70,6 @@ def label(solution: Solution, more: Variables | None = None, **attributes: str) 
         name: variables[name] for name in (*frame.axes, "sd_north", "sd_east", "sd_up", *middle, *_PRINTED_LAST)
     }
 
-    findings = {finding.text: finding for finding in (*solution.findings, *(unused.findings if unused else ()))}
     warn(findings.values(), stacklevel=4)
     motions = listing(fit.problem.datum.motions)
     described_by = {

@@ -112,9 +112,10 @@ class Solution:
 
     def reassessed(self, fit: Fit) -> "Solution":
         """Give the solution of another fit of the same problem, with the annexes of this one."""
-        same_factor = fit.equations.factor is self.fit.equations.factor
-        reliability = self.reliability if same_factor else Reliability.of(fit)
-        return replace(self, fit=fit, reliability=reliability, own_tests=None)
+        if fit.equations.shares_factor_with(self.fit.equations):
+            return replace(self, fit=fit, own_tests=None)
+        self.fit.equations.release_factor()
+        return replace(self, fit=fit, reliability=Reliability.of(fit), own_tests=None)
 
     def with_findings(self, *findings: Finding) -> "Solution":
         """Give the solution with more to tell the user."""
