@@ -15,12 +15,12 @@ from .analysis.derived import matrices as matrices
 from .analysis.derived import to_datum as to_datum
 from .analysis.derived import to_frame as to_frame
 from .analysis.derived import with_control as with_control
-from .analysis.planning import budget as budget
 from .analysis.planning import design as design
-from .analysis.planning import margin as margin
-from .analysis.planning import optimise as optimise
-from .analysis.planning import propagate as propagate
 from .analysis.planning import simulate as simulate
+from .analysis.planning.optimisation import optimise as optimise
+from .analysis.propagation import budget as budget
+from .analysis.propagation import margin as margin
+from .analysis.propagation import propagate as propagate
 from .analysis.reformulation import derive_angles as derive_angles
 from .errors import Geo3dError as Geo3dError
 from .errors import Geo3dWarning as Geo3dWarning

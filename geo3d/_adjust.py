@@ -41,14 +41,14 @@ def adjust(network: "Network | xr.Dataset", frame: Any = None, **settings: Any) 
     problem = set_up(network, frame)  # start values, unknowns and datum
     solution = solve(problem)  # iteration, statistics, blunders and their causes
     result = label(solution)  # the dataset, with sideshots and the misfits of unused rows
-    return _judged(result) if "require" in network.settings.given else result
+    return _with_acceptance(result) if "require" in network.settings.given else result
 
 
-def _judged(result: "xr.Dataset") -> "xr.Dataset":
+def _with_acceptance(result: "xr.Dataset") -> "xr.Dataset":
     """Hold a result against ``[require]``. Other jobs do not pay for the import."""
-    from .analysis.planning import judged
+    from .analysis.planning import with_acceptance
 
-    return judged(result)
+    return with_acceptance(result)
 
 
 def _refuse_planned(network: Network) -> None:

@@ -190,9 +190,10 @@ def design(
         common.refuse_overwriting(targets, candidates)
         from .. import io
         from ..analysis import planning
+        from ..analysis.planning import optimisation
 
         if aims:
-            plan, result = planning.optimise(plan, aims, candidates=candidates or None)
+            plan, result = optimisation.optimise(plan, aims, candidates=candidates or None)
         else:
             result = planning.design(plan)
         if save:

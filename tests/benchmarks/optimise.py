@@ -10,7 +10,7 @@ import time
 import numpy as np
 
 import geo3d
-from geo3d.analysis.planning import optimise
+from geo3d import optimise
 from tests.analysis.planning.oracle import field, tiny
 
 

@@ -1,19 +1,17 @@
-"""An earlier result as weighted control for a new survey."""
+"""An earlier result as weighted control for a new survey: a sequential adjustment."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
+import xarray as xr
 from scipy import sparse
 
 from ..._types import Array
 from ...adjustment import Fit, restored
 from ...errors import InputError, listing
 from ...network import LARGEST_CLUSTER, Network, Observations, Points, System, as_network, label, labels
-
-if TYPE_CHECKING:
-    import xarray as xr
+from ..propagation import correlation_matrix
 
 
 def with_control(
@@ -38,24 +36,35 @@ def with_control(
         The ids to take over; any that the network lacks are added, and improve too. By default those in both.
     name
         What messages and the result's ``source_file`` call the earlier result.
+
+    Examples
+    --------
+    >>> from geo3d import adjust
+    >>> row = {"type": "height_difference", "station": "A", "target": "B", "value": 2.0, "sd": "3 mm"}
+    >>> earlier = adjust(Network({"id": ["A"], "height": [10.0], "fix": ["all"]}, [row]))
+    >>> later = Network(observations=[row | {"station": "B", "target": "C", "sd": "4 mm"}])
+    >>> adjust(with_control(later, earlier)).sd_up.values.round(6).tolist()
+    [0.003, 0.005]
     """
-    network, fit = as_network(network), restored(result)
+    network = as_network(network)
+    fit = restored(result)
     earlier = fit.network
-    _check_datum(network, earlier, name)
+    _refuse_other_datum(network, earlier, name)
     if points is None:
-        seen = fit.model.roles.reach.any(axis=1) | earlier.points.fixed.any(axis=1)
-        old = np.flatnonzero(earlier.points.index.isin(network.points.index) & seen)
+        determined = fit.model.roles.reach.any(axis=1) | earlier.points.fixed.any(axis=1)
+        old = np.flatnonzero(earlier.points.index.isin(network.points.index) & determined)
     else:
         old = np.unique(earlier._point_numbers(points, name))
-    if "sideshot" in result and len(shots := old[result["sideshot"].to_numpy()[old]]):
+    sideshots = earlier.points.ids[old[result["sideshot"].to_numpy()[old]]] if "sideshot" in result else ()
+    if len(sideshots):
         raise InputError(
-            f"{name}: {listing(earlier.points.ids[shots])} was a sideshot, and so cannot be control; "
+            f"{name}: {listing(sideshots)} was a sideshot, and so cannot be control; "
             "adjust the earlier survey with use = yes in its rows"
         )
     if not len(old):
         raise InputError(f"{name} has no point in common with the network; check the file, and how the ids are spelt")
-    table, new = _merged_points(network, earlier, old, fit.model.roles.free[old], name)
-    axes = _axes(fit, old)
+    table, new = _merge_points(network, _control_points(network, earlier, old, name), fit.model.roles.free[old], name)
+    axes = _coordinate_kinds(fit, old)
     point, axis = np.nonzero(axes != "")
     if len(point) > LARGEST_CLUSTER:
         raise InputError(f"{name} gives {len(point):,} coordinates, but the limit is {LARGEST_CLUSTER:,}; name fewer")
@@ -65,8 +74,7 @@ def with_control(
     parts = [fit.covariance.quantities(kind, old[point[codes == code]]) for code, kind in enumerate(kinds)]
     order = np.argsort(np.argsort(codes, kind="stable"))
     covariance = fit.covariance.of(sparse.vstack([part.gradient for part in parts], format="csr")[order])
-    sd = np.sqrt(np.abs(covariance.diagonal()))
-    if not sd.all() or np.linalg.eigvalsh(covariance / np.outer(sd, sd))[0] < 1e-10:
+    if np.linalg.eigvalsh(correlation_matrix(covariance))[0] < 1e-10:
         raise InputError(
             f"{name}: the covariance of {listing(table.ids[new])} is singular, because its datum or an exact "
             "constraint rests on them; take fewer points, or first move it with to_datum to fixed coordinates"
@@ -76,7 +84,6 @@ def with_control(
         kind=labels(codes, kinds),
         station=new[point].astype(np.int32),
         value=np.concatenate([part.value for part in parts])[order],
-        sd=sd,
         group=label("control", len(point)),
         file=label(name, len(point)),
         line=(old[point] + 1).astype(np.int32),
@@ -85,58 +92,70 @@ def with_control(
     return joined.with_covariance(len(network.observations) + np.arange(len(point)), covariance)
 
 
-def _check_datum(network: Network, earlier: Network, name: str) -> None:
-    here, there = network.site.earth, earlier.site.earth
+def _refuse_other_datum(network: Network, earlier: Network, name: str) -> None:
+    def in_words(one: Network) -> object:
+        return one.settings.crs or f"a plane with {listing(one.site.axes[:2])}"
+
+    here = network.site.earth
+    there = earlier.site.earth
     if not (here.same_datum(there) if here and there else here is there and network.site.axes == earlier.site.axes):
-        found, wanted = (one.settings.crs or f"a plane with {listing(one.site.axes[:2])}" for one in (earlier, network))
-        raise InputError(f"{name} is on {found}, but the network on {wanted}; put both on one datum")
+        raise InputError(
+            f"{name} is on {in_words(earlier)}, but the network on {in_words(network)}; put both on one datum"
+        )
 
 
-def _merged_points(network: Network, earlier: Network, old: Array, free: Array, name: str) -> tuple[Points, Array]:
-    """Give the network's points with what the earlier survey knew of `old`, and where those stand among them."""
-    given = earlier.points.take(old)
-    own_map = network.site.grid == earlier.site.grid
-    if not own_map and (mapped := (given.fix_system == System.GRID) & given.fixed.any(axis=1)).any():
-        raise InputError(f"{name} holds {listing(given.ids[mapped])} in its map; use its crs, {earlier.settings.crs}")
-    if not own_map and (mapped := given.system == System.GRID).any():
-        places = np.where(mapped[:, None], earlier.site.places(given), given.given)
-        given = replace(given, given=places, system=np.where(mapped, System.GEODETIC, given.system).astype(np.int8))
-    table = Points.join([network.points, Points.blank(given.ids[~given.index.isin(network.points.index)])])
-    table = table.take(np.arange(len(table)))  # A copy, to write in.
-    new = table.index.get_indexer(given.index)
+def _control_points(network: Network, earlier: Network, points: Array, name: str) -> Points:
+    """Give some points of the earlier survey, in latitude and longitude if it has another map than `network`."""
+    control = earlier.points.take(points)
+    if network.site.grid == earlier.site.grid:
+        return control
+    held = control.ids[(control.fix_system == System.GRID) & control.fixed.any(axis=1)]
+    if len(held):
+        raise InputError(f"{name} holds {listing(held)} in its map; use its crs, {earlier.settings.crs}")
+    on_map = control.system == System.GRID
+    given = np.where(on_map[:, None], earlier.site.places(control), control.given)
+    return replace(control, given=given, system=np.where(on_map, System.GEODETIC, control.system).astype(np.int8))
+
+
+def _merge_points(network: Network, control: Points, free: Array, name: str) -> tuple[Points, Array]:
+    """Give the network's points with what is known of the `control` points, and where those stand among them."""
+    table = Points.join([network.points, Points.blank(control.ids[~control.index.isin(network.points.index)])])
+    new = table.index.get_indexer(control.index)
     observations = network.observations
     weighted = np.isin(new, observations.station[observations.trait("is_coordinate")]) & free.any(axis=1)
-    if (twice := weighted | (table.fixed[new] & ~given.fixed).any(axis=1)).any():
+    twice = new[weighted | (table.fixed[new] & ~control.fixed).any(axis=1)]
+    if len(twice):
         raise InputError(
-            f"{table.place(new[twice][0])}: {listing(given.ids[twice])} would be controlled twice, here and by {name}; "
+            f"{table.place(twice[0])}: {listing(table.ids[twice])} would be controlled twice, here and by {name}; "
             "empty the cells fix and sd_ here"
         )
-    taken = given.fixed.any(axis=1) | ~(table.has_position | table.has_height)[new]
-    both = table.fixed[new].any(axis=1) & (table.system[new] == given.system)
-    bounds = np.where((given.system == System.GEODETIC)[:, None], [1e-11, 1e-11, 1e-4], 1e-4)
-    apart = np.abs(table.given[new] - given.given) > bounds
-    if (clash := both & (apart & table.fixed[new]).any(axis=1)).any():
+    tolerance = np.where((control.system == System.GEODETIC)[:, None], [1e-11, 1e-11, 1e-4], 1e-4)
+    differs = np.abs(table.given[new] - control.given) > tolerance
+    clashing = new[(table.system[new] == control.system) & (differs & table.fixed[new]).any(axis=1)]
+    if len(clashing):
         raise InputError(
-            f"{table.place(new[clash][0])}: {listing(given.ids[clash])} is fixed at other coordinates in {name}; "
+            f"{table.place(clashing[0])}: {listing(table.ids[clashing])} is fixed at other coordinates in {name}; "
             "empty the cell fix here, or adjust the earlier survey again"
         )
+    taken = control.fixed.any(axis=1) | ~(table.has_position | table.has_height)[new]
     columns = {key: np.array(getattr(table, key)) for key in ("system", "given", "orthometric", "fix_system", "fixed")}
     for key, column in columns.items():
-        column[new[taken]] = getattr(given, key)[taken]
+        column[new[taken]] = getattr(control, key)[taken]
     for key in ("geoid", "deflection"):
-        columns[key] = column = np.array(getattr(table, key))
-        column[new] = np.where(np.isnan(column[new]), getattr(given, key), column[new])
+        column = columns[key] = np.array(getattr(table, key))
+        column[new] = np.where(np.isnan(column[new]), getattr(control, key), column[new])
     return replace(table, **columns), new  # type: ignore[arg-type]
 
 
-def _axes(fit: Fit, points: Array) -> Array:
+def _coordinate_kinds(fit: Fit, points: Array) -> Array:
     """Name the kind of coordinate for each free axis of the points, shape (n, 3); blank for the others."""
-    network, roles = fit.network, fit.model.roles
-    site, free = network.site, roles.free[points]
-    systems = np.where(free.all(axis=1) & ~roles.orthometric[points], System.CARTESIAN, System.GEODETIC)
-    systems = np.where(fit.model.unknowns.fixed_by_axis[points], network.points.fix_system[points], systems)
+    site = fit.network.site
+    free = fit.model.roles.free[points]
+    orthometric = fit.model.roles.orthometric[points]
+    systems = np.where(free.all(axis=1) & ~orthometric, System.CARTESIAN, System.GEODETIC)
+    systems = np.where(fit.model.unknowns.fixed_by_axis[points], fit.network.points.fix_system[points], systems)
     axes = np.empty(free.shape, dtype=object)
     for system in np.unique(systems):
         axes[systems == system] = site.axes if site.earth is None else site.frame(system).axes
-    axes[(axes == "height") & roles.orthometric[points, None]] = "orthometric_height"
+    axes[(axes == "height") & orthometric[:, None]] = "orthometric_height"
     return np.where(free, axes, "")

@@ -1,29 +1,22 @@
 """Matrices and covariances on request, beyond those that a result holds."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
+import xarray as xr
 from scipy import sparse
 
-from ..._variables import described
+from ..._variables import NEU, described, owned
 from ...adjustment import covariance_with_sideshots, restored
 from ...errors import InputError, suggestion
 from ...observations import KINDS
 from ...units import wrap_positive
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-LARGEST = 12_000
-"""The most rows of a dense matrix: 1.2 GB."""
-_INVERSE = {name: name for name in ("distance", "horizontal_distance", "azimuth", "zenith", "height_difference")}
-_ON_EARTH = {"geodetic_azimuth": "geodetic_azimuth", "ellipsoid_distance": "ellipsoid_arc"}
-
-
-def _require_dense(rows: int) -> None:
-    if rows > LARGEST:
-        raise InputError(f"that takes a dense matrix of {rows:,} rows, but the limit is {LARGEST:,}; name fewer points")
+_MAX_DENSE_ROWS = 12_000
+"""Such a matrix takes 1.2 GB."""
+_LINE_KINDS = {name: name for name in ("distance", "horizontal_distance", "azimuth", "zenith", "height_difference")}
+_ELLIPSOIDAL_KINDS = {"geodetic_azimuth": "geodetic_azimuth", "ellipsoid_distance": "ellipsoid_arc"}
+"""What `inverse` gives, each with the kind of observation that computes it."""
 
 
 def matrices(result: "xr.Dataset") -> "xr.Dataset":
@@ -35,30 +28,33 @@ def matrices(result: "xr.Dataset") -> "xr.Dataset":
         At the adjusted values, in metres and radians: ``design`` (A), ``weight`` (P), ``normal`` (AᵀPA),
         ``cofactor`` (Q) and ``covariance`` (Q as the result scales it). Along ``unknown`` the labels read like
         ``easting P1`` and ``orientation P1 1``. Rows that take no part in the adjustment are left out.
-    """
-    import xarray as xr
 
+    Examples
+    --------
+    >>> from geo3d import Network, design
+    >>> rows = [{"type": "height_difference", "station": "A", "target": "B", "sd": "2 mm"}]
+    >>> matrices(design(Network({"id": ["A", "B"], "height": [10.0, 12.0]}, rows, datum="free"))).design.values
+    array([[-1.,  1.]])
+    """
     fit = restored(result)
     count, unknowns = fit.at.design.shape
-    if max(count, unknowns) > LARGEST:
+    if max(count, unknowns) > _MAX_DENSE_ROWS:
         raise InputError(
-            f"the network has {count:,} observations, but dense matrices are limited to {LARGEST:,}; "
+            f"the network has {count:,} observations, but dense matrices are limited to {_MAX_DENSE_ROWS:,}; "
             "use geo3d.covariance for chosen points"
         )
     weight = fit.weights.weigh(sparse.eye_array(count, format="csr"))
-    labels, cofactor = fit.model.unknowns.labels(), fit.covariance.of_unknowns(np.arange(unknowns))
+    cofactor = fit.covariance.of_unknowns(np.arange(unknowns))
     square = ("unknown", "unknown2")
-    rows = result.isel(observation=fit.model.participants.rows)
-    return xr.Dataset(
-        {
-            "design": described(("observation", "unknown"), fit.at.design.toarray(), "design matrix"),
-            "weight": described(("observation", "observation2"), weight.toarray(), "weight matrix"),
-            "normal": described(square, (fit.at.design.T @ weight @ fit.at.design).toarray(), "normal matrix"),
-            "cofactor": described(square, cofactor, "cofactor matrix of the unknowns"),
-            "covariance": described(square, float(result["variance_scale"]) * cofactor, "covariance of the unknowns"),
-        },
-        {"unknown": labels, "unknown2": labels, **{name: rows[name] for name in ("kind", "station", "target")}},
-    )
+    variables = {
+        "design": described(("observation", "unknown"), fit.at.design.toarray(), "design matrix"),
+        "weight": described(("observation", "observation2"), weight.toarray(), "weight matrix"),
+        "normal": described(square, (fit.at.design.T @ weight @ fit.at.design).toarray(), "normal matrix"),
+        "cofactor": described(square, cofactor, "cofactor matrix of the unknowns"),
+        "covariance": described(square, float(result["variance_scale"]) * cofactor, "covariance of the unknowns"),
+    }
+    rows = {name: result[name][fit.model.participants.rows] for name in ("kind", "station", "target")}
+    return xr.Dataset(owned(variables), {**dict.fromkeys(square, fit.model.unknowns.labels()), **rows})
 
 
 def covariance(result: "xr.Dataset", points: Sequence[str] | None = None, axes: str = "neu") -> "xr.DataArray":
@@ -77,29 +73,37 @@ def covariance(result: "xr.Dataset", points: Sequence[str] | None = None, axes: 
     -------
     xarray.DataArray
         In m², along ``point``, ``axis``, ``point2`` and ``axis2``; NaN for a coordinate that a point does not have.
-    """
-    import xarray as xr
 
+    Examples
+    --------
+    >>> from geo3d import Network, design
+    >>> rows = [{"type": "height_difference", "station": "A", "target": "B", "sd": "2 mm"}]
+    >>> free = design(Network({"id": ["A", "B"], "height": [10.0, 12.0]}, rows, datum="free"))
+    >>> covariance(free).sel(point="A", axis="up", point2="B", axis2="up").round(12).item()
+    -1e-06
+    """
     fit = restored(result)
     network = fit.network
-    if axes not in (choices := ["neu"] if network.site.earth is None else ["neu", "xyz"]):
+    choices = ["neu"] if network.site.earth is None else ["neu", "xyz"]
+    if axes not in choices:
         raise InputError(f"this network has no axes {axes!r}; {suggestion(axes, choices)}")
     numbers = network._point_numbers(network.points.ids if points is None else points, "points")
     count = len(numbers)
-    _require_dense(3 * count)
-    solved = covariance_with_sideshots(fit)
-    along = solved.geometry.horizon[numbers] if axes == "neu" else np.eye(3)
-    found = solved.of(solved.position_gradient(numbers, along))
+    if 3 * count > _MAX_DENSE_ROWS:
+        raise InputError(
+            f"that takes a dense matrix of {3 * count:,} rows, but the limit is {_MAX_DENSE_ROWS:,}; name fewer points"
+        )
+    cofactors = covariance_with_sideshots(fit)
+    directions = cofactors.geometry.horizon[numbers] if axes == "neu" else np.eye(3)
+    matrix = cofactors.of(cofactors.position_gradient(numbers, directions))
     lacking = np.isnan(result["covariance_neu"].to_numpy()[numbers].diagonal(0, 1, 2))
     lacking = (lacking if axes == "neu" else lacking.any(axis=1).repeat(3)).ravel()
-    found[lacking] = found[:, lacking] = np.nan
-    ids, names = network.points.ids[numbers], ["north", "east", "up"] if axes == "neu" else list(axes)
-    return xr.DataArray(
-        float(result["variance_scale"]) * found.reshape(count, 3, count, 3),
-        {"point": ids, "axis": names, "point2": ids, "axis2": names},
-        name="covariance",
-        attrs={"units": "m2"},
-    )
+    matrix[lacking] = matrix[:, lacking] = np.nan
+    ids = network.points.ids[numbers]
+    names = list(NEU if axes == "neu" else axes)
+    values = float(result["variance_scale"]) * matrix.reshape(count, 3, count, 3)
+    labels = {"point": ids, "axis": names, "point2": ids, "axis2": names}
+    return xr.DataArray(values, labels, name="covariance", attrs={"units": "m2"})
 
 
 def inverse(result: "xr.Dataset", start: str | Sequence[str], end: str | Sequence[str]) -> "xr.Dataset":
@@ -119,37 +123,46 @@ def inverse(result: "xr.Dataset", start: str | Sequence[str], end: str | Sequenc
         astronomic horizon of the start, and ``height_difference`` as levelling would give it; with a CRS also
         ``geodetic_azimuth`` and ``ellipsoid_distance``. Each has its ``sd_``. What the points do not determine is NaN,
         such as a line between two free pieces.
-    """
-    import xarray as xr
 
+    Examples
+    --------
+    >>> from geo3d import Network, design
+    >>> rows = {"type": "height_difference", "station": ["A", "B"], "target": ["B", "C"], "sd": ["3 mm", "4 mm"]}
+    >>> free = design(Network({"id": ["A", "B", "C"], "height": [10.0, 12.0, 11.0]}, rows, datum="free"))
+    >>> inverse(free, "A", "C").sd_height_difference.round(6).item()
+    0.005
+    """
     fit = restored(result)
-    network, scale = fit.network, float(result["variance_scale"])
-    first, second = network._point_numbers(start, "start"), network._point_numbers(end, "end")
+    network = fit.network
+    first = network._point_numbers(start, "start")
+    second = network._point_numbers(end, "end")
     if len(first) != len(second) and 1 not in (len(first), len(second)):
         raise InputError(f"start names {len(first)} points and end {len(second)}; give equally many, or one")
     first, second = np.broadcast_arrays(first, second)
     ids = network.points.ids
-    if (same := first == second).any():
-        raise InputError(f"the line from {ids[first[same][0]]} ends where it starts; name two different points")
+    closed = first[first == second]
+    if len(closed):
+        raise InputError(f"the line from {ids[closed[0]]} ends where it starts; name two different points")
+    cofactors = covariance_with_sideshots(fit)
     known = ~np.isnan(np.stack([result["sd_north"], result["sd_up"]]))
-    solved = covariance_with_sideshots(fit)
-    placed, raised = (
-        known[:, first] & known[:, second] & fit.problem.datum.are_tied(solved.anchor[first], solved.anchor[second])
-    )
-    line = solved.geometry.horizon[first] @ (solved.geometry.xyz[second] - solved.geometry.xyz[first])[:, :, None]
-    apart = {"azimuth": line[:, :2], "geodetic_azimuth": line[:, :2], "zenith": line}
+    tied = fit.problem.datum.are_tied(cofactors.anchor[first], cofactors.anchor[second])
+    has_position, has_height = known[:, first] & known[:, second] & tied
+    xyz = cofactors.geometry.xyz
+    line = cofactors.geometry.horizon[first] @ (xyz[second] - xyz[first])[:, :, None]
+    arms = {"azimuth": line[:, :2], "geodetic_azimuth": line[:, :2], "zenith": line}
+    kinds = _LINE_KINDS | (_ELLIPSOIDAL_KINDS if network.site.earth else {})
+    quantities = [cofactors.quantities(kind_name, first, second) for kind_name in kinds.values()]
+    variances = cofactors.blocks_of(*((quantity.gradient, 1) for quantity in quantities))
     variables = {"line_from": described("line", ids[first], "start"), "line_to": described("line", ids[second], "end")}
-    kinds = _INVERSE | (_ON_EARTH if network.site.earth else {})
-    quantities = [solved.quantities(kind_name, first, second) for kind_name in kinds.values()]
-    cofactors = solved.blocks_of(*((gradient, 1) for _, gradient in quantities))
-    for (name, kind_name), (value, _), cofactor in zip(kinds.items(), quantities, cofactors, strict=True):
-        kind = KINDS[kind_name]
-        valid = (placed | (not kind.horizontal)) & (raised | (not kind.vertical))
-        if name in apart:  # A plumb line has no azimuth, and one of no length no zenith angle.
-            valid &= np.linalg.norm(apart[name], axis=(1, 2)) > 1e-5
-        sd = np.sqrt(scale * np.maximum(cofactor[:, 0, 0], 0))
+    for name, quantity, variance in zip(kinds, quantities, variances, strict=True):
+        kind = KINDS[kinds[name]]
+        valid = (has_position | (not kind.horizontal)) & (has_height | (not kind.vertical))
+        if name in arms:  # A plumb line has no azimuth, and one of no length no zenith angle.
+            valid &= np.linalg.norm(arms[name], axis=(1, 2)) > 1e-5
+        value = wrap_positive(quantity.value) if kind.circular else quantity.value
+        sd = np.sqrt(float(result["variance_scale"]) * np.maximum(variance[:, 0, 0], 0))
         unit = "rad" if kind.quantity == "angle" else "m"
-        value, meaning = wrap_positive(value) if kind.circular else value, name.replace("_", " ")
+        meaning = name.replace("_", " ")
         variables[name] = described("line", np.where(valid, value, np.nan), meaning, unit)
         variables[f"sd_{name}"] = described("line", np.where(valid, sd, np.nan), f"sd of the {meaning}", unit)
-    return xr.Dataset(variables)
+    return xr.Dataset(owned(variables))

@@ -1,12 +1,14 @@
 """A result in another frame, or on another datum."""
 
+import json
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
 
-import numpy as np
+import xarray as xr
 
+from ..._types import read_only
+from ..._variables import Variable, Variables, owned
 from ...adjustment import (
     MAP_VARIABLES,
     Solution,
@@ -21,18 +23,17 @@ from ...adjustment import (
     with_mapping,
 )
 from ...errors import Geo3dWarning, InputError
-from ...frames import Grid, MapPlane, Projected
+from ...frames import FrameLike, Grid, MapPlane, Projected
 from ...network import stored_network
-from ..reformulation._datums import refixed, released
+from ..planning import stored_lines, with_acceptance
+from ..reformulation import as_free_network, with_fixed_coordinates
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-_ESTIMATES = ("cause_", "group_", "robust_")
+_SIMPLIFIED = {"Grid": " (adjusted in grid)", "MapPlane": " (adjusted in plane)"}
+_DIAGNOSTIC_PREFIXES = ("cause_", "group_", "robust_")
 _TESTS = ("w", "tau", "blunder", "mdb", "outlier", "baseline_test")
 
 
-def to_frame(result: "xr.Dataset", frame: Any) -> "xr.Dataset":
+def to_frame(result: "xr.Dataset", frame: FrameLike) -> "xr.Dataset":
     """Express the coordinates of a result, and their covariance, in another frame. Nothing is adjusted again.
 
     Parameters
@@ -41,23 +42,28 @@ def to_frame(result: "xr.Dataset", frame: Any) -> "xr.Dataset":
         From `adjust` or `design`.
     frame
         A `Frame`, a name such as ``"utm"``, or a projected CRS on the network's datum.
+
+    Examples
+    --------
+    >>> from geo3d import Network, design
+    >>> points = {"id": ["A", "B"], "lat": [0.0, 0.01], "lon": 3.0, "height": 0.0, "fix": ["all", None]}
+    >>> rows = [{"type": "baseline", "station": "A", "target": "B", "sd": "5 mm"}]
+    >>> to_frame(design(Network(points, rows, crs="EPSG:4979")), "utm").northing.values.round(1).tolist()
+    [0.0, 1105.3]
     """
-    places, network = stored_places(result), stored_network(result)
+    places = stored_places(result)
+    network = stored_network(result)
     frame = bound_frame(network, chosen_frame(network, frame), places.xyz, places.has_position)
     if isinstance(frame, Grid | MapPlane):
         frame = Projected(frame.crs)
     adjusted_in = result.attrs.get("adjusted_in", result.attrs["frame_definition"])
-    simplified = {"Grid": " (adjusted in grid)", "MapPlane": " (adjusted in plane)"}
-    name = frame.name + "".join(words for kind, words in simplified.items() if f'"class": "{kind}"' in adjusted_in)
+    name = frame.name + _SIMPLIFIED.get(json.loads(adjusted_in).get("class"), "")
     attributes, mapping = frame_attributes(network, frame, name)
-    lines = np.column_stack(
-        [network.points.index.get_indexer(result[end].to_numpy()) for end in ("line_from", "line_to")]
-    )
-    variables = coordinate_variables(network, frame, places, result["covariance_neu"].to_numpy(), lines)
-    bare = result.drop_vars(
-        [*result["axis"].to_numpy(), "covariance", "axis", "axis2", *MAP_VARIABLES], errors="ignore"
-    )
-    return with_mapping(bare.assign(variables | mapping).assign_attrs(attributes, adjusted_in=adjusted_in))
+    lines = stored_lines(result, network)
+    coordinates = coordinate_variables(network, frame, places, result["covariance_neu"].to_numpy(), lines)
+    rest = result.drop_vars([*result["axis"].values, "covariance", "axis", "axis2", *MAP_VARIABLES], errors="ignore")
+    variables = variables_of(rest, map(str, rest)) | coordinates | mapping
+    return with_mapping(rest.assign(owned(variables)).assign_attrs(attributes, adjusted_in=adjusted_in))
 
 
 def to_datum(
@@ -81,36 +87,54 @@ def to_datum(
     ------
     InputError
         If the old control or the new one is more than a datum, and so bends the network.
+
+    Examples
+    --------
+    >>> from geo3d import Network, design
+    >>> rows = [{"type": "height_difference", "station": "A", "target": "B", "sd": "2 mm"}]
+    >>> free = design(Network({"id": ["A", "B"], "height": [10.0, 12.0]}, rows, datum="free"))
+    >>> free.sd_up.values.round(4).tolist(), to_datum(free, fix={"A": "all"}).sd_up.values.round(4).tolist()
+    ([0.001, 0.001], [0.0, 0.002])
     """
-    stored_places(result)
+    # Solving again under the new constraints is x' = S·x and Q' = S·Q·Sᵀ, with no dense S and no small angles.
+    stored_places(result)  # Refuses what is not a whole result.
     network = stored_network(result)
-    network, rows = released(
-        network, network._point_numbers(network.points.ids if points is None else points, "points")
-    )
-    network = refixed(network, fix)[0] if fix else network
-    fit, planned = weighted_like(result, network, rows), result.attrs["result_type"] == "plan"
-    if (dof := fit.dof) != (before := int(result["dof"])):
-        cause, remedy = "the result's control", "adjust it with fewer fixed points first, or use compare"
-        if dof > before:
-            cause, remedy = "fix", "hold fewer coordinates, or adjust again with them fixed"
-        raise InputError(
-            f"{cause} holds more than a datum (the degrees of freedom would go from {before} to {dof}), "
-            f"and an S-transformation cannot change the shape of a network; {remedy}"
-        )
-    bias, robust = 1.0, "robust_weight" in result
+    datum_points = network._point_numbers(network.points.ids if points is None else points, "points")
+    network, rows = as_free_network(network, datum_points)
+    if fix:
+        network, _ = with_fixed_coordinates(network, fix)
+    fit = weighted_like(result, network, rows)
+    _refuse_change_of_shape(int(result["dof"]), fit.dof)
+    planned = result.attrs["result_type"] == "plan"
+    robust = "robust_weight" in result
+    bias = 1.0
     if not planned:
         fit = converge(fit)
-        if robust and (squares := float(result["chi_square"])) > 0:
-            bias = fit.weights.squares(fit.at.misclosure) / squares
+        if robust and result["chi_square"] > 0:
+            bias = fit.weights.squares(fit.at.misclosure) / float(result["chi_square"])
     with warnings.catch_warnings(action="ignore", category=Geo3dWarning):  # The result keeps those that it had.
         moved = label(replace(Solution.of(fit, planned), chi_square_bias=bias or 1.0))
-    kept = [name for name in map(str, result) if name.startswith(_ESTIMATES) or (robust and name in _TESTS)]
+    kept = [name for name in map(str, result) if name.startswith(_DIAGNOSTIC_PREFIXES) or (robust and name in _TESTS)]
     if not robust and (result["rejected"].any() or "robust_variance_factor" in result):
-        kept.append("outlier")  # Snooping has judged these.
-    moved = moved.assign(result[kept].isel(observation=rows, missing_dims="ignore").data_vars)
+        kept.append("outlier")  # Snooping has decided these.
+    diagnostics = result[kept].isel(observation=rows, missing_dims="ignore")
+    moved = moved.assign(owned(variables_of(diagnostics, map(str, diagnostics.variables))))
     moved.attrs |= {key: result.attrs[key] for key in ("result_type", "method", "warnings") if key in result.attrs}
-    if "requirement" in result.dims:  # The ellipses have changed.
-        from ..planning import judged
+    return with_acceptance(moved) if "requirement" in result.dims else moved
 
-        return judged(moved)
-    return moved
+
+def variables_of(result: xr.Dataset, names: Iterable[str]) -> Variables:
+    """Give some variables of a result as read-only views, which `owned` will copy."""
+    found = {name: result.variables[name] for name in names}
+    return {name: Variable(tuple(map(str, one.dims)), read_only(one.data), one.attrs) for name, one in found.items()}
+
+
+def _refuse_change_of_shape(old_dof: int, new_dof: int) -> None:
+    reason = (
+        f"holds more than a datum (the degrees of freedom would go from {old_dof} to {new_dof}), "
+        "and an S-transformation cannot change the shape of a network"
+    )
+    if new_dof > old_dof:
+        raise InputError(f"fix {reason}; hold fewer coordinates, or adjust again with them fixed")
+    if new_dof < old_dof:
+        raise InputError(f"the result's control {reason}; adjust it with fewer fixed points first, or use compare")

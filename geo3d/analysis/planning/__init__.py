@@ -1,8 +1,5 @@
-"""Before measuring: preanalysis, error budgets, the search for a plan, and simulation."""
+"""Preanalysis, simulation, and the test of a network against ``[require]``. `optimisation` builds on these."""
 
-from ._acceptance import judged
-from ._budget import budget, propagate
-from ._design import design
-from ._margin import margin
-from ._simulate import simulate
-from .optimisation._optimise import Optimised, optimise
+from ._acceptance import stored_lines, with_acceptance
+from ._design import design, simulate
+from ._requirement import number_text

@@ -1,96 +1,143 @@
-"""Holding a whole result against ``[require]``, be it an adjustment or a plan."""
+"""The acceptance test of a whole result against ``[require]``, be it an adjustment or a plan."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._types import Array
-from ..._variables import described, plain_variable
-from ...adjustment import stored_places
+from ..._variables import Variables, described, owned
+from ...adjustment import covariance_with_sideshots, ellipses, restored, stored_places
 from ...errors import counted
 from ...network import Network, stored_network
-from ._check import exceeds
-from ._requirement import Judgement, expansion_of, horizontal_length, limits_of, wanted_lines, wanted_points
+from . import _requirement as requirement
+from ._requirement import MAX_RATIO, Assessment, Criterion, Figures
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_LISTED = 100
+_MAX_LISTED = 100
 """The worst lines that a result keeps: enough to show where a network is weak."""
+_CHUNK_PAIRS = 500_000
+"""Pairs that are worked on together, or unknowns times points if that is more: about 100 MB."""
 
 
-def judged(result: "xr.Dataset") -> "xr.Dataset":
+def with_acceptance(result: "xr.Dataset") -> "xr.Dataset":
     """Give a result with the variables along ``requirement`` and ``worst_line``, and the attribute ``verdict``."""
     network = stored_network(result)
-    if not limits_of(network.settings):
+    if not requirement.required_limits(network.settings):
         return result
-    lines = np.column_stack(
-        [network.points.index.get_indexer(result[end].to_numpy()) for end in ("line_from", "line_to")]
-    )
-    wanted, major, unlisted = wanted_lines(network, lines), result["relative_major"].to_numpy(), np.zeros(2, dtype=int)
-    if network.settings.require.pairs == "all":
-        named = wanted & ~wanted_points(network)[lines].all(axis=1)
-        worst, sizes, unlisted = _worst_pairs(result, network)
-        lines, major = np.vstack([lines[named], worst]), np.append(major[named], sizes)
-        wanted = np.ones(len(lines), dtype=bool)
-
-    def figures(name: str) -> Array:
-        return major if name == "relative_major" else np.asarray(result[name].to_numpy())
-
-    judgement = Judgement(network, figures, lines, wanted, stored_places(result).free)
+    figures = _stored_figures(result, network)
+    unlisted = unlisted_failed = 0
+    all_pairs = network.settings.require.pairs == "all"
+    if all_pairs:
+        figures, unlisted, unlisted_failed = _with_worst_pairs(figures, result, network)
+    assessment = Assessment(network, figures)
     planned = result.attrs["result_type"] == "plan"
-    verdict, variables = judgement.verdict("plan" if planned else "survey"), judgement.requirement_variables()
-    for check in judgement.checks:
-        if check.name == "relative_major":
-            count, failed = unlisted + np.array([len(check.places), np.sum(exceeds(check.ratios))])
-            order = np.argsort(-check.ratios, kind="stable")[:_LISTED]
-            ends, length = network.points.ids[lines[check.places[order]]], judgement.lengths[check.places[order]]
-            variables |= _line_variables(ends, length, check.limits[order], check.achieved[order], count, failed)
-            if not planned or network.settings.require.pairs == "all":
+    verdict = assessment.verdict("plan" if planned else "survey")
+    variables = assessment.variables()
+    for criterion in assessment.criteria:
+        if criterion.name == "relative_major":
+            count = unlisted + len(criterion.places)
+            failed = unlisted_failed + int(np.sum(criterion.ratios > MAX_RATIO))
+            variables |= _worst_line_variables(network, figures, criterion)
+            variables["lines_judged"] = described((), count, "number of lines held against relative_major")
+            variables["lines_failed"] = described((), failed, "number of those that exceed it")
+            if all_pairs or not planned:
                 verdict += f" Beyond the limit: {failed:,} of {counted(count, 'line')}."
-    labelled = {name: plain_variable(name, item) for name, item in variables.items()}
-    return result.assign(labelled).assign_attrs(verdict=verdict + ("" if planned else _basis(result)))
+    return result.assign(owned(variables)).assign_attrs(verdict=verdict + ("" if planned else _basis_text(result)))
 
 
-def _worst_pairs(result: "xr.Dataset", network: Network) -> tuple[Array, Array, Array]:
-    """Go through all pairs. Give the worst, their standard major axes, and how many others there are and fail."""
-    from ..derived import pair_ellipses
-
-    require, xyz = network.settings.require, result["state_xyz"].to_numpy()
-    height = (network.site.earth.from_ct(xyz) if network.site.earth else xyz)[:, 2]
-    margin = expansion_of(network.settings, "relative_major", int(result["dof"]))
-    points = np.flatnonzero(wanted_points(network) & ~np.isnan(result["ellipse_major"].to_numpy()))
-    lines, sizes, ratios, tally = np.zeros((0, 2), dtype=int), np.zeros(0), np.zeros(0), np.zeros(2, dtype=int)
-    for first, second, major in pair_ellipses(result, points):
-        length = horizontal_length(xyz[second] - xyz[first], height[second] - height[first])
-        limit = (require.relative_major or 0) + require.relative_proportional * length
-        ratio = major * np.where(major > 0, margin, 1) / limit
-        tally += len(ratio), np.sum(exceeds(ratio))
-        new = np.flatnonzero(ratio >= (ratios[-1] if len(ratios) == _LISTED else 0))
-        kept = np.argsort(-(ratios := np.append(ratios, ratio[new])), kind="stable")[:_LISTED]
-        lines = np.vstack([lines, np.column_stack([first[new], second[new]])])[kept]
-        sizes, ratios = np.append(sizes, major[new])[kept], ratios[kept]
-    return lines, sizes, tally - np.array([len(ratios), np.sum(exceeds(ratios))])
+def stored_lines(result: "xr.Dataset", network: Network) -> Array:
+    """Give the pairs of points along a result's ``line``, shape (l, 2)."""
+    return np.column_stack([network.points.index.get_indexer(result[end].values) for end in ("line_from", "line_to")])
 
 
-def _line_variables(
-    ends: Array, length: Array, limit: Array, achieved: Array, count: int, failed: int
-) -> dict[str, Any]:
+def _stored_figures(result: "xr.Dataset", network: Network) -> Figures:
+    places = stored_places(result)
+    lines = stored_lines(result, network)
+    return Figures(
+        dof=int(result["dof"]),
+        xyz=places.xyz,
+        free=places.free,
+        major=result["ellipse_major"].to_numpy(),
+        up=result["sd_up"].to_numpy(),
+        redundancy=np.where(result["rejected"], np.nan, result["redundancy"]),
+        lines=lines,
+        relative_major=np.where(requirement.required_lines(network, lines), result["relative_major"], np.nan),
+    )
+
+
+def _with_worst_pairs(figures: Figures, result: "xr.Dataset", network: Network) -> tuple[Figures, int, int]:
+    """Put the worst of all pairs of required points in place of their observed lines; count the others and failures."""
+    require = network.settings.require
+    required = requirement.required_points(network)
+    coverage = requirement.coverage_of(network.settings, "relative_major", figures.dof)
+    lengths = requirement.horizontal_lengths(network, figures.xyz)
+    lines = np.zeros((0, 2), dtype=int)
+    majors = ratios = np.zeros(0)
+    count = failed = 0
+    for first, second, major in _all_relative_ellipses(result, np.flatnonzero(required & ~np.isnan(figures.major))):
+        limit = (require.relative_major or 0) + require.relative_proportional * lengths(first, second)
+        ratio = major * np.where(major > 0, coverage, 1) / limit
+        count += len(ratio)
+        failed += int(np.sum(ratio > MAX_RATIO))
+        new = np.flatnonzero(ratio >= (ratios[-1] if len(ratios) == _MAX_LISTED else 0))
+        ratios = np.append(ratios, ratio[new])
+        worst = np.argsort(-ratios, kind="stable")[:_MAX_LISTED]
+        lines = np.vstack([lines, np.column_stack([first[new], second[new]])])[worst]
+        majors = np.append(majors, major[new])[worst]
+        ratios = ratios[worst]
+    outside = ~required[figures.lines].all(axis=1)
+    lines = np.vstack([figures.lines[outside], lines])
+    figures = figures._replace(lines=lines, relative_major=np.append(figures.relative_major[outside], majors))
+    return figures, count - len(ratios), failed - int(np.sum(ratios > MAX_RATIO))
+
+
+def _all_relative_ellipses(result: "xr.Dataset", points: Array) -> Iterator[tuple[Array, Array, Array]]:
+    """Give chunks of first points, second points, and the semi-major axes of C₁₁ + C₂₂ − C₁₂ − C₂₁.
+
+    An ellipse is in the horizon of the first point. It is infinite between two pieces that nothing ties together.
+    """
+    fit = restored(result)
+    cofactors = covariance_with_sideshots(fit)
+    horizon = cofactors.geometry.horizon[points]
+    cartesian = horizon.mT @ np.nan_to_num(result["covariance_neu"].to_numpy()[points]) @ horizon
+    in_space = cofactors.position_gradient(points, np.eye(3))
+    level = float(result["variance_scale"]) * cofactors.position_gradient(points, horizon[:, :2])
+    step = 1 + _CHUNK_PAIRS // max(len(points), cofactors.size // 3, 1)
+    for start in range(0, len(points) - 1, step):
+        axes = horizon[start : start + step, :2]
+        count = len(axes)
+        # Both `own` and `cross` are indexed by first point, two of its axes, and second point.
+        own = np.einsum("fai,fbj->fabij", axes, axes).reshape(-1, 9) @ cartesian[start:].reshape(-1, 9).T
+        own = own.reshape(count, 2, 2, -1)
+        cross = cofactors.across(in_space[3 * start :], level[2 * start : 2 * (start + count)])
+        cross = axes[:, None] @ cross.reshape(-1, 3, count, 2).transpose(2, 3, 1, 0)
+        relative = np.einsum("fabf->fab", own[..., :count])[..., None] + own - cross - cross.swapaxes(1, 2)
+        first, second = np.triu_indices(count, 1, len(points) - start)
+        major = ellipses(relative[first, :, :, second])[0]
+        first, second = points[start + np.stack([first, second])]
+        tied = fit.problem.datum.are_tied(cofactors.anchor[first], cofactors.anchor[second])[0]
+        yield first, second, np.where(tied, major, np.inf)
+
+
+def _worst_line_variables(network: Network, figures: Figures, criterion: Criterion) -> Variables:
+    worst = np.argsort(-criterion.ratios, kind="stable")[:_MAX_LISTED]
+    first, second = figures.lines[criterion.places[worst]].T
+    lengths = requirement.horizontal_lengths(network, figures.xyz)
     along = "worst_line"
+    meaning = "semi-major axis of the relative ellipse, at the confidence"
     return {
-        "worst_line_from": described(along, ends[:, 0], "first point"),
-        "worst_line_to": described(along, ends[:, 1], "second point"),
-        "worst_line_length": described(along, length, "horizontal length", "m"),
-        "worst_line_required": described(along, limit, "limit of the relative ellipse", "m"),
-        "worst_line_achieved": described(
-            along, achieved, "semi-major axis of the relative ellipse, at the confidence", "m"
-        ),
-        "lines_judged": described((), int(count), "number of lines held against relative_major"),
-        "lines_failed": described((), int(failed), "number of those that exceed it"),
+        "worst_line_from": described(along, network.points.ids[first], "first point"),
+        "worst_line_to": described(along, network.points.ids[second], "second point"),
+        "worst_line_length": described(along, lengths(first, second), "horizontal length", "m"),
+        "worst_line_required": described(along, criterion.limits[worst], "limit of the relative ellipse", "m"),
+        "worst_line_achieved": described(along, criterion.achieved[worst], meaning, "m"),
     }
 
 
-def _basis(result: "xr.Dataset") -> str:
+def _basis_text(result: "xr.Dataset") -> str:
     """Say what the ellipses of an adjustment rest on, since a pass is worth no more than that."""
     scale = float(result["variance_scale"])
     if scale != 1:

@@ -1,22 +1,28 @@
-"""Preanalysis: the precision and the reliability of a network, before it is measured."""
+"""A network before it is measured: its preanalysis, and observations as it might yield them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...adjustment import Fit, label, set_up, with_doubts_reported
-from ...errors import Finding
+from ..._variables import Variables
+from ...adjustment import Fit, label, model_of_all_rows, set_up, with_doubts_reported
+from ...errors import Finding, InputError
+from ...frames import FrameLike
 from ...network import Network, as_network
-from ._acceptance import judged
-from ._columns import rounds_of
-from ._requirement import Standing, limits_of
+from ...units import wrap, wrap_positive
+from ._acceptance import with_acceptance
+from ._costs import rounds_of
+from ._requirement import Preanalysis, required_limits
 
 if TYPE_CHECKING:
     import xarray as xr
 
+_NO_REQUIREMENT = "No requirement is set; add one under [require], like major = '10 mm'."
 
-def design(plan: Network, frame: Any = None, **settings: Any) -> "xr.Dataset":
+
+def design(plan: Network, frame: FrameLike = None, **settings: Any) -> "xr.Dataset":
     """Foresee the precision and the reliability of a network, and hold them against its ``[require]``.
 
     Parameters
@@ -44,21 +50,20 @@ def design(plan: Network, frame: Any = None, **settings: Any) -> "xr.Dataset":
     >>> design(plan, require={"up": "2 mm"}).verdict
     'The plan meets the requirement at 95 %: up is 1.96 mm at B, against 2 mm.'
     """
-    plan = as_network(plan)
-    problem = set_up(plan.with_settings(**settings), frame)
-    return plan_dataset(Standing(with_doubts_reported(Fit.at_start(problem))))
+    problem = set_up(as_network(plan).with_settings(**settings), frame)
+    return label_plan(Preanalysis.of(with_doubts_reported(Fit.at_start(problem))), {})
 
 
-def plan_dataset(standing: Standing, variables: dict[str, Any] | None = None, **attributes: Any) -> "xr.Dataset":
+def label_plan(preanalysis: Preanalysis, variables: Variables, **attributes: str) -> "xr.Dataset":
     """Give the result of a plan, with further `variables` and `attributes`."""
-    more = dict(variables or {})
-    if standing.network.settings.detectable:
+    network = preanalysis.network
+    if network.settings.detectable:
         from ..deformation import detectable_variables
 
-        more |= detectable_variables(standing.network, standing.fit.model.frame)
-    solution = standing.solution.with_findings(*_plan_findings(standing.fit))
-    result = label(solution, more, verdict=standing.verdict(), **attributes)
-    return judged(result) if limits_of(standing.network.settings) else result
+        variables = variables | detectable_variables(network, preanalysis.fit.model.frame)
+    solution = preanalysis.solution.with_findings(*_plan_findings(preanalysis.fit))
+    result = label(solution, variables, verdict=_NO_REQUIREMENT, **attributes)
+    return with_acceptance(result) if required_limits(network.settings) else result
 
 
 def _plan_findings(fit: Fit) -> Iterator[Finding]:
@@ -71,21 +76,79 @@ def _plan_findings(fit: Fit) -> Iterator[Finding]:
         yield fit.model.finding("far-from-plan", statement, remedy, rows=np.flatnonzero(fit.nonlinear))
     rows = np.flatnonzero((rounds_of(observations) > 1) & observations.default_sd)
     if len(rows):
-        statement = (
-            f"{observations.place(rows[0])}: the instrument's standard deviation is taken to be that of the mean of "
-            "all the rounds"
-        )
+        statement = "the instrument's standard deviation is taken to be that of the mean of all the rounds"
         remedy = "if it is that of one round, set rounds to 1 or fill in sd"
-        yield fit.model.finding("sd-of-mean", statement, remedy, rows=rows)
+        yield fit.model.finding("sd-of-mean", statement, remedy, rows=rows).within(observations.place(rows[0]))
     for name in ("orientation", "rotation_up"):
         rows = observations.taking(name)
         sets = fit.model.parameters.index(name, rows)
         planned = np.isnan(observations.value[rows])
-        late = rows[planned & np.isin(sets, sets[~planned])]
-        if len(late):
-            statement = (
-                f"{observations.place(late[0])}: planned directions share a set, and so an orientation, with measured "
-                "ones"
-            )
+        rows = rows[planned & np.isin(sets, sets[~planned])]
+        if len(rows):
+            statement = "planned directions share a set, and so an orientation, with measured ones"
             remedy = "if the instrument will be set up anew, give them another name under set"
-            yield fit.model.finding("shared-set", statement, remedy, rows=late)
+            yield fit.model.finding("shared-set", statement, remedy, rows=rows).within(observations.place(rows[0]))
+
+
+def simulate(
+    plan: Network, seed: int = 0, *, frame: FrameLike = None, noise: float = 1.0, keep_measured: bool = False
+) -> Network:
+    """Give a network whose observations are those of a plan, with random errors.
+
+    The plan's coordinates are the truth. Errors are normal, with the standard deviations and correlations that the
+    adjustment will assume, ppm and centring included. Each set of directions gets a random orientation, and an exact
+    constraint gets no error.
+
+    Parameters
+    ----------
+    plan
+        Planned rows, measured rows, or both.
+    seed
+        The same seed gives the same values.
+    frame
+        As for `adjust`. It matters only where it simplifies the geometry, as ``plane`` does.
+    noise
+        Multiplies the errors; 0 gives the true values.
+    keep_measured
+        Leave the rows that have a value as they are. By default they are drawn anew, weighted coordinates too, as a
+        Monte Carlo check of `design` needs.
+
+    Examples
+    --------
+    >>> rows = [{"type": "height_difference", "station": "A", "target": "B", "sd": "2 mm"}]
+    >>> plan = Network({"id": ["A", "B"], "height": [10.0, 12.0], "fix": ["all", None]}, rows)
+    >>> simulate(plan, seed=1).observations.value.round(4).tolist()
+    [2.0007]
+    """
+    plan = as_network(plan)
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed = {seed!r}: this takes a whole number that is not negative")
+    if not 0 <= noise < np.inf:
+        raise InputError(f"noise = {noise!r}: this takes a factor that is not negative, like 1")
+    observations = plan.observations
+    random = np.random.default_rng(seed)
+    in_use = replace(observations, use=np.zeros_like(observations.use), sd=np.nan_to_num(observations.sd))
+    network = plan._replace(observations=in_use)
+    fit = with_doubts_reported(Fit.at_start(set_up(network, frame)))
+    model = fit.model
+    taking_part = model.participants.mask
+    kept = ~np.isnan(observations.value) & keep_measured
+    value = np.empty(len(observations))
+    errors = fit.weights.correlate(random.standard_normal(len(fit.at.sd)))
+    value[taking_part] = fit.at.computed + noise * errors * fit.at.sd
+    if not taking_part.all():  # dimension = 1 sets directions aside. Only given positions give them a true value.
+        model = model_of_all_rows(network.with_settings(dimension=None))
+        drawn = model.at_start.computed + noise * random.standard_normal(len(value)) * model.at_start.sd
+        value = np.where(taking_part, value, drawn)
+        ends = np.stack([observations.station, observations.target, observations.backsight])
+        kept |= ~taking_part & ~np.append(plan.points.has_position, True)[ends].all(axis=0)
+    rows = observations.taking("orientation")
+    if len(rows):
+        sets = model.parameters.index("orientation", rows)
+        orientations = random.uniform(0, 2 * np.pi, sets.max() + 1)
+        orientations[sets[kept[rows]]] = 0  # Such a set has the orientation of its measured rows.
+        value[rows] -= orientations[sets]
+    circular = observations.trait("circular")
+    longitude = observations.trait("hemispheres")[circular] == "EW"
+    value[circular] = np.where(longitude, wrap(value[circular]), wrap_positive(value[circular]))
+    return plan._replace(observations=replace(observations, value=np.where(kept, observations.value, value)))

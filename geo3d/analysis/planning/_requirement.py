@@ -1,198 +1,26 @@
-"""Holding a network against ``[require]``."""
+"""The criteria of ``[require]``: confidence ellipses, confidence intervals of heights, and redundancy numbers."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._types import Array
-from ..._variables import described
-from ...adjustment import Fit, Solution
+from ..._variables import Variables, described, labels_along
+from ...adjustment import Fit, Solution, ellipses
 from ...errors import InputError, listing
 from ...network import Network, Settings, Use
-from ._check import Check
-from ._margin import expansion
+from ..propagation import coverage_factor
 
 DIMENSIONS = {"major": 2, "relative_major": 2, "up": 1}
-"""The requirements that are lengths, each with the dimension of its confidence region."""
-
-
-def limits_of(settings: Settings) -> dict[str, float]:
-    """Give the requirements that are set."""
-    return {name: limit for name in (*DIMENSIONS, "redundancy") if (limit := getattr(settings.require, name))}
-
-
-def expansion_of(settings: Settings, name: str, dof: int) -> float:
-    """Give the margin of a unit standard deviation, for one of the `DIMENSIONS`."""
-    estimated = settings.require.variance_factor == "estimated"
-    return expansion(settings.confidence, DIMENSIONS[name], dof if estimated else None)
-
-
-def wanted_points(network: Network) -> Array:
-    """Tell which points the requirement is for."""
-    names, count = network.settings.require.points, len(network.points)
-    if not names:
-        return np.ones(count, dtype=bool)
-    return np.isin(np.arange(count), network._point_numbers(names, "require.points"))
-
-
-def wanted_lines(network: Network, lines: Array) -> Array:
-    """Tell which lines the requirement is for: the `pairs`, and the observed lines between two of its points."""
-    wanted = np.asarray(wanted_points(network)[lines].all(axis=1))
-    wanted[: len({frozenset(pair) for pair in network.settings.pairs})] = True
-    return wanted
-
-
-def horizontal_length(change: Array, rise: Array) -> Array:
-    """Give the horizontal lengths of lines from their Cartesian components and their changes in height."""
-    return np.asarray(np.sqrt(np.maximum(np.sum(change**2, axis=-1) - rise**2, 0)))
-
-
-class Judgement:
-    """How the precision of a network stands against its requirement.
-
-    Parameters
-    ----------
-    figures
-        Gives the values of a variable of the result.
-    lines, wanted
-        The pairs of points that have a relative ellipse, and which of them the requirement is for.
-    free
-        Which coordinates are unknowns, shape (n, 3).
-
-    Attributes
-    ----------
-    idle
-        For each requirement that finds nothing to hold, why that is.
-    """
-
-    def __init__(
-        self, network: Network, figures: Callable[[str], Any], lines: Array, wanted: Array, free: Array
-    ) -> None:
-        self.network, self.lines, self._figures, self._wanted, self._free = network, lines, figures, wanted, free
-        self.dof, self.idle = int(figures("dof")), dict[str, str]()
-        checks = (self._check(name, limit) for name, limit in limits_of(network.settings).items())
-        self.checks = [check for check in checks if check]
-
-    @cached_property
-    def lengths(self) -> Array:
-        """The horizontal length of each line."""
-        xyz, earth = self._figures("state_xyz"), self.network.site.earth
-        first, second = self.lines.T
-        height = (earth.from_ct(xyz) if earth else xyz)[:, 2]
-        return horizontal_length(xyz[second] - xyz[first], height[second] - height[first])
-
-    def _undetermined(self) -> dict[str, Array]:
-        """For the position and the height, if required, tell which points are not fixed and yet lack that unknown."""
-        require = self.network.settings.require
-        new = wanted_points(self.network) & ~self.network.points.fixed.any(axis=1)
-        parts = (("position", require.major or require.relative_major, 0), ("height", require.up, 2))
-        return {part: new & ~self._free[:, axis] for part, limit, axis in parts if limit}
-
-    def _check(self, name: str, limit: float) -> Check | None:
-        network, require = self.network, self.network.settings.require
-        ids, observations = network.points.ids, network.observations
-        if name == "redundancy":
-            found = self._figures("redundancy")
-            wanted = ~observations.exact & (observations.use == Use.YES) & ~self._figures("rejected")
-        else:
-            found = self._figures({"major": "ellipse_major", "up": "sd_up"}.get(name, name))
-            wanted = self._wanted if name == "relative_major" else wanted_points(network)
-            found = found * np.where(found > 0, expansion_of(network.settings, name, self.dof), 1)
-            if name != "relative_major" and require.points:
-                found[np.all(list(self._undetermined().values()), axis=0)] = np.inf
-        places = np.flatnonzero(wanted & ~np.isnan(found))
-        if not len(places) or (name in ("major", "up") and not found[places].any()):
-            self.idle[name] = _NOTHING[name]
-            return None
-        limits = np.full(len(places), limit)
-        if name == "relative_major" and require.relative_proportional:
-            limits += require.relative_proportional * self.lengths[places]
-        labels: dict[str, Callable[[int], str]] = {
-            "redundancy": lambda row: observations.describe(row, ids),
-            "relative_major": lambda line: "–".join(ids[self.lines[line]]),
-        }
-        return Check(name, limits, places, found[places], labels.get(name, lambda point: str(ids[point])))
-
-    @property
-    def met(self) -> bool:
-        """Whether the whole requirement is met."""
-        return all(check.met for check in self.checks) and not self.idle
-
-    def requirement_variables(self) -> dict[str, Any]:
-        """Give the result's variables along ``requirement``; none where nothing is required."""
-        rows = [(check.name, check.limit, *check.worst, check.met) for check in self.checks]
-        rows += [(name, limits_of(self.network.settings)[name], np.nan, "", False) for name in self.idle]
-        if not rows:
-            return {}
-        along, unit = "requirement", "m at the confidence, or a redundancy number"
-        names, limits, achieved, worst, met = zip(*rows, strict=True)
-        return {
-            along: (along, np.array(names, dtype=object)),
-            "required": described(along, np.array(limits), f"limit at the worst place: {unit}"),
-            "achieved": described(along, np.array(achieved), f"worst value: {unit}"),
-            "requirement_met": described(along, np.array(met), "the limit is kept"),
-            "requirement_worst": described(along, np.array(worst, dtype=object), "worst point, line or observation"),
-        }
-
-    def verdict(self, subject: str = "plan") -> str:
-        """Say in a sentence or two whether the network will do."""
-        settings, ids = self.network.settings, self.network.points.ids
-        if not self.checks and not self.idle:
-            return "No requirement is set; add one under [require], like major = '10 mm'."
-        basis = f"at {100 * settings.confidence:g} %"
-        if settings.require.variance_factor == "estimated":
-            basis += f", by t and F with dof = {self.dof}"
-        shown = [str(check) for check in self.checks if self.met or not check.met]
-        shown += [f"{name} cannot be judged, as {reason.format(subject)}" for name, reason in self.idle.items()]
-        text = f"The {subject} {'meets' if self.met else 'does not meet'} the requirement {basis}: {'; '.join(shown)}."
-        gaps = [f"the {part} of {listing(ids[lack], 4)}" for part, lack in self._undetermined().items() if lack.any()]
-        return text + (f" It does not determine {', nor '.join(gaps)}." if gaps else "")
-
-
-class Standing(Judgement):
-    """The precision of a fit as a plan, and how that stands against the requirement."""
-
-    def __init__(self, fit: Fit) -> None:
-        self.fit = fit
-        self.solution = solution = Solution.of(fit, planned=True)
-        self.variables = {
-            **solution.precision.point_variables(),
-            **solution.precision.line_variables(fit.network.points.ids),
-            **solution.global_test.variables(),
-            "redundancy": described("observation", solution.reliability.redundancy, "redundancy number"),
-            "rejected": described("observation", fit.rejected, "left out"),
-            "state_xyz": described("point", fit.at.state.xyz, "Cartesian position"),
-        }
-        model = fit.model
-        super().__init__(
-            model.network,
-            lambda name: self.variables[name][1],
-            model.lines,
-            wanted_lines(model.network, model.lines),
-            model.roles.free,
-        )
-        for name, reason in self.idle.items():
-            if name != "relative_major" or model.network.settings.require.pairs != "all":
-                raise InputError(f"require.{name}: {reason.format('plan')}")
-
-    def ratios(self) -> Array:
-        """Give the ratios of all checks in one vector."""
-        return np.concatenate([np.zeros(0), *(check.ratios for check in self.checks)])
-
-    @property
-    def worst(self) -> float:
-        """The largest ratio."""
-        return float(self.ratios().max(initial=0))
-
-    @property
-    def miss(self) -> float:
-        """How far the requirement is missed: the sum of the logarithms of the worst ratios that exceed 1."""
-        return float(sum(np.log(min(check.ratios.max(), 1e9)) for check in self.checks if not check.met))
-
-
-_NOTHING = {
+"""The criteria of precision, each with the dimension of its confidence region."""
+MAX_RATIO = 1 + 1e-9
+"""The ratio to a limit that still meets it, allowing for rounding."""
+_ZERO_REDUNDANCY = 1e-6
+"""A redundancy number below this is zero but for rounding."""
+_WHY_INAPPLICABLE = {
     "major": "the {} determines the position of none of the points in question; require up instead, or add "
     "observations of their positions",
     "up": "the {} determines the height of none of the points in question; remove the requirement, or add "
@@ -201,3 +29,241 @@ _NOTHING = {
     "under pairs",
     "redundancy": "every row is an exact constraint; remove the requirement",
 }
+
+
+class Figures(NamedTuple):
+    """The precision and reliability of a network, from a solution or from a result. Lengths are standard ones.
+
+    `free` marks the coordinates that are unknowns, shape (n, 3). `redundancy` is NaN for a rejected row, and
+    `relative_major` for one of the `lines` that the requirement is not for.
+    """
+
+    dof: int
+    xyz: Array
+    free: Array
+    major: Array
+    up: Array
+    redundancy: Array
+    lines: Array
+    relative_major: Array
+
+
+class Criterion(NamedTuple):
+    """One limit, with what each of its `places` achieves: points, lines or rows, which `describe` names.
+
+    `ratios` are achieved / limit for a length and limit / achieved for a redundancy number: at most 1 where it is met.
+    """
+
+    name: str
+    places: Array
+    limits: Array
+    achieved: Array
+    ratios: Array
+    describe: Callable[[int], str]
+
+    @property
+    def met(self) -> bool:
+        return not np.any(self.ratios > MAX_RATIO)
+
+    def worst(self) -> tuple[float, float, str]:
+        """Give the limit at the worst place, what that achieves, and its name."""
+        k = np.argmax(self.ratios)
+        return float(self.limits[k]), float(self.achieved[k]), self.describe(int(self.places[k]))
+
+    def __str__(self) -> str:
+        limit, value, place = self.worst()
+        if self.name == "redundancy":
+            digits = 3 if self.met or round(value, 3) < limit else 6
+            return f"redundancy is {value:.{digits}f} at the {place}, against at least {limit:g}"
+        digits = 3 if self.met or length_text(value) != length_text(limit) else 7
+        where = f"{'on the line' if self.name == 'relative_major' else 'at'} {place}"
+        return f"{self.name} is {length_text(value, digits)} {where}, against {length_text(limit, digits + 1)}"
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """How the figures of a network stand against its requirement."""
+
+    network: Network
+    figures: Figures
+
+    @cached_property
+    def criteria(self) -> list[Criterion]:
+        """The limits that are set, and apply to some place."""
+        return list(filter(None, map(self._criterion, required_limits(self.network.settings))))
+
+    @property
+    def inapplicable(self) -> list[str]:
+        """The names of the limits that are set, but apply to no place."""
+        applied = [criterion.name for criterion in self.criteria]
+        return [name for name in required_limits(self.network.settings) if name not in applied]
+
+    @property
+    def met(self) -> bool:
+        return all(criterion.met for criterion in self.criteria) and not self.inapplicable
+
+    @property
+    def ratios(self) -> Array:
+        """The ratios of all criteria in one vector."""
+        return np.concatenate([np.zeros(0), *(criterion.ratios for criterion in self.criteria)])
+
+    @property
+    def violation(self) -> float:
+        """Σ log(worst ratio) over the criteria that are missed."""
+        return float(sum(np.log(min(each.ratios.max(), 1e9)) for each in self.criteria if not each.met))
+
+    def variables(self) -> Variables:
+        """Give the variables along ``requirement``."""
+        rows = [(criterion.name, *criterion.worst(), criterion.met) for criterion in self.criteria]
+        rows += [(name, required_limits(self.network.settings)[name], np.nan, "", False) for name in self.inapplicable]
+        names, limits, achieved, worst, met = zip(*rows, strict=True)
+        along = "requirement"
+        unit = "m at the confidence, or a redundancy number"
+        return {
+            along: labels_along(along, names),
+            "required": described(along, np.array(limits), f"limit at the worst place: {unit}"),
+            "achieved": described(along, np.array(achieved), f"worst value: {unit}"),
+            "requirement_met": described(along, np.array(met), "the limit is kept"),
+            "requirement_worst": described(along, np.array(worst, dtype=object), "worst point, line or observation"),
+        }
+
+    def verdict(self, subject: str) -> str:
+        """Say in a sentence or two whether the `subject`, a plan or a survey, will do."""
+        settings = self.network.settings
+        basis = f"at {100 * settings.confidence:g} %"
+        if settings.require.variance_factor == "estimated":
+            basis += f", by t and F with dof = {self.figures.dof}"
+        shown = [str(criterion) for criterion in self.criteria if self.met or not criterion.met]
+        for name in self.inapplicable:
+            shown.append(f"{name} cannot be judged, as {_WHY_INAPPLICABLE[name].format(subject)}")
+        text = f"The {subject} {'meets' if self.met else 'does not meet'} the requirement {basis}: {'; '.join(shown)}."
+        ids = self.network.points.ids
+        gaps = [f"the {part} of {listing(ids[lack], 4)}" for part, lack in self._undetermined().items() if lack.any()]
+        return text + (f" It does not determine {', nor '.join(gaps)}." if gaps else "")
+
+    def _undetermined(self) -> dict[str, Array]:
+        """For the position and the height, if required, tell which points are not fixed and yet lack that unknown."""
+        require = self.network.settings.require
+        new = required_points(self.network) & ~self.network.points.fixed.any(axis=1)
+        parts = (("position", require.major or require.relative_major, 0), ("height", require.up, 2))
+        return {part: new & ~self.figures.free[:, axis] for part, limit, axis in parts if limit}
+
+    def _criterion(self, name: str) -> Criterion | None:
+        network = self.network
+        require = network.settings.require
+        values = getattr(self.figures, name)
+        if name == "redundancy":
+            values = np.where(~network.observations.exact & (network.observations.use == Use.YES), values, np.nan)
+        else:
+            values = values * np.where(values > 0, coverage_of(network.settings, name, self.figures.dof), 1)
+        at_points = name in ("major", "up")
+        if at_points and require.points:
+            values[np.all(list(self._undetermined().values()), axis=0)] = np.inf
+            values[~required_points(network)] = np.nan
+        places = np.flatnonzero(~np.isnan(values))
+        achieved = values[places]
+        if not len(places) or (at_points and not achieved.any()):
+            return None
+        limits = np.full(len(places), getattr(require, name))
+        if name == "relative_major" and require.relative_proportional:
+            lengths = horizontal_lengths(network, self.figures.xyz)
+            limits += require.relative_proportional * lengths(*self.figures.lines[places].T)
+        ratios = limits / np.maximum(achieved, _ZERO_REDUNDANCY) if name == "redundancy" else achieved / limits
+        return Criterion(name, places, limits, achieved, ratios, _describer(name, network, self.figures.lines))
+
+
+@dataclass(frozen=True, eq=False)
+class Preanalysis(Assessment):
+    """The assessment of a plan, from Q = (AᵀPA)⁻¹ at variance factor 1."""
+
+    solution: Solution
+
+    @staticmethod
+    def of(fit: Fit) -> "Preanalysis":
+        """Assess a fit as a plan, and refuse a limit that applies to nothing in it."""
+        solution = Solution.of(fit, planned=True)
+        precision = solution.precision
+        figures = Figures(
+            dof=solution.global_test.dof,
+            xyz=fit.at.state.xyz,
+            free=fit.model.roles.free,
+            major=ellipses(precision.points)[0],
+            up=np.sqrt(precision.points[:, 2, 2]),
+            redundancy=np.where(fit.rejected, np.nan, solution.reliability.redundancy),
+            lines=precision.lines,
+            relative_major=np.where(required_lines(fit.network, precision.lines), precision.relative[0], np.nan),
+        )
+        preanalysis = Preanalysis(fit.network, figures, solution)
+        for name in preanalysis.inapplicable:
+            if name != "relative_major" or fit.network.settings.require.pairs != "all":
+                raise InputError(f"require.{name}: {_WHY_INAPPLICABLE[name].format('plan')}")
+        return preanalysis
+
+    @property
+    def fit(self) -> Fit:
+        return self.solution.fit
+
+
+def _describer(name: str, network: Network, lines: Array) -> Callable[[int], str]:
+    ids = network.points.ids
+    if name == "redundancy":
+        return lambda row: network.observations.describe(row, ids)
+    return lambda place: "–".join(ids[lines[place]]) if name == "relative_major" else str(ids[place])
+
+
+def required_limits(settings: Settings) -> dict[str, float]:
+    """Give the limits that are set."""
+    limits = {name: getattr(settings.require, name) for name in (*DIMENSIONS, "redundancy")}
+    return {name: limit for name, limit in limits.items() if limit}
+
+
+def coverage_of(settings: Settings, name: str, dof: int) -> float:
+    """Give the factor from a standard deviation to the confidence region, for one of the `DIMENSIONS`."""
+    estimated = settings.require.variance_factor == "estimated"
+    return coverage_factor(settings.confidence, DIMENSIONS[name], dof if estimated else None)
+
+
+def required_points(network: Network) -> Array:
+    """Tell which points the requirement is for."""
+    names = network.settings.require.points
+    if not names:
+        return np.ones(len(network.points), dtype=bool)
+    return np.isin(np.arange(len(network.points)), network._point_numbers(names, "require.points"))
+
+
+def required_lines(network: Network, lines: Array) -> Array:
+    """Tell which lines the requirement is for: the `pairs`, and the observed lines between two of its points."""
+    required = np.asarray(required_points(network)[lines].all(axis=1))
+    required[: len({frozenset(pair) for pair in network.settings.pairs})] = True
+    return required
+
+
+def horizontal_lengths(network: Network, xyz: Array) -> Callable[[Array, Array], Array]:
+    """Give a function for the horizontal lengths √(s² − Δh²) between first and second points, of those at `xyz`."""
+    height = (network.site.earth.from_ct(xyz) if network.site.earth else xyz)[:, 2]
+
+    def between(first: Array, second: Array) -> Array:
+        squares = np.sum((xyz[second] - xyz[first]) ** 2, axis=-1) - (height[second] - height[first]) ** 2
+        return np.asarray(np.sqrt(np.maximum(squares, 0)))
+
+    return between
+
+
+def number_text(value: float, digits: int = 3) -> str:
+    """Write a number to some significant digits, with no exponent.
+
+    >>> number_text(3.8382), number_text(12345.0), number_text(0.00002)
+    ('3.84', '12300', '0.00002')
+    """
+    return np.format_float_positional(value, digits, fractional=False, trim="-")
+
+
+def length_text(metres: float, digits: int = 3) -> str:
+    """Write a small length.
+
+    >>> length_text(0.0038382), length_text(2.5), length_text(np.inf)
+    ('3.84 mm', '2.5 m', 'unbounded')
+    """
+    if np.isinf(metres):
+        return "unbounded"
+    return f"{number_text(1000 * metres, digits)} mm" if metres < 1 else f"{number_text(metres, digits)} m"

@@ -39,7 +39,7 @@ def test_all_pairs_find_the_line_that_nobody_observed(run):
 
 
 def test_all_pairs_agree_with_the_same_pairs_by_name(monkeypatch):
-    monkeypatch.setattr("geo3d.analysis.derived._pairs._ROOM", 60)
+    monkeypatch.setattr("geo3d.analysis.planning._acceptance._CHUNK_PAIRS", 60)
     network, limit = simulation.grid(16).network(), {"relative_major": "2 mm + 1 ppm"}
     found = geo3d.adjust(network, require=limit, pairs="all")
     named = geo3d.adjust(network, require=limit, pairs=list(itertools.combinations(network.points.ids, 2)))

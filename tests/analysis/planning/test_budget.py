@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from geo3d import InputError, NotSolvableError
-from geo3d.analysis.planning import budget, margin, propagate
+from geo3d import InputError, NotSolvableError, budget, margin, propagate
 from tests.analysis.planning.oracle import ARCSECOND
 
 STATION = {"hi": 1.6, "d": 200.0, "z": np.radians(100), "hr": 1.6}

@@ -7,8 +7,7 @@ import pytest
 from pytest import approx
 
 import geo3d
-from geo3d import Geo3dWarning, InputError
-from geo3d.analysis.planning import design
+from geo3d import Geo3dWarning, InputError, design
 from tests.analysis.planning.helpers import case, levelling, tables
 from tests.support import CASES, SHARED, needs_shared
 

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import geo3d
-from geo3d.analysis.planning import simulate
+from geo3d import simulate
 from tests.analysis.planning.helpers import case, levelling, read_back
 
 

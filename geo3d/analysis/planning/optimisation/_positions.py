@@ -1,4 +1,4 @@
-"""The best places for the stations that may move."""
+"""First-order design: the best places for the stations that may move, by a compass search."""
 
 from dataclasses import replace
 
@@ -9,130 +9,134 @@ from ...._types import Array
 from ....adjustment import Fit
 from ....errors import InputError, NotSolvableError, listing
 from ....network import Network, System
-from .._columns import radii_of
-from .._requirement import Standing
+from ....units import parse_length
+from .._costs import read_column
+from .._requirement import Preanalysis
 
-_SURVEY = np.append(np.exp(2j * np.pi * np.arange(8) / 8), 0.5 * np.exp(2j * np.pi * (np.arange(4) + 0.25) / 4))
+_FIRST_PLACES = np.append(np.exp(2j * np.pi * np.arange(8) / 8), 0.5 * np.exp(2j * np.pi * (np.arange(4) + 0.25) / 4))
 """The places in the unit disc at which each station is tried first."""
 _COMPASS = 1j ** np.arange(4)
-_SHARPNESS = 40
-"""The ratios are judged by their p-norm with this p: nearly their largest, but with no corners to stall at."""
-_FINEST = 0.02
-_WORK = 20_000
+_NORM_ORDER = 40
+"""The objective is this p-norm of the ratios to the limits: nearly their largest, but with no corners to stall at."""
+_LEAST_STEP = 0.02
+"""The share of a station's radius at which the search ends."""
+_MAX_WORK = 20_000
 """At effort 1, the search ends after about this many milliseconds' worth of operations."""
 
 
-def movable(network: Network) -> Array:
-    """Give the points that may move, refusing those that cannot."""
-    points, observations = network.points, network.observations
-    marked = np.flatnonzero(radii_of(network))
-    if not len(marked):
-        raise InputError(
-            "no station is marked to move; add the column move to the table of points, with a radius like '25 m'"
-        )
-    measured = ~np.isnan(observations.value)
-    tied = np.concatenate(
-        [end[measured] for end in (observations.station, observations.target, observations.backsight)]
-    )
-    for bad, cause in (
-        (marked[np.isin(marked, tied)], "measured rows or weighted coordinates refer to the place; empty move"),
-        (marked[~points.has_position[marked]], "no position is given; add rough coordinates"),
-    ):
-        if len(bad):
-            raise InputError(f"{points.place(bad[0])}: {listing(points.ids[bad])} cannot move, because {cause}")
-    return marked
-
-
-class Ground:
+class StationDiscs:
     """The discs in which stations may stand, around their places in `fit`. A shift is east + i·north, in metres."""
 
     def __init__(self, fit: Fit) -> None:
-        network = fit.network
-        self.points, self._xyz = movable(network), fit.at.state.xyz
-        self._axes = fit.at.geometry.horizon[self.points]
+        settings = fit.network.settings
+        radii = read_column(fit.network.points, "move", lambda text: parse_length(text, settings.length_factor))
+        self.points = np.flatnonzero(radii > 0)
+        _refuse_immovable(fit.network, self.points)
         # A little is kept back for the scale of a map, and for coordinates that are rounded to the millimetre.
-        self.radii = np.maximum(0.999 * radii_of(network)[self.points] - 0.001, 0)
+        self.radii = np.maximum(0.999 * radii[self.points] - 0.001, 0)
+        self._xyz = fit.at.state.xyz
+        self._horizon = fit.at.geometry.horizon
         self._lines = fit.model.lines[np.isin(fit.model.lines, self.points).any(axis=1)]
-        self._horizon = fit.at.geometry.horizon[self._lines[:, 0], :2]
-        lengths, shortest = self._lengths(self._xyz), network.settings.optimise.shortest_sight
-        self._shortest = lengths / 2 if shortest is None else np.minimum(lengths, shortest)
+        lengths = self._horizontal_lengths(self._xyz)
+        shortest = settings.optimise.shortest_sight
+        self._least_lengths = lengths / 2 if shortest is None else np.minimum(lengths, shortest)
 
-    def _lengths(self, xyz: Array) -> Array:
-        sights = xyz[self._lines[:, 1]] - xyz[self._lines[:, 0]]
-        return np.asarray(np.linalg.norm(np.einsum("nij,nj->ni", self._horizon, sights), axis=1))
+    def _horizontal_lengths(self, xyz: Array) -> Array:
+        first, second = self._lines.T
+        level = np.einsum("nij,nj->ni", self._horizon[first, :2], xyz[second] - xyz[first])
+        return np.asarray(np.linalg.norm(level, axis=1))
 
     def xyz(self, shifts: Array) -> Array:
         """Give the Cartesian places of all points."""
+        north, east, _ = self._horizon[self.points].swapaxes(0, 1)
         xyz = self._xyz.copy()
-        xyz[self.points] += shifts.imag[:, None] * self._axes[:, 0] + shifts.real[:, None] * self._axes[:, 1]
+        xyz[self.points] += shifts.imag[:, None] * north + shifts.real[:, None] * east
         return xyz
 
     def allows(self, shifts: Array) -> bool:
         """Tell whether no line has become too short."""
-        return bool(np.all(self._lengths(self.xyz(shifts)) >= self._shortest - 1e-9))
+        return bool(np.all(self._horizontal_lengths(self.xyz(shifts)) >= self._least_lengths - 1e-9))
 
-    def moved(self, network: Network, shifts: Array) -> Network:
+    def shift_stations(self, network: Network, shifts: Array) -> Network:
         """Give the network with its stations shifted, at the heights that they had."""
-        points, xyz, given = network.points, self.xyz(shifts), network.points.given.copy()
+        given = network.points.given.copy()
         for system in (System.GEODETIC, System.GRID, System.CARTESIAN):
-            if len(some := self.points[(points.system[self.points] == system) & (shifts != 0)]):
-                found, axes = network.site.frame(system).from_ct(xyz[some]), 3 if system == System.CARTESIAN else 2
-                given[some, :axes] = (found if system == System.GEODETIC else found.round(3))[:, :axes]
-        return network._replace(points=replace(points, given=given))
+            points = self.points[(network.points.system[self.points] == system) & (shifts != 0)]
+            if len(points):
+                coords = network.site.frame(system).from_ct(self.xyz(shifts)[points])
+                axes = 3 if system == System.CARTESIAN else 2
+                given[points, :axes] = (coords if system == System.GEODETIC else coords.round(3))[:, :axes]
+        return network._replace(points=replace(network.points, given=given))
 
 
-def best_shifts(ground: Ground, standing: Standing, shifts: Array, effort: float) -> Array:
-    """Move one station at a time so as to lower the worst ratios: over its whole disc, then in ever finer steps.
+def _refuse_immovable(network: Network, marked: Array) -> None:
+    points = network.points
+    if not len(marked):
+        raise InputError(
+            "no station is marked to move; add the column move to the table of points, with a radius like '25 m'"
+        )
+    measured = network.observations.count_at_points(~np.isnan(network.observations.value), len(points)) > 0
+    for bad, cause in (
+        (marked[measured[marked]], "measured rows or weighted coordinates refer to the place; empty move"),
+        (marked[~points.has_position[marked]], "no position is given; add rough coordinates"),
+    ):
+        if len(bad):
+            raise InputError(f"{points.place(bad[0])}: {listing(points.ids[bad])} cannot move, because {cause}")
 
-    `standing` has the stations at `shifts`.
+
+def best_shifts(discs: StationDiscs, start: Preanalysis, shifts: Array, effort: float) -> Array:
+    """Move one station at a time, the weakest first: over its whole disc, and then in ever finer steps.
+
+    `start` has the stations at `shifts`.
     """
-    fit, model, state = standing.fit, standing.fit.model, standing.fit.at.state
+    fit = start.fit
     # No move gives redundancy to a row that has none, or a margin to a plan with no degrees of freedom.
     curable = np.concatenate(
-        [check.achieved > 1e-5 if check.name == "redundancy" else check.achieved < np.inf for check in standing.checks]
+        [each.achieved > 1e-5 if each.name == "redundancy" else each.achieved < np.inf for each in start.criteria]
     )
-    budget, spent = _WORK * effort, 0.0
+    weakness = np.nan_to_num(start.figures.major[discs.points])
+    order = [k for k in np.argsort(-weakness, kind="stable") if discs.radii[k]]
+    budget = _MAX_WORK * effort
+    work = 0.0
 
-    def badness(trial: Array) -> float:
-        nonlocal spent
-        if not ground.allows(trial):
+    def objective(trial: Array) -> float:
+        nonlocal work
+        if not discs.allows(trial):
             return np.inf
-        spent += 5 + 0.015 * len(fit.at.sd)
-        advance(min(spent / budget, 1))
+        work += 5 + 0.015 * len(fit.at.sd)
+        advance(min(work / budget, 1))
         try:
-            at = model.linearise_at(ground.xyz(trial), state.geoid, state.parameters)
-            ratios = Standing(fit.moved_to(at)).ratios()
+            at = fit.model.linearise_at(discs.xyz(trial), fit.at.state.geoid, fit.at.state.parameters)
+            ratios = Preanalysis.of(fit.moved_to(at)).ratios[curable]
         except NotSolvableError:
             return np.inf
-        ratios = ratios[curable]
-        top = float(ratios.max(initial=1e-30))
-        return top * float(np.linalg.norm(ratios / top, _SHARPNESS))
+        largest = float(ratios.max(initial=1e-30))
+        return largest * float(np.linalg.norm(ratios / largest, _NORM_ORDER))
 
-    least = badness(shifts)
+    least = objective(shifts)
 
-    def sweep(places: Array, step: float | None) -> bool:
-        """Try each station at `places` in its disc, or so many `step` from where it is; tell whether any moved."""
+    def sweep(places: Array, relative: bool) -> bool:
+        """Try each station at `places` in its unit disc, or so far from where it is; tell whether any moved."""
         nonlocal shifts, least
-        start = least
+        before = least
         for k in order:
-            if spent >= budget:
+            if work >= budget:
                 break
-            here = 0 if step is None else shifts[k] / ground.radii[k]
-            for place in here + (step or 1) * places:
+            radius = discs.radii[k]
+            for place in shifts[k] / radius + places if relative else places:
                 trial = shifts.copy()
-                trial[k] = ground.radii[k] * place / max(abs(place), 1)
-                elsewhere = abs(trial[k] - shifts[k]) > 0.1 * _FINEST * ground.radii[k]
-                if elsewhere and (found := badness(trial)) < least * (1 - 1e-4):
-                    shifts, least = trial, found
-        return least < start
+                trial[k] = radius * place / max(abs(place), 1)
+                value = objective(trial) if abs(trial[k] - shifts[k]) > 0.1 * _LEAST_STEP * radius else np.inf
+                if value < least * (1 - 1e-4):
+                    shifts = trial
+                    least = value
+        return least < before
 
-    step = 0.4
-    weakness = np.nan_to_num(standing.variables["ellipse_major"][1][ground.points])
-    order = [k for k in np.argsort(-weakness, kind="stable") if ground.radii[k]]
     for _ in range(3):
-        if not sweep(_SURVEY, None) or len(order) == 1:
+        if not sweep(_FIRST_PLACES, relative=False) or len(order) == 1:
             break
-    while step > _FINEST:
-        if not sweep(_COMPASS, step):
+    step = 0.4
+    while step > _LEAST_STEP:
+        if not sweep(step * _COMPASS, relative=True):
             step /= 2
     return shifts

@@ -1,187 +1,261 @@
-"""The search for the cheapest choice of rows.
+"""First-order design: the cheapest set of observations, by iterated local search.
 
-It starts from the whole pool, and leaves out the rows that buy least for their cost until none can go. Then, many times
-over, it takes some rows back around a random point and prunes again, keeping the outcome unless it is dearer. The
-random numbers have a fixed seed and the work is counted, not timed, so the same input gives the same plan.
+It starts from all rows, and removes those that buy least for their cost until none can go. Then, many times over, it
+adds some rows around a random point and prunes again, keeping the outcome unless it is dearer. The random numbers
+have a fixed seed and the work is counted, not timed, so the same input gives the same plan.
 """
 
 import numpy as np
 
 from ...._progress import advance
 from ...._types import Array
-from ._choice import Choice
-from ._pool import Pool
+from ....errors import InputError, NotSolvableError
+from ....frames import FrameLike
+from ....network import Network
+from .._requirement import MAX_RATIO, Preanalysis, required_points
+from ._selection import Outcome, Selection
+from ._selection_problem import SelectionProblem
+from ._trials import inner_loop, preanalyse
 
-_WORK = 12_000
-"""At effort 1, the search ends after about this much of `Choice.work`..."""
-_TRIES = 10
-"""...or once this many for each bundle have found nothing cheaper."""
-_NEAR = 150
-"""The rows around a point that one round looks at."""
-_STALE = 500
+_MAX_WORK = 12_000
+"""At effort 1, the search ends after about this much of `Selection.work`..."""
+_MAX_FAILURES_PER_CLUSTER = 10
+"""...or once this many perturbations for each cluster have found nothing cheaper."""
+_MAX_NEIGHBOURS = 150
+"""The rows around a point that one perturbation looks at."""
+_MAX_UPDATES = 500
 """Updates after which the cofactors are solved anew."""
 
 
-class Search:
-    """Finds a cheap choice that misses the requirement by as little as it can."""
+def select_observations(network: Network, frame: FrameLike, planned: Array, effort: float) -> Array:
+    """Tell which rows to keep of a network that holds the `planned` rows and the candidates."""
+    whole = preanalyse(network, frame)
+    problem = SelectionProblem(whole, planned)
+    with inner_loop():
+        outcome = _Search(problem).run(effort).outcome
+    chosen = outcome.active.copy()
+    removed = np.flatnonzero(~outcome.chosen)
+    most_useful = removed[np.argsort(-outcome.cofactors.leverage[removed], kind="stable")]
+    reserve = list(dict.fromkeys(problem.cluster[np.append(np.flatnonzero(outcome.idle), most_useful)].tolist()))
+    # The search knows one linear model. A set of rows can change the model: which coordinates are held, for one.
+    restored = 0
+    while restored < len(reserve) and not _confirms(take_rows(network, chosen, planned), frame, whole, outcome):
+        restored = 2 * restored + 1
+        chosen[np.isin(problem.cluster, reserve[:restored])] = True
+    return np.asarray(chosen)
 
-    def __init__(self, pool: Pool, effort: float) -> None:
-        self._pool, self._effort, self._random = pool, effort, np.random.default_rng(0)
-        self._open = np.flatnonzero(pool.open)
 
-    def run(self) -> Choice:
-        """Give the best choice found."""
-        whole = Choice(self._pool)
-        if not len(self._open):
+def take_rows(network: Network, chosen: Array, planned: Array) -> Network:
+    """Give the network with the `chosen` rows. A line of the plan that loses its rows stays required, as a pair."""
+    taken = network._take(np.flatnonzero(chosen))
+    if not network.settings.require.relative_major:
+        return taken
+    ids = network.points.ids
+    pairs = network.settings.pairs
+    present = {frozenset(pair) for pair in (*pairs, *ids[np.column_stack(taken.observations.lines())].tolist())}
+    ends = np.sort(network.observations.take(np.flatnonzero(planned & ~chosen)).lines(), axis=0)
+    lines = ids[np.unique(ends[:, required_points(network)[ends].all(axis=0)], axis=1).T].tolist()
+    lost = [line for line in lines if frozenset(line) not in present]
+    return taken.with_settings(pairs=[*pairs, *lost]) if lost else taken
+
+
+def _confirms(network: Network, frame: FrameLike, whole: Preanalysis, outcome: Outcome) -> bool:
+    """Tell whether a preanalysis of `network` has the unknowns of the `whole`, and finds what the search did."""
+    try:
+        found = preanalyse(network, frame)
+    except (InputError, NotSolvableError):
+        return False
+    matters = required_points(network)[:, None] | (found.fit.model.roles.reach > 0)[:, [0, 0, 1]]
+    other_unknowns = np.any(matters & (found.figures.free != whole.figures.free))
+    if other_unknowns or found.fit.problem.datum.defect > whole.fit.problem.datum.defect:
+        return False
+    expected_to_meet = not outcome.violation and np.all(outcome.relaxation <= MAX_RATIO)
+    return found.met or (not whole.met and not (expected_to_meet and np.isfinite(found.ratios).all()))
+
+
+class _Search:
+    """Finds a cheap selection that misses the requirement by as little as it can. Its steps work in place."""
+
+    def __init__(self, problem: SelectionProblem) -> None:
+        self._problem = problem
+        self._random = np.random.default_rng(0)
+        self._optional = np.flatnonzero(problem.optional)
+        self._station = problem.ends[:, 0]
+
+    def run(self, effort: float) -> Selection:
+        """Give the best selection found."""
+        whole = Selection(self._problem)
+        if not len(self._optional):
             return whole
-        self._mend(whole, self._open)
+        self._remove_harmful_rows(whole, self._optional)
         starts = self._starts(whole)
         for number, start in enumerate(starts):
             advance(0.3 * number / len(starts))
-            self._prune(start, self._open)
-            start.refresh()
-        budget = _WORK * self._effort
-        return self._improve(min(starts, key=self._merit), max(budget - sum(s.work for s in starts), budget / 3))
+            self._prune(start, self._optional)
+            start.solve_anew(start.outcome.chosen, start.outcome.relaxation)
+        budget = max(_MAX_WORK * effort - sum(start.work for start in starts), _MAX_WORK * effort / 3)
+        clusters = len(np.unique(self._problem.cluster[self._optional]))
+        return self._iterate(min(starts, key=self._rank), budget, effort * (120 + _MAX_FAILURES_PER_CLUSTER * clusters))
 
-    def _merit(self, choice: Choice) -> tuple[float, float, int]:
-        """Rank choices: by the miss, then by cost, then by how few candidates they need."""
-        now = choice.now
-        return round(now.excess, 6), float(f"{now.cost:.12g}"), int(np.sum(now.active & ~self._pool.planned))
+    def _rank(self, selection: Selection) -> tuple[float, float, int]:
+        """Less is better: the violation, then the cost, then the number of candidates."""
+        now = selection.outcome
+        return round(now.violation, 6), float(f"{now.cost:.12g}"), int(np.sum(now.active & ~self._problem.planned))
 
-    def _starts(self, whole: Choice) -> list[Choice]:
-        """Give the whole pool, the given plan or what is nearest to it, and pools with fewer and fewer set-ups."""
-        pool, starts = self._pool, [whole]
-        if len(candidates := self._open[~pool.planned[self._open]]) and len(candidates) < len(self._open):
+    def _iterate(self, best: Selection, budget: float, max_failures: float) -> Selection:
+        current = best
+        work = 0.0
+        failures = 0
+        while work < budget and failures < max_failures:
+            advance(0.3 + 0.7 * work / budget)
+            trial = current.copy()
+            self._perturb(trial)
+            if trial.updates > _MAX_UPDATES:
+                trial.solve_anew(trial.outcome.chosen, trial.outcome.relaxation)
+            work = work + trial.work + 1e-6 * trial.q.size
+            rank = self._rank(trial)
+            best_rank = self._rank(best)
+            # Now and then a dearer selection is followed, to leave a local minimum; but never far from the best.
+            row_cost = best.outcome.cost / max(int(np.sum(best.outcome.active & self._problem.to_be_measured)), 1)
+            near = rank[:2] <= (best_rank[0], best.outcome.cost + 1.5 * row_cost)
+            if rank[:2] <= self._rank(current)[:2] or (near and self._random.random() < 0.1):
+                current = trial
+            failures = 0 if rank[:2] < best_rank[:2] else failures + 1
+            if rank < best_rank:
+                best = trial
+        return best
+
+    def _starts(self, whole: Selection) -> list[Selection]:
+        """Give all rows, the given plan or what is nearest to it, and selections with fewer and fewer set-ups."""
+        optional = self._optional
+        setup_costs = self._problem.setup_costs
+        starts = [whole]
+        candidates = optional[~self._problem.planned[optional]]
+        if 0 < len(candidates) < len(optional):
             starts.append(whole.copy())
             self._prune(starts[-1], candidates)
-        stations = np.unique(pool.ends[self._open, 0])
-        if len(stations := stations[pool.setups[stations] > 0]):
-            closing, closed = whole.copy(), []
-            while len(stations):
-                strain = np.minimum(closing.strain(self._open), 1e3) * closing.now.active[self._open]
-                burden = np.bincount(pool.ends[self._open, 0], strain, len(pool.setups))[stations]
-                stations = stations[np.argsort(burden / pool.setups[stations], kind="stable")]
-                batch, stations = np.split(stations, [1 + len(stations) // 8])
-                for station in batch:
-                    if self._close(trial := closing.copy(), station):
-                        closing.adopt(trial)
-                        closed.append(trial.now.chosen)
-                    whole.work += trial.work
-            for count in sorted({round(share * len(closed)) for share in (0.6, 0.85, 1)} - {0}):
-                starts.append(whole.copy())
-                starts[-1].refresh(closed[count - 1])
+        stations = np.intersect1d(self._station[optional], np.flatnonzero(setup_costs))
+        current = whole.copy() if len(stations) else whole
+        after_each_drop = []
+        while len(stations):
+            used = np.minimum(current.tolerance_used_per_observation(optional), 1e3)
+            worth = np.bincount(self._station[optional], used * current.outcome.active[optional], len(setup_costs))
+            stations = stations[np.argsort(worth[stations] / setup_costs[stations], kind="stable")]
+            batch, stations = np.split(stations, [1 + len(stations) // 8])
+            for station in batch:
+                trial = current.copy()
+                if self._drop_station(trial, station):
+                    current = trial
+                    after_each_drop.append(trial.outcome.chosen)
+                whole.work += trial.work
+        for count in sorted({round(share * len(after_each_drop)) for share in (0.6, 0.85, 1)} - {0}):
+            starts.append(whole.copy())
+            starts[-1].solve_anew(after_each_drop[count - 1], whole.outcome.relaxation)
         return starts
 
-    def _close(self, choice: Choice, station: int) -> bool:
-        """Leave out as many of a station's rows as can go, and tell whether it then needs no set-up."""
-        pool = self._pool
-        for row in self._random.permutation(self._open[pool.ends[self._open, 0] == station]).tolist():
-            if choice.now.active[row]:
-                choice.toggle(pool.bundle[row], choice.now.excess)
-        return not choice.now.occupancy[station]
+    def _drop_station(self, selection: Selection, station: int) -> bool:
+        """Remove as many of a station's rows as can go, and tell whether it then needs no set-up."""
+        for row in self._random.permutation(self._optional[self._station[self._optional] == station]).tolist():
+            if selection.outcome.active[row]:
+                selection.toggle(self._problem.cluster[row], selection.outcome.violation)
+        return not selection.outcome.rows_at_station[station]
 
-    def _mend(self, choice: Choice, rows: Array) -> None:
-        """Leave out those of `rows` that do harm: they have too little redundancy, or bring in a weak line."""
-        pool = self._pool
-        while choice.now.excess:
-            before = choice.now.excess
-            harm = np.append(choice.now.over * ~pool.standing_lines[:-1], 0)[pool.row_lines[rows]].sum(axis=1)
-            harm += choice.now.under[rows]
+    def _remove_harmful_rows(self, selection: Selection, rows: Array) -> None:
+        """Remove those of `rows` that have too little redundancy, or that bring in a weak line."""
+        problem = self._problem
+        before = np.inf
+        while 0 < selection.outcome.violation < before:
+            now = selection.outcome
+            before = now.violation
+            avoidable = np.append(now.excess_variance * ~problem.always_required[:-1], 0)
+            harm = avoidable[problem.row_lines[rows]].sum(axis=1) + now.lacking_redundancy[rows]
             for row in rows[np.argsort(-harm, kind="stable")[: np.count_nonzero(harm)]]:
-                now = choice.now
-                lines = [k for k in pool.row_lines[row] if k >= 0 and now.over[k] and not pool.standing_lines[k]]
-                if not now.active[row] or not (lines or now.under[row]):
+                now = selection.outcome
+                lines = [k for k in problem.row_lines[row] if k >= 0 and not problem.always_required[k]]
+                weak = [k for k in lines if now.excess_variance[k]]
+                if not now.active[row] or not (weak or now.lacking_redundancy[row]):
                     continue
-                along = np.isin(pool.row_lines, lines).any(axis=1) & now.active & pool.open
-                bundles = np.unique(pool.bundle[np.append(np.flatnonzero(along), row)])
-                if len(bundles) == 1:
-                    choice.toggle(bundles[0], now.excess * (1 - 1e-9))
+                on_weak_lines = np.isin(problem.row_lines, weak).any(axis=1) & now.active & problem.optional
+                clusters = np.unique(problem.cluster[np.append(np.flatnonzero(on_weak_lines), row)])
+                if len(clusters) == 1:
+                    selection.toggle(clusters[0], now.violation * (1 - 1e-9))
                     continue
-                trial = choice.copy()
-                for bundle in bundles:
-                    trial.toggle(bundle)
-                choice.work += trial.work
-                if trial.now.excess < now.excess:
-                    choice.adopt(trial)
-            if choice.now.excess >= before:
-                return
+                trial = selection.copy()
+                for cluster in clusters:
+                    trial.toggle(cluster)
+                selection.work += trial.work
+                if trial.outcome.violation < now.violation:
+                    selection.adopt(trial)
 
-    def _ranked(self, choice: Choice, rows: Array, noise: float) -> tuple[Array, Array]:
-        """Give the bundles of `rows`, and the strain of each for a unit of its cost, from the least to the most."""
-        pool = self._pool
-        bundles, member = np.unique(pool.bundle[rows], return_inverse=True)
-        stations = pool.ends[rows, 0]
-        sharing = np.maximum(choice.now.occupancy[stations], 1)
-        due = choice.now.chosen[rows] | (choice.now.occupancy[stations] == 0)
-        cost = np.bincount(member, pool.costs[rows] + due * pool.setups[stations] / sharing)
-        worth = (np.bincount(member, choice.strain(rows)) + 1e-12) / np.maximum(cost, 1e-30)
+    def _clusters_by_worth(self, selection: Selection, rows: Array, noise: float) -> tuple[Array, Array]:
+        """Give the clusters of `rows`, and the tolerance that each uses for a unit of its cost, in rising order."""
+        problem = self._problem
+        now = selection.outcome
+        clusters, first, member = np.unique(problem.cluster[rows], return_index=True, return_inverse=True)
+        stations = self._station[rows]
+        sharing = now.rows_at_station[stations]
+        pays_setup = now.chosen[rows] | (sharing == 0)
+        setup_cost = pays_setup * problem.setup_costs[stations] / np.maximum(sharing, 1)
+        cost = np.bincount(member, problem.row_costs[rows] + setup_cost)
+        worth = (np.bincount(member, selection.tolerance_used_per_observation(rows)) + 1e-12) / np.maximum(cost, 1e-30)
         worth *= np.exp(noise * self._random.standard_normal(len(worth)))
-        worth[(cost == 0) & choice.now.chosen[rows[np.unique(member, return_index=True)[1]]]] = np.inf
+        worth[(cost == 0) & now.chosen[rows[first]]] = np.inf
         order = np.argsort(worth, kind="stable")
-        return bundles[order], worth[order]
+        return clusters[order], worth[order]
 
-    def _prune(self, choice: Choice, rows: Array, noise: float = 0.0) -> None:
-        """Leave out those of `rows` that buy least, for as long as any can go."""
-        pool, tried = self._pool, np.zeros(len(self._pool.members), dtype=bool)
-        while len(rows := rows[choice.now.active[rows] & ~tried[pool.bundle[rows]]]):
-            bundles, worth = self._ranked(choice, rows, noise)
-            tried[bundles[np.isinf(worth)]] = True
-            bundles = bundles[np.isfinite(worth)]
-            quota = 1 + len(bundles) // 20
-            for bundle in bundles:
-                tried[bundle] = True
-                quota -= choice.now.active[pool.members[bundle][0]] and choice.toggle(bundle, choice.now.excess)
+    def _prune(self, selection: Selection, rows: Array, noise: float = 0.0) -> None:
+        """Backward elimination: remove those of `rows` that buy least, for as long as any can go."""
+        problem = self._problem
+        tried = np.zeros(len(problem.members), dtype=bool)
+        rows = rows[selection.outcome.active[rows]]
+        while len(rows):
+            clusters, worth = self._clusters_by_worth(selection, rows, noise)
+            tried[clusters[np.isinf(worth)]] = True
+            clusters = clusters[np.isfinite(worth)]
+            quota = 1 + len(clusters) // 20  # The ranking is renewed after so many removals.
+            for cluster in clusters:
+                tried[cluster] = True
+                now = selection.outcome
+                if now.active[problem.members[cluster][0]] and selection.toggle(cluster, now.violation):
+                    quota -= 1
                 if not quota:
                     break
+            rows = rows[selection.outcome.active[rows] & ~tried[problem.cluster[rows]]]
 
-    def _around(self) -> Array:
-        """Give the open rows nearest to a random one, in whole bundles."""
-        if len(self._open) <= _NEAR:
-            return self._open
-        pool, xyz = self._pool, self._pool.fit.at.state.xyz
-        away = np.append(np.linalg.norm(xyz - xyz[pool.ends[self._random.choice(self._open), 0]], axis=1), np.inf)
-        near = self._open[np.argsort(away[pool.ends[self._open]].min(axis=1), kind="stable")[:_NEAR]]
-        return np.flatnonzero(np.isin(pool.bundle, pool.bundle[near]))
+    def _random_neighbourhood(self) -> Array:
+        """Give the optional rows nearest to a random one, in whole clusters."""
+        problem = self._problem
+        if len(self._optional) <= _MAX_NEIGHBOURS:
+            return self._optional
+        xyz = problem.fit.at.state.xyz
+        away = np.append(np.linalg.norm(xyz - xyz[self._station[self._random.choice(self._optional)]], axis=1), np.inf)
+        nearest = np.argsort(away[problem.ends[self._optional]].min(axis=1), kind="stable")[:_MAX_NEIGHBOURS]
+        return np.flatnonzero(np.isin(problem.cluster, problem.cluster[self._optional[nearest]]))
 
-    def _shake(self, choice: Choice) -> None:
-        """Take some rows back, and prune: first the others, lest the step be undone at once."""
-        pool, random, rows = self._pool, self._random, self._around()
-        before, spare = choice.now, rows[~choice.now.chosen[rows]]
+    def _perturb(self, selection: Selection) -> None:
+        """Add some rows, and prune: first the others, lest the step be undone at once."""
+        problem = self._problem
+        random = self._random
+        rows = self._random_neighbourhood()
+        before = selection.outcome
+        spare = rows[~before.chosen[rows]]
         if len(spare) and random.random() < 0.3:
-            spare = spare[pool.ends[spare, 0] == pool.ends[random.choice(spare), 0]]
+            spare = spare[self._station[spare] == self._station[random.choice(spare)]]
         if len(spare):
-            bundles = self._ranked(choice, spare, random.choice([0.3, 1.0, 3.0]))[0]
-            for bundle in bundles[::-1][: random.choice([1, 1, 2, 2, 3, 4, 6, 10])]:
-                choice.toggle(bundle)
+            clusters, _ = self._clusters_by_worth(selection, spare, random.choice([0.3, 1.0, 3.0]))
+            for cluster in clusters[::-1][: random.choice([1, 1, 2, 2, 3, 4, 6, 10])]:
+                selection.toggle(cluster)
         old = rows[before.chosen[rows]]
-        if len(paid := old[before.active[old] & (pool.setups[pool.ends[old, 0]] > 0)]) and random.random() < 0.4:
-            self._close(choice, random.choice(np.unique(pool.ends[paid, 0])))
-        if pool.least and len(old) and random.random() < 0.4:
+        with_setup_cost = old[before.active[old] & (problem.setup_costs[self._station[old]] > 0)]
+        if len(with_setup_cost) and random.random() < 0.4:
+            self._drop_station(selection, random.choice(np.unique(self._station[with_setup_cost])))
+        if problem.least_redundancy and len(old) and random.random() < 0.4:
             # Rows that check each other can only go together: one is forced out, and the others then do harm.
             for row in random.choice(old, random.integers(1, 4)).tolist():
-                if choice.now.active[row]:
-                    choice.toggle(pool.bundle[row])
-        self._mend(choice, rows)
+                if selection.outcome.active[row]:
+                    selection.toggle(problem.cluster[row])
+        self._remove_harmful_rows(selection, rows)
         noise = random.choice([0.0, 0.3, 1.0, 2.5])
         if random.random() < 0.7:
-            self._prune(choice, old, noise)
-        self._prune(choice, rows, noise)
-
-    def _improve(self, best: Choice, budget: float) -> Choice:
-        present, spent, fruitless = best, 0.0, 0
-        patience = self._effort * (120 + _TRIES * len(np.unique(self._pool.bundle[self._open])))
-        while spent < budget and fruitless < patience:
-            advance(0.3 + 0.7 * spent / budget)
-            self._shake(trial := present.copy())
-            if trial.updates > _STALE:
-                trial.refresh()
-            spent, fruitless = spent + trial.work + 1e-6 * trial.cofactors.size, fruitless + 1
-            merit, held = self._merit(trial), self._merit(present)
-            # Now and then a dearer choice is followed, to leave a hollow; but never far from the best.
-            step = best.now.cost / max(int(np.sum(best.now.active & self._pool.paid)), 1)
-            near = merit[:2] <= (self._merit(best)[0], best.now.cost + 1.5 * step)
-            if merit[:2] <= held[:2] or (near and self._random.random() < 0.1):
-                present = trial
-            if merit < self._merit(best):
-                best, fruitless = trial, fruitless * (merit[:2] == self._merit(best)[:2])
-        return best
+            self._prune(selection, old, noise)
+        self._prune(selection, rows, noise)

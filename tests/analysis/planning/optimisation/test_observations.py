@@ -9,12 +9,11 @@ import pytest
 from pytest import approx
 
 import geo3d
-from geo3d import InputError, NotSolvableError
+from geo3d import InputError, NotSolvableError, design, optimise
 from geo3d._progress import listening
-from geo3d.analysis.planning import design, optimise
-from geo3d.analysis.planning.optimisation._choice import Choice
-from geo3d.analysis.planning.optimisation._pool import Pool
-from geo3d.analysis.planning.optimisation._trials import assess
+from geo3d.analysis.planning.optimisation._selection import Selection
+from geo3d.analysis.planning.optimisation._selection_problem import SelectionProblem
+from geo3d.analysis.planning.optimisation._trials import preanalyse
 from tests.analysis.planning.helpers import QUICK, case, levelling, read_back, tables
 from tests.analysis.planning.oracle import field, tiny
 
@@ -37,12 +36,18 @@ def test_within_a_tenth_of_exhaustive_search(seed):
 
 def test_updates_agree_with_a_dense_inverse():
     plane = field(12, 75)
-    choice = Choice(Pool(assess(plane.network(require={"major": "1 m", "redundancy": 0.01}), None), np.ones(75, bool)))
+    choice = Selection(
+        SelectionProblem(
+            preanalyse(plane.network(require={"major": "1 m", "redundancy": 0.01}), None), np.ones(75, bool)
+        )
+    )
     assert all(choice.toggle(row) for row in [3, 30, 55, 8, 30, 70, 3, 41])
-    expected = plane.assess(choice.now.chosen[None].astype(float))
-    assert np.flatnonzero(~choice.now.chosen).tolist() == [8, 41, 55, 70]
-    assert np.sqrt((choice.now.variance / choice.now.ceiling).max()) == approx(expected["major"][0], rel=1e-6)
-    assert choice.now.redundancy[choice.now.chosen].min() == approx(expected["redundancy"][0])
+    expected = plane.assess(choice.outcome.chosen[None].astype(float))
+    assert np.flatnonzero(~choice.outcome.chosen).tolist() == [8, 41, 55, 70]
+    assert np.sqrt((choice.outcome.variance / choice.outcome.max_variance).max()) == approx(
+        expected["major"][0], rel=1e-6
+    )
+    assert choice.outcome.cofactors.redundancy[choice.outcome.chosen].min() == approx(expected["redundancy"][0])
 
 
 def test_the_micro_network_needs_far_fewer(tmp_path):

@@ -7,8 +7,7 @@ import pytest
 from pytest import approx
 
 import geo3d
-from geo3d import InputError
-from geo3d.analysis.planning import design, optimise
+from geo3d import InputError, design, optimise
 from tests.analysis.planning.helpers import case, levelling, read_back, tables
 from tests.analysis.planning.oracle import ARCSECOND, field
 
