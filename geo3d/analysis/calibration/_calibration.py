@@ -1,25 +1,23 @@
-"""A fitted site grid, with its residuals, its account and its files."""
+"""A fitted site grid, with its residuals, its account in words, and its files."""
 
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from ..._types import Array
 from ...errors import InputError, counted, listing
 from ...frames import Plane
 from ...io import save_table, staged
 from ...network import Site
-from ...results import View, length_symbol
-from ._account import account
-from ._heights import HeightFit
+from ...results import WIDTH, Table, Units, View, as_text, length_symbol, number_column, paragraph, text_column
+from ...units import format_angle
+from ._fitting import HeightFit
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-SUFFIXES = (".prj", ".wkt", ".csv", ".txt")
+_SUFFIXES = (".prj", ".wkt", ".csv", ".txt")
+_ENU = ["east", "north", "up"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,7 +61,9 @@ class Calibration:
         return f"<geo3d.Calibration on {self.base}: {counted(int(self.used.sum()), 'point')}>"
 
     def __str__(self) -> str:
-        return account(self)
+        units = Units(self.view)
+        parameters = [*paragraph(self._describe_similarity(units)), *paragraph(self._describe_heights())]
+        return "\n".join(as_text([parameters, self._residual_table(units), paragraph(self._describe_files())], WIDTH))
 
     def to_wkt(self) -> str:
         """Give the CRS, as `pyproj.CRS` asks for it."""
@@ -72,64 +72,111 @@ class Calibration:
         return self.crs
 
     @property
-    def _coords(self) -> Array:
+    def _fitted_enu(self) -> Array:
         height = self.heights.fitted if self.heights else np.full(len(self.fitted), np.nan)
         return np.column_stack([self.fitted.real, self.fitted.imag, height])
 
     @property
-    def points(self) -> "pd.DataFrame":
+    def points(self) -> pd.DataFrame:
         """All points of the result in local coordinates, by id, in the unit of the control."""
-        import pandas as pd
-
-        coords = self._coords * Plane(self.site.axes).signs / self.site.grid_factor
+        coords = self._fitted_enu * Plane(self.site.axes).signs / self.site.grid_factor
         table = pd.DataFrame(coords, pd.Index(self.view["point"], name="id"), list(self.site.axes))
         return table if self.heights else table.drop(columns="height")
 
     @property
-    def residuals(self) -> "pd.DataFrame":
+    def residuals(self) -> pd.DataFrame:
         """For each control point, fitted − given ``east``, ``north`` and ``up`` (m), and what of it does not fit."""
-        import pandas as pd
-
-        table = pd.DataFrame(
-            self._coords - self.local, pd.Index(self.view["point"], name="id"), ["east", "north", "up"]
-        )
-        table["position_misfit"], table["height_misfit"] = self.off, self.heights.off if self.heights else False
-        return table[~np.isnan(self._coords - self.local).all(axis=1)]
+        table = pd.DataFrame(self._fitted_enu - self.local, pd.Index(self.view["point"], name="id"), _ENU)
+        table = table.assign(position_misfit=self.off, height_misfit=self.heights.off if self.heights else False)
+        return table.dropna(how="all", subset=_ENU)
 
     def doubts(self, name: str, limit: float, keep: bool) -> list[str]:
         """Name the points of the control `name` that do not fit, and tell of other residuals beyond `limit` (m)."""
-        misses, ids, found = self._coords - self.local, self.view["point"], list[str]()
-        parts = [("position", np.hypot(misses[:, 0], misses[:, 1]), self.used, self.off)]
-        parts += [("height", np.abs(misses[:, 2]), self.heights.used, self.heights.off)] if self.heights else []
-        for part, miss, used, off in parts:
+        east, north, up = (self._fitted_enu - self.local).T
+        ids = self.view["point"]
+        parts = [("position", np.hypot(east, north), self.used, self.off)]
+        if self.heights:
+            parts.append(("height", np.abs(up), self.heights.used, self.heights.off))
+        messages = []
+        for part, residual, used, off in parts:
             if off.any() and not keep:
-                named = listing(f"{ids[k]} ({miss[k]:,.3f} m off)" for k in np.flatnonzero(off))
-                found.append(
-                    f"{name}: the {part} of {named} does not fit the others, and is left out; correct or remove it, "
+                outliers = listing(f"{ids[k]} ({residual[k]:,.3f} m off)" for k in np.flatnonzero(off))
+                messages.append(
+                    f"{name}: the {part} of {outliers} does not fit the others, and is left out; correct or remove it, "
                     "or keep it with --keep"
                 )
-            if miss[used].max() > limit:
-                worst = np.flatnonzero(used)[np.argmax(miss[used])]
-                found.append(
-                    f"{name}: the residuals in {part} reach {miss[worst]:,.3f} m, at {ids[worst]}; check the "
+            worst = np.flatnonzero(used)[np.argmax(residual[used])]
+            if residual[worst] > limit:
+                messages.append(
+                    f"{name}: the residuals in {part} reach {residual[worst]:,.3f} m, at {ids[worst]}; check the "
                     "coordinates, add points so that a wrong one stands out, or raise the tolerance"
                 )
-        return found
+        return messages
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the CRS as ``.prj`` or ``.wkt``, all `points` as ``.csv``, or the account as ``.txt``."""
         path = checked_output(path)
         suffix = path.suffix.lower()
-        with staged(path.parent, path, _is_earlier) as scratch:
+        with staged(path.parent, path, _is_earlier_calibration) as scratch:
             if suffix == ".csv":
-                unit, misses = length_symbol(self.site.grid_factor), self.residuals[["east", "north", "up"]]
-                table = self.points.join(misses.add_prefix("residual_") / self.site.grid_factor).assign(sd_unit=unit)
+                residuals = self.residuals[_ENU].add_prefix("residual_") / self.site.grid_factor
+                table = self.points.join(residuals).assign(sd_unit=length_symbol(self.site.grid_factor))
                 save_table(table.reset_index(), scratch / path.name)
             else:
                 (scratch / path.name).write_text(f"{self}\n" if suffix == ".txt" else self.to_wkt(), "utf-8")
 
+    def _length(self, metres: float) -> str:
+        return f"{metres / self.site.grid_factor:.4f} {length_symbol(self.site.grid_factor)}"
 
-def _is_earlier(old: Path, new: Path) -> bool:
+    def _describe_similarity(self, units: Units) -> str:
+        count = int(self.used.sum())
+        dof = 2 * count - (3 if self.scale_held else 4)
+        check = "Two points just suffice, so nothing checks them, nor the order of the axes."
+        if count > 2:
+            sd = np.sqrt(np.sum((self._fitted_enu - self.local)[self.used, :2] ** 2) / dof)
+            check = f"A coordinate fits to {1000 * sd:.1f} mm (1σ, {dof} dof)."
+        return (
+            f"Site grid on {self.base}, from {counted(count, 'point')}. The scale is "
+            f"{'held at ' if self.scale_held else ''}{self.scale:.9f}, which is {1e6 * (self.ground_scale - 1):+.1f} "
+            f"ppm from distances on the ground. Bearings turn by {format_angle(self.rotation, units.angle)} "
+            f"({units.angle_text}). The map's origin is at east {self._length(self.shift[0])}, north "
+            f"{self._length(self.shift[1])}. {check}"
+        )
+
+    def _describe_heights(self) -> str:
+        fit = self.heights
+        if fit is None:
+            return ""
+        source = "ellipsoidal height" if fit.source == "height" and self.crs else fit.source.replace("_", " ")
+        formula = f"Local height = {source} {'−' if fit.shift < 0 else '+'} {self._length(abs(fit.shift))}"
+        for tilt, axis, centre in zip(fit.tilt or (), _ENU, fit.centre, strict=False):
+            formula += f" {'−' if tilt < 0 else '+'} {1e6 * abs(tilt):.2f} ppm × ({axis} − {self._length(centre)})"
+        count = int(fit.used.sum())
+        check = ", which nothing checks" if count == (3 if fit.tilt else 1) else ""
+        return f"{formula}, from {counted(count, 'point')}{check}."
+
+    def _residual_table(self, units: Units) -> Table:
+        table = self.residuals
+        words = np.array([["", "height"], ["position", "both"]], dtype=object)
+        columns = [
+            text_column("point", table.index.to_numpy(dtype=object)),
+            *(number_column(name, table[name].to_numpy(), units.small) for name in _ENU),
+            text_column("does not fit", words[table.position_misfit.astype(int), table.height_misfit.astype(int)]),
+        ]
+        return Table("Residuals", columns, "A residual is fitted − given.")
+
+    def _describe_files(self) -> str:
+        if self.crs is None:
+            return "The network has no CRS, so no .prj file can hold this grid; -o FILE.csv gives all points in it."
+        text = "A .prj file holds the shift, the rotation and the scale as WKT 2, which GDAL 3 and QGIS read, but "
+        text += "programs that know only WKT 1 do not."
+        if self.heights:
+            text += f" It cannot hold the height {'plane' if self.heights.tilt else 'shift'}, so heights pass through "
+            text += "it unchanged; -o FILE.csv gives all points with their local heights."
+        return text
+
+
+def _is_earlier_calibration(old: Path, _new: Path) -> bool:
     """Tell an earlier calibration, which needs no backup, from somebody's own file."""
     with old.open("rb") as file:
         return b"Site grid on " in file.read(60)
@@ -137,6 +184,6 @@ def _is_earlier(old: Path, new: Path) -> bool:
 
 def checked_output(path: str | os.PathLike[str]) -> Path:
     """Refuse a file that a calibration cannot be written as."""
-    if Path(path).suffix.lower() not in SUFFIXES:
-        raise InputError(f"cannot write a site grid as {path}; use one of: {', '.join(SUFFIXES)}")
+    if Path(path).suffix.lower() not in _SUFFIXES:
+        raise InputError(f"cannot write a site grid as {path}; use one of: {', '.join(_SUFFIXES)}")
     return Path(path)
