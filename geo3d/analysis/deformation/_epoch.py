@@ -106,6 +106,8 @@ def adjust_epoch(label: str, free: FreeNetwork, frame: FrameLike) -> Epoch:
     try:
         problem, held, findings = _set_up_epoch(free, frame)
         solution = _solve_epoch(problem)
+        if any(len(defect.followers) for defect in problem.datum.defects):
+            solution = _solve_epoch(_at_scale_of_distances(solution.fit))
     except Geo3dError as error:
         first, *others = error.findings
         raise type(error)(first.within(f"epoch {label}"), *others) from None
@@ -130,8 +132,25 @@ def _solve_epoch(problem: Problem) -> Solution:
     return examine(solution.fit) if chance < RARE else solution
 
 
+def _at_scale_of_distances(fit: Fit) -> Problem:
+    """Stretch the start values by the estimated scale, so that the distances give the size of the network.
+
+    Where that scale is part of the defect, the rough coordinates would. Yet `hi` and `ht` do not stretch with them.
+    """
+    plane = fit.problem.datum.flattened.geometry
+    local = (fit.model.start.xyz - plane.origin) @ plane.axes.T
+    for defect in fit.problem.datum.defects:
+        if len(defect.followers):
+            points = defect.points
+            arms = local[points] - local[points[fit.network.points.datum[points, 0]]].mean(axis=0)
+            is_free = fit.model.roles.free[points][:, [1, 0, 2]]
+            local[points] += fit.at.state.parameters[defect.followers].mean() * arms * is_free
+    start = replace(fit.model.start, xyz=local @ plane.axes + plane.origin)
+    return fit.problem.restarted(start)
+
+
 def _findings_in_any_datum(solution: Solution) -> list[Finding]:
-    """Drop the advice to leave out a scale that is part of the defect: it was only tested against the start values."""
+    """Drop the advice to leave out a scale that is part of the defect: only the datum has made it zero."""
     settings = solution.fit.model.parameters.trait("setting")
     in_defect = {setting for defect in solution.fit.problem.datum.defects for setting in settings[defect.followers]}
     return [

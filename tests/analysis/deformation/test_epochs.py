@@ -1,12 +1,13 @@
 """How epochs are given, ordered and checked, and the limits for alarm."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import geo3d
-from tests.analysis.deformation.sites import LEVELLED, Site, stable_of
+from tests.analysis.deformation.sites import AXES, FLAT, LEVELLED, SOLID, Site, computed, stable_of
 
 SITE = Site.of(5, 3, LEVELLED)
 MOVES = [{"P0": (0, 0, -4 * k), "P1": (0, 0, -2 * k)} for k in (1, 2)]
@@ -90,3 +91,88 @@ def test_epochs_that_share_no_point_are_refused():
     other = Site("x" + SITE.ids, SITE.xyz, SITE.lines, LEVELLED)
     with pytest.raises(geo3d.NotSolvableError, match="shares 0 points with the others"):
         geo3d.deformation([site.network(site.observed(0)) for site in (SITE, other)])
+
+
+@pytest.mark.parametrize("kinds", [SOLID, FLAT])
+@pytest.mark.parametrize("rough", ["the same", "larger", "none"])
+def test_a_scale_error_in_one_epoch_is_no_movement_once_it_is_estimated(kinds, rough):
+    site = Site.of(kinds=kinds)
+    first, sound = site.observed(1), site.observed(2, {"R1": (0, 12, 0)})
+    is_distance = sound["type"].str.endswith("distance")
+    stretched = sound.assign(value=sound["value"] * np.where(is_distance, 1 + 100e-6, 1))
+    points = site.points()
+    if rough == "larger":
+        points[AXES] *= 1.02
+    elif rough == "none":
+        points = points.drop(columns=AXES)
+    networks = [site.network(first), site.network(stretched, points=points)]
+    assert len(stable_of(geo3d.deformation(networks))) < 5
+    result = geo3d.deformation(networks, estimate_scale=True)
+    assert stable_of(result) == ["R0", "R2", "R3", "R4", "R5"]
+    assert result.point.values[result.moved.values[1]].tolist() == ["R1"]
+    assert result.displacement_east.sel(point="R1").values[1] == pytest.approx(0.012, abs=0.001)
+    assert "not significant" not in result.warnings
+
+    # The scale costs one degree of freedom, and neither its size nor the rough coordinates change anything else.
+    unstretched = [site.network(first), site.network(sound)]
+    assert result.dof == geo3d.deformation(unstretched).dof - 1
+    expected = geo3d.deformation(unstretched, estimate_scale=True)
+    assert result.chi_square.item() == pytest.approx(expected.chi_square.item(), rel=1e-3)
+    assert result.displacement.values == pytest.approx(expected.displacement.values, abs=1e-6)
+
+
+def test_the_dam_keeps_its_stable_points_with_a_scale_for_each_epoch():
+    epochs = sorted((Path(__file__).parents[3] / "data" / "dam").iterdir())
+    plain, scaled = geo3d.deformation(epochs), geo3d.deformation(epochs, estimate_scale=True)
+    assert stable_of(scaled) == stable_of(plain) and scaled.congruence_dof == plain.congruence_dof - 2
+    assert scaled.displacement.values == pytest.approx(plain.displacement.values, abs=0.001, nan_ok=True)
+
+
+def test_a_result_shares_no_memory_with_its_epochs():
+    networks = SITE.epochs(*MOVES, mark="fix")
+    adjusted = geo3d.adjust(networks[0])
+    earlier = geo3d.deformation([adjusted, networks[1]])
+    result = geo3d.deformation([earlier, networks[2]])
+    arrays = [variable.values for one in (adjusted, earlier, result) for variable in one.data_vars.values()]
+    assert all(array.flags.writeable for array in arrays if array.ndim)
+    for network in networks:
+        columns = [*network.points.items(), *network.observations.items()]
+        arrays += [column for _, column in columns if isinstance(column, np.ndarray)]
+    for name, variable in [*earlier.data_vars.items(), *result.data_vars.items()]:
+        assert sum(np.shares_memory(variable.values, array) for array in arrays) <= 1, name
+
+
+def test_a_warning_carries_its_finding_and_points_at_the_caller():
+    with pytest.warns(geo3d.Geo3dWarning) as caught:
+        geo3d.deformation(SITE.epochs(*MOVES), stable=["R0", "R1", "P0"])
+    assert [(one.message.finding.code, one.message.finding.setting) for one in caught] == [("not-congruent", "stable")]
+    assert caught[0].filename == __file__
+
+
+def test_each_fault_in_a_table_names_its_epoch(tmp_path):
+    (tmp_path / "network.toml").write_text('observations = "rows.csv"')
+    (tmp_path / "rows.csv").write_text("type,station,target,value,sd\ndistance,A,B,x,1 mm\ndistance,B,C,y,1 mm\n")
+    with pytest.raises(geo3d.InputError) as caught:
+        geo3d.deformation([tmp_path, SITE.network(SITE.observed(0))])
+    assert [one.text.startswith(str(tmp_path / "network.toml")) for one in caught.value.findings] == [True, True]
+
+
+def test_the_distances_and_not_the_rough_coordinates_give_the_size_of_a_network_with_a_free_scale():
+    """Instrument and target heights do not stretch with it, so a wrong size would pass for a change in height."""
+    site = Site.of()
+    tables = []
+    for seed, move in enumerate([None, {"R1": (0, 12, 0)}]):
+        hi, ht = np.random.default_rng(seed).uniform(0.2, 1.8, (2, len(site.ids)))
+        station, target = site.lines.repeat(len(SOLID), axis=0).T
+        line = site.xyz[target] - site.xyz[station]
+        table = site.observed(seed, move).assign(hi=hi[station], ht=ht[target])
+        raised = line + np.outer(table["ht"] - table["hi"], [0, 0, 1])
+        table["value"] += computed(table["type"].values, raised) - computed(table["type"].values, line)
+        tables.append(table)
+    points = site.points()
+    points[AXES] *= 1.01
+    networks = [site.network(table, points=points) for table in tables]
+    plain, result = geo3d.deformation(networks), geo3d.deformation(networks, estimate_scale=True)
+    assert stable_of(result) == stable_of(plain) == ["R0", "R2", "R3", "R4", "R5"]
+    assert result.displacement.values == pytest.approx(plain.displacement.values, abs=3e-4)
+    assert np.ptp(result.easting.values[0]) == pytest.approx(np.ptp(site.xyz[:, 0]), abs=0.002)
