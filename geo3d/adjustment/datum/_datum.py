@@ -65,6 +65,11 @@ class Datum(Frozen):
         """The names of the free motions, each once."""
         return list(dict.fromkeys(motion for defect in self.defects for motion in defect.motions))
 
+    @property
+    def followers(self) -> Array:
+        """The shared parameters that are part of the defect, and whose values therefore depend on the datum."""
+        return np.concatenate([np.zeros(0, dtype=int), *(defect.followers for defect in self.defects)])
+
     def constraints(self, unknowns: Unknowns, at: Linearisation) -> tuple[Sparse, Array]:
         """Give the inner constraints on the corrections at a linearisation, and their right-hand side."""
         if not self.defect:

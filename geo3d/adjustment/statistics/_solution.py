@@ -11,14 +11,18 @@ from scipy import special
 from ..._types import Array
 from ..._variables import Variables
 from ...errors import Finding, listing
+from ...observations import EARTH_RADIUS
 from ...parameters import Estimate, Family, Role
 from ..iteration import Fit
+from ..model import line_lengths
 from ._precision import Precision
 from ._reliability import Reliability
 from ._tests import GlobalTest, ObservationTests
 
 _INSEPARABLE = 0.98
 """The multiple correlation at which the other unknowns make a standard deviation five times as large."""
+_NOTICEABLE = 0.5
+"""The share of its standard deviation from which an effect on an observation is worth a warning."""
 _MAX_EXAMINED = 60
 """The systematic errors whose correlations are examined, the least precise first; each costs a solve."""
 
@@ -106,6 +110,7 @@ class Solution:
             *(finding for family, estimate in self.estimates() for finding in family.findings(estimate)),
             *_weak_points(self),
             *_rounding_in_statistics(self),
+            *_size_from_rough_coordinates(self),
             *_insignificant_parameters(self),
             *_inseparable_parameters(self),
         )
@@ -165,11 +170,39 @@ def _rounding_in_statistics(solution: Solution) -> Iterator[Finding]:
         yield Finding("ill-conditioned", statement, "add control, or make very tight observations 'exact'")
 
 
+def _size_from_rough_coordinates(solution: Solution) -> Iterator[Finding]:
+    """Say so if a scale that the datum sets is large enough to show in residuals.
+
+    A change of size is a motion of the datum only between marks on a plane: hi, ht and the Earth's radius stay.
+    """
+    fit = solution.fit
+    scale = np.abs(fit.at.state.parameters[fit.problem.datum.followers]).max(initial=0)
+    if not scale:
+        return
+    observations = fit.network.observations
+    rows = np.flatnonzero((observations.trait("vertical") > 0) & observations.trait("uses_hi_ht"))
+    geometry = fit.at.geometry
+    curvature = 1 / EARTH_RADIUS if geometry.earth else geometry.curvature
+    heights = np.abs(observations.ht - observations.hi)[rows]
+    unscaled = heights + curvature * line_lengths(fit.network, geometry, rows) ** 2 / 2
+    is_angle = observations.trait("quantity")[rows] == "angle"
+    if np.any(is_angle & (scale * unscaled * fit.at.sensitivity[rows] > _NOTICEABLE * fit.weights.sd[rows])):
+        statement = (
+            f"with the scale free, the datum points give the size of the network, which differs by {1e6 * scale:,.0f} "
+            "ppm from that of the distances. hi, ht and the Earth's curvature do not follow, so heights and residuals "
+            "are affected"
+        )
+        remedy = "give the datum points better coordinates, or leave estimate_scale out"
+        yield Finding("rough-datum-size", statement, remedy, setting="estimate_scale")
+
+
 def _insignificant_parameters(solution: Solution) -> Iterator[Finding]:
     parameters = solution.fit.model.parameters
     confidence = solution.fit.network.settings.confidence
     limit = special.ndtri((1 + confidence) / 2) * solution.parameter_sd
     tested = parameters.having(Role.ERROR) & parameters.trait("tested")
+    family = parameters.trait("name")
+    tested &= ~np.isin(family, family[solution.fit.problem.datum.followers])  # The datum decides where their zero is.
     insignificant = tested & (np.abs(solution.fit.at.state.parameters) < limit)
     if insignificant.any() and not solution.planned:
         names = listing(parameters.labels[insignificant])

@@ -106,12 +106,12 @@ def adjust_epoch(label: str, free: FreeNetwork, frame: FrameLike) -> Epoch:
     try:
         problem, held, findings = _set_up_epoch(free, frame)
         solution = _solve_epoch(problem)
-        if any(len(defect.followers) for defect in problem.datum.defects):
+        if len(problem.datum.followers):
             solution = _solve_epoch(_at_scale_of_distances(solution.fit))
     except Geo3dError as error:
         first, *others = error.findings
         raise type(error)(first.within(f"epoch {label}"), *others) from None
-    return Epoch(label, free, solution, solution.fit, held, (*findings, *_findings_in_any_datum(solution)))
+    return Epoch(label, free, solution, solution.fit, held, (*findings, *solution.findings))
 
 
 def plan_epoch(free: FreeNetwork, frame: FrameLike) -> Epoch:
@@ -147,15 +147,6 @@ def _at_scale_of_distances(fit: Fit) -> Problem:
             local[points] += fit.at.state.parameters[defect.followers].mean() * arms * is_free
     start = replace(fit.model.start, xyz=local @ plane.axes + plane.origin)
     return fit.problem.restarted(start)
-
-
-def _findings_in_any_datum(solution: Solution) -> list[Finding]:
-    """Drop the advice to leave out a scale that is part of the defect: only the datum has made it zero."""
-    settings = solution.fit.model.parameters.trait("setting")
-    in_defect = {setting for defect in solution.fit.problem.datum.defects for setting in settings[defect.followers]}
-    return [
-        one for one in solution.findings if not (one.code == "insignificant-parameter" and one.setting in in_defect)
-    ]
 
 
 def _set_up_epoch(free: FreeNetwork, frame: FrameLike) -> tuple[Problem, Array, list[Finding]]:

@@ -111,6 +111,19 @@ def test_the_datum_points_give_the_size():
     assert float(result.easting.sel(point="C")) == pytest.approx(140.014, abs=1e-7)
 
 
+@pytest.mark.parametrize(
+    ("stretch", "ht", "warned"), [(1.01, 1.6, True), (1.01, 0, False), (1.0001, 1.6, False), (1, 1.6, False)]
+)
+def test_rough_datum_points_are_named_where_heights_do_not_follow(stretch, ht, warned):
+    """1 % of a target height of 1.6 m is 16 mm, where a zenith angle sees 1.5 mm."""
+    points, observations = survey(["direction", "zenith", "distance"], (0, 0), ht=ht)
+    points[["easting", "northing", "height"]] = stretch * points[["easting", "northing", "height"]]
+    result = geo3d.adjust(geo3d.Network(points, observations, **SETTINGS))
+    assert ("give the datum points better coordinates" in result.warnings) == warned
+    assert (result.chi_square > 1) == warned
+    assert "not significant" not in result.warnings
+
+
 def test_one_datum_point_cannot_hold_the_scale():
     points, observations = survey(["direction", "horizontal_distance"])
     observations["type"] = observations["type"].replace("direction", "azimuth")
