@@ -17,7 +17,7 @@ from .settings import (
     SettingsArguments,
     lists_settings,
 )
-from .tables._cross_checks import unknown_point
+from .tables._assemble import unknown_point
 from .tables._point_table import parse_mark
 from .tables._table import Table, clean_text
 from .tables._writing import baseline_rows

@@ -3,23 +3,22 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
-from .._types import Array
+from .._types import Array, Sparse
 from ..errors import InputError, Problems
 from ..observations import Observations
 
 SHORTEST_CHAIN = 200
 """Rows. A smaller cluster is as quick as a dense matrix."""
-_WIDEST = 120
+_MAX_BANDWIDTH = 120
 """The most neighbours on one side; the statistics cost its square for each row."""
 LARGEST_CLUSTER = 6000
 """Rows in a dense cluster, whose matrix takes 0.3 GB and a minute's work. A `Chain` may be longer."""
-_SINGULAR = 1e-12
+_MIN_EIGENVALUE = 1e-12
 """The least eigenvalue of a correlation matrix that is more than rounding."""
 
 
@@ -34,15 +33,18 @@ class Chain:
     def of(rows: Array, first: Array, second: Array, coefficient: Array) -> "Chain | None":
         """Give a cluster as a chain, if some order makes its band narrow. `first` and `second` index `rows`."""
         count = len(rows)
-        if len(first) > count * (widest := min(_WIDEST, count // 10)):
+        widest = min(_MAX_BANDWIDTH, count // 10)
+        if len(first) > count * widest:
             return None
         ends = (np.append(first, second).astype(np.int32), np.append(second, first).astype(np.int32))
         order = csgraph.reverse_cuthill_mckee(sparse.csr_array((np.ones(len(ends[0])), ends), (count, count)), True)
         place = np.argsort(order)
-        if (gap := np.abs(place[first] - place[second])).max() > widest:
+        gap = np.abs(place[first] - place[second])
+        if gap.max() > widest:
             return None
         band = np.zeros((gap.max() + 1, count))
-        band[0], band[gap, np.minimum(place[first], place[second])] = 1, coefficient
+        band[0] = 1
+        band[gap, np.minimum(place[first], place[second])] = coefficient
         return Chain(rows[order], band)
 
     def among(self, kept: Array) -> "Chain":
@@ -69,7 +71,7 @@ class Chain:
         solved = linalg.lapack.dtbtrs(self._factor, columns, uplo="L", trans="T" if transposed else "N")[0]
         return np.asarray(solved.reshape(values.shape))
 
-    def matrix(self, band: Array | None = None) -> Any:
+    def matrix(self, band: Array | None = None) -> Sparse:
         """Give a lower band, by default that of L, as a sparse matrix that keeps its zeros."""
         band = self._factor if band is None else band
         assert band is not None
@@ -77,15 +79,15 @@ class Chain:
         return sparse.csr_array((band[gap, column], (column + gap, column)), shape=(len(self.rows),) * 2)
 
     @cached_property
-    def split(self) -> tuple[float, Any]:
+    def split(self) -> tuple[float, Sparse]:
         """ε and the sparse B with R = ε²·I + B·Bᵀ: each row's own error, and those that it shares with neighbours.
 
         ε² is near the least eigenvalue of R, as large as it can be, since the rounding errors grow with 1/ε².
         """
         own = 0.5
-        while (band := self.factor(own)) is None:
+        while self.factor(own) is None:
             own /= 2
-        return float(np.sqrt(own)), self.matrix(band)
+        return float(np.sqrt(own)), self.matrix(self.factor(own))
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +126,7 @@ class Correlations:
         kept = (position[self.first] >= 0) & (position[self.second] >= 0)
         return Correlations(position[self.first[kept]], position[self.second[kept]], self.coefficient[kept])
 
-    def covariance(self, sd: Array) -> Any:
+    def covariance(self, sd: Array) -> Sparse:
         """Give the sparse covariance matrix of observations with the standard deviations `sd`."""
         values = self.coefficient * sd[self.first] * sd[self.second]
         half = sparse.csr_array((values, (self.first, self.second)), shape=(len(sd), len(sd)))
@@ -148,15 +150,18 @@ class Correlations:
         if len(self) < SHORTEST_CHAIN:
             return self, []
         rows, first, second, cluster = self._graph
-        dense, chains = np.ones(len(self), dtype=bool), []
-        if not len(long := np.flatnonzero(np.bincount(cluster) > SHORTEST_CHAIN)):
+        long = np.flatnonzero(np.bincount(cluster) > SHORTEST_CHAIN)
+        if not len(long):
             return self, []
+        dense = np.ones(len(self), dtype=bool)
+        chains = []
         by_cluster = np.argsort(cluster[first], kind="stable")
         bounds = np.searchsorted(cluster[first][by_cluster], [long, long + 1])
         for start, end in bounds.T.tolist():
             pairs = by_cluster[start:end]
             members, index = np.unique(np.append(first[pairs], second[pairs]), return_inverse=True)
-            if chain := Chain.of(rows[members], index[: len(pairs)], index[len(pairs) :], self.coefficient[pairs]):
+            chain = Chain.of(rows[members], index[: len(pairs)], index[len(pairs) :], self.coefficient[pairs])
+            if chain:
                 dense[pairs] = False
                 chains.append(chain)
         return self.select(dense), chains
@@ -179,7 +184,8 @@ class Correlations:
             rank[members] = np.arange(len(members))
             matrices = np.tile(np.eye(count), (len(members) // count, 1, 1))
             inside = size[first] == count
-            (group, i), j = np.divmod(rank[first[inside]], count), rank[second[inside]] % count
+            group, i = np.divmod(rank[first[inside]], count)
+            j = rank[second[inside]] % count
             matrices[group, i, j] = matrices[group, j, i] = self.coefficient[inside]
             yield rows[members].reshape(-1, count), matrices
 
@@ -189,12 +195,12 @@ class Correlations:
         for row in np.unique(np.append(self.first[exact[self.first]], self.second[exact[self.second]])):
             problems.add(observations.place(row), "an exact constraint cannot be correlated; give it an sd")
         dense, chains = self.parts
-        faulty = [chain.rows for chain in chains if chain.factor(_SINGULAR) is None]
+        faulty = [chain.rows for chain in chains if chain.factor(_MIN_EIGENVALUE) is None]
         for rows, matrices in dense.clusters():
             try:
-                np.linalg.cholesky(matrices - _SINGULAR * np.eye(rows.shape[1]))
+                np.linalg.cholesky(matrices - _MIN_EIGENVALUE * np.eye(rows.shape[1]))
             except np.linalg.LinAlgError:
-                faulty += list(rows[np.linalg.eigvalsh(matrices)[:, 0] < _SINGULAR])
+                faulty += list(rows[np.linalg.eigvalsh(matrices)[:, 0] < _MIN_EIGENVALUE])
         for rows in faulty:
             problems.add(
                 observations.place(rows.min()),

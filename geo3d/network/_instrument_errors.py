@@ -74,6 +74,7 @@ def _missing_sd(kind: Kind, name: str, instrument: Instrument, has_lengths: bool
 def _with_straight_lengths(
     observations: Observations, rows: Array, points: Points, site: Site, problems: Problems
 ) -> Array:
+    """Give the lengths of levelling lines, with the straight distance between the points for a blank."""
     places = site.places(points)
     places[:, 2] = 0
     xyz = site.earth.to_ct(places) if site.earth else places
@@ -94,12 +95,12 @@ def centring_errors(observations: Observations, settings: Settings) -> Array:
 
 def centred_rows(observations: Observations, settings: Settings) -> Array:
     """Give the rows whose standard deviations take the errors of centring."""
-    erring = np.asarray(centring_errors(observations, settings).any(axis=1))
-    if not erring.any():
+    has_errors = np.asarray(centring_errors(observations, settings).any(axis=1))
+    if not has_errors.any():
         return np.zeros(0, dtype=int)
     rows = observations.where(lambda kind: kind.is_vector or (kind.uses_hi_ht and kind.is_line))
     own = observations.default_sd[rows] & ~observations.exact[rows]
-    return np.asarray(rows[own & erring[observations.instrument.codes[rows]]])
+    return np.asarray(rows[own & has_errors[observations.instrument.codes[rows]]])
 
 
 def set_ups(observations: Observations, rows: Array) -> Array:
@@ -108,9 +109,7 @@ def set_ups(observations: Observations, rows: Array) -> Array:
     A row with no height, as a direction needs none, goes with the station's others if they have but one.
     """
     keys = {name: getattr(observations, name).codes[rows] for name in ("file", "instrument", "epoch")}
-    table = pd.DataFrame(
-        keys | {"station": observations.station[rows], "raised": observations.trait("uses_hi_ht")[rows]}
-    )
+    table = pd.DataFrame(keys | {"station": observations.station[rows], "hi": observations.trait("uses_hi_ht")[rows]})
     station = table.groupby(list(table.columns)).ngroup()
     heights = pd.Series(observations.hi[rows]).replace(0.0, np.nan).groupby(station)
     height = np.where(heights.transform("nunique") == 1, heights.transform("first"), observations.hi[rows])
@@ -119,7 +118,8 @@ def set_ups(observations: Observations, rows: Array) -> Array:
 
 def warn_of_averaged_centring(observations: Observations, settings: Settings, problems: Problems) -> None:
     """Warn where each of several pointings at one target is given errors of centring of its own."""
-    if settings.centring is not None or not len(rows := centred_rows(observations, settings)):
+    rows = centred_rows(observations, settings)
+    if settings.centring is not None or not len(rows):
         return
     rows = rows[observations.use[rows] == Use.YES]
     columns = (observations.kind.codes, observations.component, observations.target, observations.backsight)

@@ -1,6 +1,5 @@
 """A whole network."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
@@ -9,22 +8,27 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from .._columns import constant
 from .._types import Array, ArrayLike, freeze
-from ..errors import Geo3dWarning, InputError, Problems, counted, suggestion
-from ..observations import Observations
+from ..errors import InputError, Problems, counted, warn
+from ..observations import IN_OWN_AXES, Observations
 from ..parameters import FAMILIES
 from ._correlations import Correlations
 from ._instrument_errors import warn_of_averaged_centring, with_default_sd
-from ._points import Points, Site
-from ._sideshots import separated
-from ._unlevelled import with_unlevelled
+from ._points import Points, Site, no_such_point
+from ._sideshots import separate_sideshots
 from .settings import CORRECTIONS, NetworkArguments, Settings, lists_settings
 from .tables._assemble import assemble
 from .tables._table import Table
-from .tables._writing import Tables, TextTables, text_tables
+from .tables._writing import Tables, TextTables, as_data_frames, text_tables
 
-_READING = ("crs", "length_unit", "heights", "bearings", *CORRECTIONS)
+_READING_SETTINGS = ("crs", "length_unit", "heights", "bearings", *CORRECTIONS)
 """Settings that gave the tables their meaning, and so cannot change afterwards."""
+_NEEDS_HORIZON = {
+    "angle": "give the directions that it came from",
+    "horizontal_distance": "give the slope distance, or local_x and local_y",
+}
+"""Kinds that an instrument works out as if it were levelled, each with its remedy."""
 
 
 @lists_settings
@@ -69,8 +73,9 @@ class Network:
         correlations: Any = None,
         **settings: Unpack[NetworkArguments],
     ) -> None:
-        tables = _tables(points, "points"), _tables(observations, "observations"), _tables(correlations, "correlations")
-        vars(self).update(vars(Network._from_tables(Settings.of(settings), *tables)))
+        given = {"points": points, "observations": observations, "correlations": correlations}
+        tables = [_as_tables(data, role) for role, data in given.items()]
+        vars(self).update(vars(Network._from_tables(Settings.of(settings), tables[0], tables[1], tables[2])))
 
     @staticmethod
     def _from_tables(
@@ -84,16 +89,13 @@ class Network:
         """Make a network from what readers found. `remarks` are their warnings, which may be of epochs already."""
         problems = Problems()
         problems.warnings.extend(remarks)
-        parts = assemble(settings, (points, observations, correlations), problems, check_epochs)
-        warn_of_averaged_centring(parts[2], settings, problems)
-        network = Network._of(*parts, tuple(problems.warnings))
-        network = network._with_unlevelled() if settings.unlevelled else network
-        if network.observations.use.any():
-            shot, rows = separated(network.points, network.observations)
-            network = network._replace(points=shot, observations=rows)
+        site, listed, rows, pairs = assemble(settings, points, observations, correlations, problems, check_epochs)
+        warn_of_averaged_centring(rows, settings, problems)
+        if settings.unlevelled:
+            rows = _with_unlevelled(rows, listed, settings.unlevelled)
+        network = Network._of(site, *separate_sideshots(listed, rows), pairs, tuple(problems.warnings))
         network._check_names()
-        for message in network.warnings:
-            warnings.warn(message, Geo3dWarning, stacklevel=3)
+        warn(network.warnings, stacklevel=3)
         return network
 
     @staticmethod
@@ -124,8 +126,8 @@ class Network:
 
     def __repr__(self) -> str:
         title = f" {self.settings.title!r}" if self.settings.title else ""
-        points, observations = counted(len(self.points), "point"), counted(len(self.observations), "observation")
-        return f"<geo3d.Network{title}: {points}, {observations}>"
+        counts = f"{counted(len(self.points), 'point')}, {counted(len(self.observations), 'observation')}"
+        return f"<geo3d.Network{title}: {counts}>"
 
     @property
     def settings(self) -> Settings:
@@ -149,28 +151,28 @@ class Network:
 
     def _with_changes(self, changes: Mapping[str, object]) -> "Network":
         settings = self.settings.updated(changes)
-        for key in _READING:
+        for key in _READING_SETTINGS:
             if getattr(settings, key) != getattr(self.settings, key):
                 raise InputError(
                     f"{key} gave the input its meaning, and cannot change now; read the original tables with it"
                 )
-        network = self._replace(site=replace(self.site, settings=settings))
+        site = replace(self.site, settings=settings)
+        observations = self.observations
         if settings.instruments != self.settings.instruments:
             if "angle_unit" in changes and not {"instrument", "instruments"} & set(changes):
                 raise InputError(
                     "a new angle_unit would change the bare numbers under instrument; give those again, with units"
                 )
             problems = Problems()
-            network = network._replace(
-                observations=with_default_sd(self.observations, self.points, network.site, problems)
-            )
+            observations = with_default_sd(observations, self.points, site, problems)
             problems.raise_any()
         if settings.unlevelled != self.settings.unlevelled:
-            network = network._with_unlevelled()
+            observations = _with_unlevelled(observations, self.points, settings.unlevelled)
+        network = self._replace(site=site, observations=observations)
         network._check_names()
         return network
 
-    def to_tables(self) -> Tables:
+    def to_tables(self) -> Tables[pd.DataFrame]:
         """Give new DataFrames, and the settings, from which `Network` makes the same network.
 
         Returns
@@ -187,13 +189,10 @@ class Network:
         >>> Network(points, observations, correlations, **settings).observations.value.tolist()
         [1.75]
         """
-        return self._text_tables().to_frames()
+        return as_data_frames(self._text_tables())
 
     def _text_tables(self) -> TextTables:
         return text_tables(self.site, self.points, self.observations, self.correlations)
-
-    def _with_unlevelled(self) -> "Network":
-        return self._replace(observations=with_unlevelled(self.observations, self.points, self.settings.unlevelled))
 
     def with_covariance(self, rows: ArrayLike, covariance: ArrayLike) -> "Network":
         """Give a copy in which some observations have a full covariance matrix.
@@ -204,8 +203,16 @@ class Network:
             Their positions along the result's ``observation``, from 0; a baseline counts as three.
         covariance
             In m², rad² and cycles². It replaces their standard deviations and any correlations that they had.
+
+        Examples
+        --------
+        >>> network = Network(observations={"type": "height", "station": ["A", "B"], "value": 10.0, "sd": 1.0})
+        >>> network.with_covariance([0, 1], [[4.0, 1.0], [1.0, 1.0]]).correlations.coefficient.tolist()
+        [0.5]
         """
-        rows, matrix, count = np.asarray(rows), np.asarray(covariance, dtype=float), len(self.observations)
+        rows = np.asarray(rows)
+        matrix = np.asarray(covariance, dtype=float)
+        count = len(self.observations)
         if rows.ndim != 1 or rows.dtype.kind not in "iu" or len(set(rows.tolist()) & set(range(count))) != len(rows):
             raise InputError(f"rows must be distinct whole numbers from 0 to {count - 1}")
         if matrix.shape != (len(rows), len(rows)) or not np.isfinite(matrix).all() or np.any(np.diagonal(matrix) <= 0):
@@ -214,29 +221,23 @@ class Network:
         if np.any(np.abs(matrix - matrix.T) > 1e-6 * np.outer(sd, sd)):
             raise InputError("the covariance is not symmetric; give the whole matrix, not one triangle")
         columns = {name: getattr(self.observations, name).copy() for name in ("sd", "proportional", "default_sd")}
-        columns["sd"][rows], columns["proportional"][rows], columns["default_sd"][rows] = sd, 0.0, False
-        old = self.correlations
-        kept = ~np.isin(old.first, rows) & ~np.isin(old.second, rows)
-        parts = [
-            Correlations(old.first[kept], old.second[kept], old.coefficient[kept]),
-            Correlations.among(rows, matrix),
-        ]
-        network = self._replace(
-            observations=replace(self.observations, **columns), correlations=Correlations.join(parts, [0, 0])
-        )
+        columns["sd"][rows] = sd
+        columns["proportional"][rows] = 0.0
+        columns["default_sd"][rows] = False
+        observations = replace(self.observations, **columns)
+        others = ~np.isin(self.correlations.first, rows) & ~np.isin(self.correlations.second, rows)
+        correlations = Correlations.join([self.correlations.select(others), Correlations.among(rows, matrix)], [0, 0])
         problems = Problems()
-        network.correlations.check(network.observations, problems)
+        correlations.check(observations, problems)
         problems.raise_any()
-        return network
+        return self._replace(observations=observations, correlations=correlations)
 
     def _point_numbers(self, ids: Any, what: str) -> Array:
         """Look up point ids that the user gave as `what`."""
         names = [str(name) for name in ([ids] if isinstance(ids, str | int) else ids)]
         found = self.points.index.get_indexer(pd.Index(names, dtype=object))
         if (found < 0).any():
-            name = names[int(np.argmax(found < 0))]
-            hint = suggestion(name, self.points.ids[:50_000].tolist())
-            raise InputError(f"{what}: there is no point {name!r}; {hint if len(hint) < 200 else 'correct the id'}")
+            raise InputError(f"{what}: {no_such_point(names[int(np.argmax(found < 0))], self.points.ids)}")
         return np.asarray(found)
 
     def _check_names(self) -> None:
@@ -249,9 +250,44 @@ class Network:
             family.check_setting(settings.of_family(family), self.observations)
 
 
-def _tables(data: Any, name: str) -> list[Table]:
+def _as_tables(data: Any, name: str) -> list[Table]:
     if data is None:
         return []
     if isinstance(data, list | tuple) and data and not isinstance(data[0], Mapping):
         return [Table.of(item, f"<{name} {number}>") for number, item in enumerate(data, 1)]
     return [Table.of(data, f"<{name}>")]
+
+
+def _with_unlevelled(observations: Observations, points: Points, names: bool | tuple[str, ...]) -> Observations:
+    """Mark the rows at the stations `names`, or at all, and refuse those that take the instrument to be levelled."""
+    if not names:
+        return replace(observations, unlevelled=constant(False, len(observations)))
+    problems = Problems()
+    if isinstance(names, bool):
+        stations = observations.station[observations.where(lambda kind: kind.in_own_axes or kind.name in IN_OWN_AXES)]
+    else:
+        stations = points.index.get_indexer(pd.Index(names, dtype=object))
+        for name in np.array(names, dtype=object)[stations < 0].tolist():
+            problems.add("unlevelled", no_such_point(name, points.ids[np.unique(observations.station)]))
+    marked = np.isin(observations.station, stations)
+    for kind, rows in observations.by_kind():
+        rows = rows[marked[rows]]
+        if len(rows) and kind.name in _NEEDS_HORIZON:
+            problems.add(
+                observations.place(rows[0]),
+                f"{points.ids[observations.station[rows[0]]]} is unlevelled, so it has no horizon for the "
+                f"{kind.name}{_in_all(rows)}; {_NEEDS_HORIZON[kind.name]}",
+            )
+    rows = np.flatnonzero(marked & (observations.hi != 0) & observations.trait("uses_hi_ht"))
+    if len(rows):
+        problems.add(
+            observations.place(rows[0]),
+            f"{points.ids[observations.station[rows[0]]]} is unlevelled, so no plumb line leads from a mark up to the "
+            f"instrument; empty hi{_in_all(rows)}, and let the station be a point of its own, the instrument's centre",
+        )
+    problems.raise_any()
+    return replace(observations, unlevelled=marked)
+
+
+def _in_all(rows: Array) -> str:
+    return f" ({counted(len(rows), 'row')} in all)" if len(rows) > 1 else ""

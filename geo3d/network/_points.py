@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._columns import Columns, label
 from .._types import Array
+from ..errors import suggestion
 from ..frames import Cartesian, Earth, Frame, Geodetic, GeoidGrid, Plane, Projected
 from .settings import Settings
 
@@ -83,6 +84,17 @@ class Points(Columns):
         """Whether a height is given."""
         return np.asarray(~np.isnan(self.given[:, 2]))
 
+    @property
+    def has_axes(self) -> Array:
+        """Shape (n, 3): which of the three coordinates are given."""
+        return np.stack([self.has_position, self.has_position, self.has_height], axis=-1)
+
+
+def no_such_point(name: str, ids: Array) -> str:
+    """Say that an id is not among `ids`, and which one may be meant."""
+    hint = suggestion(name, ids[:50_000].tolist())
+    return f"there is no point {name!r}; {hint if len(hint) < 200 else 'correct the id'}"
+
 
 @dataclass(frozen=True)
 class Site:
@@ -148,9 +160,10 @@ class Site:
 
     def geoid(self, points: Points, place: Array) -> Array:
         """Give N at the points, which stand at latitudes and longitudes `place`; NaN where it is not known."""
-        geoid, missing = points.geoid.copy(), np.isnan(points.geoid)
         if self.earth is None:
             return np.zeros(len(points))
+        geoid = points.geoid.copy()
+        missing = np.isnan(geoid)
         if self.geoid_grid and missing.any():
             geoid[missing] = self.geoid_grid.heights(place[missing, 0], place[missing, 1] + self.earth.prime_meridian)
         elif isinstance(self.settings.geoid, float):
@@ -166,9 +179,11 @@ class Site:
             return self.grid.to_ct(points.given)
         assert self.earth is not None
         places = points.given.copy()
-        if (rows := points.system == System.GRID).any():
+        rows = points.system == System.GRID
+        if rows.any():
             assert self.grid is not None
             places[rows, :2] = self.grid.unproject(np.nan_to_num(places[rows]))[:, :2]
-        if (rows := points.system == System.CARTESIAN).any():
+        rows = points.system == System.CARTESIAN
+        if rows.any():
             places[rows] = self.earth.from_ct(places[rows])
         return places

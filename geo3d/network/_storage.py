@@ -22,12 +22,13 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 2
 """Version 1 lacks only columns, variables and settings whose blanks mean what it meant; but see `weighted_like`."""
 
-_PUBLIC = {
+_PUBLIC_NAMES = {
     "point": {"ids": "point"},
     "observation": {"kind": "kind", "value": "observed", "file": "source_file", "line": "source_line"},
 }
 """Columns that the result shows under a name of its own. The others are called ``input_<dimension>_<column>``."""
 _ENDS = ("station", "target", "backsight")
+_CORRELATION_FIELDS = ("first", "second", "coefficient")
 _SECOND_DIMENSION = {2: "input_pair", 3: "input_triple"}
 
 
@@ -41,34 +42,31 @@ def input_variables(network: Network) -> tuple[Variables, dict[str, Any]]:
     tables: dict[str, Columns] = {"point": network.points, "observation": network.observations}
     for dimension, table in tables.items():
         for name, column in table.items():
-            stored = _PUBLIC[dimension].get(name, f"input_{dimension}_{name}")
+            stored = _PUBLIC_NAMES[dimension].get(name, f"input_{dimension}_{name}")
             if name == "extra":
                 own[dimension] = {f"{stored}_{number}": title for number, title in enumerate(column)}
                 for key, title in own[dimension].items():
                     variables[key] = Variable(dimension, texts(column[title]), {"long_name": title})
             elif name in _ENDS:
                 variables[name] = Variable(dimension, ids[column], {})
-            elif name in _PUBLIC[dimension] or not _is_blank(column, getattr(blanks[dimension], name)):
+            elif name in _PUBLIC_NAMES[dimension] or not _is_blank(column, getattr(blanks[dimension], name)):
                 values = texts(column) if isinstance(column, pd.Categorical) else np.ascontiguousarray(column)
                 dims = (dimension, *(_SECOND_DIMENSION[size] for size in values.shape[1:]))
                 variables[stored] = Variable(dims, values, {})
     variables["input_row"] = Variable("observation", np.arange(len(network.observations), dtype=np.int32), {})
-    if len(network.correlations):
-        for name in ("first", "second", "coefficient"):
-            variables[f"input_correlation_{name}"] = Variable(
-                "input_correlation", getattr(network.correlations, name), {}
-            )
-    record: dict[str, Any] = {
+    for name in _CORRELATION_FIELDS if len(network.correlations) else ():
+        variables[f"input_correlation_{name}"] = Variable("input_correlation", getattr(network.correlations, name), {})
+    record = {
         "settings": network.settings.given,
         "axes": network.site.axes,
         "columns": own,
         "warnings": network.warnings,
+        "count": [len(network.points), len(network.observations)],
     }
-    record["count"] = [len(network.points), len(network.observations)]
     return variables, {"format_version": FORMAT_VERSION, "input": json.dumps(record, ensure_ascii=False)}
 
 
-def _is_blank(column: Any, blank: Any) -> bool:
+def _is_blank(column: Array | pd.Categorical, blank: Array | pd.Categorical) -> bool:
     if isinstance(column, pd.Categorical):
         return list(column.categories) == [blank[0]]
     values = column[:1] if is_constant(column) else column
@@ -107,10 +105,10 @@ def stored_network(result: "xr.Dataset") -> Network:
         if record["count"] != [result["point"].size, len(rows)] or np.any(np.diff(rows) != 1):
             raise LookupError("points or observations were taken out, or put in another order")
         points = Points.blank(result["point"].to_numpy().astype(object))
-        points = Points(**(dict(points.items()) | _columns(result, "point", points, record)))
-        columns = _columns(result, "observation", Observations.of(0), record)
+        points = Points(**(dict(points.items()) | _stored_columns(result, "point", points, record)))
+        columns = _stored_columns(result, "observation", Observations.of(0), record)
         for end in _ENDS:
-            names = _labels(result[end].to_numpy())
+            names = _as_labels(result[end].to_numpy())
             index = points.index.get_indexer(names.categories).astype(np.int32)
             if np.any((index < 0) & (names.categories != "")):
                 raise LookupError("its points were renamed")
@@ -118,9 +116,7 @@ def stored_network(result: "xr.Dataset") -> Network:
         observations = Observations.of(result.sizes["observation"], **columns)
         correlations = Correlations.none()
         if "input_correlation" in result.dims:
-            correlations = Correlations(
-                *(np.array(result[f"input_correlation_{n}"]) for n in ("first", "second", "coefficient"))
-            )
+            correlations = Correlations(*(np.array(result[f"input_correlation_{n}"]) for n in _CORRELATION_FIELDS))
     except (LookupError, ValueError) as error:
         cause = "it lacks some of its variables" if isinstance(error, KeyError) else error
         raise InputError(
@@ -130,17 +126,17 @@ def stored_network(result: "xr.Dataset") -> Network:
     return Network._of(site, points, observations, correlations, tuple(record["warnings"]))
 
 
-def _labels(values: Array) -> pd.Categorical:
+def _as_labels(values: Array) -> pd.Categorical:
     return labels(*pd.factorize(values.astype(object, copy=False)))
 
 
-def _columns(result: "xr.Dataset", dimension: str, blank: Columns, record: dict[str, Any]) -> dict[str, Any]:
+def _stored_columns(result: "xr.Dataset", dimension: str, blank: Columns, record: dict[str, Any]) -> dict[str, Any]:
     found: dict[str, Any] = {
-        "extra": {title: _labels(result[key].to_numpy()) for key, title in record["columns"][dimension].items()}
+        "extra": {title: _as_labels(result[key].to_numpy()) for key, title in record["columns"][dimension].items()}
     }
     for name, column in blank.items():
-        stored = _PUBLIC[dimension].get(name, f"input_{dimension}_{name}")
-        if name != "ids" and (stored in result.variables or name in _PUBLIC[dimension]):
+        stored = _PUBLIC_NAMES[dimension].get(name, f"input_{dimension}_{name}")
+        if name != "ids" and (stored in result.variables or name in _PUBLIC_NAMES[dimension]):
             values = result[stored].to_numpy()
-            found[name] = _labels(values) if isinstance(column, pd.Categorical) else values.astype(column.dtype)
+            found[name] = _as_labels(values) if isinstance(column, pd.Categorical) else values.astype(column.dtype)
     return found

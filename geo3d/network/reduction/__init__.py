@@ -1,5 +1,4 @@
 """From readings to observations: rounds, level lines and weather, for instruments' files and field books alike."""
 
 from ._levelling import Section, Staff, StaffReading, level_sections
-from ._rounds import circle_turns
-from ._summary import ROUND_COLUMNS, amount, face_error_name, rounds_by
+from ._rounds import ROUND_COLUMNS, amount, circle_turns, face_error_name, rounds_by

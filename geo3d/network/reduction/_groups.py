@@ -1,22 +1,20 @@
 """Statistics of numbered groups of rows. Plain NumPy, since a job may hold hundreds of small files."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from ..._types import Array
+from ..._types import Array, ArrayLike
 
 
-def group_numbers(*keys: Any) -> Array:
+def group_numbers(*keys: ArrayLike | pd.Categorical) -> Array:
     """Number the distinct combinations of some columns, in the order in which they first occur.
 
     >>> group_numbers([5, 5, 7, 5], [0, 1, 0, 0]).tolist()
     [0, 1, 2, 0]
     """
-    numbers = np.zeros(len(keys[0]), dtype=np.int64)
-    for key in keys:
-        column = key.codes if isinstance(key, pd.Categorical) else np.asarray(key)
+    columns = [key.codes if isinstance(key, pd.Categorical) else np.asarray(key) for key in keys]
+    numbers = np.zeros(len(columns[0]), dtype=np.int64)
+    for column in columns:
         codes, distinct = pd.factorize(column, use_na_sentinel=False)
         numbers = pd.factorize(numbers * len(distinct) + codes)[0]
     return numbers
@@ -39,12 +37,13 @@ def means(values: Array, group: Array) -> Array:
 
 
 def quantiles(values: Array, group: Array, share: float) -> Array:
-    """Give likewise the least value, the median or the greatest, for a `share` of 0, 0.5 or 1.
+    """Give each group's least value, median or greatest, for a `share` of 0, 0.5 or 1. NaN is skipped.
 
     >>> quantiles(np.array([3.0, np.nan, 1.0, np.nan]), np.array([0, 0, 0, 1]), 0.5).tolist()
     [2.0, nan]
     """
-    ordered, sizes = values[np.lexsort((values, group))], np.bincount(group)
+    ordered = values[np.lexsort((values, group))]
+    sizes = np.bincount(group)
     position = np.cumsum(sizes) - sizes + share * np.maximum(counts(values, group) - 1, 0)
     return np.asarray((ordered[np.floor(position).astype(int)] + ordered[np.ceil(position).astype(int)]) / 2)
 

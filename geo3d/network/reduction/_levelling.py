@@ -33,6 +33,9 @@ class StaffReading(NamedTuple):
     line: int
 
 
+_Readings = list[StaffReading]
+
+
 class Section(NamedTuple):
     """A height difference, target − station, with the length of its sights and the line on which it ends."""
 
@@ -52,20 +55,25 @@ def level_sections(
     summed through the points in `turning` and those with no name, unless something else hangs on such a point.
     """
     sections: list[Section] = []
-    passable, arrival = set(turning), None  # `arrival` is the section that ends on the latest foresight
+    passable = set(turning)
+    arrival = None  # the section that ends on the latest foresight
     for _, group in groupby(readings, lambda reading: reading.set_up):
         set_up = list(group)
-        back, fore, between = ([each for each in set_up if each.staff is staff] for staff in Staff)
+        back = [each for each in set_up if each.staff is Staff.BACK]
+        fore = [each for each in set_up if each.staff is Staff.FORE]
+        between = [each for each in set_up if each.staff is Staff.INTERMEDIATE]
         reached = "" if arrival is None else sections[arrival].target
-        if faults := list(_faults(back, fore, set_up[0].line, reached)):
-            problems.add(place(file, faults[0][0]), faults[0][1])
+        fault = next(_set_up_faults(back, fore, set_up[0].line, reached), None)
+        if fault:
+            problems.add(place(file, fault[0]), fault[1])
             continue
         _check_repeats(back, fore, file, problems)
         station = back[0].point or reached
-        height, reach = fmean(each.value for each in back), fmean(each.distance for each in back)
+        height = fmean(each.value for each in back)
+        back_length = fmean(each.distance for each in back)
         for sight in between:
             target = sight.point or f"{file}:{sight.line}"
-            sections.append(Section(station, target, height - sight.value, reach + sight.distance, sight.line))
+            sections.append(Section(station, target, height - sight.value, back_length + sight.distance, sight.line))
         if not fore:
             if between:
                 passable.discard(station)
@@ -74,7 +82,8 @@ def level_sections(
         target = fore[0].point or f"{file}:{line}"
         if not fore[0].point:
             passable.add(target)
-        rise, length = height - fmean(each.value for each in fore), reach + fmean(each.distance for each in fore)
+        rise = height - fmean(each.value for each in fore)
+        length = back_length + fmean(each.distance for each in fore)
         before = sections[arrival] if arrival is not None and station == reached and station in passable else None
         # A loop keeps its last turning point, since an observation needs two points.
         if arrival is not None and before and not between and before.station != target:
@@ -85,7 +94,7 @@ def level_sections(
     return [section._replace(length=section.length or math.nan) for section in sections]
 
 
-def _faults(back: list[StaffReading], fore: list[StaffReading], line: int, reached: str) -> Iterator[tuple[int, str]]:
+def _set_up_faults(back: _Readings, fore: _Readings, line: int, reached: str) -> Iterator[tuple[int, str]]:
     if not back:
         yield line, "this reading has no backsight before it; add that, or leave the reading out"
     elif not back[0].point and not reached:
@@ -99,13 +108,12 @@ def _faults(back: list[StaffReading], fore: list[StaffReading], line: int, reach
 
 def _check_repeats(back: list[StaffReading], fore: list[StaffReading], file: str, problems: Problems) -> None:
     """Warn where repeated readings disagree. The level may be reset between two pairs, which shifts both alike."""
-    paired = len(back) == len(fore)
-    series = (
-        [[behind.value - ahead.value for behind, ahead in zip(back, fore, strict=True)]]
-        if paired
-        else [[each.value for each in readings] for readings in (back, fore) if readings]
-    )
-    if (spread := max(max(values) - min(values) for values in series)) > _REPEAT_LIMIT:
+    if len(back) == len(fore):
+        series = [[behind.value - ahead.value for behind, ahead in zip(back, fore, strict=True)]]
+    else:
+        series = [[each.value for each in readings] for readings in (back, fore) if readings]
+    spread = max(max(values) - min(values) for values in series)
+    if spread > _REPEAT_LIMIT:
         problems.warn(
             f"{place(file, back[0].line)}: the repeated readings of this set-up differ by {1000 * spread:.1f} mm, and "
             "their mean is used; leave out the wrong one"

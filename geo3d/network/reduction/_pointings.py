@@ -11,23 +11,23 @@ from ...units import ARCSECOND, wrap
 from ..settings import Settings
 from ._groups import counts, firsts, group_numbers, means, quantiles, ranges
 
-_LIMIT = 4.5
+_CRITICAL_VALUE = 4.5
 """Standard deviations. A sound pointing passes it once in 150,000, so a day's file gives no false alarm."""
-_LEAST_LIMIT = 3.0
+_MIN_LIMIT = 3.0
 """Stated standard deviations that are always allowed, however well the other pointings agree."""
-_SCATTERS = (5.0, 8.0)
+_SCATTER_LIMITS = (5.0, 8.0)
 """Multiples of the table's own scatter that are always allowed, and beyond which the stated sd is no excuse."""
-_GREATEST_LIMIT = 20.0
+_MAX_LIMIT = 20.0
 """Stated standard deviations that are never allowed, even where most repeats are as bad."""
-_LEAST_REPEATS = 20
+_MIN_REPEATS = 20
 """Fewer say too little of the scatter."""
-_AIM = 0.0005
+_AIM_ERROR = 0.0005
 """Metres by which the aim at a prism may vary, which counts on short sights."""
 _SHIMMER = ARCSECOND
 """What the air adds on long ones."""
 _LARGEST_FACE_ERROR = 120 * ARCSECOND
 """A larger one is believed only if several targets show it."""
-_STEEPEST = 0.01
+_MIN_SINE = 0.01
 """The sine of a zenith angle, within which a direction is allowed no further slack."""
 _MAD_TO_SD = 1.4826
 """The standard deviation of a normal distribution, in medians of the absolute deviation."""
@@ -64,15 +64,18 @@ class Pointings:
         sighted = read.where(lambda kind: kind.uses_hi_ht and kind.is_line and not kind.is_vector)
         single = (read.use != Use.NO) & ~np.isnan(read.value) & ~read.exact & (read.name == "") & (read.pointings == 1)
         rows = sighted[single[sighted]]
-        some, oriented = read.take(rows), np.isin(rows, read.taking("orientation"))
-        series, circular = group_numbers(set_up[rows], some.kind), some.trait("circular")
+        some = read.take(rows)
+        oriented = np.isin(rows, read.taking("orientation"))
+        series = group_numbers(set_up[rows], some.kind)
+        circular = some.trait("circular")
         # The heights have no bearing on a horizontal angle.
         heights = (np.where(circular, 0, height) for height in (some.hi, some.ht))
         keys = (some.target, some.backsight, *heights, np.where(oriented, some.set.codes, -1), np.isnan(some.sd))
         group = group_numbers(series, *keys, some.use, some.group)
         if len(firsts(group)) == len(rows):
             return None
-        angular, offset = some.trait("quantity") == "angle", some.value - some.value[firsts(group)][group]
+        angular = some.trait("quantity") == "angle"
+        offset = some.value - some.value[firsts(group)][group]
         line = group_numbers(some.station, some.target)
         distance = quantiles(np.where(some.trait("is_distance"), some.value, np.nan), line, 0.5)[line]
         sine = quantiles(np.where(some.kind == "zenith", np.sin(some.value), np.nan), line, 0.5)[line]
@@ -83,7 +86,7 @@ class Pointings:
             series=series,
             kind=group_numbers(some.kind, some.instrument),
             round=group_numbers(series, np.where(oriented, rounds[rows], -1)),
-            side=np.where(faces[rows] == 2, -1, 1) * angular,
+            side=np.where(angular, np.where(faces[rows] == 2, -1, 1), 0),
             offset=np.where(angular, wrap(offset), offset),
             sd=_stated_sd(some, np.nan_to_num(distance), settings),
             distance=distance,
@@ -99,7 +102,8 @@ class Pointings:
     @property
     def in_both_faces(self) -> Array:
         """Which belong to a group that has both faces."""
-        first, second = (np.bincount(self.group, self.side == side) > 0 for side in (1, -1))
+        first = np.bincount(self.group, self.side == 1) > 0
+        second = np.bincount(self.group, self.side == -1) > 0
         return np.asarray((first & second)[self.group])
 
 
@@ -107,14 +111,15 @@ def _stated_sd(read: Observations, distance: Array, settings: Settings) -> Array
     sd = read.sd + read.proportional * distance
     for kind, rows in read.by_kind():
         for name, instrument in settings.instruments.items():
-            if precision := instrument.precision(kind):
+            precision = instrument.precision(kind)
+            if precision:
                 blank = rows[np.isnan(read.sd[rows]) & (read.instrument[rows] == name)]
                 sd[blank] = precision.constant + precision.proportional * distance[blank]
     return np.asarray(sd)
 
 
-class Judgement(NamedTuple):
-    """For each pointing."""
+class Outliers(NamedTuple):
+    """How each pointing compares with its repeats."""
 
     face_error: Array
     """The collimation or index error of its set-up."""
@@ -125,41 +130,47 @@ class Judgement(NamedTuple):
     """No majority of its group agrees."""
 
 
-def judged(pointings: Pointings) -> Judgement:
-    """Compare each pointing with the median of its group, once the error of its face is out."""
-    group, count = pointings.group, np.bincount(pointings.group)[pointings.group]
-    aim = (np.nan_to_num(_AIM / pointings.distance) + _SHIMMER) * np.abs(pointings.side)
-    slack = 1 / np.maximum(pointings.sine, _STEEPEST)
-    face_error = _face_errors(pointings, (_LIMIT * pointings.sd + aim) * slack)
+def find_outliers(pointings: Pointings) -> Outliers:
+    """Test each pointing against its group's median, which an outlier cannot sway, once the face error is out."""
+    group = pointings.group
+    count = np.bincount(group)[group]
+    aim = (np.nan_to_num(_AIM_ERROR / pointings.distance) + _SHIMMER) * np.abs(pointings.side)
+    slack = 1 / np.maximum(pointings.sine, _MIN_SINE)
+    face_error = _face_errors(pointings, (_CRITICAL_VALUE * pointings.sd + aim) * slack)
     corrected = pointings.offset - pointings.side * face_error
     departure = corrected - quantiles(corrected, group, 0.5)[group]
-    limit = (_limits(pointings, corrected, count) + aim) * slack
+    limit = (_allowed_departures(pointings, corrected, count) + aim) * slack
     # Each of two is half their difference from the median.
     beyond = np.abs(departure) > limit / np.where(count == 2, np.sqrt(2), 1)
     discordant = 2 * np.bincount(group, ~beyond)[group] <= count
-    return Judgement(face_error, departure * np.where(count == 2, 2, 1), beyond & ~discordant, discordant)
+    return Outliers(face_error, departure * np.where(count == 2, 2, 1), beyond & ~discordant, discordant)
 
 
 def _face_errors(pointings: Pointings, limit: Array) -> Array:
     """Give each pointing the collimation or index error of its set-up, or else that of its instrument."""
     faces = [quantiles(np.where(pointings.side == s, pointings.offset, np.nan), pointings.group, 0.5) for s in (1, -1)]
-    half, first = (faces[0] - faces[1]) / 2, firsts(pointings.group)
-    kind, series = pointings.kind[first], pointings.series[first]
+    half = (faces[0] - faces[1]) / 2
+    first = firsts(pointings.group)
+    kind = pointings.kind[first]
+    series = pointings.series[first]
     # Of one or two, the smaller is the less likely to hold a blunder.
-    low, high = quantiles(half, kind, 0), quantiles(half, kind, 1)
+    low = quantiles(half, kind, 0)
+    high = quantiles(half, kind, 1)
     smaller = np.where(np.abs(low) < np.abs(high), low, high)
     smaller = np.where(np.abs(smaller) < _LARGEST_FACE_ERROR, smaller, 0.0)
     usual = np.where(counts(half, kind) > 2, quantiles(half, kind, 0.5), smaller)
-    pairs, agree = counts(half, series), ranges(half, series) < quantiles(limit[first], series, 1)
+    pairs = counts(half, series)
+    agree = ranges(half, series) < quantiles(limit[first], series, 1)
     trusted = (pairs > 2) | (pairs == 2) & agree
     return np.where(trusted[pointings.series], quantiles(half, series, 0.5)[pointings.series], usual[pointings.kind])
 
 
-def _limits(pointings: Pointings, corrected: Array, count: Array) -> Array:
+def _allowed_departures(pointings: Pointings, corrected: Array, count: Array) -> Array:
     """Give the departure allowed, from the stated standard deviation and from how well the table's repeats agree."""
     residual = corrected - means(corrected, pointings.group)[pointings.group]
     sizes = np.abs(residual) * np.sqrt(count / np.where(count > 1, count - 1, np.nan))
-    kind, sd = pointings.kind, pointings.sd
-    scatter = np.where(counts(sizes, kind) >= _LEAST_REPEATS, _MAD_TO_SD * quantiles(sizes, kind, 0.5), np.nan)[kind]
-    stated = np.fmin(_LIMIT * sd, np.maximum(_SCATTERS[1] * scatter, _LEAST_LIMIT * sd))
-    return np.asarray(np.fmax(stated, np.minimum(_SCATTERS[0] * scatter, _GREATEST_LIMIT * sd)))
+    kind = pointings.kind
+    sd = pointings.sd
+    scatter = np.where(counts(sizes, kind) >= _MIN_REPEATS, _MAD_TO_SD * quantiles(sizes, kind, 0.5), np.nan)[kind]
+    stated = np.fmin(_CRITICAL_VALUE * sd, np.maximum(_SCATTER_LIMITS[1] * scatter, _MIN_LIMIT * sd))
+    return np.asarray(np.fmax(stated, np.minimum(_SCATTER_LIMITS[0] * scatter, _MAX_LIMIT * sd)))

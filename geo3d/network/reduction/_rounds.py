@@ -1,21 +1,20 @@
 """One observation for each set-up, target and type, from pointings in both faces and several rounds."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from statistics import median
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..._columns import labels
 from ..._types import Array
-from ...observations import Observations, Use
-from ...units import wrap_positive
+from ...observations import KINDS, Observations, Use
+from ...units import small_angle_unit, wrap_positive
 from ..settings import Settings
 from ._groups import counts, firsts, group_numbers, means, quantiles, ranges
-from ._pointings import Pointings, judged
-from ._summary import ROUND_COLUMNS
+from ._pointings import Pointings, find_outliers
 
 _SWEEPS = 30
 """Of fitting targets and rounds in turn. Complete rounds need one; with gaps the error shrinks severalfold in each."""
@@ -24,6 +23,7 @@ SAME_READING = math.radians(0.1)
 """Two pointings at one target that differ by more were made with the circle set anew, or one is a blunder."""
 _LOOK_AHEAD = 200
 """Sights within which a turn must be confirmed: more than any round has."""
+ROUND_COLUMNS = ("pointings", "spread", "scatter", "scatter_dof", "face_error")
 
 
 def mean_rounds(read: Observations, set_up: Array, faces: Array, settings: Settings) -> tuple[Observations, Array]:
@@ -33,16 +33,17 @@ def mean_rounds(read: Observations, set_up: Array, faces: Array, settings: Setti
     row that is not used. Pointings of which no majority agrees all remain, for the adjustment to judge.
     """
     read, rounds = with_one_orientation(read, set_up)
-    if (pointings := Pointings.of(read, set_up, faces, rounds, settings)) is None:
+    pointings = Pointings.of(read, set_up, faces, rounds, settings)
+    if pointings is None:
         return read, np.arange(len(read))
-    face_error, departure, stray, discordant = judged(pointings)
+    face_error, departure, stray, discordant = find_outliers(pointings)
+    off = stray | discordant
     # Sideshots that share a name but not a place are different points.
-    shots = (read.use[pointings.row] == Use.SIDESHOT) & (np.bincount(pointings.sight, stray | discordant) > 0)[
-        pointings.sight
-    ]
-    apart, good = (stray | discordant) & ~shots, ~(stray | discordant | shots)
+    shots = (read.use[pointings.row] == Use.SIDESHOT) & (np.bincount(pointings.sight, off) > 0)[pointings.sight]
+    apart = off & ~shots
+    good = ~off & ~shots
     names = ("value", "sd", "proportional", "use", "departure", *ROUND_COLUMNS)
-    columns: dict[str, Any] = {name: np.array(getattr(read, name)) for name in names}
+    columns = {name: getattr(read, name).copy() for name in names}
     columns["departure"][pointings.row[apart]] = departure[apart]
     columns["use"][pointings.row[stray & apart]] = Use.NO
     kept = np.ones(len(read), dtype=bool)
@@ -50,25 +51,30 @@ def mean_rounds(read: Observations, set_up: Array, faces: Array, settings: Setti
         some = pointings.take(good)
         leading = some.row[firsts(some.group)]
         # Where strays were all that one face had, the set-up's error stands in for that face.
-        for name, values in _means(some, (face_error * pointings.in_both_faces)[good], read).items():
+        for name, values in _weighted_means(some, np.where(pointings.in_both_faces, face_error, 0)[good], read).items():
             columns[name][leading] = values
-        kept[some.row], kept[leading] = False, True
+        kept[some.row] = False
+        kept[leading] = True
     return replace(read, **columns).take(np.flatnonzero(kept)), np.flatnonzero(kept)
 
 
-def _means(pointings: Pointings, face_error: Array, read: Observations) -> dict[str, Array]:
+def _weighted_means(pointings: Pointings, face_error: Array, read: Observations) -> dict[str, Array]:
     """Give the columns of each group's mean."""
-    rows, group, side, both = pointings.row, pointings.group, pointings.side, pointings.in_both_faces
-    first, face = firsts(group), group_numbers(group, side)
+    rows = pointings.row
+    group = pointings.group
+    side = pointings.side
+    both = pointings.in_both_faces
+    first = firsts(group)
+    face = group_numbers(group, side)
     # Each face has half of the weight, so that its error cancels however many pointings it has.
     weight = np.where(np.isnan(read.sd[rows]) | (pointings.sd == 0), 1.0, pointings.sd) ** -2.0
     share = weight / np.bincount(face, weight)[face] / np.where(both, 2, 1)
-    offset, turns = _with_rounds_fitted(pointings.offset - side * face_error, pointings)
-    mean, half = np.bincount(group, share * offset), np.bincount(group, share * side * (offset + side * face_error))
-    half = np.where(both[first], half, np.nan)
+    offset, turns = _remove_orientations(pointings.offset - side * face_error, pointings)
+    mean = np.bincount(group, share * offset)
+    half = np.where(both[first], np.bincount(group, share * side * (offset + side * face_error)), np.nan)
     value = read.value[rows[first]] - pointings.offset[first] + mean
     moved = read.trait("circular")[rows[first]] & (value != read.value[rows[first]])
-    residual = offset + side * face_error * both - mean[group]
+    residual = offset + np.where(both, side * face_error, 0) - mean[group]
     return {
         "value": np.where(moved, wrap_positive(value), value),
         "sd": np.sqrt(np.bincount(group, (share * read.sd[rows]) ** 2)),
@@ -79,9 +85,10 @@ def _means(pointings: Pointings, face_error: Array, read: Observations) -> dict[
     }
 
 
-def _with_rounds_fitted(offset: Array, pointings: Pointings) -> tuple[Array, Array]:
-    """Take out each round's orientation by least squares. Also give the number of these in each series."""
-    group, rounds = pointings.group, pointings.round
+def _remove_orientations(offset: Array, pointings: Pointings) -> tuple[Array, Array]:
+    """Station adjustment: fit each round's orientation by alternating least squares. Also count these by series."""
+    group = pointings.group
+    rounds = pointings.round
     # Each round counts from the first one that has one of its targets.
     earliest = quantiles(rounds.astype(float), group, 0)[group]
     base = quantiles(earliest, rounds, 0).astype(int)
@@ -97,8 +104,10 @@ def _scatter(residual: Array, pointings: Pointings, half: Array, turns: Array) -
 
     With several rounds each face is compared with itself. A single pair has only the set-up's face error to go by.
     """
-    group, series = pointings.group, pointings.series[firsts(pointings.group)]
-    count, both = np.bincount(group), ~np.isnan(half)
+    group = pointings.group
+    series = pointings.series[firsts(group)]
+    count = np.bincount(group)
+    both = ~np.isnan(half)
     pair = both & (count == 2)
     residual = residual - pointings.side * np.nan_to_num(np.where(pair, means(half, series)[series], half))[group]
     dof = np.where(pair, 1 - 1 / np.maximum(counts(half, series)[series], 1), count - 1 - both)
@@ -118,27 +127,32 @@ def with_one_orientation(read: Observations, set_up: Array) -> tuple[Observation
 
     Also give each row's round. The turn is the median difference, which one bad pointing does not sway.
     """
-    rounds, rows = group_numbers(read.station, read.set), read.taking("orientation")
+    rounds = group_numbers(read.station, read.set)
+    rows = read.taking("orientation")
     if not len(rows):
         return read, rounds
-    own, among = group_numbers(rounds[rows]), group_numbers(set_up[rows])
+    own = group_numbers(rounds[rows])
+    among = group_numbers(set_up[rows])
     # A set that several set-ups share ties them together, and must stay as it is.
     free = (ranges(among.astype(float), own)[own] == 0) & (ranges(own.astype(float), among)[among] > 0)
     usable = rows[free & (read.use[rows] == Use.YES) & ~np.isnan(read.value[rows])]
     if not len(usable):
         return read, rounds
-    turns, first_row = np.zeros(rounds.max() + 1), firsts(rounds)
+    turns = np.zeros(rounds.max() + 1)
+    first_row = firsts(rounds)
     bases: dict[int, list[tuple[int, Readings]]] = {}
     for (station, number), readings in _directions_by_round(read, usable, set_up, rounds).items():
         for base, known in bases.setdefault(station, []):
             if _is_same_round(readings, known):
                 turn = _median_angle([known[target] - readings[target] for target in readings if target in known])
                 known |= {target: angle + turn for target, angle in readings.items() if target not in known}
-                turns[number], first_row[number] = turn, first_row[base]
+                turns[number] = turn
+                first_row[number] = first_row[base]
                 break
         else:
             bases[station].append((number, readings))
-    value, turned = read.value.copy(), rows[turns[rounds[rows]] != 0]
+    value = read.value.copy()
+    turned = rows[turns[rounds[rows]] != 0]
     value[turned] = wrap_positive(value[turned] + turns[rounds[turned]])
     return replace(read, value=value, set=labels(read.set.codes[first_row[rounds]], read.set.categories)), rounds
 
@@ -169,19 +183,65 @@ def circle_turns(targets: Sequence[Hashable], directions: Sequence[float]) -> li
     >>> circle_turns("ABABAB", [0.0, 1.0, 0.5, 1.5, 0.7, 1.5])
     [2]
     """
-    found, readings = list[int](), dict[Hashable, float]()
+    found = []
+    readings = dict[Hashable, float]()
     for index, (target, direction) in enumerate(zip(targets, directions, strict=True)):
-        if math.isnan(direction) or _alike(shift := direction - readings.setdefault(target, direction), 0.0):
+        if math.isnan(direction) or _agree(direction, readings.setdefault(target, direction)):
             continue
+        shift = direction - readings[target]
         later = range(index + 1, min(index + _LOOK_AHEAD, len(targets)))
         repeats = (k for k in later if targets[k] != target and targets[k] in readings)
         other = next((k for k in repeats if not math.isnan(directions[k])), None)
-        if other is not None and _alike(directions[other] - readings[targets[other]], shift):
+        if other is not None and _agree(directions[other] - readings[targets[other]], shift):
             found.append(index)
             readings = {target: direction}
     return found
 
 
-def _alike(first: float, second: float) -> bool:
+def _agree(first: float, second: float) -> bool:
     """Tell whether readings agree, in one face or in both."""
     return abs(math.remainder(first - second, math.pi)) <= SAME_READING
+
+
+def amount(value: float, angular: bool, settings: Settings, finer: int = 0) -> str:
+    """Write a small angle or length in the user's units, with `finer` decimals more than a tenth of ″, mgon or mm."""
+    if angular and abs(value) >= np.radians(1):
+        return f"{value * 200 / np.pi:.4f} gon" if settings.angle_unit == "gon" else f"{np.degrees(value):.4f}°"
+    if angular:
+        name, size = small_angle_unit(settings.angle_unit)
+        return f"{value / size:,.{1 + finer}f}{' ' if name.isalpha() else ''}{name}"
+    if settings.length_factor != 1:
+        return f"{value / settings.length_factor:,.4f} {settings.length_unit}"
+    return f"{value:,.3f} m" if abs(value) >= 1 else f"{1000 * value:.{1 + finer}f} mm"
+
+
+def face_error_name(kind: str) -> str:
+    """Say what half the difference of the faces is."""
+    return "collimation error" if KINDS[kind].circular else "index error"
+
+
+def rounds_by(keys: Mapping[str, Array], columns: Mapping[str, Array]) -> pd.DataFrame:
+    """Sum up the means that share `keys`, from the `ROUND_COLUMNS` of all observations.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The keys; the first ``row`` and the ``widest``; the counts ``means`` and ``pointings``; the largest ``spread``;
+        the pooled ``scatter`` with its ``dof``; and the mean ``face_error``.
+    """
+    means = pd.DataFrame({**keys, **columns})
+    means = means[means["pointings"] > 1].rename_axis("row").reset_index()
+    means["squares"] = means["scatter"] ** 2 * means["scatter_dof"]
+    groups = means.groupby(list(keys), sort=False)
+    summary = groups.agg(
+        row=("row", "first"),
+        means=("row", "size"),
+        pointings=("pointings", "sum"),
+        spread=("spread", "max"),
+        squares=("squares", "sum"),
+        dof=("scatter_dof", "sum"),
+        face_error=("face_error", "mean"),
+    )
+    widest = means["spread"].fillna(-1).groupby(groups.ngroup()).idxmax()
+    scatter = np.sqrt(summary.pop("squares") / summary["dof"].where(summary["dof"] > 0))
+    return summary.assign(scatter=scatter, widest=means["row"].to_numpy()[widest.to_numpy(dtype=int)]).reset_index()

@@ -97,7 +97,7 @@ class Settings(_Corrections):
     def of(given: Mapping[str, Any], place: str | Mapping[str, str] = "settings") -> "Settings":
         """Check settings as the user wrote them. `place` says where they stand, for all or by key."""
         given = {
-            key: _plain(crs_text(value) if key in ("crs", "frame") else value)
+            key: _as_json_types(crs_text(value) if key in ("crs", "frame") else value)
             for key, value in given.items()
             if value is not None
         }
@@ -147,11 +147,11 @@ class Settings(_Corrections):
         return Settings.of({**self.given, **changes})
 
 
-def _plain(value: Any) -> Any:
+def _as_json_types(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): _as_json_types(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_as_json_types(item) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, datetime.date):

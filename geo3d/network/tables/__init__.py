@@ -1,6 +1,6 @@
 """Turning the cells and headers of tables into the checked model."""
 
-from ._network_traps import ONE_EPOCH
 from ._table import Sheet
+from ._traps import ONE_EPOCH
 from .header._native_names import native_table
 from .header._titles import header_faults, is_unit, meaning_of, understood

@@ -1,26 +1,27 @@
 """Joining the tables of a network, and checking them against each other."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
 
 from ..._columns import constant
-from ...errors import InputError, Problems
-from ...observations import Observations
+from ..._types import Array
+from ...errors import MOST_PROBLEMS, InputError, Problems, counted, listing
+from ...observations import Observations, Use
 from .._correlations import Correlations
 from .._instrument_errors import with_default_sd
-from .._points import Points, Site
+from .._points import Points, Site, System
+from ..reduction._groups import firsts, group_numbers
 from ..settings import Settings
 from ._cells import Cells
-from ._cross_checks import check_ends, check_places, check_reference
-from ._network_traps import warn_of_epochs
 from ._observation_table import ReadObservations, read_correlations, read_observations
-from ._point_merge import check_fix_agrees, merged, settle_fixed
-from ._point_table import read_points, warn_of_geocentric_fix
+from ._point_table import check_fix_agrees, merge_points, read_points, resolve_fix_all, warn_of_geocentric_fix
 from ._table import Table
-from ._table_traps import warn_of_network_traps, warn_of_table_traps
+from ._traps import warn_of_epochs, warn_of_network_traps, warn_of_table_traps
 from ._weighted_control import weighted_coordinates
 from .header._native_names import with_native_names
 from .header._vocabulary import ENDS
@@ -29,39 +30,34 @@ MOST_POINTS = 5_000_000
 
 
 def assemble(
-    settings: Settings, tables: Sequence[Sequence[Table]], problems: Problems, check_epochs: bool
+    settings: Settings,
+    point_tables: Sequence[Table],
+    observation_tables: Sequence[Table],
+    correlation_tables: Sequence[Table],
+    problems: Problems,
+    check_epochs: bool,
 ) -> tuple[Site, Points, Observations, Correlations]:
     """Read the tables of points, of observations and of correlations, raising all their faults at once."""
-    point_cells, observation_cells, correlation_cells = (
-        [Cells(with_native_names(table, role), settings, problems) for table in some]
-        for role, some in zip(("points", "observations", "correlations"), tables, strict=True)
-    )
+    point_cells = [Cells(with_native_names(table, "points"), settings, problems) for table in point_tables]
+    row_cells = [Cells(with_native_names(table, "observations"), settings, problems) for table in observation_tables]
+    pair_cells = [Cells(with_native_names(table, "correlations"), settings, problems) for table in correlation_tables]
     _check_count(sum(len(cells.table) for cells in point_cells))
-    used = {name for cells in point_cells for name in ("westing", "southing") if cells.filled(name).any()}
-    columns = {name for cells in point_cells for name in cells.table.columns}
-    used |= {
-        name
-        for name, other in (("westing", "easting"), ("southing", "northing"))
-        if name in columns and other not in columns
-    }
-    site = Site(
-        settings,
-        ("westing" if "westing" in used else "easting", "southing" if "southing" in used else "northing", "height"),
-    )
+    east = _plane_axis(point_cells, "easting", "westing")
+    north = _plane_axis(point_cells, "northing", "southing")
+    site = Site(settings, (east, north, "height"))
     listed = [read_points(cells, site) for cells in point_cells]
-    parts = [read_observations(cells, site) for cells in observation_cells]
+    parts = [read_observations(cells, site) for cells in row_cells]
     problems.raise_any()
-    warn_of_table_traps([*point_cells, *observation_cells], site)
+    warn_of_table_traps([*point_cells, *row_cells], site)
 
     points = Points.join([Points.blank(np.zeros(0)), *listed])
     check_fix_agrees(points, point_cells, problems)
-    points = merged(points, problems)
-    settle_fixed(points, problems)
+    points = resolve_fix_all(merge_points(points, problems), problems)
     for cells in point_cells:
         warn_of_geocentric_fix(cells, site, points)
-    points = Points.join([points, _undeclared(points, parts)])
+    points = Points.join([points, _undeclared_points(points, parts)])
     _check_count(len(points))
-    numbered = [_numbered(part, points) for part in parts]
+    numbered = [_with_point_numbers(part, points) for part in parts]
     numbered += [
         weighted_coordinates(cells, site, points, points.index.get_indexer(some.ids))
         for cells, some in zip(point_cells, listed, strict=True)
@@ -77,7 +73,7 @@ def assemble(
     if check_epochs and not settings.one_epoch:
         warn_of_epochs(observations, points, problems)
     inner = Correlations.join([part.correlations for part in parts], offsets)
-    given = [read_correlations(cells, observations) for cells in correlation_cells]
+    given = [read_correlations(cells, observations) for cells in pair_cells]
     problems.raise_any()
     # A baseline's own covariance may list zeros; a table may fill those in, but not contradict the others.
     correlations = _without_repeats(Correlations.join([inner, *given], [0] * (len(given) + 1)), observations, problems)
@@ -86,20 +82,25 @@ def assemble(
     return site, points, observations, correlations
 
 
+def _plane_axis(tables: Sequence[Cells], usual: str, opposite: str) -> str:
+    """Give the `opposite` axis if a cell of it is filled, or if only it has a column."""
+    columns = {name for cells in tables for name in cells.table.columns} & {usual, opposite}
+    return opposite if columns == {opposite} or any(cells.filled(opposite).any() for cells in tables) else usual
+
+
 def _check_count(points: int) -> None:
     if points > MOST_POINTS:
         raise InputError(f"the network has {points:,} points, but the limit is {MOST_POINTS:,}; split it")
 
 
 def _without_repeats(correlations: Correlations, observations: Observations, problems: Problems) -> Correlations:
-    kept = correlations.coefficient != 0
-    first, second = correlations.first[kept], correlations.second[kept]
-    for row in first[pd.Index(first * len(observations) + second).duplicated()][:1]:
+    kept = correlations.select(correlations.coefficient != 0)
+    for row in kept.first[pd.Index(kept.first * len(observations) + kept.second).duplicated()][:1]:
         problems.add(observations.place(row), "a correlation of this observation is given twice; keep one")
-    return Correlations(first, second, correlations.coefficient[kept])
+    return kept
 
 
-def _undeclared(points: Points, parts: list[ReadObservations]) -> Points:
+def _undeclared_points(points: Points, parts: list[ReadObservations]) -> Points:
     """Give the points that only observations name, each placed at its first mention."""
     found = [Points.blank(np.zeros(0))]
     for part in parts:
@@ -109,18 +110,156 @@ def _undeclared(points: Points, parts: list[ReadObservations]) -> Points:
             if new.any():
                 codes, first = np.unique(getattr(part.observations, end), return_index=True)
                 rows = first[new[codes]]
-                found.append(
-                    Points.blank(names[codes[new[codes]]], part.observations.file[rows], part.observations.line[rows])
-                )
+                file = part.observations.file[rows]
+                found.append(Points.blank(names[codes[new[codes]]], file, part.observations.line[rows]))
     joined = Points.join(found)
     joined = joined.take(np.lexsort((joined.line, joined.file.codes)))
     return joined.take(np.flatnonzero(~joined.index.duplicated()))
 
 
-def _numbered(part: ReadObservations, points: Points) -> Observations:
+def _with_point_numbers(part: ReadObservations, points: Points) -> Observations:
     ends = {}
     for end in ENDS:
         index = points.index.get_indexer(part.names[end]).astype(np.int32)
         used = (index >= 0).any()
         ends[end] = index[getattr(part.observations, end)] if used else constant(np.int32(-1), len(part.observations))
     return replace(part.observations, **ends)  # type: ignore[arg-type]
+
+
+def check_ends(observations: Observations, points: Points, problems: Problems) -> None:
+    """Record observations whose points cannot be what was meant."""
+    station = observations.station
+    target = observations.target
+    backsight = observations.backsight
+    # A sideshot to the backsight is a usual check.
+    no_angle = (target == backsight) & (target >= 0) & (observations.use != Use.SIDESHOT)
+    for row in np.flatnonzero((station == target) | (station == backsight) | no_angle)[:MOST_PROBLEMS]:
+        twice = points.ids[target[row] if target[row] in (station[row], backsight[row]) else station[row]]
+        message = f"the {observations.kind[row]} names the point {twice!r} twice; correct one"
+        problems.add(observations.place(row), message)
+    directions = observations.taking("orientation")
+    if len(observations.file.categories) > 1 and len(directions):
+        sets = group_numbers(station[directions], observations.set[directions])
+        first_in_file = firsts(group_numbers(sets, observations.file[directions]))
+        shared = pd.unique(station[directions[first_in_file]][pd.Index(sets[first_in_file]).duplicated()])
+        if len(shared):
+            problems.warn(
+                f"directions at {listing(points.ids[shared])} from different files share one orientation; "
+                "if the instrument was set up anew, give them different set names"
+            )
+    if not points.declared.all():
+        _check_new_points(observations, points, problems)
+
+
+def _check_new_points(observations: Observations, points: Points, problems: Problems) -> None:
+    """Name the points that only observations name, and refuse those that look like slips."""
+    # Nobody lists the detail points that only sideshots reach.
+    detail = np.ones(len(points), dtype=bool)
+    for end in (observations.station, observations.backsight, observations.target[observations.use != Use.SIDESHOT]):
+        detail[end[end >= 0]] = False
+    new = np.flatnonzero(~points.declared & ~detail)
+    mentions = observations.count_at_points(slice(None), len(points))
+    levelled = observations.count_at_points(observations.trait("horizontal") == 0, len(points)) > 0
+    left_out = np.isin(np.arange(len(points)), observations.target[observations.use == Use.NO])
+    lone = (mentions == 1) & ~left_out & ~levelled
+    twins = _respelt_ids(points, new, np.asarray(mentions == 0))
+    for point, twin in list(twins.items())[:MOST_PROBLEMS]:
+        problems.add(
+            points.place(point),
+            f"the point {points.ids[point]!r} is not in the table of points; did you mean {twin!r}? Ids are compared "
+            "as text, so spell them alike, or add the point to the table if it is another one",
+        )
+    for point in new[lone[new] & ~np.isin(new, list(twins))][:MOST_PROBLEMS]:
+        problems.add(points.place(point), unknown_point(points, point))
+    if points.declared.any() and len(new):
+        names = listing(points.ids[new])
+        problems.warn(f"{counted(len(new), 'point')} not in the table of points, taken as new: {names}")
+    spellings = {name.casefold(): name for name in points.ids[points.declared]}
+    named = zip(new.tolist(), points.ids[new], strict=True)
+    for point, name in [(k, name) for k, name in named if spellings.setdefault(name.casefold(), name) != name][:5]:
+        problems.warn(
+            f"{points.place(point)}: {name!r} and {spellings[name.casefold()]!r} differ only in case, and are taken "
+            "as two points; if they are one, spell them alike"
+        )
+
+
+def _respelt_ids(points: Points, new: Array, unused: Array) -> dict[int, str]:
+    """Find the new points that are listed ones as a spreadsheet or a typist respells them: 7 for 007, 7.0 for 7."""
+
+    def plain(name: str) -> str:
+        return repr(float(name)) if re.fullmatch(r"[0-9]{1,15}(\.[0-9]*)?", name) else name.lower()
+
+    idle = {plain(name): name for name in points.ids[points.declared & unused]}
+    found = {}
+    for point in new.tolist():
+        name = points.ids[point]
+        whole = name.removesuffix(".0")
+        if whole != name and whole in points.index and points.declared[points.index.get_loc(whole)]:
+            found[point] = whole
+        elif idle and plain(name) in idle:
+            found[point] = idle[plain(name)]
+    return found
+
+
+def unknown_point(points: Points, point: int) -> str:
+    """Say that a point is neither listed nor determined."""
+    name = points.ids[point]
+    others = {other.lower(): other for other in points.ids[:50_000] if other != name}
+    close = get_close_matches(name.lower(), others, n=1, cutoff=0.6)
+    remedy = f"did you mean {others[close[0]]!r}? Correct" if close else "correct"
+    return (
+        f"the point {name!r} is not in the table of points, and the observations do not determine it; "
+        f"{remedy} the id, or add the point"
+    )
+
+
+def check_places(points: Points, site: Site, problems: Problems) -> None:
+    """Record points that do not lie where their CRS applies."""
+    if site.earth is None:
+        if np.isfinite(points.geoid).any() or np.isfinite(points.deflection).any() or site.settings.geoid is not None:
+            problems.warn("with no crs the network is flat, so its geoid heights and deflections play no part")
+        return
+    places = site.places(points)
+    for row in np.flatnonzero((points.system == System.GRID) & np.isnan(places[:, 0]))[:MOST_PROBLEMS]:
+        problems.add(
+            points.place(row),
+            f"the point {points.ids[row]!r} lies off the map of {site.earth.name}; check crs, "
+            "and whether easting and northing are swapped",
+        )
+    ground = np.flatnonzero(~np.isnan(places[:, 0]) & ~(places[:, 2] > 1e5))
+    outside = ground[site.earth.outside_area(places[ground]) > 1.5]
+    if len(outside):
+        swapped = points.take(outside[points.system[outside] != System.CARTESIAN])
+        swapped = replace(swapped, given=swapped.given[:, [1, 0, 2]])
+        cause = "check crs, and whether the coordinates are swapped"
+        if len(swapped) and np.all(site.earth.outside_area(site.places(swapped)) <= 1.5):
+            cause = "their two coordinates seem to be swapped"
+        problems.warn(
+            f"{points.place(outside[0])}: outside the area of use of {site.earth.name}: "
+            f"{listing(points.ids[outside])}; {cause}"
+        )
+    for row in ground[places[ground, 2] < -2e4][:MOST_PROBLEMS]:
+        message = f"the point {points.ids[row]!r} lies over 20 km below the ellipsoid; correct it"
+        problems.add(points.place(row), message)
+
+
+def check_reference(observations: Observations, points: Points, site: Site, problems: Problems) -> None:
+    """Record rows that need a map which the CRS lacks, and heights where it counts depths."""
+    if site.earth is None:
+        return
+    for row in observations.having("on_map")[:1] if site.grid is None else ():
+        problems.add(
+            observations.place(row),
+            f"a {observations.kind[row]} needs a map, but {site.earth.name} is not projected; set crs to the map's, "
+            "like 'EPSG:25832', or use the type azimuth",
+            setting="crs",
+        )
+    if site.earth.counts_depth:
+        given = np.flatnonzero(points.orthometric)
+        observed = observations.where(lambda kind: kind.is_coordinate and kind.by_geoid)
+        for place in [*map(points.place, given[:1]), *map(observations.place, observed[:1])][:1]:
+            problems.add(
+                place,
+                f"{site.earth.name} counts depths downwards, but a height counts upwards; give each depth as a "
+                "negative height, name only the horizontal CRS, and set heights = 'orthometric'",
+            )

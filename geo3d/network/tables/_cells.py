@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from difflib import get_close_matches
 from functools import partial
 from typing import Any
@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..._columns import constant, label, labels
-from ..._types import Array
+from ..._types import Array, ArrayLike
 from ...errors import MOST_PROBLEMS, Finding, InputError, Problems, listing
 from ...units import (
     ANGLE_UNITS,
@@ -28,8 +28,8 @@ from ...units import (
     small_angle_unit,
 )
 from ..settings import Settings
-from ._table import SI, Table
-from .header._titles import SQUARES, alternatives, header_unit, is_length_unit, is_note, is_unit, square, stem
+from ._table import SI, Column, Table
+from .header._titles import SQUARES, alternatives, header_unit, is_length_unit, is_note, is_unit, stem, variance_unit
 from .header._vocabulary import UNCHECKED
 
 RADIANS = {"deg": np.pi / 180, "gon": np.pi / 200, "rad": 1.0}
@@ -45,19 +45,43 @@ class Cells:
     """
 
     def __init__(self, table: Table, settings: Settings, problems: Problems) -> None:
-        self.table, self.settings, self.problems = table, settings, problems
+        self.table = table
+        self.settings = settings
+        self.problems = problems
         self.by_default: list[tuple[Table, str, Array | None]] = []
         """The columns, with their rows, whose bare numbers were read in the network's length unit."""
 
-    def reading(self, table: Table) -> "Cells":
+    def with_table(self, table: Table) -> "Cells":
         """Give the cells of a table that was made from this one."""
         cells = Cells(table, self.settings, self.problems)
         cells.by_default = self.by_default
         return cells
 
-    def complain(self, rows: Array, message: str | Finding | Callable[[int], str | Finding]) -> None:
-        """Record a fault at each of the indices `rows`."""
-        self.problems.add_rows(rows, self.table.place, message)
+    def renamed(self, names: Mapping[str, str]) -> "Cells":
+        """Give the cells with some columns under other names."""
+        return self.with_table(self.table.renamed(names))
+
+    def complain(self, rows: ArrayLike, message: str | Finding | Callable[[int], str | Finding]) -> None:
+        """Record a fault at each of `rows`, which are indices or a mask."""
+        self.problems.add_rows(_as_indices(rows), self.table.place, message)
+
+    def warn(self, message: str) -> None:
+        """Record a warning about the whole table."""
+        self.problems.warn(f"{self.table.file}: {message}")
+
+    def warn_at(self, rows: ArrayLike, message: str) -> None:
+        """Record a warning at the first of `rows`, which are indices or a mask, if there is one."""
+        for row in _as_indices(rows)[:1]:
+            self.problems.warn(f"{self.table.place(row)}: {message}")
+
+    def error(self, message: str) -> InputError:
+        """Give the error for a fault of the whole table, after which it cannot be read."""
+        return InputError(f"{self.table.file}: {message}")
+
+    def at_unlevelled(self) -> Array:
+        """Tell which rows have an unlevelled station."""
+        names = self.settings.unlevelled
+        return constant(names, len(self.table)) if isinstance(names, bool) else self.text("station").isin(names)
 
     def filled(self, name: str) -> Array:
         """Tell which cells are not empty."""
@@ -84,7 +108,7 @@ class Cells:
         column = self.table.columns[name]
         if pa.types.is_floating(column.type):
             column = pc.cast(column, pa.string())
-        return labels(*distinct(pc.fill_null(column, "")))
+        return labels(*distinct_texts(pc.fill_null(column, "")))
 
     def number(self, name: str, rows: Array | None = None) -> Array:
         """Read cycles, or numbers that have no unit."""
@@ -94,7 +118,7 @@ class Cells:
 
     def variance(self, name: str, rows: Array) -> Array:
         """Read variances or covariances, which are in m² unless the header says otherwise."""
-        unit = square(self.table.units.get(name) or "m2")
+        unit = variance_unit(self.table.units.get(name) or "m2")
         if unit not in SQUARES:
             self._refuse_unit(name, rows, "square metres")
         return self._read(name, rows, 1.0, parse_number) * SQUARES.get(unit, 1.0)
@@ -137,7 +161,8 @@ class Cells:
             bare = 1.0
             if self.table.unit(name) not in (None, SI, "cycles"):
                 self._refuse_unit(name, rows, "cycles")
-        column, nothing = self._column(name, rows), constant(0.0, self._count(rows))
+        column = self._column(name, rows)
+        nothing = constant(0.0, self._count(rows))
         if column is None:
             return constant(np.nan, self._count(rows)), nothing
         numbers = plain_numbers(column)
@@ -149,7 +174,7 @@ class Cells:
     def _count(self, rows: Array | None) -> int:
         return len(self.table if rows is None else rows)
 
-    def _column(self, name: str, rows: Array | None) -> Any:
+    def _column(self, name: str, rows: Array | None) -> Column:
         column = self.table.columns.get(name)
         if column is None or column.null_count == len(column):
             return None
@@ -200,7 +225,8 @@ class Cells:
         column = self._column(name, rows)
         if column is None:
             return constant(np.nan, self._count(rows))
-        if factor is not None and (numbers := plain_numbers(column)) is not None:
+        numbers = None if factor is None else plain_numbers(column)
+        if factor is not None and numbers is not None:
             return numbers * factor
         if not sexagesimal or pa.types.is_floating(column.type):
             return self._parse(name, column, rows, parse, np.nan)
@@ -209,8 +235,8 @@ class Cells:
             values[rest] = self._parse(name, column.take(rest), rest if rows is None else rows[rest], parse, np.nan)
         return values
 
-    def _parse(self, name: str, column: Any, rows: Array | None, parse: Callable[[str], Any], blank: Any) -> Array:
-        codes, spellings = distinct(pc.fill_null(pc.cast(column, pa.string()), ""))
+    def _parse(self, name: str, column: Column, rows: Array | None, parse: Callable[[str], Any], blank: Any) -> Array:
+        codes, spellings = distinct_texts(pc.fill_null(pc.cast(column, pa.string()), ""))
         values = []
         faults = dict[int, Finding]()
         for code, text in enumerate(spellings):
@@ -227,7 +253,12 @@ class Cells:
         return np.asarray(np.array(values, dtype=float)[codes])
 
 
-def distinct(column: Any) -> tuple[Array, Array]:
+def _as_indices(rows: ArrayLike) -> Array:
+    rows = np.asarray(rows)
+    return np.flatnonzero(rows) if rows.dtype == bool else rows
+
+
+def distinct_texts(column: Column) -> tuple[Array, Array]:
     """Give each cell's index into the distinct texts, and those texts.
 
     Each accent is joined to its letter, so that an id from macOS equals the same one from Windows.
@@ -235,14 +266,15 @@ def distinct(column: Any) -> tuple[Array, Array]:
     encoded = pc.dictionary_encode(column)
     if isinstance(encoded, pa.ChunkedArray):
         encoded = encoded.combine_chunks()
-    codes, spellings = np.asarray(encoded.indices), encoded.dictionary.to_numpy(zero_copy_only=False)
+    codes = np.asarray(encoded.indices)
+    spellings = encoded.dictionary.to_numpy(zero_copy_only=False)
     if not pc.any(pc.invert(pc.string_is_ascii(encoded.dictionary))).as_py():
         return codes, spellings
     composed = pc.dictionary_encode(pa.array([unicodedata.normalize("NFC", text) for text in spellings]))
     return np.asarray(composed.indices)[codes], composed.dictionary.to_numpy(zero_copy_only=False)
 
 
-def plain_numbers(column: Any) -> Array | None:
+def plain_numbers(column: Column) -> Array | None:
     """Give the cells as floats, NaN where empty, if all are plain numbers of a size that arithmetic can bear."""
     try:
         numbers = np.asarray(pc.cast(column, pa.float64()), dtype=float)
@@ -251,7 +283,7 @@ def plain_numbers(column: Any) -> Array | None:
     return numbers if np.count_nonzero(~(np.abs(numbers) < LARGEST_NUMBER)) == column.null_count else None
 
 
-def plain_sexagesimal(column: Any) -> tuple[Array, Array]:
+def plain_sexagesimal(column: Column) -> tuple[Array, Array]:
     """Give radians for the cells like ``89 53 10.5``, and the indices of all other cells, which are left NaN."""
     plain = pc.fill_null(pc.match_substring_regex(column, _PLAIN_DMS), False)
     rest = np.flatnonzero(~np.asarray(plain))
@@ -271,7 +303,8 @@ def refuse_misspelt(cells: Cells, known: Collection[str]) -> None:
         if name in known or is_note(name):
             continue
         jumbled = [other for other in absent if sorted(other) == sorted(stem(name))]
-        if close := jumbled or get_close_matches(stem(name), absent, n=1, cutoff=0.82):
+        close = jumbled or get_close_matches(stem(name), absent, n=1, cutoff=0.82)
+        if close:
             cells.problems.add(
                 table.file,
                 f"the column {name!r} looks like a misspelling of {close[0]!r}; correct it, or rename it "
@@ -283,6 +316,7 @@ def own_columns(cells: Cells, known: Collection[str]) -> dict[str, pd.Categorica
     """Read the columns that are not `known`, none of them in silence unless it is plainly a note."""
     refuse_misspelt(cells, known)
     own = [name for name in cells.table.columns if name not in known]
-    if len(cells.table) and (unused := [repr(name) for name in own if not is_note(name)]):
-        cells.problems.warn(f"{cells.table.file}: only carried along, and not used to adjust: {listing(unused)}")
+    unused = [repr(name) for name in own if not is_note(name)]
+    if len(cells.table) and unused:
+        cells.warn(f"only carried along, and not used to adjust: {listing(unused)}")
     return {name: cells.text(name) for name in own}

@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Array
-from ...errors import InputError, counted, listing
+from ...errors import counted, listing
 from ...observations import KINDS, Observations, Use
 from ...units import wrap
 from .._correlations import Correlations
 from ..reduction._groups import group_numbers
-from ..reduction._rounds import mean_rounds
-from ..reduction._summary import amount
+from ..reduction._rounds import amount, mean_rounds
 from ._cells import Cells
 from ._table import SI
 from .header._titles import plain_word
@@ -20,145 +19,137 @@ _FACES = {
     **dict.fromkeys(("2", "ii", "f2", "face_2", "r", "fr", "right", "reverse"), 2),
     "": 0,
 }
-_OPPOSITE = -np.cos(np.radians(1))
+_HALF_TURN_COSINE = -np.cos(np.radians(1))
 """Within a degree of half a turn: far more than any collimation error, and rare for a blunder."""
-_PLUMB = 1e-3
+_MIN_ZENITH_SINE = 1e-3
 """The sine of a zenith angle below which a sight is too steep to show its face."""
-_STEEP = 0.8
+_STEEP_SINE = 0.8
 """The sine of 53°. Few surveys have mostly steeper sights, unless zenith and horizon are mixed up."""
-_MOST_NAMED = 5
+_MAX_WARNINGS = 5
 """Faults that get a warning of their own; `check` lists them all."""
 
 
-def reduce_faces(cells: Cells, read: Observations) -> Array:
-    """Change the values in place, and give 2 for each row that was read in the second face.
+def reduce_faces(cells: Cells, read: Observations, value: Array) -> tuple[Array, Array]:
+    """Give the values in the first face, and 2 for each row that was read in the second.
 
     A zenith or vertical angle shows its face; a direction needs the column ``face`` or such an angle beside it.
     """
-    face, zeniths, directions = _stated_faces(cells), read.rows("zenith"), read.taking("orientation")
-    second = (read.value[zeniths] > np.pi + 1e-12) & (read.value[zeniths] <= 2 * np.pi)
-    level = np.abs(np.sin(read.value[zeniths])) > _PLUMB
+    value = value.copy()
+    face = _stated_faces(cells)
+    zeniths = read.rows("zenith")
+    second = (value[zeniths] > np.pi + 1e-12) & (value[zeniths] <= 2 * np.pi)
+    shows_face = np.abs(np.sin(value[zeniths])) > _MIN_ZENITH_SINE
     cells.complain(
-        zeniths[level & (face[zeniths] == np.where(second, 1, 2))],
+        zeniths[shows_face & (face[zeniths] == np.where(second, 1, 2))],
         "the zenith angle belongs to the other face; correct face, or empty it if the readings are already reduced",
     )
     azimuths = read.rows("azimuth", "grid_azimuth")
     cells.complain(azimuths[face[azimuths] == 2], "an azimuth has no second face; reduce it, and empty face")
-    read.value[zeniths[second]] = 2 * np.pi - read.value[zeniths[second]]
-    face[zeniths[second]] = 2
-    if len(vertical := read.rows("vertical_angle")):
-        over = _reduce_vertical_angles(cells, read, vertical, face)
-        order = np.argsort(zeniths := np.append(zeniths, vertical))
-        zeniths, second = zeniths[order], np.append(second, over)[order]
-    _turn(read, directions[face[directions] == 2])
-    if not len(directions):
-        return face
-    sets = pd.factorize(_key(read.station[directions], read.set.codes[directions]))[0]
-    opposite = _opposite(read, directions, sets)
+    value[zeniths[second]] = 2 * np.pi - value[zeniths[second]]
+    # A vertical angle may count on a full circle.
+    vertical = read.rows("vertical_angle")
+    value[vertical] = np.where(np.abs(value[vertical]) > np.pi, wrap(value[vertical]), value[vertical])
+    beyond = vertical[np.abs(value[vertical]) > np.pi / 2 + 1e-12]
+    cells.complain(beyond[face[beyond] == 1], "the vertical angle belongs to the other face; correct face")
+    value[beyond] = wrap(np.pi - value[beyond])
+    reduced = np.append(zeniths[second], beyond)
+    face[reduced] = 2
+
+    directions = read.taking("orientation")
+    turned = directions[face[directions] == 2]
+    value[turned] = _half_turn(value[turned])
     # An instrument's file gives every face, so there a reading half a turn off is a stray one.
-    if opposite.any() and cells.table.set_ups is None:
+    if not len(directions) or cells.table.set_ups is not None:
+        return value, face
+    sets = pd.factorize(_pair_key(read.station[directions], read.set.codes[directions]))[0]
+    opposite = _half_a_turn_off(read, value, directions, sets)
+    if opposite.any():
         doubtful = np.isin(sets, sets[opposite]) & (face[directions] == 0)
-        turned = directions[doubtful & _paired_faces(read, directions, zeniths, second)]
-        _turn(read, turned)
+        turned = directions[doubtful & _paired_faces(read, directions, read.rows("zenith", "vertical_angle"), reduced)]
+        value[turned] = _half_turn(value[turned])
         face[turned] = 2
         cells.complain(
-            directions[_opposite(read, directions, sets)],
+            directions[_half_a_turn_off(read, value, directions, sets)],
             "this direction is half a turn from an earlier one to the same target in its set; "
             "give each reading's face (1 or 2) in a column face, or each face its own set",
         )
-    return face
-
-
-def _reduce_vertical_angles(cells: Cells, read: Observations, rows: Array, face: Array) -> Array:
-    """Bring angles that count on a full circle within a quarter turn. Tell which were in the second face."""
-    value = read.value[rows]
-    value = np.where(np.abs(value) > np.pi, wrap(value), value)
-    second = np.abs(value) > np.pi / 2 + 1e-12
-    cells.complain(rows[second & (face[rows] == 1)], "the vertical angle belongs to the other face; correct face")
-    read.value[rows] = np.where(second, wrap(np.pi - value), value)
-    face[rows[second]] = 2
-    return np.asarray(second)
+    return value, face
 
 
 def _stated_faces(cells: Cells) -> Array:
     column = cells.text("face")
     faces = np.array([_FACES.get(plain_word(text), -1) for text in column.categories], dtype=np.int8)[column.codes]
-    cells.complain(np.flatnonzero(faces < 0), lambda row: f"column face: {column[row]!r} is not a face; write 1 or 2")
+    cells.complain(faces < 0, lambda row: f"column face: {column[row]!r} is not a face; write 1 or 2")
     return np.asarray(faces)
 
 
-def _turn(read: Observations, rows: Array) -> None:
-    read.value[rows] -= np.where(read.value[rows] >= np.pi, np.pi, -np.pi)
+def _half_turn(directions: Array) -> Array:
+    return np.asarray(directions - np.where(directions >= np.pi, np.pi, -np.pi))
 
 
-def _key(first: Array, second: Array) -> Array:
+def _pair_key(first: Array, second: Array) -> Array:
     return np.asarray((first.astype(np.int64) << 32) + second)
 
 
-def _opposite(read: Observations, directions: Array, sets: Array) -> Array:
+def _half_a_turn_off(read: Observations, value: Array, directions: Array, sets: Array) -> Array:
     """Tell which directions lie half a turn from the first one to their target in their set."""
     # Sideshots may share a name, and so repeat nothing.
-    key = np.where(read.use[directions] == Use.SIDESHOT, -1 - np.arange(len(sets)), _key(sets, read.target[directions]))
+    alone = read.use[directions] == Use.SIDESHOT
+    key = np.where(alone, -1 - np.arange(len(sets)), _pair_key(sets, read.target[directions]))
     order = np.argsort(key, kind="stable")
     begins = np.append(True, np.diff(key[order]) != 0)
     opposite = np.zeros(len(key), dtype=bool)
     if not begins.all():
-        values = read.value[directions[order]]
-        opposite[order] = np.cos(values - values[begins][np.cumsum(begins) - 1]) < _OPPOSITE
+        values = value[directions[order]]
+        opposite[order] = np.cos(values - values[begins][np.cumsum(begins) - 1]) < _HALF_TURN_COSINE
     return opposite
 
 
 def _paired_faces(read: Observations, directions: Array, zeniths: Array, second: Array) -> Array:
-    """Tell which directions go with a zenith angle in the second face, where a line has as many of both."""
+    """Tell which directions go with the zenith angles `second`, where a line has as many of both."""
     sides = []
     for rows in (directions, zeniths):
-        side = pd.DataFrame({"line": _key(read.station[rows], read.target[rows])})
+        side = pd.DataFrame({"line": _pair_key(read.station[rows], read.target[rows])})
         lines = side.groupby("line")["line"]
         sides.append(side.assign(turn=lines.cumcount(), count=lines.transform("size")))
-    paired = sides[0].merge(sides[1].assign(second=second), how="left", on=["line", "turn", "count"])
+    paired = sides[0].merge(sides[1].assign(second=np.isin(zeniths, second)), how="left", on=["line", "turn", "count"])
     return np.asarray(paired["second"].eq(True))
-
-
-def beyond_zenith(elevation: Array) -> Array:
-    """Tell which vertical angles, counted on a full circle, were read in the second face."""
-    return np.asarray(np.abs(wrap(elevation)) > np.pi / 2 + 1e-12)
 
 
 def in_second_face(values: dict[str, Array], count: int) -> Array:
     """Tell which sights of a field book show the second face."""
     level = np.zeros(count)
-    return np.asarray((values.get("zenith", level) > np.pi) | beyond_zenith(values.get("vertical_angle", level)))
+    beyond_zenith = np.abs(wrap(values.get("vertical_angle", level))) > np.pi / 2 + 1e-12
+    return np.asarray((values.get("zenith", level) > np.pi) | beyond_zenith)
 
 
 def refuse_zenith_angles(cells: Cells, elevation: Array, remedy: str) -> None:
     """Refuse zenith angles under the name of vertical angles, where some would lie beyond the zenith."""
     if _mostly_steep(np.sin(elevation)) and np.nanmax(elevation) > np.pi / 2 + 1e-12:
-        raise InputError(
-            f"{cells.table.file}: most vertical angles would be steep; if they count from the zenith, {remedy}, "
+        raise cells.error(
+            f"most vertical angles would be steep; if they count from the zenith, {remedy}, "
             "and if not, write them from −90° to 90°"
         )
 
 
 def check_steepness(cells: Cells, values: dict[str, Array]) -> None:
     """Notice a field book's zenith angles under the name of vertical angles, and the reverse."""
-    unlevelled = cells.settings.unlevelled
-    upright = ~np.asarray(cells.text("station").isin(unlevelled)) if isinstance(unlevelled, tuple) else not unlevelled
     for kind, rise, origin, other in (
         ("zenith", np.cos, "horizon", "vertical_angle"),
         ("vertical_angle", np.sin, "zenith", "zenith"),
     ):
-        angles = np.where(upright, values.get(kind, np.nan), np.nan)
+        angles = np.where(cells.at_unlevelled(), np.nan, values.get(kind, np.nan))
         if kind == "vertical_angle":
             refuse_zenith_angles(cells, angles, "call the column zenith")
         if _mostly_steep(rise(angles)):
-            cells.problems.warn(
-                f"{cells.table.file}: most sights under {cells.table.titles[kind]!r} would be steep; "
+            cells.warn(
+                f"most sights under {cells.table.titles[kind]!r} would be steep; "
                 f"if the angles count from the {origin}, call the column {other}"
             )
 
 
 def _mostly_steep(sines: Array) -> bool:
-    return bool(2 * np.count_nonzero(np.abs(sines) > _STEEP) > np.count_nonzero(~np.isnan(sines)))
+    return bool(2 * np.count_nonzero(np.abs(sines) > _STEEP_SINE) > np.count_nonzero(~np.isnan(sines)))
 
 
 def with_means(
@@ -170,45 +161,44 @@ def with_means(
     if rounds == "each" or not len(read) or cells.problems.count:
         return read, correlations
     row = np.cumsum(read.component == 0) - 1
-    set_up = _set_ups(cells, read) if table.set_ups is None else table.set_ups[row]
-    unlevelled = cells.settings.unlevelled
-    tilted = np.array([unlevelled is True or name in (unlevelled or ()) for name in names["station"]])
+    set_up = _set_up_numbers(cells, read) if table.set_ups is None else table.set_ups[row]
     # Each set of an unlevelled instrument has its own axes.
-    set_up = group_numbers(set_up, np.where(tilted[read.station], read.set.codes, -1))
+    set_up = group_numbers(set_up, np.where(cells.at_unlevelled()[row], read.set.codes, -1))
     means, kept = mean_rounds(read, set_up, faces[row], cells.settings)
     _warn_of_strays(cells, means, names)
     return means, correlations.take(kept, len(read))
 
 
-def _set_ups(cells: Cells, read: Observations) -> Array:
+def _set_up_numbers(cells: Cells, read: Observations) -> Array:
     """Number the set-ups. A field book is in the order of the day, so there each return to a station is a new one."""
-    visit = np.cumsum(np.append(0, np.diff(read.station) != 0)) * (cells.table.unit("value") == SI)
+    is_field_book = cells.table.unit("value") == SI
+    visit = np.cumsum(np.append(0, np.diff(read.station) != 0)) if is_field_book else np.zeros(len(read))
     return group_numbers(read.station, visit, read.hi, read.instrument, read.epoch)
 
 
 def _warn_of_strays(cells: Cells, means: Observations, names: dict[str, Array]) -> None:
     """Give a warning for each stray line, and for each group of lines that disagree."""
     rows = np.flatnonzero(~np.isnan(means.departure))
-    outvoted = means.use[rows] == Use.NO
-    faults = group_numbers(
-        np.where(outvoted, means.line[rows], -1), means.station[rows], means.target[rows], means.set[rows]
-    )
-    count, file = len(set(faults.tolist())), cells.table.file
-    for fault in range(min(count, _MOST_NAMED)):
+    outvoted_line = np.where(means.use[rows] == Use.NO, means.line[rows], -1)
+    faults = group_numbers(outvoted_line, means.station[rows], means.target[rows], means.set[rows])
+    count = len(set(faults.tolist()))
+    file = cells.table.file
+    raw = cells.table.set_ups is not None
+    for fault in range(min(count, _MAX_WARNINGS)):
         some = rows[faults == fault]
         some = some[means.kind[some] == means.kind[some[0]]]
         row = some[np.argmax(np.abs(means.departure[some]))]
         size = amount(abs(means.departure[row]), KINDS[means.kind[row]].quantity == "angle", cells.settings)
         what = f"{means.kind[row]} {names['station'][means.station[row]]} → {names['target'][means.target[row]]}"
-        raw, leaving = cells.table.set_ups is not None, f'leave_out = ["{file}:{means.line[row]}"]'
+        leaving = f'leave_out = ["{file}:{means.line[row]}"]'
         if means.use[row] == Use.NO:
             text = f"is {size} off its repeats, and is left out of their mean; "
             text += f"to confirm that, set {leaving}" if raw else "correct it, or set its use to no"
         else:
-            word = ("row" if file.startswith("<") else "line") + "s" * (len(some) > 2)
+            word = ("row" if file.startswith("<") else "line") + ("s" if len(some) > 2 else "")
             others = f"{word} {listing(means.line[some[some != row]])}"
             text = f"is {size} off its repeats ({others}), and as no majority agrees they are not averaged; "
             text += f"leave out what is wrong, like {leaving}" if raw else "correct what is wrong, or set its use to no"
         cells.problems.warn(f"{means.place(row)}: the {what} {text}")
-    if count > _MOST_NAMED:
+    if count > _MAX_WARNINGS:
         cells.problems.warn(f"{file}: in all, {counted(len(rows), 'pointing')} are off; geo3d check lists them")

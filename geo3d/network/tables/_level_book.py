@@ -10,13 +10,13 @@ from ..._types import Array
 from ...errors import InputError
 from ..reduction._levelling import Section, Staff, StaffReading, level_sections
 from ._cells import Cells
-from ._table import SI, Table
+from ._table import SI, Table, fill_sources
 from .header._titles import header_faults, is_note
-from .header._vocabulary import LEVEL_BOOK_COLUMNS, STAFF_READINGS
+from .header._vocabulary import LEVEL_BOOK_COLUMNS, LEVEL_SUMS, STAFF_READINGS
 
-_TURNING = re.compile(r"(?i)[tcw]\.?p\.?|turn(ing point)?|change( point)?")
+_TURNING_POINT = re.compile(r"(?i)[tcw]\.?p\.?|turn(ing point)?|change( point)?")
 """Names that bookers give to every turning point alike."""
-_LONGEST_STAFF = 10.0
+_MAX_STAFF_READING = 10.0
 """Metres: twice the longest staff that is made."""
 _TOTAL = re.compile(r"(?i)(sums?|totals?|summe|somme|suma|[Σ∑])\W*")
 _ROUNDING = 0.00051
@@ -27,49 +27,53 @@ def level_book_rows(cells: Cells) -> Table:
     """Give a table with the column ``type``, and one row for each section and each intermediate sight."""
     table = cells.table
     if not table.columns.keys() & {"station", "target"}:
-        raise InputError(f"{table.file}: a level book needs a column point; {header_faults(*table.header)}")
+        raise cells.error(f"a level book needs a column point; {header_faults(*table.header)}")
     if not any(character.isdigit() for character in "".join(cells.text("back_reading").categories)):
-        raise InputError(
-            f"{table.file}: {table.titles['back_reading']!r} holds no staff readings; if it names points, the table "
+        raise cells.error(
+            f"{table.titles['back_reading']!r} holds no staff readings; if it names points, the table "
             f"needs a column angle; {header_faults(*table.header)}"
         )
     cells = without_totals(cells)
     table = cells.table
     staffs = np.stack([cells.length(name) for name in STAFF_READINGS], axis=-1)
     filled = np.stack([cells.filled(name) for name in STAFF_READINGS], axis=-1)
-    cells.complain(np.flatnonzero(~filled.any(axis=1)), "this row has no staff reading; fill one in, or remove the row")
-    cells.complain(np.flatnonzero(filled[:, 1:].all(axis=1)), "a reading is an intermediate or a foresight; keep one")
+    cells.complain(~filled.any(axis=1), "this row has no staff reading; fill one in, or remove the row")
+    cells.complain(filled[:, 1:].all(axis=1), "a reading is an intermediate or a foresight; keep one")
     cells.complain(
-        np.flatnonzero((np.abs(staffs) > _LONGEST_STAFF).any(axis=1))[:1],
+        np.flatnonzero((np.abs(staffs) > _MAX_STAFF_READING).any(axis=1))[:1],
         "this staff reading exceeds 10 m; give the unit in the header, like BS [mm], or if the column names points, "
         "add a column angle",
     )
     cells.problems.raise_any()
     paired = {"station", "target"} <= table.columns.keys() and bool(filled[0, 1:].any())
     if "target" not in table.columns:
-        cells = cells.reading(table.renamed({"station": "target"}))
+        cells = cells.renamed({"station": "target"})
     elif not paired:
-        cells = cells.reading(table.renamed({"station": "my station"}))
-    sections = level_sections(_readings(cells, staffs, paired), table.file, cells.problems)
+        cells = cells.renamed({"station": "my station"})
+    sections = level_sections(_staff_readings(cells, staffs, paired), table.file, cells.problems)
     cells.problems.raise_any()
     check_arithmetic(cells, staffs, paired)
-    return _table(cells, sections)
+    return _section_table(cells, sections)
 
 
-def _readings(cells: Cells, staffs: Array, paired: bool) -> list[StaffReading]:
+def _staff_readings(cells: Cells, staffs: Array, paired: bool) -> list[StaffReading]:
     """List the readings as they were taken. A `paired` row is a set-up, and any other is a place of the staff."""
-    table, (back, between, fore) = cells.table, ~np.isnan(staffs.T)
+    table = cells.table
+    back, between, fore = ~np.isnan(staffs.T)
     ahead = _point_names(cells, fore)
     behind = list(cells.text("station")) if paired else ahead
     distances = _sight_lengths(cells, ~np.isnan(staffs), paired)
     order = [(0, Staff.BACK), (1, Staff.INTERMEDIATE), (2, Staff.FORE)]
-    readings, set_up, closed = list[StaffReading](), 0, True
+    readings = []
+    set_up = 0
+    closed = True
     for row, line in enumerate(table.lines.tolist()):
         for index, staff in order if paired else order[1:] + order[:1]:
             if np.isnan(staffs[row, index]):
                 continue
             if staff is Staff.BACK:
-                set_up, closed = set_up + 1, False
+                set_up += 1
+                closed = False
             elif closed:
                 raise InputError(
                     f"{table.place(row)}: this {staff.value} has no backsight before it; begin each set-up with a "
@@ -79,53 +83,42 @@ def _readings(cells: Cells, staffs: Array, paired: bool) -> list[StaffReading]:
             point = (behind if staff is Staff.BACK else ahead)[row]
             readings.append(StaffReading(set_up, staff, point, staffs[row, index], distances[row, index], line))
     sighted = {reading.set_up for reading in readings if reading.staff is not Staff.BACK}
-    for idle in [reading for reading in readings if reading.set_up not in sighted][:1]:
-        row = int(np.searchsorted(table.lines, idle.line))
-        cells.problems.warn(f"{table.place(row)}: no sight follows this backsight; add one, or remove the backsight")
+    unused = np.searchsorted(table.lines, [reading.line for reading in readings if reading.set_up not in sighted])
+    cells.warn_at(unused, "no sight follows this backsight; add one, or remove the backsight")
     if paired:
-        cells.complain(np.flatnonzero(~back & cells.filled("station") & _changes(behind)), _NO_BACKSIGHT)
-    cells.complain(np.flatnonzero(between & ~cells.filled("target")), "this intermediate sight has no point; name it")
+        station = cells.text("station").codes[fill_sources(cells.filled("station"))]
+        cells.complain(
+            ~back & np.append(False, np.diff(station) != 0),
+            "this row starts from another point than the one above, but has no backsight; give it one",
+        )
+    cells.complain(between & ~cells.filled("target"), "this intermediate sight has no point; name it")
     return readings
-
-
-_NO_BACKSIGHT = "this row starts from another point than the one above, but has no backsight; give it one"
-
-
-def _changes(names: list[str]) -> Array:
-    """Tell which names differ from the last one that is not blank."""
-    row = np.arange(len(names))
-    column = np.array(names, dtype=object)
-    last = column[np.maximum.accumulate(np.where(column != "", row, 0))]
-    return np.append(False, last[1:] != last[:-1])
 
 
 def _point_names(cells: Cells, fore: Array) -> list[str]:
     """Give the point of each row, and none where one name like TP stands for several turning points."""
     names = list(cells.text("target"))
-    reached = [name for name, is_fore in zip(names, fore, strict=True) if is_fore and _TURNING.fullmatch(name)]
+    reached = [name for name, is_fore in zip(names, fore, strict=True) if is_fore and _TURNING_POINT.fullmatch(name)]
     shared = {name for name in reached if reached.count(name) > 1 and name != names[0]}
     if shared and "station" in cells.table.columns:
-        raise InputError(f"{cells.table.file}: {min(shared)!r} names several turning points; number them")
+        raise cells.error(f"{min(shared)!r} names several turning points; number them")
     if shared:
-        cells.problems.warn(
-            f"{cells.table.file}: each {min(shared)!r} is taken as another turning point; number them, or leave them "
-            "blank"
-        )
+        cells.warn(f"each {min(shared)!r} is taken as another turning point; number them, or leave them blank")
     return ["" if name in shared else name for name in names]
 
 
 def _sight_lengths(cells: Cells, filled: Array, paired: bool) -> Array:
     """Give the length of each reading's sight. A length from point to point is all booked on the foresight."""
     table = cells.table
-    back, fore, either = (cells.length(name) for name in ("back_distance", "fore_distance", "distance"))
-    cells.complain(np.flatnonzero((back < 0) | (fore < 0) | (either < 0)), "a distance is negative; correct it")
+    back = cells.length("back_distance")
+    fore = cells.length("fore_distance")
+    either = cells.length("distance")
+    cells.complain((back < 0) | (fore < 0) | (either < 0), "a distance is negative; correct it")
     if table.columns.keys() & {"back_distance", "fore_distance"}:
-        idle = (~np.isnan(back) & ~filled[:, 0]) | (~np.isnan(fore) & ~filled[:, 1:].any(axis=1))
-        cells.complain(np.flatnonzero(idle), "this distance has no reading beside it; move it to the reading's row")
-        for row in np.flatnonzero(~np.isnan(either) & (filled[:, 0] & ~np.isnan(back) | filled[:, 2]))[:1]:
-            cells.problems.warn(
-                f"{table.place(row)}: {table.titles['distance']!r} is not used beside the sight lengths"
-            )
+        unused = (~np.isnan(back) & ~filled[:, 0]) | (~np.isnan(fore) & ~filled[:, 1:].any(axis=1))
+        cells.complain(unused, "this distance has no reading beside it; move it to the reading's row")
+        unused = ~np.isnan(either) & (filled[:, 0] & ~np.isnan(back) | filled[:, 2])
+        cells.warn_at(unused, f"{table.titles.get('distance')!r} is not used beside the sight lengths")
         return np.stack([back, np.where(np.isnan(fore), either, fore), fore], axis=-1)
     starts = filled[:, 0] & ~filled[:, 1:].any(axis=1)
     if not paired and (filled.sum(axis=1) == 1).all() and np.any(either[starts] > 0):
@@ -138,14 +131,14 @@ def _sight_lengths(cells: Cells, filled: Array, paired: bool) -> Array:
     legs = either[filled[:, 2] & ~np.isnan(either)]
     # Legs that grow three times running, and to thrice the first, are more likely a running total.
     if len(legs) > 3 and np.all(np.diff(legs) > 0) and legs[-1] > 3 * legs[0]:
-        cells.problems.warn(
-            f"{table.file}: {table.titles['distance']!r} is read as the distance from the point before; "
+        cells.warn(
+            f"{table.titles['distance']!r} is read as the distance from the point before; "
             "if it is a running total, call it 'my chainage'"
         )
     return np.stack([np.zeros(len(table)), either, either], axis=-1)
 
 
-def _table(cells: Cells, sections: list[Section]) -> Table:
+def _section_table(cells: Cells, sections: list[Section]) -> Table:
     """Give each section the other cells of the row on which it ends, and of the rows that lead up to that."""
     table = cells.table
     sections = sorted(sections, key=lambda section: section.line)
@@ -162,9 +155,7 @@ def _table(cells: Cells, sections: list[Section]) -> Table:
             if closing in ("", text[row]) or (name not in table.titles and is_note(name)):
                 kept[owner[row]] = "; ".join(filter(None, dict.fromkeys([text[row], closing])))
             elif name in table.titles and name != "my station":
-                cells.problems.warn(
-                    f"{table.place(row)}: this row ends no section, so its {name} is not used; empty it"
-                )
+                cells.warn_at([row], f"this row ends no section, so its {name} is not used; empty it")
         columns[name] = pa.array([cell or None for cell in kept], pa.string())
     columns["type"] = pa.array(["height_difference"] * len(sections), pa.string())
     for name in ("station", "target", "value", "length"):
@@ -175,7 +166,8 @@ def _table(cells: Cells, sections: list[Section]) -> Table:
 
 def without_totals(cells: Cells) -> Cells:
     """Check a last row that sums the columns, and leave it out."""
-    table, last = cells.table, len(cells.table) - 1
+    table = cells.table
+    last = len(table) - 1
     point = cells.text("target" if "target" in table.columns else "station")[last]
     # Only a foresight or an intermediate sight ends a book, so with a backsight an unnamed row must be the sums.
     unnamed = not point and cells.filled("back_reading")[last] and not {"station", "target"} <= table.columns.keys()
@@ -189,18 +181,17 @@ def without_totals(cells: Cells) -> Cells:
                 "the sum of the rows above; correct it, or remove the row"
             )
     columns = {name: column[:last] for name, column in table.columns.items()}
-    return cells.reading(replace(table, columns=columns, lines=table.lines[:last]))
+    return cells.with_table(replace(table, columns=columns, lines=table.lines[:last]))
 
 
 def check_arithmetic(cells: Cells, staffs: Array, paired: bool) -> None:
     """Warn of the first row whose sums do not follow from the readings, since only the readings are adjusted."""
     table = cells.table
-    back, ahead = staffs[:, 0], np.where(np.isnan(staffs[:, 1]), staffs[:, 2], staffs[:, 1])
-    booked = {
-        name: cells.length(name) for name in ("rise", "fall", "height_difference", "reduced_level", "collimation")
-    }
-    rise, fall = np.nan_to_num(booked["rise"]), np.abs(np.nan_to_num(booked["fall"]))
-    stated = np.where(np.isnan(booked["rise"]) & np.isnan(booked["fall"]), np.nan, rise - fall)
+    back = staffs[:, 0]
+    ahead = np.where(np.isnan(staffs[:, 1]), staffs[:, 2], staffs[:, 1])
+    booked = {name: cells.length(name) for name in LEVEL_SUMS}
+    rise = np.nan_to_num(booked["rise"]) - np.abs(np.nan_to_num(booked["fall"]))
+    stated = np.where(np.isnan(booked["rise"]) & np.isnan(booked["fall"]), np.nan, rise)
     levels: dict[str, float] = {}
     collimation = level = previous = backsight = np.nan
     for row, (station, point) in enumerate(zip(cells.text("station"), cells.text("target"), strict=True)):
@@ -223,7 +214,8 @@ def check_arithmetic(cells: Cells, staffs: Array, paired: bool) -> None:
         if point:
             levels[point] = level
         if not paired and not np.isnan(back[row]):
-            collimation, previous, backsight = level + back[row], back[row], back[row]
+            collimation = level + back[row]
+            previous = backsight = back[row]
         misfits["collimation"] = abs(booked["collimation"][row] - collimation) / 2
         for name in [name for name, misfit in misfits.items() if misfit > _ROUNDING][:1]:
             title = table.titles["fall" if name == "rise" and np.isnan(booked["rise"][row]) else name]

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from ..._columns import constant, is_constant, label, labels, texts
 from ..._types import Array
-from ...errors import InputError, counted, suggestion
+from ...errors import counted, suggestion
 from ...observations import COMPONENTS, KINDS, LABELS, Kind, Observations
 from ...units import format_angle
 from .._correlations import Correlations
@@ -18,9 +18,9 @@ from ._faces import reduce_faces, refuse_zenith_angles, with_means
 from ._field_book import field_book_rows
 from ._level_book import level_book_rows
 from ._point_table import geographic_angle, needs_crs, wrong_map_axis
-from ._row_options import read_corrections, read_use
-from ._table import SI, Table
-from .header._titles import folded, header_faults, is_bearing, plain_word, type_words
+from ._row_options import correct_distances, read_pointings, read_use, split_corrections
+from ._table import SI, Table, fill_sources
+from .header._titles import fold_word, header_faults, is_bearing, plain_word, type_words
 from .header._vocabulary import COVARIANCES, ENDS, MAP_AXES, OBSERVATION_COLUMNS
 
 
@@ -38,27 +38,23 @@ class ReadObservations:
 def read_observations(cells: Cells, site: Site) -> ReadObservations:
     """Read one table of observations. Standard deviations that the instrument must supply stay NaN."""
     if len(cells.table) and "type" not in cells.table.columns:
-        cells = cells.reading(_typed_rows(cells))
+        cells = cells.with_table(_typed_rows(cells))
     if len(cells.table) and "station" not in cells.table.columns:
-        raise InputError(
-            f"{cells.table.file}: a table of observations needs the column 'station'; "
-            f"{header_faults(*cells.table.header)}"
-        )
-    kinds = _kinds(cells, site)
+        raise cells.error(f"a table of observations needs the column 'station'; {header_faults(*cells.table.header)}")
+    kinds = _read_kinds(cells, site)
     if not cells.table.si:
         cells = with_sets_repeated(with_lengths_as_values(cells, kinds), kinds)
     cells, use = read_use(cells)
-    cells, corrections = read_corrections(cells)
-    table, count = cells.table, len(cells.table)
+    cells, corrections = split_corrections(cells)
+    table = cells.table
+    count = len(table)
     extra = own_columns(cells, OBSERVATION_COLUMNS)
     ends = {end: cells.text(end) for end in ENDS}
     read = Observations.of(
         count,
         kind=kinds,
-        value=np.full(count, np.nan),
-        sd=np.full(count, np.nan),
-        hi=_or_zero(cells.length("hi")),
-        ht=_or_zero(cells.length("ht")),
+        hi=_blanks_as_zero(cells.length("hi")),
+        ht=_blanks_as_zero(cells.length("ht")),
         length=cells.length("length"),
         wavelength=cells.length("wavelength", factor=1.0),
         use=use,
@@ -69,24 +65,26 @@ def read_observations(cells: Cells, site: Site) -> ReadObservations:
         **{name: cells.text(name) for name in LABELS},
     )
     for name in ("length", "wavelength"):
-        cells.complain(np.flatnonzero(getattr(read, name) <= 0), f"column {name}: this must be positive; correct it")
-    cells.complain(np.flatnonzero(np.abs(read.hi) + np.abs(read.ht) > 1e5), "hi or ht exceeds 100 km; correct it")
+        cells.complain(getattr(read, name) <= 0, f"column {name}: this must be positive; correct it")
+    cells.complain(np.abs(read.hi) + np.abs(read.ht) > 1e5, "hi or ht exceeds 100 km; correct it")
+    value = np.full(count, np.nan)
+    sd = np.full(count, np.nan)
     proportional = np.zeros(count)
     filled = {name: cells.filled(name) for name in (*ENDS, "value", *COMPONENTS, *COVARIANCES)}
     for kind, rows in read.by_kind():
         _check_cells(cells, site, kind, rows, filled, read)
         if not kind.is_vector:
-            read.value[rows] = _values(cells, site, kind, rows)
-        read.sd[rows], proportional[rows] = cells.precision("sd", rows, kind.quantity)
+            value[rows] = _read_values(cells, site, kind, rows)
+        sd[rows], proportional[rows] = cells.precision("sd", rows, kind.quantity)
     if not table.si:
-        warn_of_idle_cells(cells, read)
-    faces = reduce_faces(cells, read)
-    if proportional.any():
-        read = replace(read, proportional=proportional)
+        _warn_of_unused_cells(cells, read)
+    value, faces = reduce_faces(cells, read, value)
+    value = correct_distances(corrections, read, value)
+    proportional = proportional if proportional.any() else read.proportional
+    read = replace(read, value=value, sd=sd, proportional=proportional, pointings=read_pointings(corrections))
     names = {end: column.categories.to_numpy(dtype=object) for end, column in ends.items()}
-    split, correlations = split_baselines(cells, corrections.applied(read))
-    split, correlations = with_means(cells, split, correlations, faces, names)
-    return ReadObservations(split, names, correlations, cells)
+    read, correlations = with_means(cells, *_split_baselines(cells, read), faces, names)
+    return ReadObservations(read, names, correlations, cells)
 
 
 def _typed_rows(cells: Cells) -> Table:
@@ -97,23 +95,24 @@ def _typed_rows(cells: Cells) -> Table:
     return level_book_rows(cells) if "back_reading" in table.titles else field_book_rows(cells)
 
 
-def _or_zero(values: Array) -> Array:
+def _blanks_as_zero(values: Array) -> Array:
     return constant(0.0, len(values)) if is_constant(values) and np.isnan(values[0]) else np.nan_to_num(values)
 
 
-def _kinds(cells: Cells, site: Site) -> pd.Categorical:
-    column, known = cells.text("type"), list(KINDS)
+def _read_kinds(cells: Cells, site: Site) -> pd.Categorical:
+    column = cells.text("type")
+    known = list(KINDS)
     meanings = type_words() | {"height": "orthometric_height" if site.orthometric else "height"}
     codes = []
     for code, text in enumerate(column.categories):
         name = plain_word(text)
-        name = meanings.get(name, name if name in KINDS else meanings.get(folded(text), name))
+        name = meanings.get(name, name if name in KINDS else meanings.get(fold_word(text), name))
         if site.settings.bearings == "grid" and is_bearing(text):
             name = "grid_azimuth"
         codes.append(known.index(name) if name in KINDS else -1)
         if name not in KINDS:
             message = f"{text!r} is not a type of observation" if text else "the type is empty"
-            cells.complain(np.flatnonzero(column.codes == code), f"{message}; {suggestion(name, known)}")
+            cells.complain(column.codes == code, f"{message}; {suggestion(name, known)}")
     return labels(np.array(codes, dtype=np.int8)[column.codes], known)
 
 
@@ -127,15 +126,11 @@ def _check_cells(
         if column in kind.ends:
             cells.complain(rows[~mask[rows]], f"the {name} has no {column}; name that point")
         elif column not in wanted and column in cells.table.columns:
-            cells.complain(
-                rows[mask[rows]], f"the type {name} has no use for {column}; empty that cell, or correct the type"
-            )
+            message = f"the type {name} has no use for {column}; empty that cell, or correct the type"
+            cells.complain(rows[mask[rows]], message)
     if not kind.uses_hi_ht:
-        raised = rows[(read.hi[rows] != 0) | (read.ht[rows] != 0)]
-        cells.complain(
-            raised,
-            f"the type {name} refers to the marks and takes no hi or ht; reduce the value, and empty those cells",
-        )
+        message = f"the type {name} refers to the marks and takes no hi or ht; reduce the value, and empty those cells"
+        cells.complain(rows[(read.hi[rows] != 0) | (read.ht[rows] != 0)], message)
     if kind.quantity == "cycles":
         cells.complain(rows[~cells.filled("wavelength")[rows]], f"the {name} has no wavelength; give it in metres")
     if kind.needs_earth and site.earth is None:
@@ -144,7 +139,7 @@ def _check_cells(
         cells.complain(rows[:1], wrong_map_axis(name, site))
 
 
-def _values(cells: Cells, site: Site, kind: Kind, rows: Array) -> Array:
+def _read_values(cells: Cells, site: Site, kind: Kind, rows: Array) -> Array:
     if kind.name in ("lat", "lon"):
         values = geographic_angle(cells, site, "value", rows, kind.hemispheres)
     elif kind.quantity == "angle":
@@ -159,19 +154,15 @@ def _values(cells: Cells, site: Site, kind: Kind, rows: Array) -> Array:
     if kind.name == "vertical_angle" and "type" in cells.table.titles and not site.settings.unlevelled:
         refuse_zenith_angles(cells, values, "call the type zenith")
     bad = (values < lowest - 1e-12) | (values > highest + 1e-12) | (np.abs(values) > largest)
-    remedy = (
-        "correct it, or check angle_unit"
-        if kind.quantity == "angle"
-        else "correct it, or leave it empty if it is planned"
-    )
+    remedy = "check angle_unit" if kind.quantity == "angle" else "leave it empty if it is planned"
     cells.complain(
         rows[bad | (kind.is_distance & (values == 0))],
-        lambda row: f"the {kind.name} {_shown(cells, kind, row)} is out of range; {remedy}",
+        lambda row: f"the {kind.name} {_quote_value(cells, kind, row)} is out of range; correct it, or {remedy}",
     )
     return values
 
 
-def _shown(cells: Cells, kind: Kind, row: int) -> str:
+def _quote_value(cells: Cells, kind: Kind, row: int) -> str:
     """Quote a value. One that a reader has converted is shown in a unit that the user knows."""
     if cells.table.unit("value") != SI or kind.quantity != "angle":
         return cells.shown("value", row)
@@ -181,24 +172,26 @@ def _shown(cells: Cells, kind: Kind, row: int) -> str:
 
 def with_lengths_as_values(cells: Cells, kinds: pd.Categorical) -> Cells:
     """Read ``length`` as the value, in a table that has no other and holds nothing but distances."""
-    table = cells.table
-    if "value" in table.columns or not np.array([kind.is_distance for kind in KINDS.values()])[kinds.codes].all():
+    is_distance = np.array([kind.is_distance for kind in KINDS.values()])
+    if "value" in cells.table.columns or not is_distance[kinds.codes].all():
         return cells
-    return cells.reading(table.renamed({"length": "value"}))
+    return cells.renamed({"length": "value"})
 
 
-def warn_of_idle_cells(cells: Cells, read: Observations) -> None:
+def _warn_of_unused_cells(cells: Cells, read: Observations) -> None:
     """Name the lengths and wavelengths that stand on rows of other types."""
     for name, user, owners in (
         ("length", "a levelled height_difference", lambda: read.trait("is_levelled")),
         ("wavelength", "a phase", lambda: read.trait("quantity") == "cycles"),
     ):
-        if name in cells.table.columns and len(idle := np.flatnonzero(cells.filled(name) & ~owners())):
+        if name in cells.table.columns:
+            unused = cells.filled(name) & ~owners()
             title = cells.table.titles.get(name, name)
-            cells.problems.warn(
-                f"{cells.table.place(idle[0])}: {title!r} serves only {user}, and is not used in "
-                f"{counted(len(np.unique(cells.table.lines[idle])), 'row')}; give a measurement its own type or "
-                f"column, or call this one 'my {title}'"
+            count = counted(len(np.unique(cells.table.lines[unused])), "row")
+            cells.warn_at(
+                unused,
+                f"{title!r} serves only {user}, and is not used in {count}; give a measurement its own type or "
+                f"column, or call this one 'my {title}'",
             )
 
 
@@ -211,24 +204,24 @@ def with_sets_repeated(cells: Cells, kinds: pd.Categorical) -> Cells:
     named = cells.filled("set")[rows]
     if named.all() or not named.any():
         return cells
-    table, station, sets = cells.table, cells.text("station").codes[rows], cells.text("set").codes[rows]
-    source = np.maximum.accumulate(np.where(named | (np.diff(station, prepend=-1) != 0), np.arange(len(rows)), 0))
+    table = cells.table
+    station = cells.text("station").codes[rows]
+    source = fill_sources(named, np.diff(station, prepend=-1) != 0)
     follows = ~named & named[source]
     if not follows.any():
         return cells
-    where, count = table.place(rows[follows][0]), counted(int(follows.sum()), "row")
-    if pd.MultiIndex.from_arrays([station, sets])[named & np.isin(station, station[follows])].has_duplicates:
-        cells.problems.warn(f"{where}: set is blank in {count}, which at each station share one more set; name it")
+    blank = f"set is blank in {counted(int(follows.sum()), 'row')}"
+    sets = pd.MultiIndex.from_arrays([station, cells.text("set").codes[rows]])
+    if sets[named & np.isin(station, station[follows])].has_duplicates:
+        cells.warn_at(rows[follows], f"{blank}, which at each station share one more set; name it")
         return cells
-    cells.problems.warn(
-        f"{where}: set is blank in {count}, and is taken from the row above; fill it in where that is wrong"
-    )
+    cells.warn_at(rows[follows], f"{blank}, and is taken from the row above; fill it in where that is wrong")
     origin = np.arange(len(table))
     origin[rows] = rows[source]
-    return cells.reading(replace(table, columns={**table.columns, "set": table.columns["set"].take(origin)}))
+    return cells.with_table(replace(table, columns={**table.columns, "set": table.columns["set"].take(origin)}))
 
 
-def split_baselines(cells: Cells, read: Observations) -> tuple[Observations, Correlations]:
+def _split_baselines(cells: Cells, read: Observations) -> tuple[Observations, Correlations]:
     """Turn each baseline into three rows and their correlations."""
     rows = read.having("is_vector")
     if not len(rows):
@@ -244,9 +237,8 @@ def split_baselines(cells: Cells, read: Observations) -> tuple[Observations, Cor
     cells.complain(rows[full & cells.filled("sd")[rows]], "the baseline has both sd and a covariance; keep one")
     covariance = entries[full][:, [0, 1, 2, 1, 3, 4, 2, 4, 5]].reshape(-1, 3, 3)
     invalid = np.linalg.eigvalsh(covariance)[:, 0] < 1e-100
-    cells.complain(
-        rows[full][invalid], "the covariance is not positive definite; check the order cxx cxy cxz cyy cyz czz"
-    )
+    order = " ".join(COVARIANCES)
+    cells.complain(rows[full][invalid], f"the covariance is not positive definite; check the order {order}")
     covariance[invalid] = np.eye(3)
 
     repeats = np.ones(len(read), dtype=int)
@@ -254,8 +246,10 @@ def split_baselines(cells: Cells, read: Observations) -> tuple[Observations, Cor
     split = read.take(np.repeat(np.arange(len(read)), repeats))
     triples = (np.cumsum(repeats) - repeats)[rows, None] + np.arange(3)
     component = np.zeros(len(split), dtype=np.int8)
-    component[triples], split.value[triples] = np.arange(3), vectors
-    split.sd[triples[full]] = sd = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+    component[triples] = np.arange(3)
+    split.value[triples] = vectors
+    sd = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+    split.sd[triples[full]] = sd
     first, second = np.triu_indices(3, 1)
     coefficient = covariance[:, first, second] / (sd[:, first] * sd[:, second])
     correlations = Correlations(triples[full][:, first].ravel(), triples[full][:, second].ravel(), coefficient.ravel())
@@ -264,37 +258,30 @@ def split_baselines(cells: Cells, read: Observations) -> tuple[Observations, Cor
 
 def read_correlations(cells: Cells, observations: Observations) -> Correlations:
     """Read a table with the columns ``first`` and ``second``, which name observations, and ``correlation``."""
-    table = cells.table
-    if set(table.columns) != {"first", "second", "correlation"}:
-        raise InputError(
-            f"{table.file}: a table of correlations has the columns first, second and correlation, and no others"
-        )
+    if set(cells.table.columns) != {"first", "second", "correlation"}:
+        raise cells.error("a table of correlations has the columns first, second and correlation, and no others")
     named = np.flatnonzero(observations.name != "")
     names = texts(observations.name[named])
     vector = observations.trait("is_vector")[named]
     names[vector] += np.array([f".{axis}" for axis in COMPONENTS], dtype=object)[observations.component[named[vector]]]
     index = pd.Index(names, dtype=object)
     single = ~index.duplicated(keep=False)
-    ends = []
-    for column in ("first", "second"):
+
+    def named_rows(column: str) -> Array:
         text = cells.text(column)
         found = index[single].get_indexer(text.categories)[text.codes]
         cells.complain(
-            np.flatnonzero(found < 0),
-            lambda row, text=text: (  # type: ignore[misc]
+            found < 0,
+            lambda row: (
                 f"{'several observations are' if text[row] in index else 'no observation is'} named {text[row]!r}; "
                 "give each correlated row its own name, and add .dx, .dy or .dz for a baseline"
             ),
         )
-        ends.append(np.append(named[single], -1)[found])
+        return np.asarray(np.append(named[single], -1)[found])
+
+    low, high = np.sort([named_rows("first"), named_rows("second")], axis=0)
     coefficient = cells.number("correlation")
-    low, high = np.minimum(*ends), np.maximum(*ends)
-    repeated = pd.Index(low * len(observations) + high).duplicated()
-    cells.complain(
-        np.flatnonzero((low >= 0) & ((low == high) | repeated)),
-        "this pair is a repeat, or one observation twice; remove it",
-    )
-    cells.complain(
-        np.flatnonzero(~(np.abs(coefficient) < 1)), "a correlation lies strictly between -1 and 1; correct it"
-    )
+    repeated = pd.Index(low * len(observations) + high).duplicated() | (low == high)
+    cells.complain((low >= 0) & repeated, "this pair is a repeat, or one observation twice; remove it")
+    cells.complain(~(np.abs(coefficient) < 1), "a correlation lies strictly between -1 and 1; correct it")
     return Correlations(low, high, coefficient)

@@ -1,20 +1,22 @@
-"""From a table of points to `Points`."""
+"""From tables of points to `Points`, with one point for all that the rows say about an id."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from ..._columns import label, texts
+from ..._columns import label, labels, texts
 from ..._types import Array
-from ...errors import Finding, InputError, listing, suggestion
+from ...errors import MOST_PROBLEMS, Finding, InputError, Problems, listing, suggestion
 from ...frames import Projected
 from .._points import Points, Site, System
 from ._cells import Cells, own_columns
-from .header._titles import folded, header_faults
+from .header._titles import fold_word, header_faults
 from .header._vocabulary import HEIGHTS, MAP_AXES, POINT_COLUMNS
 
-_FARTHEST = 1e9
+_MAX_COORDINATE = 1e9
 """Metres. Beyond this a coordinate is a slip, and would swamp the arithmetic."""
 _ABOVE_SEA = ("elevation", "elev", "rl", "reduced", "level", "z", "hohe", "cota", "cote", "alt", "altitud", "elevacion")
 """Titles that people give to heights above the sea."""
@@ -33,44 +35,42 @@ def read_points(cells: Cells, site: Site) -> Points:
     """Read one table of points, all but its ``sd_`` columns."""
     table = cells.table
     if "id" not in table.columns and len(table):
-        raise InputError(f"{table.file}: a table of points needs the column 'id'; {header_faults(*table.header)}")
-    cells.complain(np.flatnonzero(~cells.filled("id")), "the point has no id; give it one, or remove the row")
+        raise cells.error(f"a table of points needs the column 'id'; {header_faults(*table.header)}")
+    cells.complain(~cells.filled("id"), "the point has no id; give it one, or remove the row")
     blank = Points.blank(texts(cells.text("id")), label(table.file, len(table)), table.lines)
     points = replace(blank, declared=~blank.declared, extra=own_columns(cells, POINT_COLUMNS))
-    _read_positions(cells, site, points)
-    _read_heights(cells, site, points)
-    cells.complain(
-        np.flatnonzero((np.abs(points.given) > _FARTHEST).any(axis=1)), "a coordinate exceeds 1e9 m; correct it"
-    )
-    points.geoid[:] = cells.length("geoid", factor=1.0)
-    points.deflection[:] = np.stack([cells.small_angle("xi"), cells.small_angle("eta")], axis=-1)
-    cells.complain(np.flatnonzero(np.abs(points.geoid) > 1e3), "the geoid height exceeds 1 km; give N in metres")
-    steep = (np.abs(points.deflection) > np.radians(1)).any(axis=1)
-    cells.complain(np.flatnonzero(steep), "the deflection exceeds 1°; give xi and eta in arc seconds")
-    for column in ("fix", "datum"):
-        read_marks(cells, site, points, column)
-    return points
+    points = _with_heights(cells, site, _with_positions(cells, site, points))
+    cells.complain((np.abs(points.given) > _MAX_COORDINATE).any(axis=1), "a coordinate exceeds 1e9 m; correct it")
+    geoid = np.array(cells.length("geoid", factor=1.0))
+    deflection = np.stack([cells.small_angle("xi"), cells.small_angle("eta")], axis=-1)
+    cells.complain(np.abs(geoid) > 1e3, "the geoid height exceeds 1 km; give N in metres")
+    steep = (np.abs(deflection) > np.radians(1)).any(axis=1)
+    cells.complain(steep, "the deflection exceeds 1°; give xi and eta in arc seconds")
+    fix_system, fixed = _read_marks(cells, site, "fix")
+    _, datum = _read_marks(cells, site, "datum")
+    return replace(points, geoid=geoid, deflection=deflection, fix_system=fix_system, fixed=fixed, datum=datum)
 
 
 def geographic_angle(cells: Cells, site: Site, name: str, rows: Array | None, hemispheres: str) -> Array:
     """Read latitudes or longitudes. Bare numbers are in the CRS's unit, unless angle_unit says how to read degrees."""
     declared = site.settings.angle_unit
-    grads = site.earth is not None and np.isclose(site.earth.angle_factor, np.pi / 200)
-    unit = declared if declared in ("deg", "ddd.mmss", "rad") else "gon" if grads else "deg"
+    unit = declared if declared in ("deg", "ddd.mmss", "rad") else "gon" if site.counts_in_gon else "deg"
     values = cells.angle(name, rows, hemispheres, unit)
-    if unit != declared and not grads and cells.table.unit(name) is None:
+    if unit != declared and not site.counts_in_gon and cells.table.unit(name) is None:
         first = np.flatnonzero(cells.filled(name)) if rows is None else rows[cells.filled(name)[rows]]
         sample = [cells.shown(name, row).strip("'") for row in first[:20].tolist()]
         packed = r"-?\d+\.[0-5]\d[0-5]\d+" if declared != "gon" else r"-?\d+\.\d+"
         if sample and all(re.fullmatch(packed, text) for text in sample):
-            cells.problems.warn(
-                f"{cells.table.file}: {name} such as {sample[0]} is read as decimal degrees, the unit of the CRS; "
+            cells.warn(
+                f"{name} such as {sample[0]} is read as decimal degrees, the unit of the CRS; "
                 "if it is ddd.mmss or gon, say so in angle_unit or in the cells"
             )
     return values
 
 
-def _read_positions(cells: Cells, site: Site, points: Points) -> None:
+def _with_positions(cells: Cells, site: Site, points: Points) -> Points:
+    given = points.given.copy()
+    systems = points.system.copy()
     names = {System.GEODETIC: ("lat", "lon"), System.CARTESIAN: ("x", "y", "z")}
     if site.grid is not None:
         names[System.GRID] = site.grid.axes[:2]
@@ -89,27 +89,25 @@ def _read_positions(cells: Cells, site: Site, points: Points) -> None:
             cells.complain(rows[:1], needs_crs("lat and lon need an ellipsoid", "set crs, like crs = 'EPSG:4258'"))
             continue
         together = " and ".join(axes)
-        cells.complain(
-            rows[~filled[rows].all(axis=1)], f"{together} belong together, but one is empty; give all or none"
-        )
-        cells.complain(
-            rows[points.system[rows] != System.NONE], f"the point has a position besides {together}; keep one"
-        )
-        points.system[rows] = system
+        partial = rows[~filled[rows].all(axis=1)]
+        cells.complain(partial, f"{together} belong together, but one is empty; give all or none")
+        cells.complain(rows[systems[rows] != System.NONE], f"the point has a position besides {together}; keep one")
+        systems[rows] = system
         for index, axis in enumerate(axes):
             if system == System.GEODETIC:
-                values = geographic_angle(cells, site, axis, rows, ("NS", "EW")[index])
-                cells.complain(
-                    rows[np.abs(values) > (np.pi / 2, 2 * np.pi)[index] + 1e-12],
-                    lambda row, axis=axis: f"{axis} {cells.shown(axis, row)} is out of range; are lat and lon swapped?",  # type: ignore[misc]
-                )
+                given[rows, index] = _latitudes_or_longitudes(cells, site, axis, rows)
             else:
-                values = cells.length(axis, rows, site.grid_factor if system == System.GRID else 1.0)
-            points.given[rows, index] = values
+                given[rows, index] = cells.length(axis, rows, site.grid_factor if system == System.GRID else 1.0)
         if system == System.CARTESIAN:
-            cells.complain(
-                rows[_like_map_coordinates(points.given[rows])][:1], lambda row: _not_geocentric(cells, site, row)
-            )
+            cells.complain(rows[_like_map_coordinates(given[rows])][:1], lambda row: _not_geocentric(cells, site, row))
+    return replace(points, given=given, system=systems)
+
+
+def _latitudes_or_longitudes(cells: Cells, site: Site, axis: str, rows: Array) -> Array:
+    values = geographic_angle(cells, site, axis, rows, "NS" if axis == "lat" else "EW")
+    bad = rows[np.abs(values) > (np.pi / 2 if axis == "lat" else 2 * np.pi) + 1e-12]
+    cells.complain(bad, lambda row: f"{axis} {cells.shown(axis, row)} is out of range; are lat and lon swapped?")
+    return values
 
 
 def _like_map_coordinates(xyz: Array) -> Array:
@@ -158,24 +156,30 @@ def wrong_map_axis(axis: str, site: Site) -> str | Finding:
     return f"this network counts {site.grid.axes[0]} and {site.grid.axes[1]}, not {axis}; rename it, minding the sign"
 
 
-def _read_heights(cells: Cells, site: Site, points: Points) -> None:
+def _with_heights(cells: Cells, site: Site, points: Points) -> Points:
+    given = points.given.copy()
+    orthometric = points.orthometric.copy()
     for name in HEIGHTS:
         rows = np.flatnonzero(cells.filled(name))
-        cells.complain(rows[points.has_height[rows]], f"the point has a {name} and another height or z; keep one")
-        points.given[rows, 2] = cells.length(name, rows, (site.earth and site.earth.vertical_factor) or None)
+        cells.complain(rows[~np.isnan(given[rows, 2])], f"the point has a {name} and another height or z; keep one")
+        given[rows, 2] = cells.length(name, rows, (site.earth and site.earth.vertical_factor) or None)
         if site.earth is not None:
-            points.orthometric[rows] = site.orthometric if name == "height" else name == "orthometric_height"
+            orthometric[rows] = site.orthometric if name == "height" else name == "orthometric_height"
     title = cells.table.titles.get("height", "height")
-    above_sea = re.match(r"H\b", title) or folded(title).split("_")[0] in _ABOVE_SEA
+    above_sea = re.match(r"H\b", title) or fold_word(title).split("_")[0] in _ABOVE_SEA
     if above_sea and site.earth is not None and not site.orthometric and site.settings.heights is None:
-        cells.problems.warn(
-            f"{cells.table.file}: {title!r} is read as the height above the ellipsoid; "
+        cells.warn(
+            f"{title!r} is read as the height above the ellipsoid; "
             "set heights to orthometric or ellipsoidal to say which it is"
         )
 
+    return replace(points, given=given, orthometric=orthometric)
 
-def read_marks(cells: Cells, site: Site, points: Points, column: str) -> None:
-    """Read ``fix`` or ``datum`` into `points`."""
+
+def _read_marks(cells: Cells, site: Site, column: str) -> tuple[Array, Array]:
+    """Give the system and the axes that each cell of ``fix`` names, or north, east and up for ``datum``."""
+    systems = np.zeros(len(cells.table), dtype=np.int8)
+    marked = np.zeros((len(cells.table), 3), dtype=bool)
     marks = cells.text(column)
     for code, text in enumerate(marks.categories):
         rows = np.flatnonzero(marks.codes == code)
@@ -187,11 +191,12 @@ def read_marks(cells: Cells, site: Site, points: Points, column: str) -> None:
         if column == "datum":
             if system == System.CARTESIAN and not all(axes):
                 cells.complain(rows, f"column datum: {text!r} is only part of x y z; use all, horizontal or height")
-            points.datum[rows] = [axes[1], axes[0], axes[2]] if system == System.GRID else axes
+            marked[rows] = [axes[1], axes[0], axes[2]] if system == System.GRID else axes
         elif any(axes):
-            points.fixed[rows] = axes
+            marked[rows] = axes
             # Until all tables are merged, NONE with every axis fixed stands for "all that is given".
-            points.fix_system[rows] = System.NONE if whole else system
+            systems[rows] = System.NONE if whole else system
+    return systems, marked
 
 
 def warn_of_geocentric_fix(cells: Cells, site: Site, points: Points) -> None:
@@ -205,14 +210,14 @@ def warn_of_geocentric_fix(cells: Cells, site: Site, points: Points) -> None:
             continue
         rows = np.flatnonzero(marks.codes == code)
         index = points.index.get_indexer(texts(cells.text("id"))[rows])
-        if (other := points.system[index] != System.CARTESIAN).any():
-            meant = {(False, False, True): "height", (True, True, False): "horizontal"}.get((axes[0], axes[1], axes[2]))
-            meant = meant or " or ".join(site.grid.axes[:2] if site.grid else ("lat", "lon"))
-            cells.problems.warn(
-                f"{cells.table.place(rows[other][0])}: fix = {text!r} holds a geocentric axis of "
-                f"{listing(points.ids[index[other]])}, which the table gives in other coordinates; write {meant} to "
-                f"hold that, or 'geocentric {text}' to confirm"
-            )
+        other = points.system[index] != System.CARTESIAN
+        meant = {(False, False, True): "height", (True, True, False): "horizontal"}.get((axes[0], axes[1], axes[2]))
+        meant = meant or " or ".join(site.grid.axes[:2] if site.grid else ("lat", "lon"))
+        cells.warn_at(
+            rows[other],
+            f"fix = {text!r} holds a geocentric axis of {listing(points.ids[index[other]])}, which the table gives in "
+            f"other coordinates; write {meant} to hold that, or 'geocentric {text}' to confirm",
+        )
 
 
 def parse_mark(text: str, site: Site) -> tuple[System, list[bool], bool]:
@@ -232,13 +237,12 @@ def parse_mark(text: str, site: Site) -> tuple[System, list[bool], bool]:
         meanings |= {"xy": meanings["horizontal"], "z": meanings["height"]}
     else:
         meanings |= {"lat": (System.GEODETIC, [0]), "lon": (System.GEODETIC, [1])}
-        meanings |= {word: (System.CARTESIAN, [index]) for index, word in enumerate("xyz")} | {
-            "xyz": (System.CARTESIAN, [0, 1, 2]),
-            "geocentric": (System.CARTESIAN, []),
-        }
+        meanings |= {word: (System.CARTESIAN, [index]) for index, word in enumerate("xyz")}
+        meanings |= {"xyz": (System.CARTESIAN, [0, 1, 2]), "geocentric": (System.CARTESIAN, [])}
     words = [_MARK_WORDS.get(word, word) for word in re.split(r"[\s,;+|/]+", text.lower()) if word not in _FREE_WORDS]
     words = ["all" if flat and word == "xyz" else word for word in words]
-    if unknown := [word for word in words if word not in meanings]:
+    unknown = [word for word in words if word not in meanings]
+    if unknown:
         raise InputError(f"{unknown[0]!r} is not an axis of this network; {suggestion(unknown[0], list(meanings))}")
     systems = {meanings[word][0] for word in words}
     named = systems - {None}
@@ -248,3 +252,105 @@ def parse_mark(text: str, site: Site) -> tuple[System, list[bool], bool]:
     if words and not any(axes):
         raise InputError(f"{text!r} names no axis; add one, like 'geocentric z'")
     return (named.pop() if named else None) or neutral, axes, "all" in words
+
+
+def merge_points(points: Points, problems: Problems) -> Points:
+    """Make one point of the rows that share an id, where they do not contradict each other."""
+    repeats = np.flatnonzero(points.index.duplicated())
+    if not len(repeats):
+        return points
+    kept = np.flatnonzero(~points.index.duplicated())
+    firsts = kept[points.index[kept].get_indexer(points.ids[repeats])]
+    points = points.take(np.arange(len(points)))  # a copy, in which each first row gathers the others
+    codes = {name: column.codes.copy() for name, column in points.extra.items()}
+    dropped: dict[str, int] = {}
+    for first, row in zip(firsts.tolist(), repeats.tolist(), strict=True):
+        systems = {points.system[first], points.system[row]} - {System.NONE}
+        heights = ~np.isnan(points.given[[first, row], 2])
+        clash = len(systems) > 1 or (heights.all() and points.orthometric[first] != points.orthometric[row])
+        for values in (points.given, points.geoid, points.deflection):
+            clash |= bool(np.any(np.abs(values[first] - values[row]) > 0))
+            values[first] = np.where(np.isnan(values[first]), values[row], values[first])
+        if points.fixed[first].any() and points.fixed[row].any():
+            held = {points.fix_system[first], points.fix_system[row]}
+            # "all" takes in any other, and a height is the same axis on the map as on the ellipsoid.
+            if System.NONE in held:
+                points.fix_system[first] = System.NONE
+            elif System.CARTESIAN not in held and not points.fixed[[first, row], :2].any(axis=1).all():
+                points.fix_system[first] = points.fix_system[row if points.fixed[row, :2].any() else first]
+            else:
+                clash |= len(held) > 1
+        elif points.fixed[row].any():
+            points.fix_system[first] = points.fix_system[row]
+        if clash:
+            problems.add(
+                points.place(row),
+                f"the point {points.ids[row]!r} differs from its entry at {points.place(first)}; keep or rename one",
+            )
+        points.system[first] = max(systems, default=System.NONE)
+        if not heights[0]:
+            points.orthometric[first] = points.orthometric[row]
+        for flags in (points.fixed, points.datum):
+            flags[first] |= flags[row]
+        for name, column in points.extra.items():
+            if not column.categories[codes[name][first]]:
+                codes[name][first] = codes[name][row]
+            elif codes[name][row] != codes[name][first] and column[row]:
+                dropped.setdefault(name, row)
+    twice = points.ids[repeats[points.file.codes[firsts] == points.file.codes[repeats]]]
+    if len(twice):
+        problems.warn(f"listed more than once, and taken as one point: {listing(dict.fromkeys(twice))}")
+    for name, row in dropped.items():
+        problems.warn(
+            f"{points.place(row)}: the point {points.ids[row]!r} has another {name!r} in an earlier row, and only that "
+            "one is carried along; make them alike, or give this column another title"
+        )
+    extra = {name: labels(codes[name], column.categories) for name, column in points.extra.items()}
+    return replace(points, extra=extra).take(kept)
+
+
+def resolve_fix_all(points: Points, problems: Problems) -> Points:
+    """Narrow ``all`` to what is given, and refuse to hold a coordinate that is blank."""
+    given = points.has_axes
+    whole = points.fixed.any(axis=1) & (points.fix_system == System.NONE) & given.any(axis=1)
+    fixed = np.where(whole[:, None], given, points.fixed)
+    fix_system = np.where(whole, np.maximum(points.system, np.int8(System.GEODETIC)), points.fix_system)
+    needed = fixed | (fix_system == System.CARTESIAN)[:, None]
+    for row in np.flatnonzero((needed & ~given).any(axis=1)):
+        what = "height" if given[row, 0] else "position"
+        message = f"the point {points.ids[row]!r} is fixed, but has no {what}; give it one, or change fix"
+        problems.add(points.place(row), message)
+    return replace(points, fixed=fixed, fix_system=fix_system)
+
+
+def check_fix_agrees(points: Points, tables: Sequence[Cells], problems: Problems) -> None:
+    """Name the rows whose ``fix`` leaves free what another row holds. `points` are the rows of `tables`, not merged.
+
+    A row speaks only of the coordinates that it gives, or of all if it gives none; a blank ``fix`` says nothing.
+    """
+    repeated = points.index.duplicated(keep=False)
+    if not repeated.any():
+        return
+    words = np.concatenate([texts(cells.text("fix")) for cells in tables])
+    native = np.concatenate([np.full(len(cells.table), not cells.table.si) for cells in tables])
+    rows = np.flatnonzero(repeated & native & (words != "") & (words != "-"))
+    given = points.has_axes[rows]
+    subject = given | ~given.any(axis=1, keepdims=True)
+    whole = points.fix_system[rows, None] == System.NONE
+    held = points.fixed[rows] & (subject | ~whole)
+    point = pd.factorize(points.ids[rows])[0]
+    holders = pd.DataFrame(held).groupby(point).transform("sum").to_numpy().reshape(-1, 3)
+    # With no coordinates of its own, a row that holds an axis only adds to the others, unless they hold it already.
+    adds = ~given.any(axis=1) & (held & (holders == 1)).any(axis=1)
+    freed = subject & ~points.fixed[rows] & (holders > 0) & ~adds[:, None]
+    for index in np.flatnonzero(freed.any(axis=1))[:MOST_PROBLEMS]:
+        row = rows[index]
+        other = rows[np.argmax((point == point[index]) & (held & freed[index]).any(axis=1))]
+        cause = (
+            f"the point {points.ids[row]!r} differs from its entry at {points.place(other)}: "
+            f"fix is {words[row]!r} here and {words[other]!r} there"
+        )
+        if points.fixed[row].any():
+            problems.warn(f"{points.place(row)}: {cause}, so what either names is held; write the same in both")
+        else:
+            problems.add(points.place(row), f"{cause}; write the same in both, or empty the wrong one")

@@ -1,7 +1,7 @@
 """Optional columns of observations: ``use``, ``pointings``, and the weather and prism constant of a distance."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from ...errors import Finding, InputError, Problems, counted, listing
 from ...observations import Observations, Use
 from .._weather import WEATHER, parse_weather, velocity_scale
 from ._cells import Cells
+from ._table import Column, fill_sources
 
 _USE_WORDS = {
     Use.YES: "- yes y true t 1 1.0 on use used ja j wahr oui o vrai si sí s verdadero",
@@ -30,7 +31,7 @@ _CORRECTION_TITLES = {
 }
 _USUAL_HUMIDITY = 60.0
 """Per cent, as instruments assume. Any other changes a distance by under 1 ppm below 30 °C."""
-_LARGEST_CONSTANT = 0.2
+_MAX_PRISM_CONSTANT = 0.2
 """Metres. Those of real prisms are under 0.05, so a larger number is in millimetres."""
 
 
@@ -45,11 +46,12 @@ def read_use(cells: Cells) -> tuple[Cells, Array]:
     if 2 * len(unknown) <= np.count_nonzero(cells.filled("use")):
         cells.complain(unknown, lambda row: f"column use: {column[row]!r} is not understood; write yes, no or sideshot")
         return cells, uses
-    cells.problems.warn(
-        f"{table.place(unknown[0])}: {column[unknown[0]]!r} under use is not yes, no or sideshot, so that column is "
-        "only carried along, and every row is used; write those words, or call it 'my use'"
+    cells.warn_at(
+        unknown,
+        f"{column[unknown[0]]!r} under use is not yes, no or sideshot, so that column is only carried along, "
+        "and every row is used; write those words, or call it 'my use'",
     )
-    return cells.reading(table.renamed({"use": "my use"})), np.zeros(len(table), dtype=np.int8)
+    return cells.renamed({"use": "my use"}), np.zeros(len(table), dtype=np.int8)
 
 
 def takes_no_part(cells: Cells) -> Array:
@@ -62,110 +64,105 @@ def _uses_of(column: pd.Categorical) -> Array:
     return np.asarray(np.array(meanings, dtype=np.int8)[column.codes])
 
 
-@dataclass(frozen=True)
-class DistanceCorrections:
-    """The columns that were taken out of a table, under their native names."""
-
-    cells: Cells
-
-    def applied(self, read: Observations) -> Observations:
-        """Give the observations with distance · scale + prism constant."""
-        cells, rows = self.cells, read.taking("constant")
-        if cells.filled("temperature").any():
-            read.value[rows] *= self._scale(read, rows)
-        if cells.filled("prism_constant").any():
-            read.value[rows] += np.nan_to_num(cells.length("prism_constant", rows))
-        if not cells.filled("pointings").any():
-            return read
-        count = np.nan_to_num(cells.number("pointings"), nan=1.0)
-        cells.complain(np.flatnonzero(count < 1), "column pointings: a mean has at least 1; correct it")
-        return replace(read, pointings=np.maximum(count, 1))
-
-    def _scale(self, read: Observations, rows: Array) -> Array:
-        cells = self.cells
-        weather = np.stack([self._readings(name) for name in WEATHER])
-        # Weather is often booked once for a set-up.
-        given = ~np.isnan(weather).all(axis=0)
-        begins = np.append(True, np.diff(read.station) != 0)
-        source = np.maximum.accumulate(np.where(given | begins, np.arange(len(read)), 0))
-        weather = weather[:, source[rows]]
-        known = given[source[rows]]
-        for some, fate in ((known & ~given[rows], "is taken from the row above"), (~known, "is not applied")):
-            if some.any():
-                cells.problems.warn(
-                    f"{cells.table.place(rows[some][0])}: the weather is blank for {counted(some.sum(), 'distance')}, "
-                    f"and {fate}; fill it in"
-                )
-        lacking = known & (~cells.filled("temperature") | ~cells.filled("pressure"))[source[rows]]
-        cells.complain(rows[lacking], "the weather needs both temperature and pressure; fill in the other")
-        weather[2] = np.nan_to_num(weather[2], nan=_USUAL_HUMIDITY)
-        scale = np.ones(len(rows))
-        for name in read.instrument[rows[known]].unique():
-            some = known & (read.instrument[rows] == name)
-            instrument = cells.settings.instruments.get(name)
-            if instrument and instrument.wavelength and instrument.reference_index:
-                scale[some] = velocity_scale(instrument.wavelength, instrument.reference_index, weather[:, some])
-            else:
-                section = f"[instruments.{name}]" if name else "[instrument]"
-                remedy = f"set wavelength and reference_index under {section}"
-                statement = "the weather cannot be applied to this distance"
-                setting = "" if name else "instrument"
-                cells.complain(rows[some][:1], Finding("no-distance-meter", statement, remedy, setting=setting))
-        return np.nan_to_num(scale, nan=1.0)
-
-    def _readings(self, name: str) -> Array:
-        column = self.cells.text(name)
-        values = np.full(len(column.categories), np.nan)
-        for code, text in enumerate(column.categories):
-            try:
-                values[code] = parse_weather(name, text, self.cells.table.units.get(name, "")) if text else np.nan
-            except InputError as error:
-                self.cells.complain(np.flatnonzero(column.codes == code)[:1], f"column {name}: {error}")
-        return np.asarray(values[column.codes])
+def read_pointings(cells: Cells) -> Array:
+    """Give the count of pointings in each row's mean."""
+    if not cells.filled("pointings").any():
+        return constant(1.0, len(cells.table))
+    count = np.nan_to_num(cells.number("pointings"), nan=1.0)
+    cells.complain(count < 1, "column pointings: a mean has at least 1; correct it")
+    return np.asarray(np.maximum(count, 1))
 
 
-def read_corrections(cells: Cells) -> tuple[Cells, DistanceCorrections]:
-    """Take the columns that are to be applied out of a table. The others stay, as columns of the user's own."""
-    table, titles, units = cells.table, dict[str, str](), dict[str, str]()
+def correct_distances(cells: Cells, read: Observations, value: Array) -> Array:
+    """Give the values with each distance as distance · weather scale + prism constant."""
+    rows = read.taking("constant")
+    value = value.copy()
+    if cells.filled("temperature").any():
+        value[rows] *= _weather_scale(cells, read, rows)
+    if cells.filled("prism_constant").any():
+        value[rows] += np.nan_to_num(cells.length("prism_constant", rows))
+    return value
+
+
+def _weather_scale(cells: Cells, read: Observations, rows: Array) -> Array:
+    weather = np.stack([_read_weather(cells, name) for name in WEATHER])
+    # Weather is often booked once for a set-up.
+    given = ~np.isnan(weather).all(axis=0)
+    source = fill_sources(given, np.append(True, np.diff(read.station) != 0))[rows]
+    weather = weather[:, source]
+    known = given[source]
+    for some, fate in ((known & ~given[rows], "is taken from the row above"), (~known, "is not applied")):
+        cells.warn_at(rows[some], f"the weather is blank for {counted(some.sum(), 'distance')}, and {fate}; fill it in")
+    lacking = known & (~cells.filled("temperature") | ~cells.filled("pressure"))[source]
+    cells.complain(rows[lacking], "the weather needs both temperature and pressure; fill in the other")
+    weather[2] = np.nan_to_num(weather[2], nan=_USUAL_HUMIDITY)
+    scale = np.ones(len(rows))
+    for name in read.instrument[rows[known]].unique():
+        some = known & (read.instrument[rows] == name)
+        instrument = cells.settings.instruments.get(name)
+        if instrument and instrument.wavelength and instrument.reference_index:
+            scale[some] = velocity_scale(instrument.wavelength, instrument.reference_index, weather[:, some])
+        else:
+            statement = "the weather cannot be applied to this distance"
+            remedy = f"set wavelength and reference_index under {f'[instruments.{name}]' if name else '[instrument]'}"
+            cells.complain(rows[some][:1], Finding("no-meter", statement, remedy, setting="" if name else "instrument"))
+    return np.nan_to_num(scale, nan=1.0)
+
+
+def _read_weather(cells: Cells, name: str) -> Array:
+    column = cells.text(name)
+    values = np.full(len(column.categories), np.nan)
+    for code, text in enumerate(column.categories):
+        try:
+            values[code] = parse_weather(name, text, cells.table.units.get(name, "")) if text else np.nan
+        except InputError as error:
+            cells.complain(np.flatnonzero(column.codes == code)[:1], f"column {name}: {error}")
+    return np.asarray(values[column.codes])
+
+
+def split_corrections(cells: Cells) -> tuple[Cells, Cells]:
+    """Give a table without the columns that are to be applied, and those. The others stay, as the user's own."""
+    table = cells.table
+    titles = dict[str, str]()
+    units = dict[str, str]()
     for title in table.columns:
         for name, words in _CORRECTION_TITLES.items():
             match = re.fullmatch(rf"(?:{words})(?:\s*[\[(](.*)[\])]|[ _](mm|m|c|hpa|mbar))?", title, re.IGNORECASE)
             if match and titles.setdefault(name, title) == title:
                 units[name] = (match[1] or match[2] or table.units.get(title, "")).strip()
-    columns = {name: _with_points(table.columns[title]) for name, title in titles.items()}
+    columns = {name: _with_decimal_points(table.columns[title]) for name, title in titles.items()}
     units = {name: unit for name, unit in units.items() if unit}
     own = Cells(replace(table, columns=columns, units=units), cells.settings, cells.problems)
-    applied = [name for name in titles if _applies(name, own, titles)]
+    applied = [name for name in titles if _is_correction(name, own, titles)]
     rest = {title: column for title, column in table.columns.items() if title not in map(titles.get, applied)}
-    own.table = replace(own.table, columns={name: columns[name] for name in applied})
-    return cells.reading(replace(table, columns=rest)), DistanceCorrections(own)
+    corrections = own.with_table(replace(own.table, columns={name: columns[name] for name in applied}))
+    return cells.with_table(replace(table, columns=rest)), corrections
 
 
-def _with_points(column: pa.Array) -> pa.Array:
+def _with_decimal_points(column: Column) -> Column:
     """Give a column with decimal points. None of these numbers has a separator of thousands."""
     return column if pa.types.is_floating(column.type) else pc.replace_substring(column, ",", ".")
 
 
-def _applies(name: str, cells: Cells, titles: dict[str, str]) -> bool:
+def _is_correction(name: str, cells: Cells, titles: dict[str, str]) -> bool:
     """Tell whether a column has its native meaning. Tables also hold such columns as mere notes."""
-    table = cells.table
     if name in WEATHER:
         stated = any(instrument.wavelength for instrument in cells.settings.instruments.values())
         complete = cells.filled("temperature").any() and cells.filled("pressure").any()
         if complete and not stated:
-            cells.problems.warn(
-                f"{table.file}: the weather is not applied to the distances; if the instrument did not apply it, set "
+            cells.warn(
+                "the weather is not applied to the distances; if the instrument did not apply it, set "
                 "wavelength and reference_index under [instrument], and if it did, put 'my' before the titles "
                 f"{listing(repr(titles[each]) for each in WEATHER if each in titles)}"
             )
         return bool(complete and stated)
-    trial = Cells(table, cells.settings, Problems())
+    trial = Cells(cells.table, cells.settings, Problems())
     if name == "pointings":
         return titles[name] == name and not (pd.isna(trial.number(name)) & trial.filled(name)).any()
-    if np.any(np.abs(trial.length(name)) > _LARGEST_CONSTANT) or trial.problems.count:
-        cells.problems.warn(
-            f"{table.file}: the column {titles[name]!r} is not applied, as not all its cells are lengths under "
-            f"{_LARGEST_CONSTANT} m; call it 'prism_constant [mm]' to apply it, or 'my {titles[name]}' if it is a note"
+    if np.any(np.abs(trial.length(name)) > _MAX_PRISM_CONSTANT) or trial.problems.count:
+        cells.warn(
+            f"the column {titles[name]!r} is not applied, as not all its cells are lengths under {_MAX_PRISM_CONSTANT} "
+            f"m; call it 'prism_constant [mm]' to apply it, or 'my {titles[name]}' if it is a note"
         )
         return False
     return True

@@ -41,7 +41,7 @@ class Table:
         Of an instrument's file: the set-up of each row. Its rounds are averaged by default.
     """
 
-    columns: Mapping[str, Any]
+    columns: Mapping[str, Column]
     file: str
     lines: Array
     units: Mapping[str, str] = field(default_factory=dict)
@@ -63,11 +63,11 @@ class Table:
 
     def renamed(self, names: Mapping[str, str]) -> "Table":
         """Give the table with some of its columns under other names."""
-        columns, units, titles = (
-            {names.get(name, name): item for name, item in entries.items()}
-            for entries in (self.columns, self.units, self.titles)
-        )
-        return replace(self, columns=columns, units=units, titles=titles)
+
+        def rekey(entries: Mapping[str, Any]) -> dict[str, Any]:
+            return {names.get(name, name): item for name, item in entries.items()}
+
+        return replace(self, columns=rekey(self.columns), units=rekey(self.units), titles=rekey(self.titles))
 
     def place(self, row: int | np.integer[Any]) -> str:
         """Say where a row stands."""
@@ -86,7 +86,8 @@ class Table:
         if frame.index.name == "id" and "id" not in frame.columns:
             frame = frame.reset_index()
         names = [str(name).strip() for name in frame.columns]
-        if repeated := [name for name in names if names.count(name) > 1]:
+        repeated = [name for name in names if names.count(name) > 1]
+        if repeated:
             raise InputError(f"{file}: the column {repeated[0]!r} stands twice; rename or remove one")
         columns = {name: _arrow(frame.iloc[:, index]) for index, name in enumerate(names)}
         numbers = np.arange(1, len(frame) + 1) if lines is None else lines
@@ -104,7 +105,7 @@ def clean_text(column: Column) -> Column:
     return pc.if_else(pc.equal(trimmed, ""), pa.scalar(None, trimmed.type), trimmed)
 
 
-def _arrow(column: pd.Series) -> Any:
+def _arrow(column: pd.Series) -> Column:
     if pd.api.types.is_float_dtype(column):
         return pa.array(column.to_numpy(dtype=float, na_value=np.nan), from_pandas=True)
     try:
@@ -123,7 +124,7 @@ class Sheet:
 
     file: str
     titles: Sequence[str]
-    columns: Sequence[Any]
+    columns: Sequence[Column]
     lines: Array
     above: Sequence[str] = ()
     """The row over the header, where one title may span several columns."""

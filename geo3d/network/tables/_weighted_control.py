@@ -17,32 +17,24 @@ def weighted_coordinates(cells: Cells, site: Site, points: Points, index: Array)
     parts = [Observations.of(0)]
     for column in cells.table.columns:
         name = column.removeprefix("sd_")
-        rows = (
-            np.flatnonzero(cells.filled(column)) if column.startswith("sd_") and name in WEIGHTED else np.zeros(0, int)
-        )
-        if not len(rows):
+        if name == column or name not in WEIGHTED or not cells.filled(column).any():
             continue
-        axis = _axis(name, site)
+        rows = np.flatnonzero(cells.filled(column))
+        axis = _coordinate_kind(name, site)
         if site.earth is None and KINDS[axis].needs_earth:
-            cells.complain(
-                rows[:1],
-                needs_crs(f"{column} needs an ellipsoid", "set crs, or use sd_easting, sd_northing and sd_height"),
-            )
+            remedy = "set crs, or use sd_easting, sd_northing and sd_height"
+            cells.complain(rows[:1], needs_crs(f"{column} needs an ellipsoid", remedy))
             continue
         if axis.endswith("ing") and (site.grid is None or axis not in site.grid.axes):
             cells.complain(rows[:1], wrong_map_axis(axis, site))
             continue
         some = points.take(index[rows])
-        kinds, value, metres = _given(some, site, axis, own_height=name in ("height", "up"))
+        kinds, value, metres = _coordinate_values(some, site, axis, own_height=name in ("height", "up"))
+        lacking = rows[np.isnan(value)]
         cells.complain(
-            rows[np.isnan(value)],
-            f"{column} is filled in, but the point lacks that coordinate; give it, or empty {column}",
+            lacking, f"{column} is filled in, but the point lacks that coordinate; give it, or empty {column}"
         )
-        by_length = (
-            _in_metres(cells, column, rows) | (name != axis)
-            if axis in ("lat", "lon")
-            else np.ones(len(rows), dtype=bool)
-        )
+        by_length = _is_length(cells, column, rows) if name in ("lat", "lon") else np.ones(len(rows), dtype=bool)
         sd = np.full(len(rows), np.nan)
         if by_length.any():
             length, proportional = cells.precision(column, rows[by_length], "length")
@@ -51,9 +43,14 @@ def weighted_coordinates(cells: Cells, site: Site, points: Points, index: Array)
         if not by_length.all():
             sd[~by_length] = cells.precision(column, rows[~by_length], "angle")[0]
         cells.complain(rows[sd == 0], f"column {column}: to hold a coordinate exactly, name it under fix")
-        counts = _not_held(cells, column, rows, some, axis)
-        if not cells.table.si and axis in ("x", "y", "z"):
-            _warn_of_geocentric_sd(cells, column, rows[counts & (some.system == System.GRID)])
+        free = _free_along_axis(cells, column, rows, some, axis)
+        title = cells.table.titles.get(column, column)
+        if not cells.table.si and axis in ("x", "y", "z") and "geocentric" not in title.lower():
+            cells.warn_at(
+                rows[free & (some.system == System.GRID)],
+                f"{title!r} weights a geocentric axis of a point that is given on the map; "
+                f"call the column sd_east, sd_north or sd_up, or sd_geocentric_{axis} to confirm",
+            )
         parts.append(
             Observations.of(
                 len(rows),
@@ -63,15 +60,16 @@ def weighted_coordinates(cells: Cells, site: Site, points: Points, index: Array)
                 sd=sd,
                 file=label(cells.table.file, len(rows)),
                 line=cells.table.lines[rows],
-            ).take(np.flatnonzero(counts))
+            ).take(np.flatnonzero(free))
         )
     joined = Observations.join(parts)
     return joined.take(np.argsort(joined.line, kind="stable"))
 
 
-def _not_held(cells: Cells, column: str, rows: Array, points: Points, axis: str) -> Array:
+def _free_along_axis(cells: Cells, column: str, rows: Array, points: Points, axis: str) -> Array:
     """Tell which points leave `axis` free. A held coordinate has no residual, and would only dilute the tests."""
-    fixed, system = points.fixed, points.fix_system
+    fixed = points.fixed
+    system = points.fix_system
     if axis in ("x", "y", "z"):
         held = (system == System.CARTESIAN) & fixed[:, "xyz".index(axis)]
     elif axis.endswith("height"):
@@ -79,45 +77,37 @@ def _not_held(cells: Cells, column: str, rows: Array, points: Points, axis: str)
     else:
         # Holding the northing leaves next to nothing of the latitude free, and the reverse.
         north = axis in ("lat", "northing", "southing")
-        held = (system != System.CARTESIAN) & np.where(
-            system == System.GRID, fixed[:, int(north)], fixed[:, int(not north)]
-        )
+        along = np.where(system == System.GRID, fixed[:, int(north)], fixed[:, int(not north)])
+        held = (system != System.CARTESIAN) & along
     held |= fixed.all(axis=1)
-    if held.any():
-        cells.problems.warn(
-            f"{cells.table.place(rows[held][0])}: {column} is not used for {listing(points.ids[held])}, since "
-            f"that coordinate is fixed; empty {column} to hold it exactly, or take it out of fix to weight it"
-        )
+    cells.warn_at(
+        rows[held],
+        f"{column} is not used for {listing(points.ids[held])}, since that coordinate is fixed; "
+        f"empty {column} to hold it exactly, or take it out of fix to weight it",
+    )
     return np.asarray(~held)
 
 
-def _warn_of_geocentric_sd(cells: Cells, column: str, rows: Array) -> None:
-    title = cells.table.titles[column]
-    if len(rows) and "geocentric" not in title.lower():
-        cells.problems.warn(
-            f"{cells.table.place(rows[0])}: {title!r} weights a geocentric axis of a point that is given on the map; "
-            f"call the column sd_east, sd_north or sd_up, or sd_geocentric_{column[-1]} to confirm"
-        )
-
-
-def _axis(name: str, site: Site) -> str:
+def _coordinate_kind(name: str, site: Site) -> str:
+    """Give the type of observation that the column ``sd_<name>`` makes."""
     if name in ("north", "east"):
         index = name == "north"
         return site.axes[index] if site.earth is None else ("lon", "lat")[index]
     return "height" if name in ("up", "ellipsoidal_height") else name
 
 
-def _in_metres(cells: Cells, column: str, rows: Array) -> Array:
+def _is_length(cells: Cells, column: str, rows: Array) -> Array:
     """Tell which standard deviations of a latitude or longitude are given as a length."""
     text = cells.text(column)
     lengths = np.array([cell.lower().endswith(("m", "ft")) for cell in text.categories])
     return np.asarray(lengths[text.codes[rows]] | cells.table.units.get(column, "").endswith(("m", "ft")))
 
 
-def _given(points: Points, site: Site, axis: str, own_height: bool) -> tuple[Array, Array, Array]:
+def _coordinate_values(points: Points, site: Site, axis: str, own_height: bool) -> tuple[Array, Array, Array]:
     """Give the kind and the value of one coordinate of the points, and the metres in one unit of it."""
-    known, count = list(KINDS), len(points)
-    kinds, metres = np.full(count, known.index(axis), dtype=np.int8), constant(1.0, count)
+    known = list(KINDS)
+    kinds = np.full(len(points), known.index(axis), dtype=np.int8)
+    metres = constant(1.0, len(points))
     if site.earth is None:
         return kinds, points.given[:, site.axes.index(axis) if axis in site.axes else 2], metres
     places = site.places(points)

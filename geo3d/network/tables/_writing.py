@@ -6,7 +6,7 @@ Cells are rounded to a nanometre, or to 1e-8″, which drops the noise of a chan
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -32,31 +32,27 @@ from .header._vocabulary import COVARIANCES, NUMERIC
 _APPLIED = (*CORRECTIONS, "bearings")
 """Settings whose work is done, since the tables are written as they were understood."""
 _AXIS_BITS = np.array([1, 2, 4])
+_Table = TypeVar("_Table")
 
 
-class Tables(NamedTuple):
-    """What `Network` takes: three DataFrames, and the settings that go with them."""
+class Tables(NamedTuple, Generic[_Table]):
+    """What `Network` takes: three tables, as DataFrames or as columns of text, and the settings that go with them."""
 
-    points: pd.DataFrame
-    observations: pd.DataFrame
-    correlations: pd.DataFrame
+    points: _Table
+    observations: _Table
+    correlations: _Table
     settings: dict[str, Any]
 
 
-class TextTables(NamedTuple):
-    """The same as columns of text, for a file."""
+TextTables: TypeAlias = Tables[dict[str, Column]]
 
-    points: dict[str, Column]
-    observations: dict[str, Column]
-    correlations: dict[str, Column]
-    settings: dict[str, Any]
 
-    def to_frames(self) -> Tables:
-        """Give DataFrames with numbers as floats. ``sd`` is always there, and takes text too."""
-        observations = _data_frame(self.observations, "observations")
-        observations["sd"] = observations["sd"].astype(object) if "sd" in observations else None
-        correlations = _data_frame(self.correlations, "correlations")
-        return Tables(_data_frame(self.points, "points"), observations, correlations, self.settings)
+def as_data_frames(tables: TextTables) -> Tables[pd.DataFrame]:
+    """Give DataFrames with numbers as floats. ``sd`` is always there, and takes text too."""
+    observations = _data_frame(tables.observations, "observations")
+    observations["sd"] = observations["sd"].astype(object) if "sd" in observations else None
+    correlations = _data_frame(tables.correlations, "correlations")
+    return Tables(_data_frame(tables.points, "points"), observations, correlations, tables.settings)
 
 
 def text_tables(site: Site, points: Points, observations: Observations, correlations: Correlations) -> TextTables:
@@ -67,7 +63,7 @@ def text_tables(site: Site, points: Points, observations: Observations, correlat
     observations = _with_sets_named(_with_set_ups_apart(_with_edited_sd(observations, points, site), site))
     columns, pairs = _observation_columns(observations, correlations, points, site)
     extra = observations.take(np.flatnonzero(observations.component == 0)).extra if observations.extra else {}
-    return TextTables(
+    return Tables(
         _with_own_columns(point_columns, points.extra, "points"),
         _with_own_columns(_filled_columns(columns, "type", "station"), extra, "observations"),
         pairs,
@@ -227,9 +223,9 @@ def _observation_columns(
     columns["wavelength"] = _significant(rows.wavelength)
     columns |= {name: _words(getattr(rows, name).codes, getattr(rows, name).categories) for name in LABELS}
     if len(triples):
-        for index, name in enumerate(COMPONENTS):
+        for name, components in zip(COMPONENTS, triples.T, strict=True):
             title = name if unit == 1 else f"{name} [{site.settings.length_unit}]"
-            columns[title] = _decimals(on_baseline_rows(scalars.value[triples[:, index]]) / unit)
+            columns[title] = _decimals(on_baseline_rows(scalars.value[components]) / unit)
         columns |= {name: _significant(on_baseline_rows(covariance[:, i])) for i, name in enumerate(COVARIANCES)}
     ends = {"first": listed.first, "second": listed.second}
     if len(listed):

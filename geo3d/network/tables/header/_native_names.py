@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
@@ -12,10 +11,10 @@ from ...._columns import place
 from ....errors import InputError
 from ....observations import COMPONENTS
 from ....units import ANGLE_UNITS
-from .._table import Sheet, Table
+from .._table import Column, Sheet, Table
 from . import _vocabulary as vocabulary
 from ._spanning import with_angles_joined, with_units_in_titles
-from ._titles import Meaning, Rank, folded, layout_of, meanings_of, plain_word, stem, type_words
+from ._titles import Meaning, Rank, fold_word, layout_of, meanings_of, plain_word, stem, type_words
 from ._vocabulary import (
     DISTANCES,
     HEIGHTS,
@@ -40,7 +39,7 @@ _RIVALS = (
     (set(COMPONENTS), {*COMPONENTS, *READINGS, "value"}),
 )
 """A soft title for one of the first gives way to a firm one for any of the second, if a row fills both."""
-_SAMPLE = 10
+_SAMPLE_SIZE = 10
 """Cells that show what a column holds, though one of them is a slip."""
 _TOGETHER = (("lat", "lon"), ("easting", "northing"), COMPONENTS)
 
@@ -50,9 +49,7 @@ def with_native_names(table: Table, role: str) -> Table:
     if table.si or table.titles:
         return table
     named = native_table(Sheet(table.file, list(table.columns), list(table.columns.values()), table.lines), role)
-    return replace(
-        table, columns=named.columns, lines=named.lines, units={**table.units, **named.units}, titles=named.titles
-    )
+    return replace(named, units={**table.units, **named.units}, set_ups=table.set_ups)
 
 
 def native_table(sheet: Sheet, role: str) -> Table:
@@ -60,7 +57,7 @@ def native_table(sheet: Sheet, role: str) -> Table:
     sheet = with_angles_joined(with_units_in_titles(sheet, role), role)
     columns = _by_title(sheet)
     layout = layout_of(list(columns), role)
-    found = disambiguated(meanings_of(list(columns), layout), columns, layout, sheet.file)
+    found = _resolve_meanings(meanings_of(list(columns), layout), columns, layout, sheet.file)
     titles: dict[str, str] = {}
     # A column under its native name comes first: beside id, a column called name is the user's own.
     for title in sorted(found, key=lambda title: plain_word(title) != found[title].name):
@@ -71,10 +68,12 @@ def native_table(sheet: Sheet, role: str) -> Table:
             )
         titles.setdefault(name, title)
     if layout == "points":
-        settle_letters(titles, sheet.file)
-    settle_horizontal_angle(titles)
+        titles = _resolve_z_and_n(titles, sheet.file)
+    # With no backsight, what is called the horizontal angle is a circle reading.
+    if "horizontal" in plain_word(titles.get("angle", "")) and not titles.keys() & {"backsight", "direction"}:
+        titles["direction"] = titles.pop("angle")
     names = {title: name for name, title in titles.items()}
-    units = {name: unit for name, title in titles.items() if (unit := found[title].unit)}
+    units = {name: str(found[title].unit) for name, title in titles.items() if found[title].unit}
     # A column that gave way must not take part under its title, where that is a native name.
     gave_way = (columns.keys() & SOFT_COLUMNS) - names.keys() if layout == "field book" else ()
     names |= {title: f"{title} (own)" for title in gave_way}
@@ -82,7 +81,7 @@ def native_table(sheet: Sheet, role: str) -> Table:
     return Table(named, sheet.file, sheet.lines, units, titles=titles)
 
 
-def _by_title(sheet: Sheet) -> dict[str, Any]:
+def _by_title(sheet: Sheet) -> dict[str, Column]:
     """Give the columns that have a title, and refuse any other that is not empty."""
     named = {}
     for number, (title, column) in enumerate(zip(sheet.titles, sheet.columns, strict=True), 1):
@@ -96,12 +95,14 @@ def _by_title(sheet: Sheet) -> dict[str, Any]:
     return named
 
 
-def disambiguated(found: dict[str, Meaning], columns: Mapping[str, Any], layout: str, file: str) -> dict[str, Meaning]:
+def _resolve_meanings(
+    found: dict[str, Meaning], columns: Mapping[str, Column], layout: str, file: str
+) -> dict[str, Meaning]:
     """Give the meanings that hold in this table. The other titles are the user's own."""
     if layout == "points":
-        found = _among_points(found, columns)
+        found = _resolve_point_titles(found, columns)
     elif layout in ("observations", "field book"):
-        found = _among_observations(found, list(columns), file)
+        found = _resolve_observation_titles(found, list(columns), file)
         found = {title: meaning for title, meaning in found.items() if _has_use(title, meaning, found, columns)}
     kept = {title: meaning for title, meaning in found.items() if meaning.rank == Rank.FIRM}
     firm = {meaning.name: title for title, meaning in kept.items()}
@@ -113,7 +114,7 @@ def disambiguated(found: dict[str, Meaning], columns: Mapping[str, Any], layout:
             continue
         rivals = {firm[name] for some, others in _RIVALS if meaning.name in some for name in others & firm.keys()}
         again = any(pc.any(pc.and_(pc.is_valid(columns[title]), pc.is_valid(columns[r]))).as_py() for r in rivals)
-        if not again and (meaning.name not in NUMERIC or re.search(r"\d|^$", _first(columns[title]))):
+        if not again and (meaning.name not in NUMERIC or re.search(r"\d|^$", _sample_text(columns[title]))):
             kept[title] = meaning
     names = {meaning.name for meaning in kept.values()}
     lone = {name for some in _TOGETHER if not names >= set(some) for name in some}
@@ -121,12 +122,12 @@ def disambiguated(found: dict[str, Meaning], columns: Mapping[str, Any], layout:
     return {title: meaning for title, meaning in kept.items() if meaning.rank == Rank.FIRM or meaning.name not in lone}
 
 
-def _first(column: Any) -> str:
+def _sample_text(column: Column) -> str:
     """Give the text of the first few cells that are filled."""
-    return " ".join(map(str, (column.drop_null() if column.null_count else column)[:_SAMPLE].to_pylist()))
+    return " ".join(map(str, (column.drop_null() if column.null_count else column)[:_SAMPLE_SIZE].to_pylist()))
 
 
-def _has_use(title: str, meaning: Meaning, found: dict[str, Meaning], columns: Mapping[str, Any]) -> bool:
+def _has_use(title: str, meaning: Meaning, found: dict[str, Meaning], columns: Mapping[str, Column]) -> bool:
     """Tell whether the observations can use a column; a soft title that they cannot use is the user's own."""
     if meaning.rank == Rank.FIRM:
         return True
@@ -135,7 +136,7 @@ def _has_use(title: str, meaning: Meaning, found: dict[str, Meaning], columns: M
     if meaning.name == "backsight":
         if "type" in titles:
             types = map(str, pc.unique(columns[titles["type"]]).to_pylist())
-            return any(type_words().get(folded(text), folded(text)) == "angle" for text in types)
+            return any(type_words().get(fold_word(text), fold_word(text)) == "angle" for text in types)
         firm = {other.name for other in found.values() if other.rank == Rank.FIRM}
         return not firm >= {"station", "target"} or "horizontal" not in titles.get("angle", "horizontal").lower()
     if meaning.name in ("hi", "ht"):
@@ -145,17 +146,17 @@ def _has_use(title: str, meaning: Meaning, found: dict[str, Meaning], columns: M
     return meaning.name != "sd" or len(readings) < 2
 
 
-def _among_points(found: dict[str, Meaning], columns: Mapping[str, Any]) -> dict[str, Meaning]:
+def _resolve_point_titles(found: dict[str, Meaning], columns: Mapping[str, Column]) -> dict[str, Meaning]:
     """Leave out ``Datum`` where it is the date, and ``Nr`` where it counts the rows beside a ``Punkt``."""
     dates = [title for title, meaning in found.items() if meaning.name == "datum" and title != "datum"]
-    own = [title for title in dates if re.search(r"\d[-./]\d+[-./]\d", _first(columns[title]))]
-    counters = [title for title in found if found[title].name == "id" and folded(title) in ("no", "nr", "n")]
+    own = [title for title in dates if re.search(r"\d[-./]\d+[-./]\d", _sample_text(columns[title]))]
+    counters = [title for title in found if found[title].name == "id" and fold_word(title) in ("no", "nr", "n")]
     foreign = {found[title].name for title in found if found[title].rank == Rank.FOREIGN and title not in counters}
     own += counters if foreign > {"id"} else []
     return {title: meaning for title, meaning in found.items() if title not in own}
 
 
-def _among_observations(found: dict[str, Meaning], header: list[str], file: str) -> dict[str, Meaning]:
+def _resolve_observation_titles(found: dict[str, Meaning], header: list[str], file: str) -> dict[str, Meaning]:
     titles = {stem(title): title for title in header}
     names = [meaning.name for meaning in found.values()]
     firm = [meaning.name for meaning in found.values() if meaning.rank == Rank.FIRM]
@@ -173,12 +174,12 @@ def _among_observations(found: dict[str, Meaning], header: list[str], file: str)
             raise InputError(f"{file}: the column {titles['hr']!r} is ambiguous; call it direction or ht")
         changes[titles["hr"]] = "ht"
     if set(names) & set(READINGS) == {"height_difference", "distance"}:
-        changes |= {title: "length" for word, title in titles.items() if folded(word) in VAGUE_DISTANCES}
+        changes |= {title: "length" for word, title in titles.items() if fold_word(word) in VAGUE_DISTANCES}
     _refuse_false_friends(found, titles, file)
     return {
-        title: meaning._replace(name=name)
+        title: meaning._replace(name=changes.get(title) or meaning.name)
         for title, meaning in found.items()
-        if (name := changes.get(title, meaning.name))
+        if changes.get(title, meaning.name)
     }
 
 
@@ -189,7 +190,7 @@ def _refuse_false_friends(found: dict[str, Meaning], titles: dict[str, str], fil
         raise InputError(
             f"{file}: the column {titles['ht']!r} is ambiguous; call it hi if it is the instrument's height"
         )
-    romance = any(re.match("estacion|cible|p.*_vis|vis|angul|angle_|lectur|deniv|desniv", folded(t)) for t in found)
+    romance = any(re.match("estacion|cible|p.*_vis|vis|angul|angle_|lectur|deniv|desniv", fold_word(t)) for t in found)
     polar = "distance" in names and set(names) & set(VERTICAL_ANGLES)
     if romance and titles.get("dh") in found and set(names) & set(HORIZONTAL_ANGLES) and not polar:
         raise InputError(
@@ -197,8 +198,9 @@ def _refuse_false_friends(found: dict[str, Meaning], titles: dict[str, str], fil
         )
 
 
-def settle_letters(titles: dict[str, str], file: str) -> None:
+def _resolve_z_and_n(titles: dict[str, str], file: str) -> dict[str, str]:
     """Give ``z`` and ``N`` the meaning that the other columns of a table of points leave them."""
+    titles = dict(titles)
     if "z" in titles and not titles.keys() & {"x", "y", *HEIGHTS}:
         titles["height"] = titles.pop("z")
         if "sd_z" in titles and "sd_height" not in titles:
@@ -207,9 +209,4 @@ def settle_letters(titles: dict[str, str], file: str) -> None:
         raise InputError(
             f"{file}: with no easting, the column {titles['northing']!r} is ambiguous; call it northing or geoid"
         )
-
-
-def settle_horizontal_angle(titles: dict[str, str]) -> None:
-    """With no backsight, what is called the horizontal angle is a circle reading."""
-    if "horizontal" in plain_word(titles.get("angle", "")) and not titles.keys() & {"backsight", "direction"}:
-        titles["direction"] = titles.pop("angle")
+    return titles

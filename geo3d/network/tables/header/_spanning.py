@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -10,8 +9,8 @@ import pyarrow.compute as pc
 
 from ...._columns import place
 from ....errors import InputError
-from .._table import Sheet
-from ._titles import folded, header_unit, is_unit, layout_of, meaning_of
+from .._table import Column, Sheet
+from ._titles import fold_word, header_unit, is_unit, layout_of, meaning_of
 from ._vocabulary import HORIZONTAL_ANGLES, NUMERIC, VERTICAL_ANGLES
 
 _FILLERS = "unit units einheit einheiten unite unites unidad unidades text string id no nr name none n_a"
@@ -28,7 +27,8 @@ def with_units_in_titles(sheet: Sheet, role: str) -> Sheet:
     """Move a first row like ``,,gon,gon,m`` into the titles, and drop its repeats."""
     if not len(sheet.lines):
         return sheet
-    written, layout = sheet.row(0), layout_of(sheet.titles, role)
+    written = sheet.row(0)
+    layout = layout_of(sheet.titles, role)
     cells = [cell.strip("[]() ") for cell in written]
     found = [meaning_of(title, layout) for title in sheet.titles]
     measured = [cell for cell, meaning in zip(cells, found, strict=True) if meaning and meaning.name in NUMERIC]
@@ -57,26 +57,29 @@ def with_units_in_titles(sheet: Sheet, role: str) -> Sheet:
 
 
 def _is_filler(cell: str) -> bool:
-    return folded(cell) in ("", *_FILLERS.split()) and not is_unit(cell) and not is_angle_part(cell)
+    return fold_word(cell) in ("", *_FILLERS.split()) and not is_unit(cell) and not is_angle_part(cell)
 
 
 def is_angle_part(text: str) -> bool:
     """Tell whether `text` is a word or a sign for degrees, minutes or seconds."""
-    return any(_whose(text, part) == "" for part in range(3))
+    return any(_angle_named(text, part) == "" for part in range(3))
 
 
 def name_same_part(title: str, unit: str) -> bool:
     """Tell whether a title like ``Hz min`` already says what its unit does."""
-    return any(_whose(unit, part) == "" and re.search(rf"(?i)(\b|_)({_PARTS[part]})\W*$", title) for part in range(3))
+    return any(
+        _angle_named(unit, part) == "" and re.search(rf"(?i)(\b|_)({_PARTS[part]})\W*$", title) for part in range(3)
+    )
 
 
-def _whose(title: str, part: int) -> str | None:
+def _angle_named(title: str, part: int) -> str | None:
     """Give the rest of a title that names one of the three parts, or None if it does not name it."""
     title = re.sub(r"\.\d+$|^Unnamed: \d+", "", title)  # as pandas marks repeated and blank titles
     title = title.replace("''", '"')
     word = f"(?:{_PARTS[part]})"
     for pattern in (rf"(.*?)[\s_/(\[-]*{word}\.?[)\]]?", rf"{word}[\s_]+(.+)"):
-        if match := re.fullmatch(pattern, title, re.IGNORECASE):
+        match = re.fullmatch(pattern, title, re.IGNORECASE)
+        if match:
             return match[1]
     return None
 
@@ -84,29 +87,30 @@ def _whose(title: str, part: int) -> str | None:
 def with_angles_joined(sheet: Sheet, role: str) -> Sheet:
     """Make one column of each run like ``Hz deg, Hz min, Hz sec``, ``Hz, min, sec`` or ``Hz`` and two blank titles."""
     layout = layout_of(sheet.titles, role)
-    sheet = _side_by_side(sheet, layout)
+    sheet = _with_parts_adjacent(sheet, layout)
     for first in reversed(range(len(sheet.titles) - 1)):
-        if first + 1 < len(sheet.titles) and (run := _run(sheet, first, layout)):
-            sheet = _joined(sheet, first, *run, layout)
+        run = _find_angle_columns(sheet, first, layout) if first + 1 < len(sheet.titles) else None
+        if run:
+            sheet = _join_angle_columns(sheet, first, *run, layout)
     return sheet
 
 
-def _side_by_side(sheet: Sheet, layout: str) -> Sheet:
+def _with_parts_adjacent(sheet: Sheet, layout: str) -> Sheet:
     """Put the parts of an angle next to each other and in order, where all three titles say whose they are."""
     order = list(range(len(sheet.titles)))
-    for owner in filter(None, {_whose(title, 1) for title in sheet.titles}):
-        parts = [[k for k, title in enumerate(sheet.titles) if _whose(title, part) == owner] for part in range(3)]
-        if all(len(some) == 1 for some in parts) and getattr(meaning_of(owner, layout), "name", None) in _ANGLES:
+    for owner in filter(None, {_angle_named(title, 1) for title in sheet.titles}):
+        parts = [[k for k, title in enumerate(sheet.titles) if _angle_named(title, part) == owner] for part in range(3)]
+        if all(len(some) == 1 for some in parts) and _native_name(owner, layout) in _ANGLES:
             (degrees,), (minutes,), (seconds,) = parts
             order = [k for k in order if k not in (minutes, seconds)]
             order[order.index(degrees) + 1 : order.index(degrees) + 1] = [minutes, seconds]
     return replace(sheet, titles=[sheet.titles[k] for k in order], columns=[sheet.columns[k] for k in order])
 
 
-def _run(sheet: Sheet, first: int, layout: str) -> tuple[str, int, bool] | None:
+def _find_angle_columns(sheet: Sheet, first: int, layout: str) -> tuple[str, int, bool] | None:
     """Give the title of the angle that begins at a column, the count of its parts, and whether it says degrees."""
     titles = ["" if re.fullmatch(r"Unnamed: \d+", title) else title for title in sheet.titles[first : first + 3]]
-    owners = [_whose(title, part) for part, title in enumerate(titles)]
+    owners = [_angle_named(title, part) for part, title in enumerate(titles)]
     if owners[0] and not meaning_of(owners[0], layout):
         owners[0] = None  # the g of "bearing" is no unit
     blank = titles[1:] == ["", ""] and all(c.null_count < len(c) for c in sheet.columns[first + 1 : first + 3])
@@ -122,8 +126,7 @@ def _run(sheet: Sheet, first: int, layout: str) -> tuple[str, int, bool] | None:
     in_degrees = owners[0] is not None and not re.search(r"(?i)(\b|_)g\W*$", titles[0])
     spanning = " ".join(sheet.above[first : first + count]).strip()
     for title in (owners[0], titles[0], spanning if owners[0] == "" else None):
-        meaning = meaning_of(title, layout) if title else None
-        if title and meaning and meaning.name in _ANGLES and (owners[1] or title).lower() == title.lower():
+        if title and _native_name(title, layout) in _ANGLES and (owners[1] or title).lower() == title.lower():
             return title, count, in_degrees
     if owners != ["", "", ""] or layout == "points":
         return None
@@ -135,29 +138,35 @@ def _run(sheet: Sheet, first: int, layout: str) -> tuple[str, int, bool] | None:
     )
 
 
-def _has_whole_degrees(degrees: Any, minutes: Any) -> bool:
+def _native_name(title: str, layout: str) -> str:
+    meaning = meaning_of(title, layout)
+    return meaning.name if meaning else ""
+
+
+def _has_whole_degrees(degrees: Column, minutes: Column) -> bool:
     beside = pc.cast(degrees, pa.string()).filter(pc.is_valid(minutes))
     return bool(pc.any(pc.match_substring_regex(beside, r"^-?\d+([.,]0)?°?$")).as_py())
 
 
-def _joined(sheet: Sheet, first: int, title: str, count: int, in_degrees: bool, layout: str) -> Sheet:
-    meaning, last = meaning_of(title, layout), first + count
-    assert meaning is not None
-    angle = _text(sheet, first, count, title, marked=in_degrees and meaning.name == "value")
-    titles, columns = list(sheet.titles), list(sheet.columns)
-    letters = {"lat": "NS", "lon": "EW", "azimuth": "EW"}.get(meaning.name)
-    if letters and last < len(columns) and _holds(columns[last], letters):
-        angle, last = pc.coalesce(pc.binary_join_element_wise(angle, columns[last], " "), angle), last + 1
-        if meaning.name == "azimuth" and first and _holds(columns[first - 1], "NS"):
+def _join_angle_columns(sheet: Sheet, first: int, title: str, count: int, in_degrees: bool, layout: str) -> Sheet:
+    name = _native_name(title, layout)
+    last = first + count
+    angle = _angle_text(sheet, first, count, title, marked=in_degrees and name == "value")
+    titles = list(sheet.titles)
+    columns = list(sheet.columns)
+    letters = {"lat": "NS", "lon": "EW", "azimuth": "EW"}.get(name)
+    if letters and last < len(columns) and _holds_hemispheres(columns[last], letters):
+        angle = pc.coalesce(pc.binary_join_element_wise(angle, columns[last], " "), angle)
+        last += 1
+        if name == "azimuth" and first and _holds_hemispheres(columns[first - 1], "NS"):
             first -= 1
             angle = pc.coalesce(pc.binary_join_element_wise(columns[first], angle, " "), angle)
-    if in_degrees and meaning.name != "value":
+    if in_degrees and name != "value":
         title = re.sub(r"\s*[\[(].*", "", title) + " [dms]"
-    titles[first:last], columns[first:last] = [title], [angle]
-    others = [
-        k for k, text in enumerate(titles) if k != first and getattr(meaning_of(text, layout), "name", 0) == "value"
-    ]
-    if meaning.name == "value" and others:
+    titles[first:last] = [title]
+    columns[first:last] = [angle]
+    others = [k for k, text in enumerate(titles) if k != first and _native_name(text, layout) == "value"]
+    if name == "value" and others:
         # The lengths have a column of their own.
         lengths = pc.cast(columns[others[0]], pa.string())
         _refuse_rows(sheet, pc.and_(pc.is_valid(angle), pc.is_valid(lengths)), "the row has both a value and an angle")
@@ -166,11 +175,12 @@ def _joined(sheet: Sheet, first: int, title: str, count: int, in_degrees: bool, 
     return replace(sheet, titles=titles, columns=columns)
 
 
-def _text(sheet: Sheet, first: int, count: int, title: str, marked: bool) -> Any:
+def _angle_text(sheet: Sheet, first: int, count: int, title: str, marked: bool) -> Column:
     """Write the parts into one cell. A `marked` one has the degree sign, since its column has no unit."""
     parts = [pc.cast(column, pa.string()) for column in sheet.columns[first : first + count]]
     parts = [pc.replace_substring_regex(part, r"(?:[.,]0+)?\s*[°º'′’\"″”]*$", "") for part in parts]
-    negative, nothing = pc.starts_with(parts[0], "-"), pc.match_substring_regex(parts[0], "^0+$")
+    negative = pc.starts_with(parts[0], "-")
+    nothing = pc.match_substring_regex(parts[0], "^0+$")
     for index in range(1, count):
         gap = pc.and_(pc.is_null(parts[index - 1]), pc.is_valid(parts[index]))
         _refuse_rows(sheet, gap, f"{title} has minutes or seconds, but the cell before them is empty")
@@ -188,11 +198,11 @@ def _text(sheet: Sheet, first: int, count: int, title: str, marked: bool) -> Any
     return pc.coalesce(angle, pc.cast(sheet.columns[first], pa.string()))
 
 
-def _holds(column: Any, letters: str) -> bool:
+def _holds_hemispheres(column: Column, letters: str) -> bool:
     """Tell whether a column holds nothing but the letters of two hemispheres."""
     return bool(pc.all(pc.match_substring_regex(pc.cast(column, pa.string()), f"(?i)^[{letters}]$")).as_py())
 
 
-def _refuse_rows(sheet: Sheet, faulty: Any, cause: str) -> None:
+def _refuse_rows(sheet: Sheet, faulty: Column, cause: str) -> None:
     for row in np.flatnonzero(np.asarray(faulty))[:1]:
         raise InputError(f"{place(sheet.file, int(sheet.lines[row]))}: {cause}; correct it")

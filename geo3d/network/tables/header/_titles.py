@@ -24,11 +24,11 @@ from ._vocabulary import (
     SOFT_COLUMNS,
 )
 
-_LONGEST_TITLE = 80
+_MAX_TITLE_LENGTH = 80
 """Characters. Anything longer is prose, and not worth the search."""
 _SUFFIX = r"(.+?)(?:[\s_/]+(?:in\s+|en\s+)?(m|mm|cm|km|ft|usft|deg|gon|grad|mgon|cc|dms|rad|arcsec|sec))"
 _BRACKETS = r"[\[(]([^\[\]()]*)[\])]"
-_ALIKE = (("distance", "sd"), ("lat", "northing"), ("lon", "easting"))
+_SYNONYMS = (("distance", "sd"), ("lat", "northing"), ("lon", "easting"))
 """As in ``Slope distance (SD)`` and ``Latitude (N)``."""
 _SMALL_WORDS = frozenset(("de", "du", "d", "l", "la", "le", "del", "der", "des"))
 _SPELLINGS = {
@@ -71,10 +71,10 @@ def stem(title: str) -> str:
     return plain_word(re.sub(r"[\[(].*", "", title))
 
 
-def folded(text: str) -> str:
+def fold_word(text: str) -> str:
     """Give a plain word without accents, articles and prepositions.
 
-    >>> folded("Hauteur de l'instrument"), folded("Höhe"), folded("HOEHE")
+    >>> fold_word("Hauteur de l'instrument"), fold_word("Höhe"), fold_word("HOEHE")
     ('hauteur_instrument', 'hohe', 'hohe')
     """
     letters = "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
@@ -85,7 +85,7 @@ def folded(text: str) -> str:
 def is_note(title: str) -> bool:
     """Tell whether a column is plainly the user's own, or one that another part of geo3d reads or writes."""
     words = f"{vocabulary.NOTES} {vocabulary.FOREIGN_NOTES} cost rounds move booked_as".split()
-    return folded(stem(title)) in words or plain_word(title).startswith("my_")
+    return fold_word(stem(title)) in words or plain_word(title).startswith("my_")
 
 
 def is_bearing(title: str) -> bool:
@@ -96,32 +96,36 @@ def is_bearing(title: str) -> bool:
 @lru_cache(maxsize=1 << 12)
 def meaning_of(title: str, layout: str) -> Meaning | None:
     """Look a title up for ``points``, ``observations``, a ``field book``, a ``level book`` or ``correlations``."""
-    if len(title) > _LONGEST_TITLE:
+    if len(title) > _MAX_TITLE_LENGTH:
         return None
     if re.fullmatch(r"[Nn]\.? ?[°º]", title):
         return Meaning("id", Rank.FOREIGN) if layout == "points" else None
-    base, remarks = re.sub(_BRACKETS, " ", title), [text.strip() for text in re.findall(_BRACKETS, title)]
+    base = re.sub(_BRACKETS, " ", title)
+    remarks = [text.strip() for text in re.findall(_BRACKETS, title)]
     if not remarks:
         match = re.fullmatch(_SUFFIX, title, re.IGNORECASE)
         whole = _look_up(title, layout)
         if whole or not match:
             return whole
-        base, remarks = match[1], [match[2]]
-    units, words = [text for text in remarks if is_unit(text)], [text for text in remarks if not is_unit(text)]
+        base = match[1]
+        remarks = [match[2]]
+    units = [text for text in remarks if is_unit(text)]
     unit = header_unit(units[0]) if units else None
-    if len(units) < 2 and (found := _qualified(base, " ".join(words), layout)):
+    found = _look_up_with_remark(base, " ".join(text for text in remarks if not is_unit(text)), layout)
+    if found and len(units) < 2:
         return found._replace(unit=unit)
     # What is neither a unit nor another name is kept as the unit, so that bare numbers under it are refused.
     found = _look_up(base, layout)
     return found and found._replace(unit=header_unit(" ".join(remarks)))
 
 
-def _qualified(base: str, remark: str, layout: str) -> Meaning | None:
+def _look_up_with_remark(base: str, remark: str, layout: str) -> Meaning | None:
     """Read titles like ``Easting (X)``, ``Y (north)`` and ``Distance (horizontal)``."""
     first = _look_up(base, layout)
     if not remark:
         return first
-    if joint := _look_up(f"{base} {remark}", layout) or _softened(_look_up(f"{remark} {base}", layout)):
+    joint = _look_up(f"{base} {remark}", layout) or _at_most_soft(_look_up(f"{remark} {base}", layout))
+    if joint:
         return joint
     second = _look_up(remark, layout)
     if not first or not second:
@@ -129,44 +133,47 @@ def _qualified(base: str, remark: str, layout: str) -> Meaning | None:
     for axis, letter in ((first, second), (second, first)):
         if letter.name in ("x", "y", "z") and axis.name in (HEIGHTS if letter.name == "z" else MAP_AXES):
             return axis
-    return first if second.name == first.name or (first.name, second.name) in _ALIKE else None
+    return first if second.name == first.name or (first.name, second.name) in _SYNONYMS else None
 
 
 def _look_up(text: str, layout: str) -> Meaning | None:
     words = _vocabulary(layout)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
     plain = words.get(plain_word(text)) or words.get(plain_word(spaced))
-    return plain or _softened(words.get(folded(text)) or words.get(folded(spaced)))
+    return plain or _at_most_soft(words.get(fold_word(text)) or words.get(fold_word(spaced)))
 
 
-def _softened(found: Meaning | None) -> Meaning | None:
+def _at_most_soft(found: Meaning | None) -> Meaning | None:
     return found and found._replace(rank=max(found.rank, Rank.SOFT))
 
 
 @cache
 def _vocabulary(layout: str) -> dict[str, Meaning]:
     if layout == "correlations":
-        return _words(CORRELATION_COLUMNS, {}, {}, {})
+        return _word_meanings(CORRELATION_COLUMNS, {}, {}, {})
     if layout == "points":
         return _with_sd(
-            _with_letters(_words(POINT_COLUMNS, vocabulary.POINTS, vocabulary.SOFT_POINTS, vocabulary.FOREIGN_POINTS))
+            _with_axis_letters(
+                _word_meanings(POINT_COLUMNS, vocabulary.POINTS, vocabulary.SOFT_POINTS, vocabulary.FOREIGN_POINTS)
+            )
         )
     if layout == "level book":
         native = (*LEVEL_BOOK_COLUMNS, "station", "target", "sd", "use", "group", "instrument")
-        return _words(native, vocabulary.LEVEL_BOOK, vocabulary.SOFT_LEVEL_BOOK, vocabulary.FOREIGN_LEVEL_BOOK)
-    soft, foreign = vocabulary.SOFT_OBSERVATIONS | vocabulary.LOCAL_BASELINE, vocabulary.FOREIGN_OBSERVATIONS
+        return _word_meanings(native, vocabulary.LEVEL_BOOK, vocabulary.SOFT_LEVEL_BOOK, vocabulary.FOREIGN_LEVEL_BOOK)
+    soft = vocabulary.SOFT_OBSERVATIONS | vocabulary.LOCAL_BASELINE
+    foreign = vocabulary.FOREIGN_OBSERVATIONS
     if layout == "observations":
-        return _words(OBSERVATION_COLUMNS, vocabulary.OBSERVATIONS, soft, foreign | vocabulary.FOREIGN_TYPED)
-    readings = _words(
+        return _word_meanings(OBSERVATION_COLUMNS, vocabulary.OBSERVATIONS, soft, foreign | vocabulary.FOREIGN_TYPED)
+    readings = _word_meanings(
         OBSERVATION_COLUMNS + FIELD_BOOK_COLUMNS,
         vocabulary.OBSERVATIONS | vocabulary.READING_TITLES,
         soft | vocabulary.SOFT_READINGS,
         foreign | vocabulary.FOREIGN_READINGS,
     )
-    return _with_sd(_words((), vocabulary.SIGHTED, {}, vocabulary.FOREIGN_SIGHTED) | readings)
+    return _with_sd(_word_meanings((), vocabulary.SIGHTED, {}, vocabulary.FOREIGN_SIGHTED) | readings)
 
 
-def _words(
+def _word_meanings(
     native: Sequence[str], firm: Mapping[str, str], soft: Mapping[str, str], foreign: Mapping[str, Sequence[str]]
 ) -> dict[str, Meaning]:
     """Give the meaning of each word. Of two meanings the surer one stays."""
@@ -181,7 +188,7 @@ def _words(
     return {word: Meaning(name, rank) for rank, name, words in ranked for word in words.split()}
 
 
-def _with_letters(words: dict[str, Meaning]) -> dict[str, Meaning]:
+def _with_axis_letters(words: dict[str, Meaning]) -> dict[str, Meaning]:
     """Add titles like ``easting_x`` and ``Y north``."""
     return {
         key: Meaning(found.name, max(found.rank, Rank.SOFT))
@@ -210,7 +217,7 @@ def _with_sd(words: dict[str, Meaning]) -> dict[str, Meaning]:
 def type_words() -> dict[str, str]:
     """Give other words for the types. Single letters are left out, since each program gives them another meaning."""
     firm = {word: kind for kind, words in vocabulary.READING_TITLES.items() for word in words.split()}
-    others = _words((), {}, vocabulary.SOFT_READINGS, vocabulary.FOREIGN_READINGS) | _words(
+    others = _word_meanings((), {}, vocabulary.SOFT_READINGS, vocabulary.FOREIGN_READINGS) | _word_meanings(
         (), {}, vocabulary.FOREIGN_TYPES, {}
     )
     return {
@@ -249,7 +256,7 @@ def alternatives(unit: str) -> list[str]:
 
 
 def _is_one_unit(unit: str) -> bool:
-    if unit in (*ANGLE_UNITS, "cycles") or is_length_unit(unit) or square(unit) in SQUARES:
+    if unit in (*ANGLE_UNITS, "cycles") or is_length_unit(unit) or variance_unit(unit) in SQUARES:
         return True
     try:
         parse_angle(f"1 {unit}", None)
@@ -258,14 +265,15 @@ def _is_one_unit(unit: str) -> bool:
     return not re.search(r"\d", unit)
 
 
-def square(unit: str) -> str:
+def variance_unit(unit: str) -> str:
     """Spell the unit of a variance as `SQUARES` does."""
     return unit.replace("²", "2").replace("^", "")
 
 
 def meanings_of(titles: Sequence[str], layout: str) -> dict[str, Meaning]:
     """Give the titles that have a meaning in a layout. Weak ones need the company of a foreign one."""
-    found = {title: meaning for title in titles if (meaning := meaning_of(title, layout))}
+    looked_up = {title: meaning_of(title, layout) for title in titles}
+    found = {title: meaning for title, meaning in looked_up.items() if meaning}
     foreign = any(meaning.rank == Rank.FOREIGN for meaning in found.values())
     if foreign and not any(meaning.name == "dy" for meaning in found.values()):
         # With no dN beside it, "de" is "from".
@@ -273,7 +281,7 @@ def meanings_of(titles: Sequence[str], layout: str) -> dict[str, Meaning]:
     return {title: meaning for title, meaning in found.items() if foreign or meaning.rank != Rank.WEAK}
 
 
-def _names(titles: Sequence[str], layout: str, rank: Rank = Rank.WEAK) -> set[str]:
+def _native_names(titles: Sequence[str], layout: str, rank: Rank = Rank.WEAK) -> set[str]:
     return {meaning.name for meaning in meanings_of(titles, layout).values() if meaning.rank <= rank}
 
 
@@ -281,25 +289,26 @@ def layout_of(titles: Sequence[str], role: str) -> str:
     """Tell a table of observations that has the column ``type`` from a field book and a level book."""
     if role != "observations":
         return role
-    if "type" in _names(titles, role, Rank.FIRM) or {"type", "value"} <= _names(titles, role):
+    if "type" in _native_names(titles, role, Rank.FIRM) or {"type", "value"} <= _native_names(titles, role):
         return role
     return "level book" if _is_level_book(titles) else "field book"
 
 
 def _is_level_book(titles: Sequence[str]) -> bool:
     """Beside an angle, BS and FS name points; without one they are readings on a staff."""
-    others = _names([title for title in titles if not meaning_of(title, "level book")], "field book")
-    staffs = {"back_reading", "fore_reading"} <= _names(titles, "level book")
+    others = _native_names([title for title in titles if not meaning_of(title, "level book")], "field book")
+    staffs = {"back_reading", "fore_reading"} <= _native_names(titles, "level book")
     return staffs and not others & {*HORIZONTAL_ANGLES, "zenith", "value", "type"}
 
 
 def role_of(titles: Sequence[str]) -> str | None:
     """Tell whether a row is the header of ``points``, ``observations`` or ``correlations``."""
-    titles = [title for title in titles if not _is_number(title)]
-    points, book = _names(titles, "points"), _names(titles, "field book")
-    if len(_names(titles, "correlations")) > 1:
+    titles = [title for title in titles if not re.fullmatch(r"[-+0-9., ]*", title)]
+    points = _native_names(titles, "points")
+    book = _native_names(titles, "field book")
+    if len(_native_names(titles, "correlations")) > 1:
         return "correlations"
-    keys = _names(titles, "observations") & {"type", *ENDS, "value"}
+    keys = _native_names(titles, "observations") & {"type", *ENDS, "value"}
     if len(keys) > 1 and not (keys == {"type", "station"} and len(points) > 1):
         return "observations"
     if ({"station", "target"} <= book and book & {"direction", "angle", "distance"}) or _is_level_book(titles):
@@ -320,7 +329,3 @@ def header_faults(titles: Sequence[str], known: Sequence[str]) -> str:
     shown = ", ".join(titles)
     shown = repr(shown if len(shown) < 200 else f"{shown[:200]}...")
     return f"in the header {shown}, geo3d does not know {listing(unknown, 12)}" if unknown else f"the header is {shown}"
-
-
-def _is_number(text: str) -> bool:
-    return bool(re.fullmatch(r"[-+0-9., ]*", text))

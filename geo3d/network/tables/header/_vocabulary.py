@@ -159,6 +159,8 @@ _FOREIGN_DIFFERENCE = (
     "desnivel diferencia_altura",
 )
 
+FOREIGN_SD = " ".join([*_FOREIGN_SD, "mittlerer_fehler"])
+
 FOREIGN_POINTS = {
     "id": (*_FOREIGN_POINT, "nummer", "numero nom", "nombre estacion"),
     "easting": ("rechtswert ostwert rechts ost | rw", "coordonnee_est | est", "este coordenada_este"),
