@@ -1,148 +1,140 @@
 """Misclosures of loops, triangles and reciprocal sights.
 
-Each is a signed sum of observations in which the coordinates cancel. Summing the misclosures of the model, and not the
-values, takes care of instrument heights, the curvature of the Earth, refraction and the spherical excess.
+Each is a condition B·l, a signed sum of observations in which the coordinates cancel, with the variance B·C·Bᵀ. Summing
+the misclosures of the model, and not the values, takes care of instrument heights, the curvature of the Earth,
+refraction and the spherical excess.
 """
 
 from collections.abc import Callable, Iterator
 from functools import partial
 from operator import is_
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..._types import Array
+from ..._types import Array, Sparse
 from ...adjustment import Linearisation, Model, critical_w, line_lengths
-from ...errors import counted, listing
-from ...network import COMPONENTS, Network, Observations
+from ...errors import Finding, counted, listing
+from ...network import COMPONENTS, Observations
 from ...network.reduction import amount
 from ...observations import EARTH_RADIUS, KINDS, Kind
 from ...units import wrap, wrap_positive
-from ._findings import MOST, Finding
-from ._loops import loops
+from .._ranking import descending_order
+from ._entry import MAX_LISTED, TIED_RATIO, Entry
+from ._loops import cycle_basis
 
-_REFRACTION_DOUBT = 0.2
+_REFRACTION_SD = 0.2
 """The standard deviation allowed to a refraction coefficient that is still to be estimated."""
 
 
-def closure_findings(model: Model, at: Linearisation, sights: bool) -> Iterator[Finding]:
-    """Test the loops, and with `sights` also the triangles and the reciprocal sights."""
+def check_closures(model: Model, at: Linearisation, with_sights: bool) -> Iterator[Entry]:
+    """Test the loops of levelling and of baselines; `with_sights`, also the triangles and the reciprocal sights."""
     network = model.network
-    observations, measured = network.observations, ~np.isnan(network.observations.value)
+    observations = network.observations
     covariance = model.stochastic.correlations(at.geometry, at.state.parameters).covariance(at.sd)
 
-    def rows_of(test: Callable[[Kind], object]) -> Array:
-        return (rows := observations.where(test))[measured[rows]]
+    def measured(is_wanted: Callable[[Kind], object]) -> Array:
+        rows = observations.where(is_wanted)
+        return np.asarray(rows[~np.isnan(observations.value[rows])])
 
-    def judge(check: str, sums: Any, extra: Any = 0.0) -> Iterator[Finding]:
-        variance = ((sums @ covariance) * sums).sum(axis=1) + extra
-        return _findings(network, check, sums, sums @ at.misclosure, np.sqrt(variance))
+    def test(name: str, conditions: Sparse, extra_variance: Array | float = 0.0) -> Iterator[Entry]:
+        variance = ((conditions @ covariance) * conditions).sum(axis=1) + extra_variance
+        return _list_misclosures(model, name, conditions, conditions @ at.misclosure, np.sqrt(variance))
 
-    fixed, skewed, count = network.points.fixed, model.unknowns.fixed_by_axis, len(observations)
-    if len(rows := rows_of(lambda kind: kind.is_levelled)):
-        control = np.flatnonzero(fixed[:, 2] & (~skewed | fixed.all(axis=1)))
-        yield from judge(
-            "levelling loop",
-            _on_rows(loops(observations.station[rows], observations.target[rows], control), rows, count),
-        )
-    if len(rows := rows_of(lambda kind: kind.is_vector)[::3]):
-        found = loops(observations.station[rows], observations.target[rows], np.flatnonzero(fixed.all(axis=1)))
-        yield from judge(
-            "baseline loop", sparse.vstack([_on_rows(found, rows + k, count) for k in range(3)], format="csr")
-        )
-    if not sights:
+    fixed = np.asarray(network.points.fixed.all(axis=1))
+    bench_marks = fixed | (network.points.fixed[:, 2] & ~model.unknowns.fixed_by_axis)
+    yield from test("levelling loop", _loops(observations, measured(lambda kind: kind.is_levelled)[None], bench_marks))
+    baselines = measured(lambda kind: kind.is_vector).reshape(-1, 3)
+    yield from test("baseline loop", _loops(observations, baselines.T, fixed))
+    if not with_sights:
         return
-    directions = rows_of(lambda kind: "orientation" in kind.parameters)
-    yield from judge("triangle", _triangles(observations, directions, rows_of(lambda kind: "backsight" in kind.ends)))
-    distances = [kind for kind in KINDS.values() if "scale" in kind.parameters]
-    pairs = [_reciprocal(observations, rows_of(partial(is_, kind)), -1) for kind in distances]
-    yield from judge("reciprocal distances", sparse.vstack(pairs, format="csr"))
-    sums = _reciprocal(observations, rows_of(lambda kind: "refraction" in kind.parameters and not kind.in_own_axes), 1)
-    lengths = abs(sums) @ line_lengths(network, at.geometry, np.arange(count)) / 2
-    doubt = _REFRACTION_DOUBT * isinstance(network.settings.refraction, str) * lengths / EARTH_RADIUS
-    yield from judge("reciprocal zenith angles", sums, doubt**2)
+    directions = measured(lambda kind: "orientation" in kind.parameters)
+    yield from test("triangle", _triangles(observations, directions, measured(lambda kind: "backsight" in kind.ends)))
+    distances = [measured(partial(is_, kind)) for kind in KINDS.values() if "scale" in kind.parameters]
+    pairs = sparse.vstack([_reciprocal_pairs(observations, rows, -1) for rows in distances], format="csr")
+    yield from test("reciprocal distances", pairs)
+    zenith_angles = measured(lambda kind: "refraction" in kind.parameters and not kind.in_own_axes)
+    pairs = _reciprocal_pairs(observations, zenith_angles, 1)
+    lengths = abs(pairs) @ line_lengths(network, at.geometry, np.arange(len(observations))) / 2
+    refraction_sd = _REFRACTION_SD if isinstance(network.settings.refraction, str) else 0.0
+    yield from test("reciprocal zenith angles", pairs, (refraction_sd * lengths / EARTH_RADIUS) ** 2)
 
 
-def _on_rows(matrix: Any, rows: Array, count: int) -> Any:
-    return sparse.csr_array((matrix.data, rows[matrix.indices], matrix.indptr), shape=(matrix.shape[0], count))
+def _loops(observations: Observations, rows: Array, is_control: Array) -> Sparse:
+    """Give the conditions of the loops, for each component in turn. `rows` has the shape (components, lines)."""
+    if not rows.size:
+        return sparse.csr_array((0, len(observations)))
+    loops = cycle_basis(observations.station[rows[0]], observations.target[rows[0]], np.flatnonzero(is_control))
+    shape = (loops.shape[0], len(observations))
+    return sparse.vstack([sparse.csr_array((loops.data, own[loops.indices], loops.indptr), shape) for own in rows])
 
 
-def _sums(rows: Array, signs: Array, count: int) -> Any:
-    """Give a matrix with a row for each row of `rows`."""
-    places = (np.arange(len(rows)).repeat(rows.shape[1]), rows.ravel())
-    sums = sparse.csr_array((np.broadcast_to(signs, rows.shape).ravel().astype(float), places), (len(rows), count))
-    sums.eliminate_zeros()
-    return sums
+def _conditions(rows: Array, signs: Array, count: int) -> Sparse:
+    """Give B from the `rows` and `signs` of each condition, over `count` observations. A zero sign marks no term."""
+    terms = signs != 0
+    return sparse.csr_array((signs[terms].astype(float), (np.nonzero(terms)[0], rows[terms])), (len(rows), count))
 
 
-def _reciprocal(observations: Observations, rows: Array, sign: int) -> Any:
-    """Pair each sight with one in the other direction, taking repeats in turn."""
-    table = pd.DataFrame({"a": observations.station[rows], "b": observations.target[rows], "row": rows})
-    table["turn"] = table.groupby(["a", "b"]).cumcount()
-    back = table.rename(columns={"a": "b", "b": "a"})
-    both = table.merge(back[back["turn"] == 0].drop(columns="turn"), on=["a", "b"])
+def _reciprocal_pairs(observations: Observations, rows: Array, sign: int) -> Sparse:
+    """Pair each sight with the first one in the other direction, which counts with `sign`."""
+    sights = pd.DataFrame({"a": observations.station[rows], "b": observations.target[rows], "row": rows})
+    both = sights.merge(sights.drop_duplicates(["a", "b"]), left_on=["a", "b"], right_on=["b", "a"])
     pairs = np.unique(np.sort(both[["row_x", "row_y"]].to_numpy(), axis=1), axis=0)
-    signs = np.where(observations.trait("signed")[pairs], -1, 1) * [1, sign]
-    return _sums(pairs, signs, len(observations))
+    return _conditions(pairs, np.where(observations.trait("signed")[pairs], -1, 1) * [1, sign], len(observations))
 
 
-def _triangles(observations: Observations, directions: Array, angles: Array) -> Any:
-    """Find the triangles with an angle at each corner, measured as such or as two directions of one set."""
-    station, target, back = observations.station, observations.target, observations.backsight
-    rays = pd.DataFrame(
-        {"a": station[np.r_[directions, angles, angles]], "b": np.r_[target[directions], target[angles], back[angles]]}
-    )
-    rays = rays.drop_duplicates()
-    sides = rays[rays["a"] < rays["b"]].merge(rays.rename(columns={"a": "b", "b": "a"}))
-    found = sides.merge(sides.rename(columns={"a": "b", "b": "c"})).merge(sides.rename(columns={"b": "c"}))
-    sets = pd.DataFrame(
-        {"at": station[directions], "to": target[directions], "set": observations.set.codes[directions]}
-    )
-    sets = sets.assign(plus=directions).drop_duplicates(["at", "to", "set"])
-    whole = pd.DataFrame(
-        {"at": station[angles], "from": back[angles], "to": target[angles], "plus": angles, "minus": -1}
-    )
+def _triangles(observations: Observations, directions: Array, angles: Array) -> Sparse:
+    """Find the triangles abc with an angle at each corner, measured as such or as two directions of one set."""
+    ends = {"at": observations.station, "from": observations.backsight, "to": observations.target}
+    table = pd.DataFrame(ends | {"set": observations.set.codes, "plus": np.arange(len(observations))})
+    sets = table.take(directions).drop(columns="from").drop_duplicates(["at", "to", "set"])
+    whole = table.take(angles).drop(columns="set").assign(minus=-1)
     whole = pd.concat([whole, whole.rename(columns={"from": "to", "to": "from", "plus": "minus", "minus": "plus"})])
-    rows = np.full((len(found), 3, 2), -1)
+    rays = pd.concat([sets, whole])[["at", "to"]].drop_duplicates().set_axis(["a", "b"], axis=1)
+    sides = rays[rays["a"] < rays["b"]].merge(rays.rename(columns={"a": "b", "b": "a"}))
+    triangles = sides.merge(sides.rename(columns={"a": "b", "b": "c"})).merge(sides.rename(columns={"b": "c"}))
+    rows = np.full((len(triangles), 3, 2), -1)
     for k, names in enumerate(("abc", "bca", "cab")):
-        corners = found[list(names)].set_axis(["at", "from", "to"], axis=1).assign(triangle=np.arange(len(found)))
+        corners = triangles[list(names)].set_axis(list(ends), axis=1).assign(triangle=np.arange(len(triangles)))
         by_sets = corners.merge(sets).merge(sets.rename(columns={"to": "from", "plus": "minus"}))
         chosen = pd.concat([corners.merge(whole), by_sets]).drop_duplicates("triangle")
         rows[chosen["triangle"].to_numpy(), k] = chosen[["plus", "minus"]].to_numpy()
     rows = rows[(rows.max(axis=2) >= 0).all(axis=1)].reshape(-1, 6)
-    signs = np.tile([1, -1], 3) * (rows >= 0)
+    signs = np.where(rows >= 0, np.tile([1, -1], 3), 0)
     # Taken the other way round, the three are the outer angles, which sum to five half turns.
     outer = wrap_positive((signs * observations.value[rows]).reshape(-1, 3, 2).sum(axis=2)).sum(axis=1) > 3 * np.pi
-    return _sums(np.maximum(rows, 0), np.where(outer[:, None], -signs, signs), len(observations))
+    return _conditions(rows, np.where(outer[:, None], -signs, signs), len(observations))
 
 
-def _findings(network: Network, check: str, sums: Any, values: Array, sd: Array) -> Iterator[Finding]:
+def _list_misclosures(model: Model, name: str, conditions: Sparse, misclosures: Array, sd: Array) -> Iterator[Entry]:
     """List the worst misclosures of one check, whether or not they pass, and count them all."""
-    if not len(values):
+    if not len(misclosures):
         return
-    observations, settings, angular = network.observations, network.settings, check == "triangle" or "zenith" in check
-    values, tolerance = -(wrap(values) if angular else values), np.maximum(critical_w(settings) * sd, 1e-9)
+    observations = model.network.observations
+    settings = model.network.settings
+    code = name.replace(" ", "-")
+    kind = KINDS[observations.kind[conditions.indices[0]]]
+    angular = kind.quantity == "angle"
+    values = -(wrap(misclosures) if angular else misclosures)
+    tolerance = np.maximum(critical_w(settings) * sd, 1e-9)
     beyond = np.abs(values) > tolerance
-    text = f"{counted(len(values), 'misclosure')} tested, {np.count_nonzero(beyond) or 'none'} beyond the tolerance"
-    yield Finding("info", check, f"{check}: {text}")
-    for k in np.argsort(-np.abs(values) / tolerance)[:MOST]:
-        rows = np.sort(sums.indices[sums.indptr[k] : sums.indptr[k + 1]])
+    counts = f"{counted(len(values), 'misclosure')} tested, {np.count_nonzero(beyond) or 'none'} beyond the tolerance"
+    yield Entry("info", Finding(code, f"{name}: {counts}"))
+    for k in descending_order(np.abs(values) / tolerance, TIED_RATIO)[:MAX_LISTED]:
+        rows = np.sort(conditions.indices[conditions.indptr[k] : conditions.indptr[k + 1]])
         ends = np.stack([observations.station[rows], observations.target[rows]], axis=-1).ravel()
-        names = listing(network.points.ids[pd.unique(ends)], 10)
-        part = f" in {COMPONENTS[observations.component[rows[0]]]}" if check == "baseline loop" else ""
-        tied = check.endswith("loop") and (np.unique(ends, return_counts=True)[1] % 2).any()
-        what = f"{check.replace('loop', 'line')} between control points, through" if tied else f"{check} of"
-        where = observations.place(rows[0])
-        if len(set(observations.file[rows])) == 1 and len(rows) > 1:
-            start, word, _ = where.rsplit(" ", 2)
-            where = f"{start} {word}s {listing(observations.line[rows], 10)}"
-        yield Finding(
-            "warning" if beyond[k] else "info",
-            check,
-            f"the {what} {names} ({where}): misclosure{part} {amount(values[k], angular, settings)}, "
-            f"tolerance {amount(tolerance[k], angular, settings)}",
-            values[k],
-            tolerance[k],
+        figure = f"{name} of"
+        if (kind.is_levelled or kind.is_vector) and (np.unique(ends, return_counts=True)[1] % 2).any():
+            figure = f"{'baseline' if kind.is_vector else 'levelling'} line between control points, through"
+        place = observations.place(rows[0])
+        file = str(observations.file[rows[0]])
+        if len(rows) > 1 and len(set(observations.file[rows])) == 1:
+            place = f"{file}, {'rows' if file.startswith('<') else 'lines'} {listing(observations.line[rows], 10)}"
+        component = f" in {COMPONENTS[observations.component[rows[0]]]}" if kind.is_vector else ""
+        statement = (
+            f"the {figure} {listing(model.network.points.ids[pd.unique(ends)], 10)} ({place}): misclosure{component} "
+            f"{amount(values[k], angular, settings)}, tolerance {amount(tolerance[k], angular, settings)}"
         )
+        finding = model.finding(code, statement, rows=rows, points=pd.unique(ends))
+        yield Entry("warning" if beyond[k] else "info", finding, values[k], tolerance[k])

@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 
-from ...adjustment import Fit, Problem, Solution, best_fit
-from ...network import Settings
-from ._components import estimate_variance_components
-from ._diagnosis import Diagnosis, diagnose
-from ._robust import robust_solution
-from ._robust_variance import RobustFactors
-from .causes import Causes
-from .snooping import reject_outliers, snoop
+import numpy as np
 
-_TURNS = 2
+from ...adjustment import Fit, Problem, Reliability, Solution, best_fit, outliers
+from ...network import Settings
+from ._robust import blunders_are_outnumbered, fit_of_majority, robust_solution
+from ._variance import RobustVarianceFactors, estimate_variance_components, robust_variance_factors
+from .causes import Diagnosis, likely_causes
+from .snooping import Snooping
+
+_ALTERNATIONS = 2
 """Blunders would swell the variance components, and wrong weights would pass for blunders; so the two take turns."""
 
 
@@ -21,45 +21,62 @@ def solve(problem: Problem, explain: bool = True) -> Solution:
 
 
 def examine(fit: Fit, explain: bool = True) -> Solution:
-    """Test a least-squares fit, look for the causes of its outliers, and reweight it as its settings ask."""
+    """Test a least-squares fit, look for the causes of its outliers, and reweight it as its settings ask.
+
+    A fit that does not converge is looked into only if a few gross blunders are to blame. Else its failure is raised.
+    """
     settings = fit.network.settings
     tolerates_blunders = settings.snoop or bool(settings.robust)
-    solution, diagnosis = diagnose(fit, explain or tolerates_blunders)
+    if fit.failure and (fit.doubts.guessed or not blunders_are_outnumbered(fit)):
+        raise fit.failure
+    solution = Solution.of(fit)
     del fit  # Its factor is large, and is soon replaced.
+    diagnosis = _diagnose(solution, explain or tolerates_blunders)
     if solution.fit.failure and not tolerates_blunders:
-        raise diagnosis.explained(solution.fit.failure)
+        raise diagnosis.explain(solution.fit.failure)
     if settings.variance_components:
-        solution = _with_variance_components(solution, diagnosis, tolerates_blunders)
-        diagnosis = diagnosis._replace(resistant=None)
+        components = None
+        for _ in range(_ALTERNATIONS if tolerates_blunders else 1):
+            if tolerates_blunders:
+                solution = Snooping(solution, diagnosis).reject_outliers()
+            solution, components = estimate_variance_components(solution, components)
+            diagnosis = diagnosis._replace(majority=None)
+        assert components is not None
+        solution = solution.with_annex(components).with_findings(*components.findings())
     if settings.snoop:
-        solution = snoop(solution, diagnosis)
-    elif not tolerates_blunders and not settings.variance_components:
-        solution = solution.with_annex(RobustFactors(diagnosis.factors))
+        snooping = Snooping(solution, diagnosis)
+        del solution  # Likewise.
+        snooping.reject_outliers()
+        solution = snooping.final_solution()
+    elif settings.robust and (diagnosis.majority or solution.fit.inflation is not None):
+        # Rows that were rejected only for the variance components get their weight back.
+        solution = solution.reassessed(solution.fit.moved_to(diagnosis.majority or solution.fit.at).reweighted(None))
+    elif not settings.robust and not settings.variance_components:
+        solution = solution.with_annex(RobustVarianceFactors(diagnosis.variance_factors))
     if settings.robust:
-        solution = robust_solution(_before_robust_weights(solution, diagnosis), settings.robust)
-    return replace(solution.with_annex(Causes(diagnosis.causes)), method=_method(settings))
+        solution = robust_solution(solution, settings.robust)
+    return replace(solution.with_annex(diagnosis._replace(majority=None)), method=_method_name(settings))
 
 
-def _with_variance_components(solution: Solution, diagnosis: Diagnosis, tolerates_blunders: bool) -> Solution:
-    components = None
-    for _ in range(_TURNS if tolerates_blunders else 1):
-        if tolerates_blunders:
-            solution = reject_outliers(solution, diagnosis)
-        solution, components = estimate_variance_components(solution, components)
-        diagnosis = diagnosis._replace(resistant=None)
-    assert components is not None
-    return solution.with_annex(components).with_findings(*components.findings())
-
-
-def _before_robust_weights(solution: Solution, diagnosis: Diagnosis) -> Solution:
-    """Give back their weight to the rows that snooping was not asked to reject, and stand where most rows agree."""
+def _diagnose(solution: Solution, wanted: bool) -> Diagnosis:
+    """Look behind a failure to converge, and behind outliers if that is `wanted`."""
     fit = solution.fit
-    if fit.network.settings.snoop or not (diagnosis.resistant or fit.inflation is not None):
-        return solution
-    return solution.reassessed(fit.moved_to((diagnosis.resistant or fit).at).reweighted(None))
+    reliability = solution.reliability
+    residual = solution.residual
+    if not fit.failure and not (wanted and outliers(fit, reliability, residual).any()):
+        return Diagnosis([], np.ones(1))
+    majority = None if fit.failure else fit_of_majority(fit, reliability.w(fit, residual))
+    if majority:
+        fit = majority
+        reliability = Reliability.of(fit)
+    if majority or fit.failure:
+        residual = fit.linear_residual()
+    causes, unexplained = likely_causes(fit, reliability.test_variance, residual)
+    is_distorted = fit.failure or (majority and majority.nonlinear.any())
+    return Diagnosis(causes, robust_variance_factors(fit, reliability, unexplained), fit.at if is_distorted else None)
 
 
-def _method(settings: Settings) -> str:
+def _method_name(settings: Settings) -> str:
     methods = {
         "data snooping": settings.snoop,
         "variance components": settings.variance_components,

@@ -1,33 +1,39 @@
-"""Robust estimation by iteratively reweighted least squares."""
+"""M-estimation by iteratively reweighted least squares: Huber's and Tukey's for a result, Cauchy's for a diagnosis."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._progress import stage
-from ..._types import Array, Frozen
+from ..._types import Array
 from ..._variables import Variables, described
-from ...adjustment import Fit, ObservationTests, Solution, converge, improve
-from ...errors import Finding
+from ...adjustment import Fit, ObservationTests, Solution, converge, improve, iterate_cauchy_weights
+from ...errors import Finding, NotSolvableError
 
-HUBER, TUKEY = 1.5, 4.685
-_MOST = 200
-_SETTLED = 0.01
+GROSS_W = 100.0
+"""The |w| from which a blunder may distort the network too far for linear tests."""
+_HUBER_K = 1.5
+_TUKEY_C = 4.685
+_MAX_ROUNDS = 200
+_MAX_LAST_CHANGE = 0.01
 """The iteration ends when no residual changes by more than this share of its weighted standard deviation."""
+_LARGE_NETWORK = 200_000
+"""Observations. In a larger network only a blunder beyond the linear range is worth Cauchy's iteration."""
 
 
-def _huber(standardised: Array) -> Array:
-    return np.asarray(HUBER / np.maximum(np.abs(standardised), HUBER))
+def _huber_weight(u: Array) -> Array:
+    """Give min(1, k / |u|)."""
+    return np.asarray(_HUBER_K / np.maximum(np.abs(u), _HUBER_K))
 
 
-def _tukey(standardised: Array) -> Array:
-    # A trace of Huber's weight remains, so that no point is left undetermined.
-    return np.asarray(np.maximum(np.maximum(1 - (standardised / TUKEY) ** 2, 0) ** 2, 1e-3 * _huber(standardised)))
+def _tukey_weight(u: Array) -> Array:
+    """Give the biweight (1 − (u/c)²)². Beyond c a trace of Huber's remains, so that no point is left undetermined."""
+    return np.asarray(np.maximum(np.maximum(1 - (u / _TUKEY_C) ** 2, 0) ** 2, 1e-3 * _huber_weight(u)))
 
 
-@dataclass(frozen=True, eq=False)
-class RobustWeights(Frozen):
+class RobustWeights(NamedTuple):
     """The share of its weight that each observation kept."""
 
     share: Array
@@ -40,18 +46,19 @@ class RobustWeights(Frozen):
 def robust_solution(plain: Solution, estimator: str) -> Solution:
     """Turn a least-squares solution into a robust one. Precision follows the final weights, and the tests the given.
 
-    Huber's weight takes each residual over its own standard deviation, so that a blunder with little redundancy cannot
-    hide. Tukey's starts from Huber's solution, and takes it over that of the observation.
+    Huber's weight takes u = v / (σ·√r), with the redundancy number r, so that a blunder with little redundancy cannot
+    hide. Tukey's starts from Huber's solution, and takes u = v / σ.
     """
     fit = plain.fit
     reliability = plain.reliability
-    given = np.ones(len(fit.at.sd)) if fit.inflation is None else fit.inflation
-    checked = np.isfinite(reliability.test_variance) & np.isfinite(given)
+    inflation = np.ones(len(fit.at.sd)) if fit.inflation is None else fit.inflation
+    rejected = np.isinf(inflation)
+    checked = np.isfinite(reliability.test_variance) & ~rejected
     sd = np.where(checked, fit.at.sd, np.inf)
     redundancy = np.clip(1 - reliability.adjusted_variance / sd**2, 1e-6, 1)
-    fit, weight = _reweight(fit, given, _huber, sd * np.sqrt(redundancy))
+    fit, weight = _iterate_weights(fit, inflation, _huber_weight, sd * np.sqrt(redundancy))
     if estimator == "tukey":
-        fit, weight = _reweight(fit, given, _tukey, sd)
+        fit, weight = _iterate_weights(fit, inflation, _tukey_weight, sd)
     if np.count_nonzero(weight < 0.5) > 5 + 0.15 * len(weight):
         statement = (
             f"{np.mean(weight < 0.5):.0%} of the observations lost over half their weight, which suggests standard "
@@ -64,28 +71,66 @@ def robust_solution(plain: Solution, estimator: str) -> Solution:
     solution = replace(plain.reassessed(fit), chi_square_bias=bias)
     # The residual that each observation would have if it alone had its full weight back.
     residual = fit.at.misclosure * (redundancy + weight * (1 - redundancy))
-    weighted = np.where(np.isinf(given), residual * reliability.test_variance, plain.fit.weights.weigh(residual))
+    weighted = np.where(rejected, residual * reliability.test_variance, plain.fit.weights.weigh(residual))
     tests = ObservationTests.of_network(fit.network.settings, reliability, weighted, solution.global_test)
     tests = replace(tests, outlier=np.abs(tests.w) > solution.global_test.critical_w)
-    return replace(solution, own_tests=tests).with_annex(RobustWeights(np.where(np.isinf(given), 0.0, weight)))
+    return replace(solution, own_tests=tests).with_annex(RobustWeights(np.where(rejected, 0.0, weight)))
 
 
-def _reweight(fit: Fit, given: Array, weight_of: Callable[[Array], Array], spread: Array) -> tuple[Fit, Array]:
-    """Give the converged fit whose weights follow from its residuals over `spread`, and those weights."""
-    for _ in range(_MOST):
+def _iterate_weights(fit: Fit, inflation: Array, weight_of: Callable[[Array], Array], sd: Array) -> tuple[Fit, Array]:
+    """Give the converged fit whose weights are `weight_of` its residuals over `sd`, and those weights."""
+    for _ in range(_MAX_ROUNDS):
         before = fit.at.misclosure
-        weight = weight_of(before / spread)
-        fit = improve(fit.reweighted(given / np.sqrt(weight)))
-        if np.all(np.abs(fit.at.misclosure - before) <= _SETTLED * fit.weights.sd):
+        weight = weight_of(before / sd)
+        fit = improve(fit.reweighted(inflation / np.sqrt(weight)))
+        if np.all(np.abs(fit.at.misclosure - before) <= _MAX_LAST_CHANGE * fit.weights.sd):
             break
     else:
-        statement = f"the robust weights were still changing after {_MOST} rounds"
+        statement = f"the robust weights were still changing after {_MAX_ROUNDS} rounds"
         fit = fit.with_findings(Finding("unsettled-weights", statement, "try --snoop", setting="snoop"))
     return converge(fit), weight
 
 
 def _chi_square_bias(estimator: str, redundancy: float) -> float:
-    """Give the share of the sum of squares that the weights leave of normal errors."""
-    errors = np.linspace(-8, 8, 801)
-    weight = _tukey(errors * np.sqrt(redundancy)) if estimator == "tukey" else _huber(errors)
-    return float(np.average(weight * errors**2, weights=np.exp(-(errors**2) / 2)))
+    """Give E[weight(u)·u²] for normal errors u: the share of χ² that the weights leave."""
+    u = np.linspace(-8, 8, 801)
+    weight = _tukey_weight(u * np.sqrt(redundancy)) if estimator == "tukey" else _huber_weight(u)
+    return float(np.average(weight * u**2, weights=np.exp(-(u**2) / 2)))
+
+
+def fit_of_majority(fit: Fit, w: Array) -> Fit | None:
+    """Move a fit that gross blunders distort to where most observations agree; give None if it has none.
+
+    Cauchy's weights are iterated from up to three starts, and the least loss Σ log(1 + (v/σ)²) wins: under it one wild
+    residual costs less than many that are merely large. The fit comes back with its given weights.
+    """
+    abs_w = np.nan_to_num(np.abs(w))
+    if abs_w.max() < GROSS_W or (len(w) > _LARGE_NETWORK and not fit.nonlinear.any()):
+        return None
+    best = None
+    least_loss = np.inf
+    # A lone blunder has the largest |w|. Several may hold a point far away, so the start values get a chance too.
+    without_worst = np.where(np.arange(len(w)) == abs_w.argmax(), abs_w.max(), 1.0)
+    for from_start, inflation in ((False, without_worst), (True, None), (False, None)):
+        other = fit.moved_to(fit.model.take_start() if from_start else fit.at).reweighted(inflation)
+        try:
+            other = iterate_cauchy_weights(other).reweighted(None)
+            other.corrections()
+        except NotSolvableError:
+            continue
+        u = np.abs(other.at.misclosure / other.weights.sd)
+        loss = np.sum(np.log1p(u**2))
+        if loss < least_loss:
+            best = other
+            least_loss = loss
+        if np.count_nonzero(u > GROSS_W) <= 1 or not (other.nonlinear.any() or fit.nonlinear.any()):
+            break
+    return best
+
+
+def blunders_are_outnumbered(fit: Fit) -> bool:
+    """Tell whether some rows miss grossly, but at no free point more than half of its rows."""
+    gross = fit.nonlinear
+    free = np.asarray(fit.model.roles.free.any(axis=1))
+    count = fit.network.observations.count_at_points
+    return bool(gross.any() and np.all(count(gross, len(free))[free] <= count(~gross, len(free))[free]))

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import geo3d
-from geo3d.analysis.checks._loops import loops
+from geo3d.analysis.checks._loops import cycle_basis
 from tests import simulation
 from tests.results import case
 from tests.sketch import SPOTS, listed, network, observed, sketch
@@ -62,14 +62,16 @@ def test_the_loops_are_closed_independent_and_complete(seed):
     first, second = rng.integers(0, 40, (2, 30 + 10 * seed))
     first, second, control = first[first != second], second[first != second], rng.choice(40, seed, replace=False)
     incidence = np.delete(np.eye(40)[second] - np.eye(40)[first], control, axis=1)
-    matrix = loops(first, second, control).toarray()
+    matrix = cycle_basis(first, second, control).toarray()
     assert not (matrix @ incidence).any()
     assert len(matrix) == np.linalg.matrix_rank(matrix) == len(first) - np.linalg.matrix_rank(incidence)
 
 
 def test_the_loops_of_a_lattice_are_its_meshes():
     nodes = np.arange(400).reshape(20, 20)
-    matrix = loops(np.r_[nodes[:-1].ravel(), nodes[:, :-1].ravel()], np.r_[nodes[1:].ravel(), nodes[:, 1:].ravel()], [])
+    matrix = cycle_basis(
+        np.r_[nodes[:-1].ravel(), nodes[:, :-1].ravel()], np.r_[nodes[1:].ravel(), nodes[:, 1:].ravel()], []
+    )
     assert np.diff(matrix.indptr).tolist() == [4] * 19**2
 
 
@@ -95,3 +97,11 @@ def test_an_observation_far_from_the_start_values():
     row = found(network(listed("ABC", "P"), table), "start values").iloc[0]
     assert row["value"] == pytest.approx(10)
     assert "A → P" in row["message"]
+
+
+@pytest.mark.parametrize("order", ["PQR", "RQP"])
+def test_equal_misclosures_keep_the_order_of_the_input(order):
+    table = observed(" ".join(f"s:A:{point} s:{point}:A" for point in order))
+    table.loc[[0, 2, 4], "value"] += 0.05
+    messages = found(network(listed("A", "PQR"), table), "reciprocal distances")["message"]
+    assert "".join(messages.str.extract("of A and (.)")[0]) == order

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import geo3d
+from geo3d.adjustment import set_up
+from geo3d.analysis.quality import solve
 from tests.benchmarks import blunders
 from tests.support import ROOT, SHARED, needs_shared
 
@@ -84,3 +86,17 @@ def test_a_wrong_instrument_height_is_named_with_its_rival_and_snooping_says_wha
     assert cause.startswith("The instrument height at P4 is 0.93") and "as well that the target height at P4" in cause
     assert job.errors(result).max() < 0.02
     assert "it was wrong to move P4 by up to 0.4" in result.attrs["warnings"]
+
+
+def test_of_two_causes_that_fit_alike_the_first_in_the_input_is_named_first():
+    assert geo3d.adjust(job("engine/two-control-metres"))["cause_text"].item().startswith("Control point A has moved")
+
+
+def test_a_cause_and_what_snooping_says_of_it_name_their_points_and_setting():
+    network = job("engine/scale-blamed-on-control").with_settings(snoop=True)
+    solution = solve(set_up(network, None))
+    (cause,) = solution.annexes[-1].causes
+    (warning,) = (finding for finding in solution.findings if finding.code == "systematic-error")
+    assert (cause.finding.code, cause.finding.setting) == ("scale-error", "crs")
+    assert cause.finding.points == tuple(np.flatnonzero(network.points.fixed.any(axis=1)))
+    assert (warning.rows, warning.points, warning.setting) == (cause.finding.rows, cause.finding.points, "crs")

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import geo3d
+from geo3d.adjustment import set_up
+from geo3d.analysis.quality import solve
 from tests import simulation
 from tests.benchmarks import blunders
 from tests.sketch import SPOTS, assert_true_places, listed, network, observed
@@ -88,3 +90,15 @@ def test_many_groups_of_variance_components_settle():
     assert "still changing" not in result.attrs["warnings"]
     squares = ((result["residual"] / result["sd"]) ** 2).to_numpy().reshape(110, -1).sum(axis=1)
     np.testing.assert_allclose(squares, result["group_redundancy"], rtol=0.03)
+
+
+def test_the_rows_of_a_finding_count_those_that_are_not_used():
+    table = observed("d:A:Q d:ABD:P d:ABCD:Q").assign(use="yes")
+    table.loc[0, "use"] = "no"
+    table.loc[1, "value"] += 20
+    whole = network(listed("ABCD"), table).with_settings(snoop=True)
+    (finding,) = (one for one in solve(set_up(whole, None)).findings if one.code == "unlocated-blunder")
+    assert set(finding.rows) <= {1, 2, 3}
+    assert 1 in finding.rows
+    assert whole.points.ids[list(finding.points)].tolist() == ["P"]
+    assert finding.remedy.startswith("check them all")

@@ -1,4 +1,4 @@
 """Naming the mistakes that would explain a misfit."""
 
-from ._orientation import NEW_ORIENTATION
-from ._search import Cause, Causes, likely_causes
+from ._search import Cause, Diagnosis, likely_causes
+from ._set_up import NEW_ORIENTATION

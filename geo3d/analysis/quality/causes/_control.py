@@ -6,66 +6,77 @@ from dataclasses import replace
 import numpy as np
 
 from ...._types import Array
+from ...._variables import NEU
 from ....errors import listing
-from ._hypothesis import RARE_DOUBT, Evidence, Hypothesis
+from ._hypothesis import RARE_PENALTY, Evidence, Hypothesis, sharing
 
-_FEW_CONTROL = 12
-"""With up to this many control points, all are tried; with more, those near the misfit."""
+_FEW_CONTROL_POINTS = 12
+"""With up to this many, all are tried; with more, those near the misfit."""
 _PPM = 1e6
 
 
-def control(evidence: Evidence, near: Array) -> Iterator[Hypothesis]:
+def control_errors(evidence: Evidence, near: Array) -> Iterator[Hypothesis]:
     """Try each control point as moved, and all of them as having another scale."""
-    o, points, roles = evidence.observations, evidence.network.points, evidence.fit.model.roles
-    coordinates = o.having("is_coordinate")
+    station = evidence.observations.station
+    fixed = evidence.fit.network.points.fixed
+    reach = evidence.fit.model.roles.reach
+    coordinates = evidence.observations.having("is_coordinate")
     coordinates = coordinates[evidence.usable[coordinates]]
-    held = np.flatnonzero(points.fixed.any(axis=1) & roles.reach.any(axis=1))
-    every = np.union1d(held, o.station[coordinates])
-    around = np.concatenate([o.station[near], o.target[near], o.backsight[near]])
-    for point in every if len(every) <= _FEW_CONTROL else np.intersect1d(every, around)[: 3 * _FEW_CONTROL]:
-        yield from _moved(evidence, point, evidence.touching(point) if point in held else coordinates)
-    placed = held[points.fixed[held, :2].all(axis=1) & (roles.reach[held, 0] > 0)]
-    yield from _stretched(evidence, placed, coordinates[evidence.trait("horizontal", coordinates) > 0])
+    held = np.flatnonzero(fixed.any(axis=1) & reach.any(axis=1))
+    control = np.union1d(held, station[coordinates])
+    if len(control) > _FEW_CONTROL_POINTS:
+        control = np.intersect1d(control, evidence.ends(near))[: 3 * _FEW_CONTROL_POINTS]
+    for point in control:
+        rows = evidence.rows_at(point) if fixed[point].any() else coordinates[station[coordinates] == point]
+        for axes in _axes_of_shift(evidence, point, rows):
+            yield _moved_point(evidence, point, rows, axes)
+    held_in_plan = held[fixed[held, :2].all(axis=1) & (reach[held, 0] > 0)]
+    yield from _control_scale(evidence, held_in_plan, coordinates[evidence.trait("horizontal", coordinates) > 0])
 
 
-def _moved(evidence: Evidence, point: int, rows: Array) -> Iterator[Hypothesis]:
-    o, at, model = evidence.observations, evidence.fit.at, evidence.fit.model
-    fixed, horizon = evidence.network.points.fixed[point], at.geometry.horizon[point]
-    rows = rows if fixed.any() else rows[o.station[rows] == point]
-    reach = np.array([evidence.trait(part, rows).any() for part in ("horizontal", "horizontal", "vertical")])
+def _axes_of_shift(evidence: Evidence, point: int, rows: Array) -> list[Array]:
+    """Give the sets of Cartesian unit vectors along which a control point may be off: in height, in plan, or both."""
+    fit = evidence.fit
+    fixed = fit.network.points.fixed[point]
+    if fit.model.unknowns.fixed_by_axis[point] and fit.model.roles.free[point].any():
+        axes = fit.at.tangents[point].T[fixed]
+        return [axes / np.linalg.norm(axes, axis=1, keepdims=True)]
+    observed = np.array([evidence.trait(part, rows).any() for part in ("horizontal", "horizontal", "vertical")])
+    held = observed & fixed if fixed.any() else observed
+    masks = {tuple(held & mask) for mask in np.array([[1, 1, 0], [0, 0, 1], [1, 1, 1]], dtype=bool)}
+    return [fit.at.geometry.horizon[point][list(mask)] for mask in sorted(masks) if any(mask)]
+
+
+def _moved_point(evidence: Evidence, point: int, rows: Array, axes: Array) -> Hypothesis:
+    fit = evidence.fit
     # A fixed point moves against its observations. Moving a weighted one's given place has the other sign.
-    held, sign = (reach & fixed, 1) if fixed.any() else (reach, -1)
-    if model.unknowns.fixed_by_axis[point] and model.roles.free[point].any():
-        axes = at.tangents[point].T[fixed]
-        choices = [axes / np.linalg.norm(axes, axis=1, keepdims=True)]
-    else:
-        masks = {tuple(held & mask) for mask in np.array([[1, 1, 0], [0, 0, 1], [1, 1, 1]], dtype=bool)}
-        choices = [horizon[list(mask)] for mask in sorted(masks) if any(mask)]
-    gradient = evidence.gradient(rows, lambda ends: (ends == point)[:, None, None] * np.eye(3))
-    for axes in choices:
+    motions = axes if fit.network.points.fixed[point].any() else -axes
 
-        def change(by: Array, axes: Array = axes) -> Array:
-            xyz = at.state.xyz.copy()
-            xyz[point] += sign * by @ axes
-            return evidence.change(rows, model.geometry(replace(at.state, xyz=xyz)))
+    def change(sizes: Array) -> Array:
+        xyz = fit.at.state.xyz.copy()
+        xyz[point] += sizes @ motions
+        return evidence.change(rows, fit.model.geometry(replace(fit.at.state, xyz=xyz)))
 
-        def text(by: Array, estimable: Array, axes: Array = axes) -> str:
-            shift = zip(horizon @ (by @ axes), ("north", "east", "up"), strict=True)
-            size = float(np.linalg.norm(by))
-            parts = [f"{evidence.length(value, '+', size)} {name}" for value, name in shift if abs(value) > 1e-5 * size]
-            hidden = ", but a shift across that direction would not show" if estimable.shape[1] < len(axes) else ""
-            return (
-                f"control point {evidence.ids[point]} has moved, or its coordinates are wrong: the observations put "
-                f"it {listing(parts)} from them ({evidence.network.points.place(point)}){hidden}"
-            )
+    def describe(sizes: Array, estimable: Array) -> str:
+        shift = zip(fit.at.geometry.horizon[point] @ (sizes @ axes), NEU, strict=True)
+        total = float(np.linalg.norm(sizes))
+        parts = [f"{evidence.length(value, '+', total)} {name}" for value, name in shift if abs(value) > 1e-5 * total]
+        hidden = ", but a shift across that direction would not show" if estimable.shape[1] < len(axes) else ""
+        return (
+            f"control point {evidence.ids[point]} has moved, or its coordinates are wrong: the observations put it "
+            f"{listing(parts)} from them ({fit.network.points.place(point)}){hidden}"
+        )
 
-        yield Hypothesis("moved control", rows, sign * gradient @ axes.T, text, exact=change, subject=point)
+    derivatives = evidence.derivatives(rows, lambda ends: (ends == point)[:, None, None] * motions)
+    return Hypothesis("moved control", rows, derivatives, describe, nonlinear=change, subject=point, points=[point])
 
 
-def _stretched(evidence: Evidence, fixed: Array, coordinates: Array) -> Iterator[Hypothesis]:
+def _control_scale(evidence: Evidence, fixed: Array, coordinates: Array) -> Iterator[Hypothesis]:
     """Try the control's positions at another scale, as ground coordinates have on a grid, and the other way round."""
-    o, geometry = evidence.observations, evidence.fit.at.geometry
-    if len(points := np.union1d(fixed, o.station[coordinates])) < 2:
+    station = evidence.observations.station
+    geometry = evidence.fit.at.geometry
+    points = np.union1d(fixed, station[coordinates])
+    if len(points) < 2:
         return
     centre = geometry.xyz[points].mean(axis=0)
 
@@ -73,74 +84,71 @@ def _stretched(evidence: Evidence, fixed: Array, coordinates: Array) -> Iterator
         level = geometry.horizon[ends, :2]
         return np.asarray(np.einsum("nai,naj,nj->ni", level, level, geometry.xyz[ends] - centre)[:, None])
 
-    held, weighted = evidence.touching(fixed), coordinates[~np.isin(o.station[coordinates], fixed)]
-    rows = np.append(held, weighted)
-    slopes = np.vstack(
-        [
-            evidence.gradient(held, lambda ends: outward(ends) * np.isin(ends, fixed)[:, None, None]),
-            -evidence.gradient(weighted, outward),
-        ]
-    )
-    remedy = (
-        "if its coordinates are on a map grid, give their crs"
-        if evidence.network.site.earth is None
-        else "check that its coordinates are on the grid of the crs, and not on the ground"
-    )
-
-    def text(by: Array, _: Array) -> str:
+    def describe(sizes: Array, _: Array) -> str:
+        remedy = "check that its coordinates are on the grid of the crs, and not on the ground"
+        if evidence.fit.network.site.earth is None:
+            remedy = "if its coordinates are on a map grid, give their crs"
         return (
-            f"the control has another scale than the observations: its points are {abs(by[0]) * _PPM:,.1f} ppm too "
-            f"{'close together' if by[0] > 0 else 'far apart'}; {remedy}"
+            f"the control has another scale than the observations: its points are {abs(sizes[0]) * _PPM:,.1f} ppm too "
+            f"{'close together' if sizes[0] > 0 else 'far apart'}; {remedy}"
         )
 
-    yield Hypothesis("scale error", rows, slopes, text, RARE_DOUBT, subject=points[0], systematic=True)
+    at_fixed = evidence.rows_at(fixed)
+    weighted = coordinates[~np.isin(station[coordinates], fixed)]
+    by_fixed = evidence.derivatives(at_fixed, lambda ends: outward(ends) * np.isin(ends, fixed)[:, None, None])
+    derivatives = np.vstack([by_fixed, -evidence.derivatives(weighted, outward)])
+    mistake = Hypothesis("scale error", np.append(at_fixed, weighted), derivatives, describe, RARE_PENALTY)
+    yield mistake._replace(subject=points[0], points=points, setting="crs", is_systematic=True)
 
 
-def distances(evidence: Evidence, worst: Array) -> Iterator[Hypothesis]:
+def distance_errors(evidence: Evidence, worst: Array) -> Iterator[Hypothesis]:
     """Try a scale error and an additive constant, of all distances and of each instrument's; and one wrong prism."""
-    o, settings = evidence.observations, evidence.network.settings
-    every = o.taking("scale")
-    every = every[evidence.usable[every]]
-    codes, blamed = o.instrument.codes, np.intersect1d(every, worst)
-    parts = [(every, "the distances")]
-    if len(every) and codes[every].min() != codes[every].max():
-        names = {codes[row]: o.instrument[row] or "(none)" for row in blamed}
-        parts += [(every[codes[every] == code], f"the distances of instrument {name}") for code, name in names.items()]
-    unknown = {name for name in ("scale", "constant") if getattr(settings, f"estimate_{name}") is not True}
-    for rows, whose in parts:
+    observations = evidence.observations
+    settings = evidence.fit.network.settings
+    distances = observations.taking("scale")
+    distances = distances[evidence.usable[distances]]
+    worst = np.intersect1d(distances, worst)
+    groups = {"the distances": distances}
+    if len(np.unique(observations.instrument.codes[distances])) > 1:
+        for row in worst:
+            name = f"the distances of instrument {observations.instrument[row] or '(none)'}"
+            groups[name] = sharing(distances, row, observations.instrument.codes)
+    unmodelled = {error for error in ("scale", "constant") if getattr(settings, f"estimate_{error}") is not True}
+    for name, rows in groups.items():
         for errors in (("scale",), ("constant",), ("scale", "constant")):
-            if len(rows) > len(errors) and set(errors) <= unknown:
-                yield _calibration(evidence, rows, whose, errors)
-    for end, other, word in ((o.target, o.station, "to"), (o.station, o.target, "from")):
-        for point in np.unique(end[blamed]):
-            if len(np.unique(other[rows := every[end[every] == point]])) > 1 and len(rows) < len(every):
-                yield _prism(evidence, rows, f"{word} {evidence.ids[point]}")
+            if len(rows) > len(errors) and set(errors) <= unmodelled:
+                yield _calibration_error(evidence, rows, name, errors)
+    for word, end in (("to", observations.target), ("from", observations.station)):
+        for point in np.unique(end[worst]):
+            rows = distances[end[distances] == point]
+            if len(evidence.ends(rows)) > 2 and len(rows) < len(distances):
+                yield _wrong_prism(evidence, rows, word, point)
 
 
-def _calibration(evidence: Evidence, rows: Array, whose: str, errors: tuple[str, ...]) -> Hypothesis:
-    computed = evidence.fit.at.computed[rows]
-    usual = float(np.mean(computed))
-    slopes = {"scale": computed / usual, "constant": np.ones(len(rows))}
+def _calibration_error(evidence: Evidence, rows: Array, name: str, errors: tuple[str, ...]) -> Hypothesis:
+    """Give observed − true = constant + scale·length, with either or both; the scale in metres at the mean length."""
+    lengths = evidence.fit.at.computed[rows]
+    mean_length = float(np.mean(lengths))
+    settings = [f"estimate_{error}" for error in errors]
 
-    def text(by: Array, _: Array) -> str:
-        parts = [
-            f"a scale error of {amount / usual * _PPM:+,.1f} ppm"
-            if name == "scale"
-            else f"an additive (prism) constant of {evidence.length(amount, '+')}"
-            for name, amount in zip(errors, by, strict=True)
-        ]
-        flags = listing([f"estimate_{name}" for name in errors])
-        return f"{whose} have {listing(parts)}, as observed − true: correct them, or set {flags}"
+    def describe(sizes: Array, _: Array) -> str:
+        texts = {
+            "scale": f"a scale error of {sizes[0] / mean_length * _PPM:+,.1f} ppm",
+            "constant": f"an additive (prism) constant of {evidence.length(sizes[-1], '+')}",
+        }
+        found = listing(texts[error] for error in errors)
+        return f"{name} have {found}, as observed − true: correct them, or set {listing(settings)}"
 
+    columns = np.column_stack([lengths / mean_length if error == "scale" else np.ones(len(rows)) for error in errors])
     kind = "scale error" if "scale" in errors else "additive constant"
-    return Hypothesis(kind, rows, np.column_stack([slopes[name] for name in errors]), text, RARE_DOUBT, systematic=True)
+    return Hypothesis(kind, rows, columns, describe, RARE_PENALTY, setting=settings[0], is_systematic=True)
 
 
-def _prism(evidence: Evidence, rows: Array, ends: str) -> Hypothesis:
-    def text(by: Array, _: Array) -> str:
+def _wrong_prism(evidence: Evidence, rows: Array, word: str, point: int) -> Hypothesis:
+    def describe(sizes: Array, _: Array) -> str:
         return (
-            f"the distances {ends} are all {evidence.length(abs(by[0]))} too {'long' if by[0] > 0 else 'short'}, as "
-            f"with a wrong prism constant {evidence.where(rows)}"
+            f"the distances {word} {evidence.ids[point]} are all {evidence.length(abs(sizes[0]))} too "
+            f"{'long' if sizes[0] > 0 else 'short'}, as with a wrong prism constant {evidence.place(rows)}"
         )
 
-    return Hypothesis("additive constant", rows, np.ones((len(rows), 1)), text, 2 * RARE_DOUBT)
+    return Hypothesis("additive constant", rows, np.ones((len(rows), 1)), describe, 2 * RARE_PENALTY, points=[point])

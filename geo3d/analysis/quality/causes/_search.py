@@ -1,8 +1,8 @@
-"""The search for the likely causes of a misfit.
+"""The likely causes of a misfit, by Teunissen's detection, identification and adaptation (DIA).
 
-Each hypothesis is fitted to the residuals of the linearised equations, and scored by how far it lowers χ², less a
-price for each unknown amount. It competes with the plainest explanation, a blunder in the worst observation. The winner
-is taken out of the residuals, and the search goes on with what is left.
+Detection is a failing w-test. Identification fits alternative hypotheses to the residuals of the linearised equations,
+among them a plain blunder in the worst row, and takes the one with the least χ²/σ₀² + 4·(unknown sizes) + penalty.
+Adaptation takes it out of the residuals, and the search goes on with what is left.
 """
 
 from collections.abc import Iterator
@@ -14,245 +14,266 @@ from scipy import special
 from ...._progress import stage
 from ...._types import Array
 from ...._variables import Variables, described
-from ....adjustment import Fit, critical_w
-from .._influence import robust_spread
-from .._resistant import GROSS_W
-from ._control import control, distances
-from ._heights import heights, reversals
-from ._hypothesis import PLAIN_DOUBT, RARE_DOUBT, Evidence, Hypothesis
-from ._ids import swaps, wrong_ids
-from ._orientation import reorientations
-from ._tilt import tilts
-from ._trial import Trial, tried
+from ....adjustment import Fit, Linearisation, critical_w
+from ....errors import Finding, NotSolvableError
+from ..._ranking import descending_order
+from .._residuals import median_scale
+from .._robust import GROSS_W
+from ._booking import reversed_rows, swapped_targets, wrong_ids
+from ._control import control_errors, distance_errors
+from ._hypothesis import BLUNDER_PENALTY, RARE_PENALTY, Evidence, Hypothesis, Trial, fit_hypothesis
+from ._set_up import height_errors, new_orientations, tilts
 
-_PLAIN = "blunder"
-_ROUNDS = 6
-"""The mistakes that are sought: more than a user follows up before adjusting again."""
-_WORST, _PER_KIND = 6, 4
+_MAX_MISTAKES = 6
+"""More than a user follows up before adjusting again."""
+_MAX_WORST_ROWS = 6
+_MAX_TRIALS_PER_KIND = 4
 """The rows that prompt hypotheses in a round, and the hypotheses of one kind that are fitted, at a solve each."""
-_PRICE = 4.0
-"""What one more unknown amount must lower χ² by; scores closer than this count as equal."""
-_LARGE = 20_000
+_PENALTY_PER_UNKNOWN = 4.0
+"""What one more unknown size must lower χ² by; hypotheses that are closer than this fit equally well."""
+_TIED_CHI_SQUARE = 1e-4
+"""Far more than the rounding of the coordinates makes, and far less than could matter."""
+_LARGE_NETWORK = 20_000
 """Beyond this many observations, single outliers are too common to look behind each, and solves are dear."""
-_FITS = 4.5
+_MAX_SOUND_W = 4.5
 """The |w| that the worst of many sound rows stays under."""
-_PARALLEL = 0.999
-"""The squared cosine from which two responses are one: a metre in a sight of 30 m bends them by less."""
-_TALLEST = 20.0
+_MIN_SQUARED_COSINE = 0.999
+"""From here two effects on the residuals are one: a metre in a sight of 30 m turns them by less."""
+_MAX_HEIGHT_ERROR = 20.0
 """Metres. No tripod or pole is wrong by more."""
 
 
 class Cause(NamedTuple):
-    """A mistake that explains a misfit, and the drop in χ² that mending it brings.
+    """A mistake in some of a fit's `rows` that explains a misfit. Its `finding` names the rivals too.
 
     Attributes
     ----------
-    rows
-        Those that it bears on.
-    spoilt
-        Sets of rows, of which any one could be left out to be rid of it; none if a rival fits as well.
-    systematic
-        If it is an error of a whole group, which no rejection mends: what its amounts add to every misclosure.
-    rivalled
-        Whether it has `spoilt` rows only as the likelier of mistakes that no observation tells apart.
+    rejectable
+        As in `Hypothesis`; none if a rival fits as well, unless it `is_ambiguous`.
+    systematic_errors
+        If it is an error of a whole group, which no rejection mends: its matrix C, over all rows.
+    is_ambiguous
+        Whether it is only the likelier of mistakes that no observation tells apart.
     """
 
     kind: str
-    text: str
-    test: float
+    finding: Finding
+    chi_square_drop: float
     rows: Array
-    spoilt: tuple[Array, ...]
-    systematic: Array | None
-    rivalled: bool = False
+    rejectable: tuple[Array, ...]
+    systematic_errors: Array | None
+    is_ambiguous: bool
 
 
-class Explanation(NamedTuple):
-    """The causes, clearest first, and the residuals that would be left if those were mended."""
+class Diagnosis(NamedTuple):
+    """The likely causes, and the robust variance factor that each row would have if they were corrected.
 
-    causes: list[Cause]
-    residual: Array
-
-
-@stage("causes")
-def likely_causes(fit: Fit, tested: Array, residual: Array) -> Explanation:
-    """Explain the `residual` of a fit that has outliers. `tested` is the variance of each weighted residual."""
-    count, found = len(residual), Explanation([], residual)
-    # The chance that a clean network names any cause at all stays below the significance level.
-    level = fit.network.settings.significance / (2 * count)
-    w = fit.weights.weigh(residual) / np.sqrt(tested)
-    if count >= _LARGE and not np.any(np.abs(w) > -special.ndtri(level / 2) * max(1, robust_spread(w[::7]))):
-        return found
-    search = _Search(fit, tested, residual, level)
-    for _ in range(min(fit.dof, _ROUNDS if count < 10 * _LARGE else 2)):
-        if not search.advance():
-            break
-        if len(search.causes) > len(found.causes):
-            found = Explanation(search.causes.copy(), search.residual)
-    return found
-
-
-class _Search:
-    def __init__(self, fit: Fit, tested: Array, residual: Array, level: float) -> None:
-        self._fit, self._evidence, self._level = fit, Evidence(fit, tested), level
-        self._tested, self._nonlinear = self._evidence.tested, fit.nonlinear
-        self._taken = np.zeros((len(residual), 0))
-        """The responses of the amounts that earlier winners left open."""
-        self._named: set[tuple[str, bytes]] = set()
-        self.residual, self.causes = residual, list[Cause]()
-
-    def _w(self, residual: Array) -> Array:
-        return np.asarray(self._fit.weights.weigh(residual) / np.sqrt(np.where(self._tested > 0, self._tested, np.nan)))
-
-    def advance(self) -> bool:
-        """Take out the best explanation of the largest misfit, if there is a significant one."""
-        fit, size = self._fit, np.nan_to_num(np.abs(self._w(self.residual)))
-        outlying = not self._named or size.max() > critical_w(fit.network.settings)
-        if not outlying or not len(worst := self._worst(size)):
-            return False
-        named = fit.network.observations.describe(worst[0], self._evidence.ids)
-        blunder = Hypothesis(_PLAIN, worst[:1], np.ones((1, 1)), lambda *_: f"the {named} alone is wrong", PLAIN_DOUBT)
-        trials = [tried(fit, one, self.residual, self._taken) for one in (blunder, *self._shortlist(worst, size.max()))]
-        plain, now = trials[0], fit.weights.squares(self.residual)
-        # Weights that are too tight, for all or for one kind, must not pass for a mistake.
-        left = self._w(min(trials, key=lambda trial: trial.squares).residual)
-        kinds = fit.network.observations.kind.codes
-        variance = max(1.0, robust_spread(left), robust_spread(left[kinds == kinds[worst[0]]])) ** 2
-
-        trials = [trial for trial in trials if trial is plain or _possible(trial)]
-        least = min(trials, key=lambda trial: trial.squares)
-
-        def cost(trial: Trial) -> float:
-            squares = least.squares if self._equivalent(trial, least) else trial.squares
-            return float(squares / variance + _PRICE * trial.estimable.shape[1] + trial.hypothesis.doubt)
-
-        trials.sort(key=cost)
-        best = trials[0]
-        if self._equivalent(best, least):
-            best = best._replace(squares=least.squares, residual=least.residual)
-        if (now - best.squares) / variance < special.chdtri(max(best.estimable.shape[1], 1), self._level):
-            return False
-        if best is not plain and self._explains(best, size, variance):
-            rivals = list[Trial]()
-            for trial in trials[1:]:
-                if cost(trial) < cost(best) + _PRICE and not any(_same(trial, one) for one in (best, *rivals)):
-                    rivals.append(trial)
-            cause = _cause(best, rivals, now - best.squares, size.max() > GROSS_W)
-            if rivals and all(self._equivalent(best, rival) for rival in rivals):
-                cause = cause._replace(spoilt=best.hypothesis.spoilt, rivalled=True)
-            self.causes.append(cause)
-        self.residual, self._taken = best.residual, np.hstack([self._taken, best.responses])
-        self._named.add((best.hypothesis.kind, best.hypothesis.rows.tobytes()))
-        return True
-
-    def _equivalent(self, one: Trial, other: Trial) -> bool:
-        """Tell whether two amounts show alike in the residuals, so that only the linearisation sets their fits apart.
-
-        So it is with an instrument that is too high, and the targets on the same mark that are too low.
-        """
-        if not all(
-            trial.responses.shape[1] == 1 and trial.hypothesis.kind.endswith("height") for trial in (one, other)
-        ):
-            return False
-        first, second = (self._fit.weights.whiten(trial.responses[:, 0]) for trial in (one, other))
-        return bool((first @ second) ** 2 > _PARALLEL * (first @ first) * (second @ second))
-
-    def _worst(self, size: Array) -> Array:
-        """Give the rows to look behind."""
-        worst = np.argsort(-size)[:_WORST]
-        worst = worst[size[worst] > max(2.0, 0.1 * size.max())]
-        # Beside several gross errors, the tests may peak on good rows; the misclosures do not.
-        if len(worst) and len(gross := np.flatnonzero(self._nonlinear & (size > 0.03 * size.max()))) > 1:
-            gross = gross[np.argsort(-size[gross])]
-            worst = np.append(worst, gross[~np.isin(gross, worst)][:2])
-        return worst
-
-    def _proposed(self, worst: Array, largest: float) -> Iterator[Hypothesis]:
-        """Give the hypotheses that concern the rows `worst` or their points."""
-        evidence, o = self._evidence, self._evidence.observations
-        points = np.setdiff1d([o.station[worst], o.target[worst], o.backsight[worst]], [-1])
-        near, worst = evidence.touching(points), worst[evidence.usable[worst]]
-        for row in worst:
-            yield from reversals(evidence, row)
-        for point in points:
-            yield from heights(evidence, point, near, worst)
-        yield from swaps(evidence, near, worst, largest)
-        yield from wrong_ids(evidence, near, worst)
-        yield from reorientations(evidence, worst, self.residual)
-        yield from tilts(evidence, near, worst)
-        yield from control(evidence, near)
-        yield from distances(evidence, worst)
-
-    def _shortlist(self, worst: Array, largest: float) -> list[Hypothesis]:
-        """Give the most promising hypotheses of each kind, judged as if the residuals were not correlated."""
-        loads, by_kind = self._fit.weights.weigh(self.residual), dict[str, list[tuple[float, Hypothesis]]]()
-        large = len(loads) >= _LARGE
-        for hypothesis in self._proposed(worst, largest):
-            rows, slopes, spread = hypothesis.rows, hypothesis.slopes, np.sqrt(self._tested[hypothesis.rows])
-            if (hypothesis.kind, rows.tobytes()) in self._named:
-                continue
-            w = loads[rows] / np.where(spread > 0, spread, np.inf)
-            shown = np.column_stack([hypothesis.offset * spread, slopes * spread[:, None]])
-            amounts = np.linalg.lstsq(shown, -w, rcond=1e-6)[0]
-            promise = np.sum((shown @ amounts) ** 2) * (1 if slopes.size else np.sign(amounts[0]))
-            # The rough score is seldom off tenfold, but for an error that the unknowns absorb almost whole.
-            if promise > (0.1 if large else 0.03) * largest**2 or (hypothesis.systematic and not large):
-                by_kind.setdefault(hypothesis.kind, []).append((promise - _PRICE * slopes.shape[1], hypothesis))
-        most = _PER_KIND * (1 if large else 3)
-        return [item[1] for found in by_kind.values() for item in sorted(found, key=lambda item: -item[0])[:most]]
-
-    def _explains(self, trial: Trial, before: Array, variance: float) -> bool:
-        """Tell whether the rows of a hypothesis fit once it is mended, or nearly: other mistakes may remain."""
-        rows = trial.hypothesis.rows
-        after = np.nan_to_num(np.abs(self._w(trial.residual)[rows])).max()
-        if trial.hypothesis.doubt > RARE_DOUBT:  # A few blunders together can look like an unlikely mistake.
-            return bool(after < max(_FITS, 0.1 * before[rows].max()))
-        return bool(after < max(_FITS * np.sqrt(variance), 0.5 * before[rows].max()))
-
-
-def _possible(trial: Trial) -> bool:
-    """Tell whether some amount of a trial can be estimated, if it has any, and is one that can occur."""
-    if not len(trial.amounts):
-        return True
-    return bool(
-        trial.estimable.size and not (trial.hypothesis.kind.endswith("height") and abs(trial.amounts[0]) > _TALLEST)
-    )
-
-
-def _same(one: Trial, other: Trial) -> bool:
-    """Tell whether two trials are wordings of one mistake."""
-    first, second = one.hypothesis, other.hypothesis
-    shared = np.isin(first.rows, second.rows)
-    inside = shared.all() or shared.sum() == len(second.rows)
-    return bool(first.kind == second.kind and inside and first.subject == second.subject)
-
-
-def _cause(best: Trial, rivals: list[Trial], test: float, gross: bool) -> Cause:
-    plain = [trial.hypothesis.kind == _PLAIN for trial in rivals]
-    # Chance does not make a gross misfit fit a hypothesis, so there a plain blunder is the lesser rival.
-    spoilt, changes = best.hypothesis.spoilt if not rivals or (gross and all(plain)) else (), None
-    if not any(plain) and any(trial.hypothesis.systematic for trial in (best, *rivals)):
-        changes = np.zeros((len(best.residual), best.estimable.shape[1]))
-        np.add.at(changes, best.hypothesis.rows, best.hypothesis.slopes @ best.estimable)
-    return Cause(best.hypothesis.kind, _sentence(best, rivals), test, best.hypothesis.rows, spoilt, changes)
-
-
-def _sentence(best: Trial, rivals: list[Trial]) -> str:
-    texts = [trial.hypothesis.text(trial.amounts, trial.estimable) for trial in (best, *rivals[:2])]
-    text = texts[0] + (f". It fits as well that {'; or that '.join(texts[1:])}" if rivals else "")
-    return f"{text[0].upper()}{text[1:]}."
-
-
-class Causes(NamedTuple):
-    """The likely causes of a solution."""
+    `majority` is where most observations agree, if gross blunders have distorted the fit beyond the linear range.
+    """
 
     causes: list[Cause]
+    variance_factors: Array
+    majority: Linearisation | None = None
+
+    def explain(self, failure: NotSolvableError) -> NotSolvableError:
+        """Add the causes to the error of a fit that does not converge."""
+        return NotSolvableError(*failure.findings, *(cause.finding.within("likely cause") for cause in self.causes))
 
     def variables(self) -> Variables:
         kinds = np.array([cause.kind for cause in self.causes], dtype=object)
-        texts = np.array([cause.text for cause in self.causes], dtype=object)
-        tests = np.array([cause.test for cause in self.causes])
+        texts = np.array([cause.finding.text for cause in self.causes], dtype=object)
+        drops = np.array([cause.chi_square_drop for cause in self.causes])
         return {
             "cause_kind": described("cause", kinds, "kind of mistake"),
             "cause_text": described("cause", texts, "the mistake that would explain the misfit"),
-            "cause_test": described("cause", tests, "drop in chi_square", "1"),
+            "cause_test": described("cause", drops, "drop in chi_square", "1"),
         }
+
+
+@stage("causes")
+def likely_causes(fit: Fit, test_variance: Array, residual: Array) -> tuple[list[Cause], Array]:
+    """Give the causes of a fit's outliers, clearest first, and the residuals that correcting them would leave."""
+    count = len(residual)
+    # Bonferroni: the chance that a clean network names any cause at all stays below the significance level.
+    level = fit.network.settings.significance / (2 * count)
+    w = fit.weights.weigh(residual) / np.sqrt(test_variance)
+    if count >= _LARGE_NETWORK and not np.any(np.abs(w) > -special.ndtri(level / 2) * max(1, median_scale(w[::7]))):
+        return [], residual
+    causes = []
+    search = _Search(Evidence(fit, test_variance), residual, level)
+    for _ in range(min(fit.dof, _MAX_MISTAKES if count < 10 * _LARGE_NETWORK else 2)):
+        best, cause = search.identify()
+        if best is None:
+            break
+        search.adapt(best)
+        if cause:
+            causes.append(cause)
+            residual = best.residual
+    return causes, residual
+
+
+class _Search:
+    """The residuals that the mistakes identified so far leave, and the basis of their unknown sizes."""
+
+    def __init__(self, evidence: Evidence, residual: Array, level: float) -> None:
+        self._fit = evidence.fit
+        self._evidence = evidence
+        self._level = level
+        self._nonlinear = evidence.fit.nonlinear
+        self._residual = residual
+        self._basis = np.zeros((len(residual), 0))
+        self._identified = set[tuple[str, bytes]]()
+
+    def adapt(self, trial: Trial) -> None:
+        """Take a mistake out of the residuals."""
+        self._residual = trial.residual
+        self._basis = np.hstack([self._basis, trial.basis])
+        self._identified.add((trial.hypothesis.kind, trial.hypothesis.rows.tobytes()))
+
+    def identify(self) -> tuple[Trial | None, Cause | None]:
+        """Give the best explanation of the largest misfit, if it is significant; and its cause, if worth naming."""
+        fit = self._fit
+        abs_w = np.nan_to_num(np.abs(self._w(self._residual)))
+        worst = self._worst_rows(abs_w)
+        if not len(worst) or (self._identified and abs_w.max() <= critical_w(fit.network.settings)):
+            return None, None
+        text = f"the {fit.model.describe(worst[0])} alone is wrong"
+        blunder = Hypothesis("blunder", worst[:1], np.ones((1, 1)), lambda *_: text, BLUNDER_PENALTY)
+        hypotheses = [blunder, *self._shortlist(worst, abs_w.max())]
+        trials = [fit_hypothesis(fit, hypothesis, self._residual, self._basis) for hypothesis in hypotheses]
+        # Weights that are too tight, for all or for one kind, must not pass for a mistake.
+        w_after = self._w(min(trials, key=lambda trial: trial.chi_square).residual)
+        kinds = fit.network.observations.kind.codes
+        variance_factor = max(1.0, median_scale(w_after), median_scale(w_after[kinds == kinds[worst[0]]])) ** 2
+        best, *rivals = self._best_trials([trials[0], *filter(_is_possible, trials[1:])], variance_factor)
+        drop = fit.weights.squares(self._residual) - best.chi_square
+        if drop / variance_factor < special.chdtri(max(best.estimable.shape[1], 1), self._level):
+            return None, None
+        if best.hypothesis is blunder or not self._explains_its_rows(best, abs_w, variance_factor):
+            return best, None
+        blunder_is_rival = any(rival.hypothesis is blunder for rival in rivals)
+        is_ambiguous = bool(rivals) and all(self._are_equivalent_heights(best, rival) for rival in rivals)
+        # Chance does not make a gross misfit fit a hypothesis, so there a plain blunder is the lesser rival.
+        is_clear = not rivals or (blunder_is_rival and len(rivals) == 1 and abs_w.max() > GROSS_W)
+        mistake = best.hypothesis
+        errors = None
+        if not blunder_is_rival and any(trial.hypothesis.is_systematic for trial in (best, *rivals)):
+            errors = np.zeros((len(abs_w), best.estimable.shape[1]))
+            np.add.at(errors, mistake.rows, mistake.C @ best.estimable)
+        rejectable = mistake.rejectable if is_clear or is_ambiguous else ()
+        return best, Cause(
+            mistake.kind, self._finding(best, rivals), drop, mistake.rows, rejectable, errors, is_ambiguous
+        )
+
+    def _w(self, residual: Array) -> Array:
+        variance = self._evidence.test_variance
+        return np.asarray(self._fit.weights.weigh(residual) / np.sqrt(np.where(variance > 0, variance, np.nan)))
+
+    def _worst_rows(self, abs_w: Array) -> Array:
+        rows = np.flatnonzero(abs_w > max(2.0, 0.1 * abs_w.max()))
+        worst = rows[descending_order(abs_w[rows], 1e-6 * abs_w.max())[:_MAX_WORST_ROWS]]
+        # Beside several gross errors, the tests may peak on good rows; the misclosures do not.
+        gross = np.flatnonzero(self._nonlinear & (abs_w > 0.03 * abs_w.max()))
+        if len(worst) and len(gross) > 1:
+            gross = gross[descending_order(abs_w[gross], 1e-6 * abs_w.max())]
+            worst = np.append(worst, gross[~np.isin(gross, worst)][:2])
+        return np.asarray(worst)
+
+    def _hypotheses(self, worst: Array, largest_w: float) -> Iterator[Hypothesis]:
+        """Give those that concern the `worst` rows, or the rows `near` them, which share one of their points."""
+        evidence = self._evidence
+        points = evidence.ends(worst)
+        near = evidence.rows_at(points)
+        worst = worst[evidence.usable[worst]]
+        for row in worst:
+            yield from reversed_rows(evidence, row)
+        for point in points:
+            yield from height_errors(evidence, point, near, worst)
+        yield from swapped_targets(evidence, near, worst, largest_w)
+        yield from wrong_ids(evidence, near, worst)
+        yield from new_orientations(evidence, worst, self._residual)
+        yield from tilts(evidence, near, worst)
+        # Two scale errors may tie. That of the distances goes first: it has fewer rows in which a blunder can hide it.
+        yield from distance_errors(evidence, worst)
+        yield from control_errors(evidence, near)
+
+    def _shortlist(self, worst: Array, largest_w: float) -> list[Hypothesis]:
+        """Keep the hypotheses of each kind with the largest drop in χ², roughly taken as if M were diagonal."""
+        y = self._fit.weights.weigh(self._residual)
+        is_large = len(y) >= _LARGE_NETWORK
+        hypotheses = list(self._hypotheses(worst, largest_w))
+        scores = dict[str, dict[int, float]]()
+        for number, hypothesis in enumerate(hypotheses):
+            if (hypothesis.kind, hypothesis.rows.tobytes()) in self._identified:
+                continue
+            sd = np.sqrt(self._evidence.test_variance[hypothesis.rows])
+            w = y[hypothesis.rows] / np.where(sd > 0, sd, np.inf)
+            effect = np.column_stack([hypothesis.offset * sd, hypothesis.C * sd[:, None]])
+            sizes = np.linalg.lstsq(effect, -w, rcond=1e-6)[0]
+            drop = np.sum((effect @ sizes) ** 2) * (1 if hypothesis.C.size else np.sign(sizes[0]))
+            # The rough drop is seldom off tenfold, but for an error that the unknowns absorb almost whole.
+            if drop > (0.1 if is_large else 0.03) * largest_w**2 or (hypothesis.is_systematic and not is_large):
+                scores.setdefault(hypothesis.kind, {})[number] = drop - _PENALTY_PER_UNKNOWN * hypothesis.C.shape[1]
+        count = _MAX_TRIALS_PER_KIND * (1 if is_large else 3)
+        kept = [number for score in scores.values() for number in sorted(score, key=lambda k: -score[k])[:count]]
+        return [hypotheses[number] for number in sorted(kept)]
+
+    def _best_trials(self, trials: list[Trial], variance_factor: float) -> list[Trial]:
+        """Give the trial with the least penalised χ², and then the other mistakes that fit as well."""
+        closest = min(trials, key=lambda trial: trial.chi_square)
+        trials = [
+            trial._replace(chi_square=closest.chi_square, residual=closest.residual)
+            if self._are_equivalent_heights(trial, closest)
+            else trial
+            for trial in trials
+        ]
+        penalties = [_PENALTY_PER_UNKNOWN * trial.estimable.shape[1] + trial.hypothesis.penalty for trial in trials]
+        cost = np.array([trial.chi_square for trial in trials]) / variance_factor + penalties
+        best = list[Trial]()
+        for k in descending_order(-cost, _TIED_CHI_SQUARE):
+            is_new = not any(_are_one_mistake(trials[k].hypothesis, one.hypothesis) for one in best)
+            if is_new and cost[k] < cost.min() + _PENALTY_PER_UNKNOWN:
+                best.append(trials[k])
+        return best
+
+    def _are_equivalent_heights(self, one: Trial, other: Trial) -> bool:
+        """Tell whether two wrong heights show alike in the residuals, so that only the linearisation sets them apart.
+
+        So it is with an instrument that is too high, and the targets on the same mark that are too low.
+        """
+        if not all(trial.hypothesis.is_height and trial.basis.shape[1] == 1 for trial in (one, other)):
+            return False
+        return bool((one.basis[:, 0] @ self._fit.weights.weigh(other.basis[:, 0])) ** 2 > _MIN_SQUARED_COSINE)
+
+    def _explains_its_rows(self, trial: Trial, abs_w: Array, variance_factor: float) -> bool:
+        """Tell whether the rows of a hypothesis fit once it is corrected, or nearly: other mistakes may remain."""
+        before = abs_w[trial.hypothesis.rows].max()
+        after = np.nan_to_num(np.abs(self._w(trial.residual)[trial.hypothesis.rows])).max()
+        if trial.hypothesis.penalty > RARE_PENALTY:  # A few blunders together can look like an unlikely mistake.
+            return bool(after < max(_MAX_SOUND_W, 0.1 * before))
+        return bool(after < max(_MAX_SOUND_W * np.sqrt(variance_factor), 0.5 * before))
+
+    def _finding(self, best: Trial, rivals: list[Trial]) -> Finding:
+        """Word a cause as whole sentences, in which each mistake has its own remedy."""
+        first, *others = [trial.hypothesis.describe(trial.sizes, trial.estimable) for trial in (best, *rivals[:2])]
+        statement = f"{first[0].upper()}{first[1:]}."
+        if others:
+            statement += f" It fits as well that {'; or that '.join(others)}."
+        mistake = best.hypothesis
+        finding = Finding(mistake.kind.replace(" ", "-"), statement, "", mistake.rows, mistake.points, mistake.setting)
+        return self._fit.model.participants.in_whole([finding])[0]
+
+
+def _is_possible(trial: Trial) -> bool:
+    """Tell whether some size of a trial is estimable, if it has any, and is one that can occur."""
+    if trial.hypothesis.is_height and abs(trial.sizes[0]) > _MAX_HEIGHT_ERROR:
+        return False
+    return bool(trial.estimable.size or not len(trial.sizes))
+
+
+def _are_one_mistake(one: Hypothesis, other: Hypothesis) -> bool:
+    """Tell whether two hypotheses differ only in that the rows of one include those of the other."""
+    if one.kind != other.kind or one.subject != other.subject:
+        return False
+    shared = np.isin(one.rows, other.rows)
+    return bool(shared.all() or shared.sum() == len(other.rows))

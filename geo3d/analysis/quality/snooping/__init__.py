@@ -1,3 +1,3 @@
-"""Iterated data snooping."""
+"""Baarda's iterated data snooping."""
 
-from ._snooping import reject_outliers, snoop
+from ._snooping import Snooping

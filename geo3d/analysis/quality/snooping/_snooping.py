@@ -1,219 +1,279 @@
 """Iterated data snooping: rounds of rejections, each of which ends in a converged fit."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...._progress import stage
 from ...._types import Array
-from ....adjustment import Fit, Linearisation, Solution, converge, critical_joint, critical_w, outliers
+from ....adjustment import Fit, Linearisation, Model, Solution, converge, critical_joint, critical_w, outliers
 from ....errors import Finding, NotSolvableError
-from .._diagnosis import Diagnosis
-from .._elimination import Elimination
-from .._influence import mended
-from .._robust_variance import RobustFactors, robust_factors
-from ..causes import NEW_ORIENTATION, Cause
-from ._notes import MOST_DOUBTS, Notes
-from ._rivals import chosen, options, spread
-from ._round import LINEAR, POOR, Rejection, Round, spans
+from .._residuals import Suspects, adapted_residual
+from .._variance import RobustVarianceFactors, robust_variance_factors
+from ..causes import NEW_ORIENTATION, Diagnosis
+from . import _findings as findings
+from ._round import EQUAL_CHI_SQUARE, GROSS_BLUNDER, POOR_REDUNDANCY, Rejection, Round, relative_per_unit
 
-_ROUNDS = 60
+_MAX_ROUNDS = 60
 """A bound that only a network with hundreds of gross blunders of all sizes reaches."""
-_NEAR, _FOLLOWED = 0.5, 100
+_MAX_PASSING_BASELINES = 100
 """Baselines at half their limit may fail once a neighbour is out. Following some of them spares further rounds."""
-_REVISED = 0.8**2
+_MAX_REVISED_SHARE = 0.8**2
 """A variance factor is replaced only if it falls below this share, or it would creep down with every rejection."""
+_MAX_ADJUSTED_RIVALS = 4
+"""The rivals of a gross blunder that get an adjustment of their own."""
+_MIN_DISTANCE_RATIO = 3.0
+"""Rough coordinates choose a solution if it is this many times nearer to them than any other."""
 
 
-def snoop(solution: Solution, diagnosis: Diagnosis) -> Solution:
-    """Give the solution without its outliers, with the tests that snooping made and all that it has to say."""
-    search = _Search(solution, diagnosis)
-    search.run()
-    solution = search.solution
-    failing = outliers(solution.fit, solution.reliability, solution.residual, search.factors) | solution.fit.rejected
-    solution = replace(solution, own_tests=replace(solution.tests, outlier=failing))
-    findings = (Finding("snooping", text) for text in search.notes())
-    return solution.with_annex(RobustFactors(search.factors)).with_findings(*findings)
-
-
-def reject_outliers(solution: Solution, diagnosis: Diagnosis) -> Solution:
-    """Give the solution without its outliers, as a step on the way to another."""
-    search = _Search(solution, diagnosis)
-    search.run()
-    return search.solution
-
-
-class _Search:
-    """The state of one run: the `solution` so far, and the robust variance `factors` that its rows are tested with."""
+class Snooping:
+    """The state of one run: the solution so far, and the robust variance factors that its rows are tested with."""
 
     def __init__(self, solution: Solution, diagnosis: Diagnosis) -> None:
         fit = solution.fit
-        count = len(fit.at.sd)
-        self._plain = solution
+        self._plain = replace(solution, fit=fit.moved_to(fit.at))  # Without its factor, which is large.
+        self._solution = solution
         self._diagnosis = diagnosis
-        self._critical = critical_w(fit.network.settings)
-        self._converged = diagnosis.resistant is None
-        self.solution = solution.reassessed(fit.moved_to(diagnosis.resistant.at)) if diagnosis.resistant else solution
-        self.factors = diagnosis.factors * np.ones(count)
-        self._retried, self._needed = np.zeros((2, count), dtype=bool)
-        self._found = dict[int, Rejection]()
+        self._converged = diagnosis.majority is None
+        self._factors = diagnosis.variance_factors * np.ones(len(fit.at.sd))
+        self._may_return = np.ones(len(fit.at.sd), dtype=bool)
+        self._returns_have_begun = False
+        self._essential = np.zeros(len(fit.at.sd), dtype=bool)
+        self._rejections = dict[int, Rejection]()
         self._indispensable = list[int]()
-        self._texts = list[str]()
-        self._late = False
-        self._systematic = [cause.systematic for cause in diagnosis.causes if cause.systematic is not None]
-        self._spoilt, self._undecided = self._spoilt_rows(diagnosis.causes)
+        self._blamed = list[int]()
+        """The rows that the likely causes say are wrong."""
+        self._early_findings = list[Finding]()
 
     @property
     def _fit(self) -> Fit:
-        return self.solution.fit
-
-    @property
-    def _out(self) -> Array:
-        return self._fit.rejected
+        return self._solution.fit
 
     @stage("snooping")
-    def run(self) -> None:
+    def reject_outliers(self) -> Solution:
         """Reject in rounds until no row fails. If that ends in no converged fit, go back to the plain solution."""
-        for _ in range(_ROUNDS):
-            if not self._round():
+        if self._diagnosis.majority:
+            self._solution = self._solution.reassessed(self._fit.moved_to(self._diagnosis.majority))
+        undecided = self._blame_rows_of_causes()
+        for _ in range(_MAX_ROUNDS):
+            if not self._run_round():
                 break
         else:
-            self._texts += Notes(self._fit).unfinished(_ROUNDS)
-        if not (self._converged and self._take_back_guesses(self._undecided)):
+            statement = f"snooping stopped after {_MAX_ROUNDS} rounds"
+            remedy = "correct the worst rows and run it again"
+            self._early_findings.append(Finding("unfinished-snooping", statement, remedy))
+        if not (self._converged and self._take_back(undecided + self._locate_gross_blunders())):
             if self._plain.fit.failure:
-                raise self._diagnosis.explained(self._plain.fit.failure)
-            self.solution = self._plain
+                raise self._diagnosis.explain(self._plain.fit.failure)
+            self._solution = self._plain
+        return self._solution
 
-    def notes(self) -> Iterator[str]:
-        """Give what the user should be told."""
-        notes, out, before = Notes(self._fit), self._out, self._plain.fit.at.state.xyz
-        yield from self._texts
-        yield from notes.doubts(self._found.values(), out)
-        yield from notes.indispensable([row for row in self._indispensable if not out[row]])
-        reliability, rows = self.solution.reliability, self._spoilt
+    def final_solution(self) -> Solution:
+        """Give the solution so far, with the tests that snooping made and all that it has to say."""
+        solution = self._solution
+        failing = outliers(self._fit, solution.reliability, solution.residual, self._factors) | self._fit.rejected
+        solution = replace(solution, own_tests=replace(solution.tests, outlier=failing))
+        solution = solution.with_annex(RobustVarianceFactors(self._factors))
+        return solution.with_findings(*self._fit.model.participants.in_whole(self._findings()))
+
+    def _findings(self) -> Iterator[Finding]:
+        fit = self._fit
+        reliability = self._solution.reliability
+        rejected = fit.rejected
+        shifts = np.linalg.norm(fit.at.state.xyz - self._plain.fit.at.state.xyz, axis=1)
+        yield from self._early_findings
+        yield from findings.inseparable_rows(fit, self._rejections.values())
+        indispensable = [row for row in dict.fromkeys(self._indispensable) if not rejected[row]]
+        if indispensable:
+            yield findings.indispensable_rows(fit, indispensable)
+        blamed = np.array(self._blamed, dtype=int)
         # The last direction of a set is unchecked too, but moves no point.
-        bearing = reliability.shift[rows] * self._fit.at.sensitivity[rows] > POOR
-        yield from notes.spoilt(rows[np.isnan(reliability.test_variance[rows]) & bearing])
+        moves_points = reliability.shift[blamed] * fit.at.sensitivity[blamed] > POOR_REDUNDANCY
+        unchecked = blamed[np.isnan(reliability.test_variance[blamed]) & moves_points]
+        if len(unchecked):
+            yield findings.unchecked_mistake(fit, unchecked)
+        yield from findings.conflicts_with_causes(fit, self._diagnosis.causes, shifts)
+        if self._factors.max() > 1:
+            yield findings.optimistic_weights(fit, self._factors)
+        unexplained = np.setdiff1d(np.flatnonzero(rejected), blamed)
+        if len(unexplained) > min(5 + 0.05 * len(rejected), max(2, fit.dof / 2)):
+            yield findings.many_rejections(fit, unexplained, shifts)
+
+    def _blame_rows_of_causes(self) -> list[int]:
+        """Note the rows to reject first. Give those of sets in two parts, of which neither can be spared."""
+        undecided = list[int]()
         for cause in self._diagnosis.causes:
-            if cause.systematic is None and cause.kind != NEW_ORIENTATION and not out[cause.rows].any():
-                yield from notes.contrary(cause, np.flatnonzero(out), before)
-            elif cause.rivalled:
-                yield from notes.rivalled(cause, cause.rows[out[cause.rows]], before)
-        if self._systematic:
-            yield from notes.systematic()
-        yield from notes.weights(self.factors)
-        yield from notes.many(int(out.sum() - out[np.unique(rows)].sum()), before)
-
-    def _spoilt_rows(self, causes: list[Cause]) -> tuple[Array, Array]:
-        """Give the rows that the causes have spoilt; and those of sets in two parts of which neither can be spared."""
-        spoilt, undecided = [np.zeros(0, dtype=int)], [np.zeros(0, dtype=int)]
-        for cause in (cause for cause in causes if cause.spoilt):
-            parts = list(cause.spoilt)
-            if cause.kind == NEW_ORIENTATION:
+            part = cause.rejectable[0] if cause.rejectable else None
+            if cause.rejectable and cause.kind == NEW_ORIENTATION:
                 # Unchecked directions that have the rejected part's orientation would silently get the other's.
-                parts = [rows for rows in parts if self._all_checked(rows)]
-                self._texts += Notes(self._fit).two_orientations(cause.spoilt, parts[0] if parts else None)
-                undecided += [] if parts else cause.spoilt
-            spoilt += parts[:1]
-        return np.concatenate(spoilt), np.concatenate(undecided)
+                part = next(filter(self._are_jointly_checked, cause.rejectable), None)
+                self._early_findings.append(findings.second_orientation(self._fit, cause.rejectable, part))
+                if part is None:
+                    undecided.extend(np.concatenate(cause.rejectable))
+            if part is not None:
+                self._blamed.extend(part)
+        return undecided
 
-    def _all_checked(self, rows: Array) -> bool:
-        rows = rows[~self._out[rows]]
-        _, (rank,) = Elimination(self._fit, rows, self._fit.at.misclosure).joint_tests(np.arange(len(rows))[None])
+    def _are_jointly_checked(self, rows: Array) -> bool:
+        rows = rows[~self._fit.rejected[rows]]
+        _, (rank,) = Suspects(self._fit, rows, self._fit.at.misclosure).joint_tests(np.arange(len(rows))[None])
         return bool(rank == len(rows))
 
-    def _round(self) -> bool:
+    def _run_round(self) -> bool:
         """Reject what fails, take back what fits again, and tell whether there was any."""
-        fit, reliability, out = self._fit, self.solution.reliability, self._out
+        fit = self._fit
+        reliability = self._solution.reliability
         residual = fit.at.misclosure if self._converged else fit.linear_residual()
-        if self._systematic:
-            residual = mended(fit, residual, np.hstack(self._systematic))
-        if self.factors.max() > 1:
-            factors = robust_factors(fit, reliability, residual)
-            self.factors = np.where(factors < _REVISED * self.factors, factors, self.factors)
-        size = np.nan_to_num(np.abs(reliability.w(fit, residual))) / np.sqrt(self.factors)
-        failing = outliers(fit, reliability, residual, self.factors) & ~out
-        found, self._indispensable = list[Rejection](), []
-        if failing.any():
-            turn = Round(fit, residual, size * ~out, self.factors, self._suspect_baselines(residual), self._needed)
-            # Beside several gross blunders the tests peak on good rows. So the rows that a likely cause has spoilt go
-            # first, and then those that miss the resistant solution.
-            turn.reject_among(self._spoilt, sure=True)
-            if not self._converged:
-                turn.reject_among(np.flatnonzero(fit.nonlinear), sure=False)
-            turn.reject_worst()
-            found, self._indispensable = turn.rejections, turn.indispensable
+        errors = [cause.systematic_errors for cause in self._diagnosis.causes if cause.systematic_errors is not None]
+        if errors:
+            residual = adapted_residual(fit, residual, np.hstack(errors))
+        if self._factors.max() > 1:
+            factors = robust_variance_factors(fit, reliability, residual)
+            self._factors = np.where(factors < _MAX_REVISED_SHARE * self._factors, factors, self._factors)
+        abs_w = np.nan_to_num(np.abs(reliability.w(fit, residual))) / np.sqrt(self._factors)
+        found, self._indispensable = self._choose_rejections(residual, abs_w)
         # One that was rejected for a neighbour's fault fits again once that is out, and gets one more chance.
         # That waits until a round has rejected nothing; from then on, both happen together.
-        back = out & ~self._retried & (size <= self._critical) & (self._converged and (not found or self._late))
-        self._late |= not found
-        back = self._without_failing_baselines(back, size, residual) if back.any() else back
-        if not found and not back.any():
+        self._returns_have_begun |= not found
+        returning = self._passing_again(residual, abs_w)
+        if not found and not returning.any():
             return False
-        self._retried |= back
-        out = out & ~back
-        out[[rejection.row for rejection in found]] = True
-        if self._adopt(out):
-            self._found |= {rejection.row: rejection for rejection in found}
-            self._retried[[rejection.row for rejection in found if rejection.whole]] = True
+        self._may_return &= ~returning
+        rows = [rejection.row for rejection in found]
+        rejected = fit.rejected & ~returning
+        rejected[rows] = True
+        if self._adjust_without(rejected, fit.at):
+            self._rejections |= dict(zip(rows, found, strict=True))
+            self._may_return[[rejection.row for rejection in found if rejection.by_joint_test]] = False
         elif found:
-            self._needed[self._least_checked(found)] = True
+            self._essential[rows[reliability.redundancy[rows].argmin()]] = True
         return True
 
-    def _suspect_baselines(self, residual: Array) -> Array:
-        """Give the first rows of the baselines that fail as a whole, or nearly, the worst first."""
-        excess = self._joint_excess(residual)
-        count = min(np.count_nonzero(excess > _NEAR), _FOLLOWED + 2 * np.count_nonzero(excess > 1))
-        return np.asarray(self.solution.reliability.baselines[np.argsort(-excess, kind="stable")[:count], 0])
+    def _choose_rejections(self, residual: Array, abs_w: Array) -> tuple[list[Rejection], list[int]]:
+        """Give the rejections of one `Round`, and its indispensable rows."""
+        fit = self._fit
+        reliability = self._solution.reliability
+        if not np.any(outliers(fit, reliability, residual, self._factors) & ~fit.rejected):
+            return [], []
+        ratios = self._baseline_tests_over_limit(residual)
+        count = min(np.count_nonzero(ratios > 0.5), _MAX_PASSING_BASELINES + 2 * np.count_nonzero(ratios > 1))
+        baselines = reliability.baselines[np.argsort(-ratios, kind="stable")[:count]]
+        current = Round(fit, residual, np.where(fit.rejected, 0, abs_w), self._factors, baselines, self._essential)
+        # Beside several gross blunders the tests peak on good rows. So the rows that a likely cause blames go first,
+        # and then those that are far from where the majority agrees.
+        current.reject_among(np.array(self._blamed), certain=True)
+        if not self._converged:
+            current.reject_among(np.flatnonzero(fit.nonlinear))
+        current.reject_worst()
+        return current.rejections, current.indispensable
 
-    def _without_failing_baselines(self, back: Array, size: Array, residual: Array) -> Array:
-        """Keep out the components with which their baseline would fail as a whole: each adds its w² to that test."""
-        rows = self.solution.reliability.baselines
-        failing = self._joint_excess(residual, np.sum((size * back)[rows] ** 2, axis=1), back[rows].sum(axis=1)) > 1
-        return back & ~np.isin(np.arange(len(back)), rows[failing])
+    def _passing_again(self, residual: Array, abs_w: Array) -> Array:
+        """Mark the rejected rows that may return, and pass both their own test and, adding their w², the joint one."""
+        passing = self._fit.rejected & self._may_return & (abs_w <= critical_w(self._fit.network.settings))
+        passing &= self._converged and self._returns_have_begun
+        if passing.any():
+            rows = self._solution.reliability.baselines
+            w_squared = np.sum(abs_w[rows] ** 2, axis=1, where=passing[rows])
+            passing[rows[self._baseline_tests_over_limit(residual, w_squared, passing[rows].sum(axis=1)) > 1]] = False
+        return np.asarray(passing)
 
-    def _joint_excess(self, residual: Array, more: Array | int = 0, more_rank: Array | int = 0) -> Array:
-        """Give each baseline's joint test over its limit."""
-        reliability, settings = self.solution.reliability, self._fit.network.settings
-        test, rank = reliability.joint_tests(
-            reliability.weighted_residuals(self._fit, residual) / np.sqrt(self.factors)
-        )
-        return np.asarray((test + more) / critical_joint(settings, np.minimum(rank + more_rank, 3)))
+    def _baseline_tests_over_limit(self, residual: Array, added: Array | int = 0, added_dof: Array | int = 0) -> Array:
+        reliability = self._solution.reliability
+        y = reliability.weighted_residuals(self._fit, residual) / np.sqrt(self._factors)
+        test, dof = reliability.joint_tests(y)
+        return np.asarray((test + added) / critical_joint(self._fit.network.settings, np.minimum(dof + added_dof, 3)))
 
-    def _least_checked(self, found: list[Rejection]) -> int:
-        rows = np.array([rejection.row for rejection in found])
-        return int(rows[self.solution.reliability.redundancy[rows].argmin()])
-
-    def _adopt(self, out: Array, start: Linearisation | None = None) -> bool:
-        """Converge without the rows `out`; tell whether that succeeds and leaves every point determined."""
-        rows = np.flatnonzero(out & ~self._out)
+    def _adjust_without(self, rejected: Array, start: Linearisation) -> bool:
+        """Adopt the fit without some rows, if it converges and still predicts them well; tell whether it does."""
+        rows = np.flatnonzero(rejected & ~self._fit.rejected)
         try:
-            fit = converge(self._fit.moved_to(start or self._fit.at).reweighted(np.where(out, np.inf, 1.0)))
-            solution = self.solution.reassessed(fit)
+            fit = converge(self._fit.moved_to(start).reweighted(np.where(rejected, np.inf, 1.0)))
+            solution = self._solution.reassessed(fit)
         except NotSolvableError:
             return False
         predicted_sd = np.sqrt(solution.reliability.adjusted_variance[rows])
-        if not np.all(predicted_sd <= 2 * np.maximum(LINEAR * spans(fit, rows), fit.at.sd[rows] / np.sqrt(POOR))):
+        is_linear = predicted_sd * relative_per_unit(fit)[rows] <= 2 * GROSS_BLUNDER
+        if not np.all(is_linear | (predicted_sd <= 2 * fit.at.sd[rows] / np.sqrt(POOR_REDUNDANCY))):
             return False
-        self.solution = solution
+        self._solution = solution
         self._converged = True
         return True
 
-    def _take_back_guesses(self, undecided: Array) -> bool:
-        """Take back the rows whose rejection is a guess that may make a point jump; tell whether that converges."""
-        back = undecided.tolist()
-        gross = [one for one in self._found.values() if one.at_stake > LINEAR and len(one.rivals)]
-        for one in sorted(gross, key=lambda one: -one.relative)[:MOST_DOUBTS]:
-            if not self._out[one.row]:
+    def _take_back(self, rows: list[int]) -> bool:
+        """Give some rows their weight back, and tell whether the fit then converges."""
+        rejected = self._fit.rejected
+        if not rejected[rows].any():
+            return True
+        rejected[rows] = False
+        return self._adjust_without(rejected, self._fit.at)
+
+    def _locate_gross_blunders(self) -> list[int]:
+        """Decide between gross blunders and their rivals by adjusting each way. Give the rows that remain a guess."""
+        guesses = []
+        gross = [one for one in self._rejections.values() if one.largest_blunder > GROSS_BLUNDER and len(one.rivals)]
+        for one in sorted(gross, key=lambda one: -one.blunder)[: findings.MAX_EXAMINED_REJECTIONS]:
+            if not self._fit.rejected[one.row]:
                 continue
-            found = options(self._fit, one.row, one.rivals, self.factors[one.row])
-            rows, choice = [option.row for option in found], chosen(found)
-            if choice and choice.row != one.row:
-                self._adopt(choice.fit.rejected, choice.fit.at)
-            rejected = choice.row if choice and self._out[choice.row] else one.row
-            self._found[rejected] = one._replace(row=rejected, rivals=np.setdiff1d(rows, [rejected]))
-            if not choice and one.relative > LINEAR:
-                self._texts += Notes(self._fit).undecided(rows, spread(found))
-                back.append(one.row)
-        return not self._out[back].any() or self._adopt(self._out & ~np.isin(np.arange(len(self._out)), back))
+            alternatives = _best_alternatives(self._fit, one, self._factors[one.row])
+            rows = [alternative.row for alternative in alternatives]
+            xyz = np.array([alternative.at.state.xyz for alternative in alternatives])
+            shifts = np.linalg.norm(xyz - xyz[0], axis=-1).max(axis=0)
+            choice = _choose_alternative(self._fit.model, xyz, shifts)
+            row = one.row
+            if choice is None and one.blunder > GROSS_BLUNDER:
+                self._early_findings.append(findings.unlocated_blunder(self._fit, rows, shifts))
+                guesses.append(row)
+            elif choice is not None and rows[choice] != row:
+                chosen = alternatives[choice]
+                row = chosen.row if self._adjust_without(chosen.rejected, chosen.at) else row
+            self._rejections[row] = one._replace(row=row, rivals=np.setdiff1d(rows, [row]))
+        return guesses
+
+
+class _Alternative(NamedTuple):
+    """A row to reject, and what the adjustment without it gives."""
+
+    row: int
+    rejected: Array
+    at: Linearisation
+    chi_square: float
+
+
+def _best_alternatives(fit: Fit, rejection: Rejection, variance_factor: float) -> list[_Alternative]:
+    """Give those of a rejected row and its rivals whose rejection fits best, or as well."""
+    assert fit.inflation is not None
+    observations = fit.network.observations
+    found = [_Alternative(rejection.row, fit.rejected, fit.at, fit.chi_square)]
+    for rival in rejection.rivals[~fit.rejected[rejection.rivals]][:_MAX_ADJUSTED_RIVALS].tolist():
+        inflation = fit.inflation.copy()
+        inflation[rejection.row] = 1.0
+        inflation[rival] = np.inf
+        other = fit.reweighted(inflation)
+        if fit.network.points.has_position[[observations.station[rival], observations.target[rival]]].all():
+            other = other.moved_to(fit.model.take_start())  # The rows that are left may meet in two places.
+        with suppress(NotSolvableError):
+            other = converge(other)
+            found.append(_Alternative(rival, other.rejected, other.at, other.chi_square))
+    least = min(one.chi_square for one in found)
+    return [one for one in found if one.chi_square <= least + EQUAL_CHI_SQUARE * variance_factor]
+
+
+def _choose_alternative(model: Model, xyz: Array, shifts: Array) -> int | None:
+    """Choose among placements `xyz`: the first if no point jumps between them, or else by the rough coordinates."""
+    first, second = model.lines.T
+    shortest_line = np.full(len(shifts), np.inf)
+    np.minimum.at(shortest_line, model.lines.ravel(), np.linalg.norm(xyz[0, first] - xyz[0, second], axis=1).repeat(2))
+    jumping = shifts > GROSS_BLUNDER * shortest_line
+    if not jumping.any():
+        return 0
+    points = model.network.points
+    given = jumping & points.has_position
+    if not given.any():
+        return None
+    axes = model.start_geometry.horizon[given] * np.column_stack([given, given, points.has_height])[given, :, None]
+    distances = [np.linalg.norm(axes @ (placement - model.start.xyz)[given, :, None]) for placement in xyz]
+    nearest, following = np.argsort(distances)[:2]
+    return int(nearest) if _MIN_DISTANCE_RATIO * distances[nearest] < distances[following] else None
