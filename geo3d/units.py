@@ -13,9 +13,11 @@ LARGEST_NUMBER = 1e50
 """No measurement comes near it, and its square is still far from overflow."""
 NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 
-_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([ '’\xa0\u2009\u202f])[0-9]{3}(?:\1[0-9]{3})*(?![0-9])")
+_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}([ '’\xa0\u2009\u202f])[0-9]{3}(?:\1[0-9]{3})*(?![0-9])")
 
-LENGTH_UNITS = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "um": 1e-6, "ft": 0.3048, "us-ft": 1200 / 3937}
+FOOT = 0.3048
+US_FOOT = 1200 / 3937
+LENGTH_UNITS = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "um": 1e-6, "ft": FOOT, "us-ft": US_FOOT}
 _SPELLINGS = {
     **dict.fromkeys(["metre", "metres", "meter", "meters"], "m"),
     **dict.fromkeys(["µm", "μm"], "um"),
@@ -26,7 +28,7 @@ ARCSECOND = math.pi / 648_000
 GON = math.pi / 200
 ANGLE_UNITS = ("dms", "deg", "gon", "ddd.mmss", "rad")
 
-SUFFIXES = {
+_ANGLE_SUFFIXES = {
     **dict.fromkeys(["deg", "degree", "degrees", "d", "°"], math.pi / 180),
     **dict.fromkeys(["gon", "gons", "grad", "g"], GON),
     **dict.fromkeys(["arcsec", "sec", "seconds", "as", '"'], ARCSECOND),
@@ -38,14 +40,8 @@ SUFFIXES = {
     "mrad": 1e-3,
     "urad": 1e-6,
 }
-_MARKS = str.maketrans(
-    {
-        **dict.fromkeys("′’‘´`ʹʼ", "'"),
-        **dict.fromkeys("″”“„ʺ", '"'),
-        **dict.fromkeys("º˚", "°"),
-        **dict.fromkeys("−–", "-"),
-    }
-)
+_LOOKALIKES = {"'": "′’‘´`ʹʼ", '"': "″”“„ʺ", "°": "º˚", "-": "−–"}
+_MARKS = str.maketrans({mark: plain for plain, marks in _LOOKALIKES.items() for mark in marks})
 _PART = r"[0-9]{1,2}(?:\.[0-9]*)?"
 _SEXAGESIMAL = re.compile(
     rf"""([0-9]{{1,3}})(?:\s*[°d:]\s*|-| - |\s+)({_PART})(?:(?:\s*['m:]\s*|-| - |\s+)({_PART})\s*"?|\s*'?)"""
@@ -68,7 +64,7 @@ def length_factor(unit: str) -> float:
 def _plain_number(text: str) -> str:
     """Make a typographic minus plain, and drop blanks or apostrophes between the thousands."""
     plain = text.strip().replace("−", "-").replace("–", "-")
-    match = _GROUPED.match(plain)
+    match = _THOUSANDS.match(plain)
     return match[0].replace(match[1], "") + plain[match.end() :] if match else plain
 
 
@@ -95,7 +91,7 @@ def parse_length(text: str, factor: float = 1.0) -> float:
         raise InputError(f"{text!r} is not a length: {error}") from None
 
 
-def plain_marks(text: str) -> str:
+def _plain_marks(text: str) -> str:
     """Replace typographic degree, minute, second and minus signs by plain ones."""
     return text.strip().translate(_MARKS).replace("''", '"')
 
@@ -136,10 +132,11 @@ def parse_angle(text: str, unit: str | None, hemispheres: str = "") -> float:
     >>> round(math.degrees(parse_angle("-0 30 00", None)), 9), round(math.degrees(parse_angle("S 30 E", "deg", "NSEW")))
     (-0.5, 150)
     """
-    plain = plain_marks(text)
+    plain = _plain_marks(text)
     if hemispheres == "NSEW":
-        if match := re.fullmatch(r"([NS])\s*([0-9].*?)\s*([EW])", plain, re.IGNORECASE):
-            angle = _unsigned(match[2], unit, text)
+        match = re.fullmatch(r"([NS])\s*([0-9].*?)\s*([EW])", plain, re.IGNORECASE)
+        if match:
+            angle = _unsigned_angle(match[2], unit, text)
             if angle > math.pi / 2 + 1e-12:
                 raise InputError(f"the quadrant bearing {text!r} exceeds a right angle; correct it, or give an azimuth")
             angle = angle if match[1] in "Nn" else math.pi - angle
@@ -149,18 +146,19 @@ def parse_angle(text: str, unit: str | None, hemispheres: str = "") -> float:
         seconds = re.search(r"m\s*[0-9.]+s$", plain)
         for letter, rest in ((plain[0], plain[1:]), (plain[-1], plain[:-1])):
             if letter.upper() in hemispheres and not (seconds and letter == "s") and not plain.lower().endswith("gon"):
-                return _unsigned(rest.strip(), unit, text) * (1 if letter.upper() == hemispheres[0] else -1)
+                return _unsigned_angle(rest.strip(), unit, text) * (1 if letter.upper() == hemispheres[0] else -1)
     if plain.startswith(("-", "+")):
-        return _unsigned(plain[1:].strip(), unit, text) * (-1 if plain[0] == "-" else 1)
-    return _unsigned(plain, unit, text)
+        return _unsigned_angle(plain[1:].strip(), unit, text) * (-1 if plain[0] == "-" else 1)
+    return _unsigned_angle(plain, unit, text)
 
 
-def _unsigned(plain: str, unit: str | None, text: str) -> float:
+def _unsigned_angle(plain: str, unit: str | None, text: str) -> float:
     if not plain.startswith(("-", "+")):
         if re.fullmatch(NUMBER, plain):
-            return _bare(plain, unit, text)
-        if (match := re.fullmatch(rf"({NUMBER})\s*(\D+)", plain)) and match[2].lower() in SUFFIXES:
-            return parse_number(match[1]) * SUFFIXES[match[2].lower()]
+            return _bare_angle(plain, unit, text)
+        match = re.fullmatch(rf"({NUMBER})\s*(\D+)", plain)
+        if match and match[2].lower() in _ANGLE_SUFFIXES:
+            return parse_number(match[1]) * _ANGLE_SUFFIXES[match[2].lower()]
         # Geodesists write the mark of the seconds before their decimals too.
         match = _SEXAGESIMAL.fullmatch(re.sub(r"(m\s*[0-9.]+)s$", r"\1", plain).replace('".', "."))
         if match and not (match[3] and "." in match[2]):
@@ -169,33 +167,27 @@ def _unsigned(plain: str, unit: str | None, text: str) -> float:
                     f"{text!r} has separate minutes, but angle_unit is gon; write gon as one number, "
                     "or mark degrees like 89°53'10\""
                 )
-            return _sexagesimal(float(match[1]), float(match[2]), float(match[3] or 0), text)
+            return _from_sexagesimal(float(match[1]), float(match[2]), float(match[3] or 0), text)
     raise InputError(f"{text!r} is not an angle; write it like '89 53 10.5', '89.886 deg' or '99.873 gon'")
 
 
-def _bare(plain: str, unit: str | None, text: str) -> float:
+def _bare_angle(plain: str, unit: str | None, text: str) -> float:
     number = parse_number(plain)
     if unit == "ddd.mmss":
         whole, digits = f"{number:.12f}".split(".")
-        return _sexagesimal(float(whole), float(digits[:2]), float(f"{digits[2:4]}.{digits[4:]}"), text)
+        return _from_sexagesimal(float(whole), float(digits[:2]), float(f"{digits[2:4]}.{digits[4:]}"), text)
     if unit == "dms" and not number.is_integer():
         raise InputError(
             f"{text!r} is one number, but angle_unit is dms; write it like '89 53 10', "
             "or set angle_unit to deg or ddd.mmss, whichever it is"
         )
     if unit is None:
-        raise InputError(
-            Finding(
-                "no-angle-unit",
-                f"the angle {text!r} has no unit",
-                "set angle_unit to dms, deg, gon or ddd.mmss",
-                setting="angle_unit",
-            )
-        )
-    return number * SUFFIXES["deg" if unit == "dms" else unit]
+        remedy = "set angle_unit to dms, deg, gon or ddd.mmss"
+        raise InputError(Finding("no-angle-unit", f"the angle {text!r} has no unit", remedy, setting="angle_unit"))
+    return number * _ANGLE_SUFFIXES["deg" if unit == "dms" else unit]
 
 
-def _sexagesimal(degrees: float, minutes: float, seconds: float, text: str) -> float:
+def _from_sexagesimal(degrees: float, minutes: float, seconds: float, text: str) -> float:
     # Instruments do round 59.996 seconds up to 60.00, so exactly 60 passes.
     if minutes >= 60 or seconds > 60:
         raise InputError(f"{text!r} has 60 or more minutes or seconds; correct it, or check angle_unit")
@@ -211,7 +203,7 @@ def format_angle(angle: float, unit: str | None, digits: int = 2) -> str:
     if not math.isfinite(angle):
         return ""
     if unit in ("deg", "gon", "rad"):
-        return f"{angle / SUFFIXES[unit]:.{digits + {'gon': 3, 'deg': 4, 'rad': 6}[unit]}f}"
+        return f"{angle / _ANGLE_SUFFIXES[unit]:.{digits + {'gon': 3, 'deg': 4, 'rad': 6}[unit]}f}"
     ticks = round(abs(angle) / ARCSECOND * 10**digits)
     seconds, fraction = divmod(ticks, 10**digits)
     sign = "-" if angle < 0 and ticks else ""
@@ -238,7 +230,7 @@ def parse_precision(text: str, quantity: str, factor: float) -> Precision:
     >>> parse_precision("2 mm + 3 ppm", "length", 1.0)
     Precision(constant=0.002, proportional=3e-06)
     """
-    plain = plain_marks(text).lower().removeprefix("±").strip()
+    plain = _plain_marks(text).lower().removeprefix("±").strip()
     if plain in ("exact", "fixed"):
         return Precision(0.0)
     constant = proportional = 0.0
@@ -253,10 +245,10 @@ def parse_precision(text: str, quantity: str, factor: float) -> Precision:
             constant += number * factor
         elif quantity == "length" and unit in ("ppm", "mm/km"):
             proportional += number / 1e6
-        elif quantity == "length" and unit not in SUFFIXES:
+        elif quantity == "length" and unit not in _ANGLE_SUFFIXES:
             constant += parse_length(term)
-        elif quantity == "angle" and unit in SUFFIXES:
-            constant += number * SUFFIXES[unit]
+        elif quantity == "angle" and unit in _ANGLE_SUFFIXES:
+            constant += number * _ANGLE_SUFFIXES[unit]
         elif quantity == "cycles" and unit in ("cycle", "cycles"):
             constant += number
         else:

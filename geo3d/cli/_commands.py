@@ -1,15 +1,15 @@
-"""The commands that read a network or a result."""
+"""The commands."""
 
 import os
+import tomllib
 from pathlib import Path
 from typing import Any
 
 import click
 
-import geo3d
-
-from ..errors import InputError, NotSolvableError
+from ..errors import InputError, NotSolvableError, suggestion
 from . import _common as common
+from ._common import PATH
 from ._process import working
 
 
@@ -28,12 +28,17 @@ def adjust(
     files: tuple[Path, ...], frame: str | None, assignments: tuple[str, ...], outputs: tuple[Path, ...], **options: Any
 ) -> None:
     """Adjust the network in the files."""
-    methods = {name: value for name in ("snoop", "robust", "variance_components") if (value := options.pop(name))}
+    methods = {name: options.pop(name) for name in ("snoop", "robust", "variance_components")}
+    settings = common.parse_settings(assignments, frame) | {name: value for name, value in methods.items() if value}
     with working():
-        network = common.load(files, common.parse_settings(assignments, frame) | methods, common.targets_of(outputs))
+        network = common.load(files, settings, common.targets_of(outputs))
+        from .._adjust import adjust as adjust_network
 
-        network = geo3d.derive_angles(network) if options.pop("derive_angles") else network
-        text = common.deliver(geo3d.adjust(network, frame), outputs, **options)
+        if options.pop("derive_angles"):
+            from ..analysis.reformulation import derive_angles
+
+            network = derive_angles(network)
+        text = common.deliver(adjust_network(network, frame), outputs, **options)
     click.echo(text)
 
 
@@ -63,8 +68,9 @@ def compare(
     """Adjust in several frames or datums, and compare the points."""
     with working():
         network = common.load(files, common.parse_settings(assignments), common.targets_of(outputs))
+        from ..analysis import comparison
 
-        text = common.deliver(geo3d.compare(network, frames or None, reductions=reductions), outputs, **options)
+        text = common.deliver(comparison.compare(network, frames or None, reductions=reductions), outputs, **options)
     click.echo(text)
 
 
@@ -72,26 +78,26 @@ def compare(
 @common.files_argument
 @common.frame_option
 @common.set_option
-@click.option(
-    "-o", "--output", type=click.Path(path_type=Path), metavar="OUT", help="Write all findings as .csv or .txt."
-)
+@click.option("-o", "--output", type=PATH, metavar="OUT", help="Write all findings as .csv or .txt.")
 def check(files: tuple[Path, ...], frame: str | None, assignments: tuple[str, ...], output: Path | None) -> None:
     """Look for faults before adjusting: ids, datum, start values and misclosures."""
     with working():
         network = common.load(files, common.parse_settings(assignments, frame), [output] if output else [])
+        from ..analysis import checks
         from ..io import write_findings
         from ..report import findings_text
 
-        findings = geo3d.check(network, frame)
+        findings = checks.check(network, frame)
         if output:
             write_findings(findings, output)
     click.echo(findings_text(findings))
-    if (errors := findings[findings["severity"] == "error"]).size:
+    errors = findings[findings["severity"] == "error"]
+    if errors.size:
         raise NotSolvableError(f"the network cannot be adjusted as it is: {errors['message'].iloc[0]}")
 
 
 @click.command()
-@click.argument("epochs", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="EPOCH...")
+@click.argument("epochs", nargs=-1, required=True, type=PATH, metavar="EPOCH...")
 @click.option(
     "--stable",
     multiple=True,
@@ -122,7 +128,8 @@ def deform(
     settings |= {name: True for name in ("snoop", "variance_components") if options.pop(name)}
     if stable:
         settings["stable"] = [name.strip() for names in stable for name in names.split(",") if name.strip()]
-    if limit := options.pop("alarm"):
+    limit = options.pop("alarm")
+    if limit:
         others = settings.get("alarm")
         settings["alarm"] = (others if isinstance(others, dict) else {}) | {"total": limit}
     with working():
@@ -151,14 +158,12 @@ def deform(
 @click.option(
     "--candidates",
     multiple=True,
-    type=click.Path(path_type=Path),
+    type=PATH,
     metavar="FILE",
     help="A table of observations that --optimise observations may add. May be repeated.",
 )
-@click.option("--save", type=click.Path(path_type=Path), metavar="DIR", help="Write the new plan as native files.")
-@click.option(
-    "--simulate", type=click.Path(path_type=Path), metavar="DIR", help="Write the plan with values that have errors."
-)
+@click.option("--save", type=PATH, metavar="DIR", help="Write the new plan as native files.")
+@click.option("--simulate", type=PATH, metavar="DIR", help="Write the plan with values that have errors.")
 @click.option("--seed", type=click.IntRange(min=0), metavar="N", help="Another seed than 0 for --simulate.")
 @click.option("--detectable", is_flag=True, help="Say what displacement a second epoch would detect.")
 @common.to_crs_option
@@ -229,17 +234,9 @@ def _targets(outputs: tuple[Path, ...], folders: list[Path]) -> list[Path]:
 
 
 @click.command()
-@click.argument("result", type=click.Path(path_type=Path), metavar="RESULT.nc")
-@click.argument("control", type=click.Path(path_type=Path), metavar="CONTROL.csv")
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    multiple=True,
-    type=click.Path(path_type=Path),
-    metavar="OUT",
-    help="Write the CRS as .prj or .wkt, all points as .csv, or the account as .txt. May be repeated.",
-)
+@click.argument("result", type=PATH, metavar="RESULT.nc")
+@click.argument("control", type=PATH, metavar="CONTROL.csv")
+@common.outputs_option("Write the CRS as .prj or .wkt, all points as .csv, or the account as .txt. May be repeated.")
 @click.option("--scale", metavar="K|ground", help="Hold the scale: K times the map's, or that of the ground.")
 @click.option(
     "--heights", default="shift", metavar="shift|plane|none", help="How heights are fitted; by default shift."
@@ -262,7 +259,7 @@ def calibrate(result: Path, control: Path, outputs: tuple[Path, ...], **options:
 
 
 @click.command()
-@click.argument("result", type=click.Path(path_type=Path), metavar="RESULT.nc")
+@click.argument("result", type=PATH, metavar="RESULT.nc")
 @common.output_option
 @common.to_crs_option
 @common.exaggeration_option
@@ -280,16 +277,7 @@ def export(result: Path, outputs: tuple[Path, ...], **options: Any) -> None:
 @common.files_argument
 @common.frame_option
 @common.set_option
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    multiple=True,
-    required=True,
-    type=click.Path(path_type=Path),
-    metavar="OUT",
-    help="A .toml file or a folder for native files, or a .gkf or .xml file for GNU Gama.",
-)
+@common.outputs_option("A .toml file or a folder for native files, or a .gkf or .xml file for GNU Gama.", required=True)
 def convert(
     files: tuple[Path, ...], frame: str | None, assignments: tuple[str, ...], outputs: tuple[Path, ...]
 ) -> None:
@@ -302,3 +290,53 @@ def convert(
         for output in outputs:
             io.convert(network, output)
     click.echo(f"Wrote {', '.join(str(path) for path in targets if path.exists())}")
+
+
+def _examples() -> dict[str, list[Path]]:
+    """Give the job files of each example, one for each epoch. They lie in an installed package, or beside it."""
+    jobs = {folder.name: sorted(folder.rglob("network.toml")) for folder in sorted(_examples_folder().iterdir())}
+    return {name: files for name, files in jobs.items() if files}
+
+
+def _examples_folder() -> Path:
+    package = Path(__file__).resolve().parents[1]
+    return package / "_data" if (package / "_data").is_dir() else package.parent / "data"
+
+
+def _is_example(old: Path, _: Path) -> bool:
+    return any(old.read_bytes() == file.read_bytes() for file in _examples_folder().rglob(old.name))
+
+
+def _copy_example(source: Path, folder: Path) -> None:
+    from ..io import staged
+
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot use the folder {folder}: {error.strerror}; choose another") from None
+    with staged(folder, folder, _is_example) as scratch:
+        for file in filter(Path.is_file, source.iterdir()):
+            (scratch / file.name).write_bytes(file.read_bytes())
+
+
+@click.command()
+@click.argument("name", required=False)
+@click.argument("folder", required=False, type=click.Path(path_type=Path), metavar="[DIR]")
+def example(name: str | None, folder: Path | None) -> None:
+    """List the example networks, or copy one into a folder."""
+    examples = _examples()
+    if name is None:
+        for known, jobs in examples.items():
+            click.echo(f"{known:22}{tomllib.loads(jobs[0].read_text('utf-8')).get('title', '')}")
+        return
+    if name not in examples:
+        raise InputError(f"there is no example {name!r}; {suggestion(name, list(examples))}")
+    folder = folder or Path(name)
+    copies = [folder / job.parent.relative_to(_examples_folder() / name) for job in examples[name]]
+    for job, copy in zip(examples[name], copies, strict=True):
+        _copy_example(job.parent, copy)
+    if len(copies) > 1:
+        command = f"deform {' '.join(map(str, copies))}"
+    else:
+        command = f"{'design' if name.startswith('plan') else 'adjust'} {folder / 'network.toml'}"
+    click.echo(f"Wrote {folder}. Next: geo3d {command}", err=True)

@@ -1,7 +1,7 @@
 """The options and the steps that several commands share."""
 
 import tomllib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,20 +21,23 @@ FRAMES = (
 )
 _TEXTS = ("title", "crs", "frame", "angle_unit")
 
-files_argument = click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="FILE...")
+PATH = click.Path(path_type=Path)
+
+
+def outputs_option(help: str, **options: Any) -> Callable[[Any], Any]:
+    """Give the option -o, which may be repeated."""
+    return click.option("-o", "--output", "outputs", multiple=True, type=PATH, metavar="OUT", help=help, **options)
+
+
+output_option = outputs_option(
+    "Write a file: .nc .gpkg .geojson .csv .xlsx .dxf .prj .html .txt .png .svg .pdf. May be repeated."
+)
+files_argument = click.argument("files", nargs=-1, required=True, type=PATH, metavar="FILE...")
 frame_option = click.option("--frame", metavar="F", help=f"{FRAMES}. By default that of the points.")
 set_option = click.option(
     "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override a setting, like angle_unit=gon."
 )
-output_option = click.option(
-    "-o",
-    "--output",
-    "outputs",
-    multiple=True,
-    type=click.Path(path_type=Path),
-    metavar="OUT",
-    help="Write a file: .nc .gpkg .geojson .csv .xlsx .dxf .prj .html .txt .png .svg .pdf. May be repeated.",
-)
+
 to_crs_option = click.option("--to-crs", metavar="CRS", help="Transform the GIS and table outputs to this CRS.")
 exaggeration_option = click.option(
     "--exaggeration", type=click.FloatRange(min=0, min_open=True), metavar="N", help="Draw ellipses N times enlarged."
@@ -61,7 +64,8 @@ def parse_settings(assignments: Iterable[str], frame: str | None = None) -> dict
         *tables, last = key.split(".")
         table = settings
         for name in tables:
-            if not isinstance(table := table.setdefault(name, {}), dict):
+            table = table.setdefault(name, {})
+            if not isinstance(table, dict):
                 raise InputError(f"--set {assignment}: {name} was already set to one value; keep one of the two")
         table[last] = text if key in _TEXTS and not isinstance(value, str) else value
     return settings | ({"frame": frame} if frame else {})

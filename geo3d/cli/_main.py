@@ -10,8 +10,7 @@ import click
 from .._signals import terminations_raised
 from .._version import __version__
 from ..errors import Geo3dError, Geo3dWarning, NotSolvableError
-from ._commands import adjust, calibrate, check, compare, convert, deform, design, export
-from ._example import example
+from ._commands import adjust, calibrate, check, compare, convert, deform, design, example, export
 from ._process import guard_streams, lost_output, seldom_collecting
 
 BAD_INPUT, NOT_SOLVABLE, SIGNALLED = 2, 3, 128
@@ -38,21 +37,20 @@ class _Program(click.Group):
             try:
                 with terminations_raised():
                     super().invoke(ctx)
-                if not (fault := lost_output()):
+                fault = lost_output()
+                if not fault:
                     return
-                status, message = BAD_INPUT, f"cannot write to standard output: {fault.strerror}; the files are written"
+                status = BAD_INPUT
+                message = f"cannot write to standard output: {fault.strerror}; the files are written"
             except Geo3dError as error:
-                status, message = NOT_SOLVABLE if isinstance(error, NotSolvableError) else BAD_INPUT, str(error)
+                status = NOT_SOLVABLE if isinstance(error, NotSolvableError) else BAD_INPUT
+                message = str(error)
             except MemoryError:
-                status, message = (
-                    NOT_SOLVABLE,
-                    "the memory ran out; close other programs, or adjust the network in parts",
-                )
+                status = NOT_SOLVABLE
+                message = "the memory ran out; close other programs, or adjust the network in parts"
             except KeyboardInterrupt as stop:
-                status, message = (
-                    SIGNALLED + getattr(stop, "number", signal.SIGINT),
-                    "interrupted; no file was left half written",
-                )
+                status = SIGNALLED + getattr(stop, "number", signal.SIGINT)
+                message = "interrupted; no file was left half written"
         for line in message.splitlines():
             click.echo(f"error: {line}", err=True)
         raise click.exceptions.Exit(status)

@@ -15,7 +15,7 @@ from typing import Any
 
 from .._progress import listening
 
-_UNUSED = ("f2py", "testing", "polynomial")
+_UNUSED_NUMPY = ("f2py", "testing", "polynomial")
 """Parts of NumPy that load on first use, but that importing SciPy would load."""
 _PATIENCE = 0.7
 """Seconds before the line appears, so that a short run shows none and loads nothing for it."""
@@ -37,19 +37,23 @@ def defer_unused_imports() -> None:
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
     import numpy as np
 
-    for part in _UNUSED:
-        if (name := f"numpy.{part}") not in sys.modules and (spec := util.find_spec(name)) and spec.loader:
+    for part in _UNUSED_NUMPY:
+        name = f"numpy.{part}"
+        spec = None if name in sys.modules else util.find_spec(name)
+        if spec and spec.loader:
             spec.loader = util.LazyLoader(spec.loader)
             sys.modules[name] = util.module_from_spec(spec)
             spec.loader.exec_module(sys.modules[name])
             setattr(np, part, sys.modules[name])
 
 
-class _Line:
+class _ProgressLine:
     """Shows the present stage and how much of it is done."""
 
     def __init__(self, stack: ExitStack) -> None:
-        self._stack, self._names, self._began = stack, list[str](), time.monotonic()
+        self._stack = stack
+        self._names: list[str] = []
+        self._began = time.monotonic()
         self._bar: Any = None
 
     def begin(self, name: str) -> None:
@@ -69,14 +73,9 @@ class _Line:
             from rich import progress
             from rich.console import Console
 
-            columns = (
-                progress.SpinnerColumn(),
-                progress.TextColumn("{task.description}", markup=False),
-                progress.BarColumn(),
-            )
-            self._bar = progress.Progress(
-                *columns, progress.TimeElapsedColumn(), console=Console(stderr=True), transient=True
-            )
+            text = progress.TextColumn("{task.description}", markup=False)
+            columns = (progress.SpinnerColumn(), text, progress.BarColumn(), progress.TimeElapsedColumn())
+            self._bar = progress.Progress(*columns, console=Console(stderr=True), transient=True)
             self._bar.add_task("")
             self._stack.enter_context(self._bar)
         if self._bar is not None:
@@ -89,11 +88,11 @@ def working() -> Iterator[None]:
     defer_unused_imports()
     with ExitStack() as stack:
         if sys.stderr.isatty():
-            stack.enter_context(listening(_Line(stack)))
+            stack.enter_context(listening(_ProgressLine(stack)))
         yield
 
 
-class _Forgiving(io.RawIOBase):
+class _ForgivingStream(io.RawIOBase):
     """A standard stream that drops all from its first fault on, and remembers that fault."""
 
     def __init__(self, raw: Any) -> None:
@@ -121,11 +120,12 @@ class _Forgiving(io.RawIOBase):
 def guard_streams() -> None:
     """Make both streams forgiving, and UTF-8: a redirected one on Windows has a code page with no room for σ or →."""
     for name in ("stdout", "stderr"):
-        if (stream := getattr(sys, name)) is None:
+        stream = getattr(sys, name)
+        if stream is None:
             # Taking the free descriptor also keeps a library's messages out of an output file that would get it.
             setattr(sys, name, open(os.devnull, "w", encoding="utf-8"))  # noqa: PTH123, SIM115 (open until the end)
         elif stream is getattr(sys, f"__{name}__"):
-            raw = io.BufferedWriter(_Forgiving(getattr(stream.buffer, "raw", stream.buffer)))
+            raw = io.BufferedWriter(_ForgivingStream(getattr(stream.buffer, "raw", stream.buffer)))
             setattr(sys, name, io.TextIOWrapper(raw, "utf-8", "replace", line_buffering=True))
 
 

@@ -18,18 +18,20 @@ class Cartesian(Frame):
     ----------
     crs
         Gives the ellipsoid for `H`. By default the network's, or GRS 80 outside an adjustment.
+
+    Examples
+    --------
+    >>> Cartesian().H([[6378137.0, 0.0, 0.0]]).round(9)[0, 2].tolist()  # up, on the equator at Greenwich
+    [1.0, 0.0, 0.0]
     """
 
     crs: Any = None
     axes = ("x", "y", "z")
+    name = "cartesian"
 
     def __post_init__(self) -> None:
         if self.crs is not None:
             Earth.of(self.crs)
-
-    @property
-    def name(self) -> str:
-        return "cartesian"
 
     def to_ct(self, coords: ArrayLike) -> Array:
         return np.array(coords, dtype=float)

@@ -5,26 +5,25 @@ import re
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._types import Array
 from ..errors import InputError, listing
+from ..units import wrap
 from ._frame import Layout
 from ._projected import Projected
+from .crs import pyproj
 from .crs._earth import Earth, crs_text, transform
-from .crs._labels import epsg_code, for_gis, gis_numbers, older_wkt
-from .crs._map import ZONED, zone
+from .crs._labels import crs_for_gis, epsg_code, gis_numbers, older_wkt
+from .crs._map import ZONED, zone_wkt
 from .crs._site_grid import on_datum
-
-if TYPE_CHECKING:
-    import pyproj
 
 _TRIVIAL = re.compile(r"(Inverse of )?(axis order change|Conversion from|Null geographic offset|Change of|unknown)")
 _SAME_DEGREES = 1e-7
 """Degrees: a centimetre, more than the inverse of any map misses by."""
-_SAMPLE = 2000
+_MOST_TRIED_POINTS = 2000
 """Points on which an operation is tried; more would only cost time."""
 _STEP = 10.0
 """Metres on the ground for the central differences that turn ellipses."""
@@ -47,27 +46,27 @@ class Operation:
         One operation serves all points, if it can the one that PROJ takes in their middle. PROJ's own choice goes
         point by point, and would tear a network apart along the border between two.
         """
-        from pyproj.transformer import AreaOfInterest, TransformerGroup
-
         lon, lat = np.degrees(geodetic[:, 1] + source.prime_meridian), np.degrees(geodetic[:, 0])
         offset = (lon - lon[0] + 180) % 360 - 180
         west, east = ((lon[0] + end + 180) % 360 - 180 for end in (offset.min() - 1e-6, offset.max() + 1e-6))
-        area = AreaOfInterest(west, max(lat.min() - 1e-6, -90), east, min(lat.max() + 1e-6, 90))
+        area = pyproj.transformer.AreaOfInterest(west, max(lat.min() - 1e-6, -90), east, min(lat.max() + 1e-6, 90))
         goal = target.whole if heights else target.spatial
         with warnings.catch_warnings(action="ignore"):  # The note tells of a missing grid.
-            group = TransformerGroup(source.spatial, goal, always_xy=True, area_of_interest=area, allow_ballpark=False)
+            group = pyproj.transformer.TransformerGroup(
+                source.spatial, goal, always_xy=True, area_of_interest=area, allow_ballpark=False
+            )
             middle = np.argmin(np.hypot(lat - np.median(lat), offset - np.median(offset)))
-            own = _own_choice(source.spatial, goal, geodetic[middle])
+            own = _proj_choice(source.spatial, goal, geodetic[middle])
             # PROJ finds some ways only in two dimensions, such as those from another prime meridian.
             if not heights and not any(_covers(each.area_of_use, lon, lat) for each in own):
-                own += _own_choice(source.tied(source.base), goal, geodetic[middle])
+                own += _proj_choice(source.tied(source.base), goal, geodetic[middle])
             candidates = [*own, *group.transformers]
         name = target.vertical.name if heights and target.vertical else target.datum_words
         change = f"from {source.datum_words} to {name}"
-        sample = geodetic[:: len(geodetic) // _SAMPLE + 1]
+        sample = geodetic[:: len(geodetic) // _MOST_TRIED_POINTS + 1]
         working = [each for each in candidates if np.isfinite(Operation(each, epoch, "").apply(sample)).all()]
         if source.is_projected and not heights and len(working) > 1:
-            working = _as_from_map(source, goal, geodetic[[middle]], working)
+            working = _prefer_choice_from_map(source, goal, geodetic[[middle]], working)
         working.sort(key=lambda each: not _covers(each.area_of_use, lon, lat))
         usable = [each for each in working if epoch is not None or "t_epoch" not in each.definition]
         if not usable:
@@ -79,8 +78,8 @@ class Operation:
             remarks.append("Some points lie outside the area for which it was made.")
         if chosen is not working[0]:
             remarks.append("A better one needs the epoch of the survey, like --to-crs CRS@2024.5.")
-        if not group.best_available and (grids := _missing_grids(group)):
-            remarks.append(f"A better one needs the PROJ grid {grids}.")
+        if not group.best_available and _missing_grids(group):
+            remarks.append(f"A better one needs the PROJ grid {_missing_grids(group)}.")
         steps = [step for step in chosen.description.split(" + ") if not _TRIVIAL.match(step)]
         words = {-1.0: "with no stated accuracy", 0.0: "which is exact by definition"}
         accuracy = words.get(chosen.accuracy, f"to about {chosen.accuracy:g} m")
@@ -94,10 +93,8 @@ class Operation:
         return transform(self.transformer, *columns, np.full(len(geodetic), self.epoch or math.inf))[:3]
 
 
-def _own_choice(source: "pyproj.CRS", goal: "pyproj.CRS", place: Array) -> list["pyproj.Transformer"]:
+def _proj_choice(source: "pyproj.CRS", goal: "pyproj.CRS", place: Array) -> list["pyproj.Transformer"]:
     """Give the operation that PROJ itself takes at a place, if any. With a grid missing it may go by a third datum."""
-    import pyproj
-
     try:
         way = pyproj.Transformer.from_crs(source, goal, always_xy=True, allow_ballpark=False)
         way.transform(math.degrees(place[1]), math.degrees(place[0]), place[2], errcheck=True)
@@ -106,12 +103,10 @@ def _own_choice(source: "pyproj.CRS", goal: "pyproj.CRS", place: Array) -> list[
         return []
 
 
-def _as_from_map(
+def _prefer_choice_from_map(
     source: Earth, goal: "pyproj.CRS", place: Array, ways: list["pyproj.Transformer"]
 ) -> list["pyproj.Transformer"]:
     """Put first the ways that end where PROJ's own from the map does, whose area of use narrows its choice."""
-    import pyproj
-
     try:
         onto = pyproj.Transformer.from_crs(source.base, source.crs, always_xy=True)
         way = pyproj.Transformer.from_crs(source.tied(source.crs).to_3d(), goal, always_xy=True, allow_ballpark=False)
@@ -120,9 +115,8 @@ def _as_from_map(
         return ways
 
     def differs(each: "pyproj.Transformer") -> bool:
-        return not np.allclose(
-            np.ravel(Operation(each, None, "").apply(place))[:2], there[:2], rtol=0, atol=_SAME_DEGREES
-        )
+        end = np.ravel(Operation(each, None, "").apply(place))[:2]
+        return not np.allclose(end, there[:2], rtol=0, atol=_SAME_DEGREES)
 
     return sorted(ways, key=differs)
 
@@ -134,7 +128,7 @@ def _covers(area: Any, lon: Array, lat: Array) -> bool:
     return bool(np.all((lat >= area.south) & (lat <= area.north) & ((lon - area.west) % 360 <= width)))
 
 
-def _missing_grids(group: Any) -> str:
+def _missing_grids(group: "pyproj.transformer.TransformerGroup") -> str:
     grids = group.unavailable_operations[0].grids if group.unavailable_operations else []
     return listing(grid.short_name for grid in grids if not grid.available)
 
@@ -159,8 +153,6 @@ def _refusal(change: str, timed: bool, grids: str, heights: bool) -> str:
 
 def proj_version() -> str:
     """Give the version of the PROJ library."""
-    import pyproj
-
     return str(pyproj.proj_version_str)
 
 
@@ -186,19 +178,20 @@ class Transformation:
 
         `crs` may be ``"utm"`` or another zoned name, and may end in an epoch, like ``"EPSG:7931@2024.5"``.
         """
-        text, epoch = crs_text(crs).strip(), None
-        if match := re.search(r"\s*@\s*([12][0-9]{3}(?:\.[0-9]*)?)$", text):
-            text, epoch = text[: match.start()], float(match[1])
+        text = crs_text(crs).strip()
+        match = re.search(r"\s*@\s*([12][0-9]{3}(?:\.[0-9]*)?)$", text)
+        epoch = float(match[1]) if match else None
+        text = text[: match.start()] if match else text
         if text.lower() in ZONED:
             count = len(geodetic)
             layout = Layout(source, np.zeros(count), source.to_ct(geodetic), np.zeros((count, 2)), np.ones(count, bool))
-            text = zone(text.lower(), source, layout.centre)
+            text = zone_wkt(text.lower(), source, layout.centre)
         # PROJ matches a single word loosely against its names, which would turn a misspelling into some CRS.
         elif text.isalpha():
             raise InputError(f"{text!r} is not a CRS; give a code like 'EPSG:25832', or 'utm'")
-        target, shift, vertical = Earth.of(text), None, None
-        if not source.same_datum(target, geodetic[:1]):
-            shift = Operation.best(source, target, geodetic, epoch)
+        target = Earth.of(text)
+        shift = None if source.same_datum(target, geodetic[:1]) else Operation.best(source, target, geodetic, epoch)
+        vertical = None
         if target.vertical and not _same_heights(source, target):
             vertical = Operation.best(source, target, geodetic, epoch, heights=True)
         return Transformation(source, target, _probes(source, geodetic), shift, vertical)
@@ -232,27 +225,27 @@ class Transformation:
         return float(axes[2].unit_conversion_factor) if len(axes) == 3 else None
 
     @cached_property
-    def _labelled(self) -> Earth:
+    def _named_target(self) -> Earth:
         """The target as a file names it."""
         return self.target if self.shift else on_datum(self.target, self.source)
 
     @cached_property
     def _code(self) -> str | None:
-        return epsg_code(self._labelled, self._on_target(self.probes))
+        return epsg_code(self._named_target, self._on_target(self.probes))
 
     @cached_property
-    def _stored(self) -> Earth:
-        return for_gis(self._labelled, self._code, self._on_target(self.probes))
+    def _gis_target(self) -> Earth:
+        return crs_for_gis(self._named_target, self._code, self._on_target(self.probes))
 
     @property
     def wkt(self) -> str:
         """The target for a GIS file. GDAL takes some bare codes for those that have superseded them."""
-        return self._stored.text
+        return self._gis_target.text
 
     @property
     def older_wkt(self) -> str:
         """The target as WKT 1, which CAD programs read; as WKT 2 where only that can hold it."""
-        return older_wkt(self._stored, self._on_target(self.probes))
+        return older_wkt(self._gis_target, self._on_target(self.probes))
 
     @property
     def definition(self) -> str:
@@ -269,12 +262,11 @@ class Transformation:
         """Whether GIS files list the second axis first."""
         if not len(self.probes):
             return False
-        own, stored = self._placed(self.probes)[:, :2], gis_numbers(self._stored, self._on_target(self.probes))
+        own = self._coordinates(self.probes)[:, :2]
+        stored = gis_numbers(self._gis_target, self._on_target(self.probes))
         metres = self.unit_size * (self.target.geod.a if self.axes[0] == "lon" else 1)
-        for swapped in (False, True):
-            if np.allclose(
-                own[:, ::-1] if swapped else own, stored, rtol=0, atol=_SAME_METRES / metres, equal_nan=True
-            ):
+        for swapped, numbers in ((False, own), (True, own[:, ::-1])):
+            if np.allclose(numbers, stored, rtol=0, atol=_SAME_METRES / metres, equal_nan=True):
                 return swapped
         raise InputError(f"{self.name} counts its axes in a way that geo3d cannot follow; choose another CRS")
 
@@ -304,18 +296,17 @@ class Transformation:
             return np.stack([np.radians(lat), np.radians(lon), height], axis=-1)
         return np.asarray(geodetic + np.array([0, self.source.prime_meridian - self.target.prime_meridian, 0]))
 
-    def _placed(self, geodetic: Array) -> Array:
+    def _coordinates(self, geodetic: Array) -> Array:
         moved = self._on_target(geodetic)
         if self.map:
             return np.asarray(self.map.project(moved) / self.map.factors)
         if self.target.crs.is_geocentric:
             return self.target.to_ct(moved) / self.unit_size
-        lon = moved[:, 1] - math.tau * np.rint(moved[:, 1] / math.tau)
-        return np.stack([lon / self.unit_size, moved[:, 0] / self.unit_size, moved[:, 2]], axis=-1)
+        return np.stack([wrap(moved[:, 1]) / self.unit_size, moved[:, 0] / self.unit_size, moved[:, 2]], axis=-1)
 
     def apply(self, geodetic: Array) -> Array:
         """Give the coordinates of points, shape (n, 3), along `axes`; NaN where there are none."""
-        coords = self._placed(geodetic)
+        coords = self._coordinates(geodetic)
         if self.vertical:
             coords[:, 2] = self.vertical.apply(geodetic)[2] * (self.height_size or 1.0)
         elif self.loses_heights:
@@ -327,7 +318,8 @@ class Transformation:
         xyz, horizon = self.source.to_ct(geodetic), self.source.horizon(geodetic)
         columns = []
         for step in _STEP * horizon[:, :2].swapaxes(0, 1):
-            change = self._placed(self.source.from_ct(xyz + step)) - self._placed(self.source.from_ct(xyz - step))
+            change = self._coordinates(self.source.from_ct(xyz + step))
+            change -= self._coordinates(self.source.from_ct(xyz - step))
             if self.axes[0] == "lon":
                 turn = math.tau / self.unit_size
                 change[:, 0] -= turn * np.rint(change[:, 0] / turn)

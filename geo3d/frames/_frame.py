@@ -8,12 +8,13 @@ import numpy as np
 
 from .._types import Array, ArrayLike
 from ..errors import InputError
+from ..units import LENGTH_UNITS, US_FOOT
 from .crs._earth import Earth
 
 
 def unit_name(metres: float) -> str:
     """Give the CF name of a unit of length."""
-    names = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048, "US_survey_foot": 1200 / 3937}
+    names = {name: LENGTH_UNITS[name] for name in ("m", "mm", "cm", "km", "ft")} | {"US_survey_foot": US_FOOT}
     return next((name for name, size in names.items() if abs(metres / size - 1) < 1e-12), f"{metres!r} m")
 
 
@@ -38,12 +39,14 @@ class Layout:
         centre[2] = np.median(self.earth.from_ct(points[:: len(points) // 1000 + 1])[:, 2])
         return centre
 
-    def suits(self, other: Earth) -> bool:
-        """Tell whether a CRS is on the network's datum."""
-        assert self.earth is not None
-        return other is self.earth or self.earth.same_datum(other, self.centre[None])
+    def earth_for(self, frame: str, otherwise: str = "the frame 'plane'") -> Earth:
+        """Give the network's datum and ellipsoid to a frame that cannot do without them."""
+        if self.earth is None:
+            remedy = f"set crs, or use {otherwise}"
+            raise InputError(f"the frame {frame!r} needs to know where on Earth the network lies; {remedy}")
+        return self.earth
 
-    def number(self, origin: str) -> int:
+    def index_of(self, origin: str) -> int:
         """Find the point that a frame is to have as its origin."""
         found = np.flatnonzero((self.ids == origin) & self.placed)
         if not found.size:
@@ -67,6 +70,15 @@ class Frame(ABC):
         Metres or radians in each of `units`.
     crs
         Gives the datum and the ellipsoid. None takes those of the network.
+
+    Examples
+    --------
+    >>> class Kilometres(Frame):
+    ...     axes = ("a", "b", "c")
+    ...     def to_ct(self, coords): return np.multiply(coords, 1000)
+    ...     def from_ct(self, xyz): return np.divide(xyz, 1000)
+    >>> Kilometres().J([[6378.0, 0.0, 0.0]]).round()[0, 0].tolist()
+    [1000.0, 0.0, 0.0]
     """
 
     axes: tuple[str, str, str]
@@ -117,15 +129,12 @@ class Frame(ABC):
         return self
 
     def _network_earth(self, layout: Layout) -> Earth:
-        if layout.earth is None:
-            raise InputError(
-                f"the frame {self.name!r} needs to know where on Earth the network lies; "
-                "set crs, or use the frame 'plane'"
-            )
-        if self.crs is not None and not layout.suits(own := Earth.of(self.crs)):
+        earth = layout.earth_for(self.name)
+        own = earth if self.crs is None else Earth.of(self.crs)
+        if own is not earth and not earth.same_datum(own, layout.centre[None]):
             raise InputError(
                 f"the frame {self.name!r} is on the datum of {own.datum_words}, but the network is on that of "
-                f"{layout.earth.datum_words}, and a change of frame never shifts the datum; adjust in a frame on "
+                f"{earth.datum_words}, and a change of frame never shifts the datum; adjust in a frame on "
                 "the network's datum, such as 'utm', and export with --to-crs"
             )
-        return layout.earth
+        return earth

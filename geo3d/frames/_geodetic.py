@@ -27,16 +27,13 @@ class Geodetic(Frame):
     """
 
     crs: Any = None
+    name = "geodetic"
     axes = ("lat", "lon", "height")
     units = ("degrees_north", "degrees_east", "m")
     factors = (math.pi / 180, math.pi / 180, 1.0)
 
     def __post_init__(self) -> None:
         Earth.of(self.crs)
-
-    @property
-    def name(self) -> str:
-        return "geodetic"
 
     def to_ct(self, coords: ArrayLike) -> Array:
         return Earth.of(self.crs).to_ct(coords)

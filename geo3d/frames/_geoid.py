@@ -9,6 +9,7 @@ import numpy as np
 
 from .._types import Array
 from ..errors import InputError
+from .crs import pyproj
 from .crs._earth import Earth, transform
 
 _SYNTAX = '#;,"'
@@ -21,8 +22,6 @@ class GeoidGrid:
     """A grid of geoid heights in a format that PROJ reads (GTX, GeoTIFF), by path or by PROJ's name for it."""
 
     def __init__(self, path: str) -> None:
-        import pyproj
-
         self.path = path
         name = self._plain_path(Path(path).resolve()) if Path(path).is_file() else path
         refusal = InputError(

@@ -30,6 +30,11 @@ class Ground(Projected):
     ----------
     origin
         The point's id. By default the middle of the network, at its median height.
+
+    Examples
+    --------
+    >>> Ground("P1").name  # as in adjust(network, "ground:P1")
+    'ground:P1'
     """
 
     origin: str | None = None
@@ -42,16 +47,13 @@ class Ground(Projected):
         return "ground" if self.origin is None else f"ground:{self.origin}"
 
     def bound(self, layout: Layout) -> "Ground":
-        if (earth := layout.earth) is None:
-            raise InputError(
-                "the frame 'ground' needs to know where on Earth the network lies; set crs, or use 'plane', "
-                "whose distances are those on the ground already"
-            )
-        place = layout.centre if self.origin is None else earth.from_ct(layout.xyz[layout.number(str(self.origin))])
+        earth = layout.earth_for("ground", "'plane', whose distances are those on the ground already")
+        place = layout.centre if self.origin is None else earth.from_ct(layout.xyz[layout.index_of(str(self.origin))])
         if not earth.is_projected:
             lat, lon = math.degrees(place[0]), math.degrees(place[1] + earth.prime_meridian)
             earth = Earth.of(transverse_mercator(earth, "local map", lat, lon))
-        matrix, centre = _to_ground(earth, place), Map.of(earth).project(place[None])[0, :2]
+        matrix = _to_ground(earth, place)
+        centre = Map.of(earth).project(place[None])[0, :2]
         if not np.isfinite(matrix).all():
             raise InputError(f"the origin of the frame {self.name!r} is off the map of {earth.name}; name another")
         name = f"{earth.crs_name}, scaled to the ground{'' if self.origin is None else f' at {self.origin}'}"

@@ -27,6 +27,11 @@ class LocalAstronomic(Frame):
         ξ and η (rad) at an origin that is given by coordinates.
     per_point
         Makes each point of the network its own origin, so that the coordinates are its shift.
+
+    Examples
+    --------
+    >>> LocalAstronomic((0.0, 0.0, 0.0)).to_ct([[1.0, 2.0, 3.0]]).tolist()
+    [[6378140.0, 2.0, 1.0]]
     """
 
     origin: Any = None
@@ -86,7 +91,7 @@ class LocalAstronomic(Frame):
         if self.origin is None:
             point = int(np.argmax(layout.placed & (np.linalg.norm(layout.xyz, axis=1) < 1.02 * earth.geod.a)))
         else:
-            point = layout.number(self.origin)
+            point = layout.index_of(self.origin)
         return LocalAstronomic(earth.from_ct(layout.xyz[point]), earth.text, layout.deflection[point])
 
     def subset(self, points: Array) -> Frame:

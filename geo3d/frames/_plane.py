@@ -25,9 +25,15 @@ class Plane(Frame):
     ----------
     axes
         ``westing`` and ``southing`` may replace the first two.
+
+    Examples
+    --------
+    >>> Plane(("westing", "southing", "height")).to_ct([[10.0, 20.0, 5.0]]).tolist()
+    [[-10.0, -20.0, 5.0]]
     """
 
     axes: tuple[str, str, str] = ("easting", "northing", "height")
+    name = "plane"
 
     def __post_init__(self) -> None:
         allowed = (("easting", "westing"), ("northing", "southing"), ("height",))
@@ -35,10 +41,6 @@ class Plane(Frame):
             raise InputError(
                 f"{self.axes!r} are not a plane's axes; give easting or westing, northing or southing, and height"
             )
-
-    @property
-    def name(self) -> str:
-        return "plane"
 
     @property
     def signs(self) -> Array:
@@ -67,9 +69,7 @@ class Plane(Frame):
 class MapPlane(Projected):
     """`Plane` for a network with a CRS: the map names the points, and sights are computed flat on it."""
 
-    @property
-    def name(self) -> str:
-        return "plane"
+    name = "plane"
 
 
 @dataclass(frozen=True)
@@ -86,13 +86,8 @@ class Grid(Projected):
 
     crs: Any = "utm"
     own_map: bool = False
-
-    @property
-    def name(self) -> str:
-        return "grid"
+    name = "grid"
 
     def bound(self, layout: Layout) -> "Grid":
-        if layout.earth is None:
-            raise InputError("the frame 'grid' needs to know where on Earth the network lies; set crs, or use 'plane'")
-        own = self.own_map and layout.earth.is_projected
-        return Grid(layout.earth.text if own else Projected(self.crs).bound(layout).crs)
+        earth = layout.earth_for("grid", "'plane'")
+        return Grid(earth.text if self.own_map and earth.is_projected else Projected(self.crs).bound(layout).crs)

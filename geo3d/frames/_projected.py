@@ -12,7 +12,7 @@ from ..errors import InputError
 from ._frame import Frame, Layout, unit_name
 from .crs._definition import shortened
 from .crs._earth import Earth, crs_text
-from .crs._map import ZONED, Map, zone
+from .crs._map import ZONED, Map, zone_wkt
 
 
 @dataclass(frozen=True)
@@ -114,11 +114,7 @@ class Projected(Frame):
         if not self._zoned:
             self._network_earth(layout)
             return self
-        if layout.earth is None:
-            raise InputError(
-                f"the frame {self.crs!r} needs to know where on Earth the network lies; set crs, or use 'plane'"
-            )
-        return Projected(zone(self.crs, layout.earth, layout.centre))
+        return Projected(zone_wkt(self.crs, layout.earth_for(self.crs, "'plane'"), layout.centre))
 
 
 def _rows(points: ArrayLike) -> Array:
@@ -130,7 +126,6 @@ def _inverse(slopes: Array) -> Array:
     inverse = slopes.copy()
     a, b, c, d = slopes[:, :2, :2].reshape(-1, 4).T
     determinant = a * d - b * c
-    inverse[:, :2, :2] = (np.stack([d, -b, -c, a]) / np.where(determinant == 0, np.nan, determinant)).T.reshape(
-        -1, 2, 2
-    )
+    adjugate = np.stack([d, -b, -c, a], axis=-1).reshape(-1, 2, 2)
+    inverse[:, :2, :2] = adjugate / np.where(determinant == 0, np.nan, determinant)[:, None, None]
     return inverse

@@ -9,9 +9,9 @@ from ..errors import InputError, listing
 from ..network import Network, Settings, stored_network
 from ._netcdf import open_result
 from .readers import FORMATS, Format, InputFile, Job, gather
-from .readers._records import Source, merged
+from .readers._records import Source, merge_settings
 from .readers.programs.starnet import STARNET
-from .readers.tables import TABLES, is_point_file
+from .readers.tables import TABLES, list_delimiter
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
@@ -33,14 +33,15 @@ def sources_of(job: Job, network: Network) -> list[Path]:
 
 
 def _from_result(file: InputFile, job: Job) -> Network:
-    if others := [other.name for other in job.files if other is not file]:
+    others = [other.name for other in job.files if other is not file]
+    if others:
         raise InputError(
             f"{file.name} is a result and holds a whole network, so {listing(others)} cannot be added to it; "
             "convert it to native files first, or name it under the setting control"
         )
     network = stored_network(open_result(file.path))
     given = dict(network.settings.given)
-    wanted = merged(given, job.changes)
+    wanted = merge_settings(given, job.changes)
     return network.with_settings(**{key: wanted.get(key) for key in job.changes if wanted.get(key) != given.get(key)})
 
 
@@ -67,23 +68,16 @@ def _from_files(job: Job) -> Network:
                 f"{listing(dict.fromkeys(native))}: read with {key} = {whole.settings[key]!r}, as in the other "
                 f"program's file; set {key} to confirm or change that"
             )
-    settings = Settings.of(merged(whole.settings, job.changes), job.places)
+    settings = Settings.of(merge_settings(whole.settings, job.changes), job.places)
     remarks = list(dict.fromkeys(job.warnings + whole.warnings))
-    return whole.completed(
-        Network._from_tables(
-            settings,
-            whole.points,
-            whole.observations,
-            whole.correlations,
-            remarks,
-            check_epochs=not job.has_several_dates,
-        )
-    )
+    tables = (whole.points, whole.observations, whole.correlations)
+    return whole.complete(Network._from_tables(settings, *tables, remarks, check_epochs=not job.has_several_dates))
 
 
 def _format_of(file: InputFile, job: Job) -> Format:
     found = next((each for each in FORMATS if each.recognises(file)), None)
-    if found in (None, STARNET) and is_point_file(file, job, strict=found is not None and _is_named_as(file, found)):
+    # The ids in a list of points with no header may pass for the codes of STAR*NET's records.
+    if found in (None, STARNET) and list_delimiter(file, job, strict=found is not None and _is_named_as(file, found)):
         return TABLES
     if found is None and file.head.strip():
         # A damaged file gets the better message from the reader that its name suggests.

@@ -5,17 +5,17 @@ import os
 import re
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 from ...errors import InputError
+from ...units import FOOT, US_FOOT
+from . import pyproj
 
 _FILE = re.compile(r"(?P<before>grid:)?(?P<path>[^\n]*\.(?:prj|wkt2?))(?P<after>\s*@\s*[0-9.]+)?", re.IGNORECASE)
-_LARGEST = 1_000_000
+_LARGEST_FILE = 1_000_000
 """Bytes. The longest WKT of EPSG has a hundredth of that."""
-_FEET = {"us-ft": ("US survey foot", 1200 / 3937, "ftUS"), "ft": ("foot", 0.3048, "ft")}
-_UNITS = _FEET | {"m": ("metre", 1.0, "m")}
-if TYPE_CHECKING:
-    import pyproj
+_UNITS = {"us-ft": ("US survey foot", US_FOOT, "ftUS"), "ft": ("foot", FOOT, "ft"), "m": ("metre", 1.0, "m")}
+"""For a unit of length: its name in WKT, its metres, and what EPSG adds to the name of a map."""
 
 
 def with_crs_file_read(value: Any, folder: Path = Path()) -> Any:
@@ -24,7 +24,8 @@ def with_crs_file_read(value: Any, folder: Path = Path()) -> Any:
     Any other value comes back as it is. ``grid:`` before the name, and an epoch after it, stay.
     """
     text = os.fspath(value) if isinstance(value, os.PathLike) else value
-    if not isinstance(text, str) or not (match := _FILE.fullmatch(text.strip())):
+    match = _FILE.fullmatch(text.strip()) if isinstance(text, str) else None
+    if not match:
         return text
     name = match["path"]
     path = next((path for path in (folder / name, folder / name.replace("\\", "/")) if os.path.isfile(path)), None)  # noqa: PTH113 (never raises)
@@ -34,11 +35,9 @@ def with_crs_file_read(value: Any, folder: Path = Path()) -> Any:
 
 
 def _definition_in(path: Path) -> str:
-    import pyproj
-
     try:
         with path.open("rb") as file:
-            data = file.read(_LARGEST)
+            data = file.read(_LARGEST_FILE)
     except OSError as error:
         raise InputError(f"cannot read the CRS file {path}: {error.strerror}; check the file") from None
     try:
@@ -57,10 +56,8 @@ def _definition_in(path: Path) -> str:
 
 @lru_cache
 def _maps() -> dict[str, str]:
-    from pyproj.database import query_crs_info
-    from pyproj.enums import PJType
-
-    return {info.name.lower(): f"EPSG:{info.code}" for info in query_crs_info("EPSG", PJType.PROJECTED_CRS)}
+    maps = pyproj.database.query_crs_info("EPSG", pyproj.enums.PJType.PROJECTED_CRS)
+    return {info.name.lower(): f"EPSG:{info.code}" for info in maps}
 
 
 def map_named(name: str, unit: str | None = None) -> str | None:
@@ -69,37 +66,29 @@ def map_named(name: str, unit: str | None = None) -> str | None:
     >>> map_named("NAD83 / California zone 3", "us-ft")
     'EPSG:2227'
     """
-    import pyproj
-
-    if (code := _maps().get(name.lower())) is None or unit not in _UNITS:
+    code = _maps().get(name.lower())
+    if code is None or unit not in _UNITS:
         return code
-    crs, (word, size, suffix) = pyproj.CRS(code), _UNITS[unit]
+    crs = pyproj.CRS(code)
+    word, size, suffix = _UNITS[unit]
     if math.isclose(crs.axis_info[0].unit_conversion_factor, size, rel_tol=1e-12):
         return code
-    if registered := _maps().get(f"{name} ({suffix})".lower()):
+    registered = _maps().get(f"{name} ({suffix})".lower())
+    if registered:
         return registered
-    definition = {key: value for key, value in crs.to_json_dict().items() if key != "id"}
+    definition = without_code(crs)
     for axis in definition["coordinate_system"]["axis"]:
         axis["unit"] = {"type": "LinearUnit", "name": word, "conversion_factor": size}
     return str(pyproj.CRS.from_json_dict(definition | {"name": f"{crs.name} ({suffix})"}).to_wkt())
 
 
-class Parts(NamedTuple):
-    """A CRS and what it is made of."""
-
-    whole: "pyproj.CRS"
-    crs: "pyproj.CRS"
-    """The horizontal part, with no `tie`."""
-    tie: "pyproj.CRS | None"
-    """The bound CRS that holds the way to WGS 84, as ``+towgs84``, ``+nadgrids`` and ``TOWGS84`` give it."""
-    vertical: "pyproj.CRS | None"
-    """The heights of a compound CRS."""
+def without_code(crs: "pyproj.CRS") -> dict[str, Any]:
+    """Give the PROJJSON of a CRS without its code."""
+    return {key: value for key, value in crs.to_json_dict().items() if key not in ("id", "ids")}
 
 
-def parts_of(text: str) -> Parts:
-    """Read a CRS, refusing one that gives no place on the Earth."""
-    import pyproj
-
+def parts_of(text: str) -> "tuple[pyproj.CRS, pyproj.CRS, pyproj.CRS | None, pyproj.CRS | None]":
+    """Give `whole`, `crs`, `tie` and `vertical` of an `Earth`, however the CRS nests bound and compound ones."""
     try:
         whole = crs = pyproj.CRS.from_user_input(text)
     except pyproj.exceptions.CRSError:
@@ -117,7 +106,7 @@ def parts_of(text: str) -> Parts:
             f"the CRS {shortened(text)!r} ({crs.name}) gives no geodetic position; use a geographic, geocentric or "
             "projected CRS, or leave crs out for a local plane"
         )
-    return Parts(whole, crs.to_2d() if is_map(crs) and len(crs.axis_info) == 3 else crs, tie, vertical)
+    return whole, crs.to_2d() if is_map(crs) and len(crs.axis_info) == 3 else crs, tie, vertical
 
 
 def is_map(crs: "pyproj.CRS") -> bool:

@@ -5,20 +5,19 @@ import re
 import warnings
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..._types import Array, ArrayLike
+from ...units import wrap
+from . import pyproj
 from ._definition import is_map, parts_of, with_crs_file_read
-
-if TYPE_CHECKING:
-    import pyproj
 
 DEFAULT_CRS = "+proj=longlat +ellps=GRS80 +type=crs"
 _SAME_AXES = 1e-6
 """Metres. GRS 80 and WGS 84, the nearest two ellipsoids, are a hundred times as far apart."""
-_STILL = 2e-4
+_ZERO_SHIFT = 2e-4
 """Metres. A way through WGS 84 with no shift moves a point by up to the difference of those two ellipsoids."""
 _ANYWHERE = np.array([[0.8, 0.2, 0], [-0.5, 2.4, 0], [0.6, -1.7, 0]])
 """Three places far apart: no similarity leaves them all where they are."""
@@ -56,9 +55,11 @@ class Earth:
     text: str
     whole: "pyproj.CRS"
     crs: "pyproj.CRS"
+    """The horizontal part, with no `tie`."""
     tie: "pyproj.CRS | None"
+    """The bound CRS that holds the way to WGS 84, as ``+towgs84``, ``+nadgrids`` and ``TOWGS84`` give it."""
     vertical: "pyproj.CRS | None"
-    """These four are the `Parts` of the CRS."""
+    """The heights of a compound CRS."""
 
     @staticmethod
     def of(crs: Any) -> "Earth":
@@ -81,9 +82,7 @@ class Earth:
     @cached_property
     def geographic(self) -> "pyproj.CRS":
         """The geographic CRS on this datum, with longitude and latitude in degrees."""
-        from pyproj.crs import GeographicCRS
-
-        return GeographicCRS(name=getattr(self.crs.geodetic_crs, "name", "unknown"), datum=self.crs.datum)
+        return pyproj.crs.GeographicCRS(name=getattr(self.crs.geodetic_crs, "name", "unknown"), datum=self.crs.datum)
 
     @cached_property
     def base(self) -> "pyproj.CRS":
@@ -131,7 +130,8 @@ class Earth:
         if self.crs.name.lower() not in ("unknown", "unnamed", "undefined", ""):
             return str(self.crs.name)
         kind = "geocentric" if self.crs.is_geocentric else "latitude and longitude"
-        if operation := self.crs.coordinate_operation:
+        operation = self.crs.coordinate_operation
+        if operation:
             kind = operation.name if operation.name.startswith("UTM") else operation.method_name.removeprefix("PROJ ")
         return f"{kind} on {self.datum_words}"
 
@@ -151,31 +151,41 @@ class Earth:
 
     def tied(self, crs: "pyproj.CRS") -> "pyproj.CRS":
         """Give another CRS on this datum the way to WGS 84 that this one has, if it has one."""
-        from pyproj.crs import CRS, BoundCRS
-
-        return CRS(BoundCRS(crs, self.tie.target_crs, self.tie.coordinate_operation)) if self.tie else crs
+        if not self.tie:
+            return crs
+        return pyproj.CRS(pyproj.crs.BoundCRS(crs, self.tie.target_crs, self.tie.coordinate_operation))
 
     @cached_property
     def spatial(self) -> "pyproj.CRS":
         """The 3D geographic CRS of the datum, with its tie. A 2D one would leave heights alone in a change of datum."""
-        import pyproj
-
         base = self.base
         # With no code, PROJ may take NAD83 in three dimensions for ESRI's, whose way to WGS 84 ends a metre off.
         for match in base.list_authority("EPSG", 25)[:3] if self.datum_name and "id" not in base.to_json_dict() else ():
-            if (named := pyproj.CRS.from_epsg(match.code)).equals(base, ignore_axis_order=True):
+            named = pyproj.CRS.from_epsg(match.code)
+            if named.equals(base, ignore_axis_order=True):
                 return self.tied(named).to_3d()
         return self.tied(base).to_3d()
 
     @cached_property
     def _cartesian(self) -> "pyproj.Transformer":
-        import pyproj
-
         return pyproj.Transformer.from_pipeline(f"+proj=cart +a={self.geod.a!r} +b={self.geod.b!r}")
 
     def same_datum(self, other: "Earth", geodetic: Array | None = None) -> bool:
-        """Tell whether coordinates pass to `other` with no shift, at the places `geodetic` or else anywhere."""
-        return same_datum(self, other, geodetic)
+        """Tell whether coordinates pass to `other` with no shift, at the places `geodetic` or else anywhere.
+
+        A bare ellipsoid suits any datum on it. Two named datums differ even where PROJ's shift between them is zero,
+        since that only says that the shift is not known. All else is decided by letting PROJ transform the places.
+        """
+        if max(abs(self.geod.a - other.geod.a), abs(self.geod.b - other.geod.b)) > _SAME_AXES:
+            return False
+        if self is other or self.is_bare or other.is_bare:
+            return True
+        if self.datum_name and other.datum_name:
+            if not _names_mean_one_datum(self, other):
+                return False
+            if not (self.tie and other.tie):
+                return True
+        return _shift_is_zero(self, other, _ANYWHERE if geodetic is None else geodetic)
 
     def to_ct(self, geodetic: ArrayLike) -> Array:
         """Turn latitude, longitude and height into X, Y, Z."""
@@ -187,8 +197,7 @@ class Earth:
         """Turn X, Y, Z into latitude, longitude and height, to a few nanometres at any height."""
         points = np.asarray(xyz, dtype=float).reshape(-1, 3)
         lon, lat, height = transform(self._cartesian, *points.T, radians=True, direction="INVERSE")
-        lon = lon - self.prime_meridian
-        geodetic = np.stack([lat, lon - math.tau * np.rint(lon / math.tau), height], axis=-1)
+        geodetic = np.stack([lat, wrap(lon - self.prime_meridian), height], axis=-1)
         # PROJ's closed inverse is 0.3 m off at satellite height; Newton steps in the meridian plane mend that.
         for _ in range(2 if np.any(np.abs(height) > 1e5) else 1):
             miss = np.einsum("nij,nj->ni", self.horizon(geodetic), points - self.to_ct(geodetic))
@@ -257,30 +266,8 @@ def _look_up(text: str) -> Earth:
     return Earth(text, *parts_of(text))
 
 
-def same_datum(one: Earth, other: Earth, geodetic: Array | None = None) -> bool:
-    """Tell whether coordinates pass between two CRSs with no shift, at the places `geodetic` on the first.
-
-    A bare ellipsoid suits any datum on it. Two named datums differ even where PROJ's shift between them is zero,
-    since that only says that the shift is not known. All else is decided by letting PROJ transform the places.
-    """
-    if one is other:
-        return True
-    if max(abs(one.geod.a - other.geod.a), abs(one.geod.b - other.geod.b)) > _SAME_AXES:
-        return False
-    if one.is_bare or other.is_bare:
-        return True
-    if one.datum_name and other.datum_name:
-        if not _named_alike(one, other):
-            return False
-        if not (one.tie and other.tie):
-            return True
-    return _stay(one, other, _ANYWHERE if geodetic is None else geodetic)
-
-
-def _named_alike(one: Earth, other: Earth) -> bool:
+def _names_mean_one_datum(one: Earth, other: Earth) -> bool:
     """Tell whether two names mean one datum. It may count from another meridian, or be spelt as ESRI does."""
-    import pyproj
-
     if one.crs.datum == other.crs.datum or one.datum_name == other.datum_name:
         return True
     try:
@@ -288,12 +275,10 @@ def _named_alike(one: Earth, other: Earth) -> bool:
     except pyproj.exceptions.ProjError:
         return False
     # PROJ calls a way exact that has no shift, and also one whose shift is a definition.
-    return bool(way.accuracy == 0 and "helmert" not in way.definition and _stay(one, other, _ANYWHERE))
+    return bool(way.accuracy == 0 and "helmert" not in way.definition and _shift_is_zero(one, other, _ANYWHERE))
 
 
-def _stay(one: Earth, other: Earth, geodetic: Array) -> bool:
-    import pyproj
-
+def _shift_is_zero(one: Earth, other: Earth, geodetic: Array) -> bool:
     try:
         with warnings.catch_warnings(action="ignore"):  # A missing grid is no proof of sameness, and fails below.
             way = pyproj.Transformer.from_crs(one.spatial, other.spatial, always_xy=True, allow_ballpark=False)
@@ -301,4 +286,4 @@ def _stay(one: Earth, other: Earth, geodetic: Array) -> bool:
         return False
     lon, lat, height = transform(way, np.degrees(geodetic[:, 1]), np.degrees(geodetic[:, 0]), geodetic[:, 2])
     moved = other.to_ct(np.stack([np.radians(lat), np.radians(lon), height], axis=-1)) - one.to_ct(geodetic)
-    return bool(np.all(np.abs(moved) < _STILL))
+    return bool(np.all(np.abs(moved) < _ZERO_SHIFT))

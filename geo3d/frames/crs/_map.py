@@ -2,22 +2,19 @@
 
 import math
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._types import Array
 from ...errors import InputError
+from . import pyproj
 from ._earth import Earth, transform
-
-if TYPE_CHECKING:
-    import pyproj
 
 _STEP = 40.0
 """Metres on the ground for central differences: rounding and truncation are both near 1e-10 there."""
-_EXACT, _FOUND, _ASTRAY = 1e-8, 1e-3, 100.0
+_ROUNDING_MISS, _LARGEST_MISS, _HOPELESS_MISS = 1e-8, 1e-3, 100.0
 """Misses (m) of an inverse: one that is only rounding, one that still counts as found, and one past mending."""
-_SERIES = 0.01
+_SERIES_MISS = 0.01
 """Metres. An inverse that is a series misses by millimetres; one that misses by more is at fault."""
 ZONED = ("utm", "gauss-krueger", "centred")
 
@@ -34,10 +31,12 @@ class Map:
     """
 
     def __init__(self, earth: Earth) -> None:
-        self.earth, self.factor = earth, float(earth.crs.axis_info[0].unit_conversion_factor)
+        self.earth = earth
+        self.factor = float(earth.crs.axis_info[0].unit_conversion_factor)
         first, second = (axis.direction for axis in earth.crs.axis_info)
         # Polar maps call both axes north or both south; those are plain eastings and northings.
-        self._polar, self._north_first = first == second, first in ("north", "south") and first != second
+        self._polar = first == second
+        self._north_first = first in ("north", "south") and not self._polar
         west, south = (not self._polar and name in (first, second) for name in ("west", "south"))
         self.axes = ("westing" if west else "easting", "southing" if south else "northing", "height")
 
@@ -48,9 +47,7 @@ class Map:
         return Map(earth)
 
     @cached_property
-    def _way(self) -> "pyproj.Transformer":
-        import pyproj
-
+    def _transformer(self) -> "pyproj.Transformer":
         try:
             # From the CRS's own base PROJ needs no search of its database, which takes 70 ms.
             return pyproj.Transformer.from_crs(self.earth.base, self.earth.crs, allow_ballpark=False)
@@ -63,10 +60,10 @@ class Map:
 
     def _forward(self, lon: Array, lat: Array) -> list[Array]:
         """Give the CRS's own two numbers for degrees."""
-        return transform(self._way, *(lon, lat)[self._base_order])
+        return transform(self._transformer, *(lon, lat)[self._base_order])
 
     def _backward(self, first: Array, second: Array) -> list[Array]:
-        return transform(self._way, first, second, direction="INVERSE")[self._base_order]
+        return transform(self._transformer, first, second, direction="INVERSE")[self._base_order]
 
     @cached_property
     def _order(self) -> slice:
@@ -79,7 +76,7 @@ class Map:
         lon, lat = (part.ravel() for part in np.meshgrid(np.arange(-175.0, 180, 20), np.arange(-85.0, 90, 10)))
         here, east, north = (np.array(self._forward(lon + a, lat + b)) for a, b in ((0, 0), (1e-4, 0), (0, 1e-4)))
         # Far from home some maps fold over, and there the way back leads elsewhere.
-        back = self._backward(*here) if self._way.has_inverse else [lon, lat]
+        back = self._backward(*here) if self._transformer.has_inverse else [lon, lat]
         holds = np.hypot(back[0] - lon, back[1] - lat) < 1e-3
         east, north = (east - here)[:, holds], (north - here)[:, holds]
         votes = np.nansum(np.sign(east[0] * north[1] - east[1] * north[0]))
@@ -100,7 +97,7 @@ class Map:
 
     def unproject(self, coords: Array) -> Array:
         """Turn map coordinates, shape (n, 3), into latitude, longitude (rad) and height; NaN where there is none."""
-        if not self._way.has_inverse:
+        if not self._transformer.has_inverse:
             raise InputError(f"PROJ cannot invert the projection of {self.earth.name}; choose another CRS")
         lon, lat = self._backward(*(coords[:, :2].T / self.factor)[self._order])
         geodetic = np.stack([np.radians(lat), np.radians(lon), coords[:, 2]], axis=-1)
@@ -108,19 +105,19 @@ class Map:
         for _ in range(3):
             miss = coords - self.project(geodetic)
             size = np.abs(miss).max(axis=1)
-            off = (size > _EXACT) & (size < _ASTRAY)
+            off = (size > _ROUNDING_MISS) & (size < _HOPELESS_MISS)
             if not off.any():
                 break
             shift = np.linalg.solve(self.slopes(geodetic[off]), miss[off, :, None])[..., 0]
             geodetic[off] = self.earth.shifted(geodetic[off], shift)
-        geodetic[~(size < _FOUND)] = np.nan
+        geodetic[~(size < _LARGEST_MISS)] = np.nan
         return geodetic
 
     def inverts(self, geodetic: Array) -> bool:
         """Tell whether PROJ's own inverse, which is what a GIS uses, leads back to these places."""
         lon, lat = self._backward(*self._forward(np.degrees(geodetic[:, 1]), np.degrees(geodetic[:, 0])))
         back = np.stack([np.radians(lat), np.radians(lon), geodetic[:, 2]], axis=-1)
-        return bool(np.all(np.abs(self.earth.to_ct(back) - self.earth.to_ct(geodetic)) < _SERIES))
+        return bool(np.all(np.abs(self.earth.to_ct(back) - self.earth.to_ct(geodetic)) < _SERIES_MISS))
 
     def slopes(self, geodetic: Array) -> Array:
         """Give ∂coords/∂(north, east, up) at points given by latitude, longitude and height."""
@@ -132,7 +129,7 @@ class Map:
         return slopes
 
 
-def zone(system: str, earth: Earth, centre: Array) -> str:
+def zone_wkt(system: str, earth: Earth, centre: Array) -> str:
     """Give the WKT of the zone that holds `centre`, on the network's datum."""
     lat, lon = math.degrees(centre[0]), math.degrees(centre[1] + earth.prime_meridian)
     if system == "utm":
@@ -150,10 +147,8 @@ def transverse_mercator(
     earth: Earth, name: str, lat: float, lon: float, east: float = 0.0, north: float = 0.0, scale: float = 1.0
 ) -> str:
     """Give the WKT of a map on the datum of `earth`, whose origin is in degrees from the equator and Greenwich."""
-    from pyproj.crs import ProjectedCRS
-    from pyproj.crs.coordinate_operation import TransverseMercatorConversion
-
-    conversion = TransverseMercatorConversion(lat, lon - math.degrees(earth.prime_meridian), east, north, scale)
+    lon -= math.degrees(earth.prime_meridian)
+    conversion = pyproj.crs.coordinate_operation.TransverseMercatorConversion(lat, lon, east, north, scale)
     base = earth.base if len(earth.base.axis_info) == 2 else earth.geographic
     name = f"{base.name} / {name}" if earth.datum_name else name
-    return str(earth.tied(ProjectedCRS(conversion, name=name, geodetic_crs=base)).to_wkt())
+    return str(earth.tied(pyproj.crs.ProjectedCRS(conversion, name=name, geodetic_crs=base)).to_wkt())

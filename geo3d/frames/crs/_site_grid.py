@@ -8,19 +8,23 @@ import numpy as np
 
 from ..._types import Array, ArrayLike
 from ...errors import InputError
+from ...units import FOOT, US_FOOT
+from . import pyproj
+from ._definition import without_code
 from ._earth import Earth
 from ._map import Map
 
-_SCALES, _FALSE_ORIGIN = (8805, 8815, 8819, 1038), ((8806, 8816, 8826), (8807, 8817, 8827))
+_SCALES = (8805, 8815, 8819, 1038)
+_FALSE_ORIGIN = ((8806, 8816, 8826), (8807, 8817, 8827))
 """EPSG's codes of the parameters that scale a projection, and of those that shift it east and north."""
 _TWO_PARALLELS = 9802
 """EPSG's code of the conformal conic that has no scale among its parameters."""
 _AFFINE = {"A0": 8623, "A1": 8624, "A2": 8625, "B0": 8639, "B1": 8640, "B2": 8641}
-_PLAIN = " (east and north in metres)"
+_BASE_SUFFIX = " (east and north in metres)"
 """Ends the name of a base. PROJ would look up a known name, and take the axes from its database."""
 _PROBES = np.array([[0.0, 0, 0], [2e4, 0, 0], [0, 2e4, 0], [-1e4, -2e4, 0]])
 """Metres north and east of a place, where a new map is tried: three fix an affine map, and the fourth checks it."""
-_ALIKE = 1e-6
+_SAME_METRES = 1e-6
 """Metres. WKT keeps 15 digits."""
 _SNAP = 1.1e-9
 """PROJ rounds a coefficient that is this near to a tenth. The shift must allow for that, or be millimetres off."""
@@ -57,12 +61,13 @@ def site_grid(
     matrix, own = np.asarray(matrix, dtype=float), Map.of(earth)
     places = earth.shifted(np.tile(place, (len(_PROBES), 1)), _PROBES)
     wanted = own.project(places)[:, :2] @ matrix.T + shift
-    for make in (_derived,) if derived else (_rescaled, _derived):
-        if (definition := make(earth, places, wanted, axes or own.axes, unit or own.factor)) is not None:
-            new = rebuilt(earth, definition | {"name": name})
+    for make in (_derive_by_affine,) if derived else (_rescale_projection, _derive_by_affine):
+        definition = make(earth, places, wanted, axes or own.axes, unit or own.factor)
+        if definition is not None:
+            new = _earth_of_json(earth, definition | {"name": name})
             with suppress(InputError):  # PROJ computes some projections only with their usual false origin.
                 miss = np.abs(Map.of(new).project(places)[:, :2] - wanted).max(axis=1)
-                if np.all(miss < _ALIKE + _SNAP * np.abs(_PROBES).sum(axis=1)) and Map.of(new).inverts(places):
+                if np.all(miss < _SAME_METRES + _SNAP * np.abs(_PROBES).sum(axis=1)) and Map.of(new).inverts(places):
                     return new.text
     raise InputError(f"PROJ cannot put a site grid on {earth.name}; use a frame like 'utm' as its base")
 
@@ -71,20 +76,23 @@ def _parameter(name: str, code: int, value: float, unit: str) -> dict[str, Any]:
     return {"name": name, "value": float(value), "unit": unit, "id": {"authority": "EPSG", "code": code}}
 
 
-def _plane(axes: tuple[str, ...], unit: float) -> dict[str, Any]:
+def _coordinate_system(axes: tuple[str, ...], unit: float) -> dict[str, Any]:
     """Give a Cartesian coordinate system."""
-    names = {1.0: "metre", 0.3048: "foot", round(1200 / 3937, 12): "US survey foot"}
+    names = {1.0: "metre", FOOT: "foot", round(US_FOOT, 12): "US survey foot"}
     size = {"type": "LinearUnit", "name": names.get(round(unit, 12), f"{unit:g} metre"), "conversion_factor": unit}
     listed = [{"name": a.title(), "abbreviation": a[0].upper(), "direction": a[:-3], "unit": size} for a in axes[:2]]
     return {"subtype": "Cartesian", "axis": listed}
 
 
-def _rescaled(earth: Earth, places: Array, wanted: Array, axes: tuple[str, ...], unit: float) -> dict[str, Any] | None:
+def _rescale_projection(
+    earth: Earth, places: Array, wanted: Array, axes: tuple[str, ...], unit: float
+) -> dict[str, Any] | None:
     """Give the projection with another scale and false origin, if it has those and the grid is not turned."""
-    given, definition = Map.of(earth).project(places)[:, :2], stripped(earth.crs.to_json_dict())
+    given = Map.of(earth).project(places)[:, :2]
+    definition = without_code(earth.crs)
     scale = float(np.linalg.norm(wanted[1] - wanted[0]) / np.linalg.norm(given[1] - given[0]))
     shift = wanted - scale * given
-    if not earth.crs.is_projected or axes != Map.of(earth).axes or np.ptp(shift, axis=0).max() > _ALIKE:
+    if not earth.crs.is_projected or axes != Map.of(earth).axes or np.ptp(shift, axis=0).max() > _SAME_METRES:
         return None
     method, parameters = definition["conversion"]["method"], definition["conversion"].get("parameters", [])
     if method.get("id", {}).get("code") == _TWO_PARALLELS:
@@ -97,9 +105,9 @@ def _rescaled(earth: Earth, places: Array, wanted: Array, axes: tuple[str, ...],
             if code in codes:
                 metres = parameter["value"] * (size["conversion_factor"] if isinstance(size, dict) else 1)
                 new = (scale * metres + shift[0, axis]) / unit
-                parameter |= {"value": float(new), "unit": _plane(axes, unit)["axis"][0]["unit"]}
+                parameter |= {"value": float(new), "unit": _coordinate_system(axes, unit)["axis"][0]["unit"]}
     conversion = {"name": f"{method['name']}, scaled", "method": method, "parameters": parameters}
-    return definition | {"conversion": conversion, "coordinate_system": _plane(axes, unit)}
+    return definition | {"conversion": conversion, "coordinate_system": _coordinate_system(axes, unit)}
 
 
 def _with_one_parallel(earth: Earth) -> tuple[dict[str, Any], list[dict[str, Any]]]:
@@ -130,7 +138,7 @@ def _with_one_parallel(earth: Earth) -> tuple[dict[str, Any], list[dict[str, Any
     ]
 
 
-def _derived(earth: Earth, places: Array, wanted: Array, axes: tuple[str, ...], unit: float) -> dict[str, Any]:
+def _derive_by_affine(earth: Earth, places: Array, wanted: Array, axes: tuple[str, ...], unit: float) -> dict[str, Any]:
     """Give the projection with an affine transformation on top.
 
     WKT does not hold the axes of the base, and PROJ applies the transformation to bare numbers. So the base is
@@ -138,12 +146,13 @@ def _derived(earth: Earth, places: Array, wanted: Array, axes: tuple[str, ...], 
     """
     projected = earth.crs if earth.crs.is_projected else earth.crs.source_crs
     assert projected is not None
-    base = stripped(projected.to_json_dict()) | {"coordinate_system": _plane(("easting", "northing"), 1.0)}
-    base["name"] = f"{projected.name.removesuffix(_PLAIN)}{_PLAIN}"
+    base = without_code(projected) | {"coordinate_system": _coordinate_system(("easting", "northing"), 1.0)}
+    base["name"] = f"{projected.name.removesuffix(_BASE_SUFFIX)}{_BASE_SUFFIX}"
     for parameter in base["conversion"].get("parameters", []):  # PROJ takes the unit of the base from these.
-        if isinstance(size := parameter.get("unit"), dict) and size["type"] == "LinearUnit":
+        size = parameter.get("unit")
+        if isinstance(size, dict) and size["type"] == "LinearUnit":
             parameter |= {"value": parameter["value"] * size["conversion_factor"], "unit": "metre"}
-    given = Map.of(rebuilt(earth, base)).project(places)[:, :2]
+    given = Map.of(_earth_of_json(earth, base)).project(places)[:, :2]
     matrix = np.linalg.solve(given[1:3] - given[0], (wanted[1:3] - wanted[0]) / unit).T
     matrix = np.where(np.abs(matrix - matrix.round(1)) < _SNAP, matrix.round(1), matrix)
     values = np.column_stack([wanted[0] / unit - matrix @ given[0], matrix]).ravel()
@@ -153,12 +162,8 @@ def _derived(earth: Earth, places: Array, wanted: Array, axes: tuple[str, ...], 
     ]
     method = {"name": "Affine parametric transformation", "id": {"authority": "EPSG", "code": 9624}}
     conversion = {"name": "Site grid", "method": method, "parameters": parameters}
-    return {
-        "type": "DerivedProjectedCRS",
-        "base_crs": base,
-        "conversion": conversion,
-        "coordinate_system": _plane(axes, unit),
-    }
+    system = _coordinate_system(axes, unit)
+    return {"type": "DerivedProjectedCRS", "base_crs": base, "conversion": conversion, "coordinate_system": system}
 
 
 def on_datum(earth: Earth, datum: Earth) -> Earth:
@@ -171,16 +176,9 @@ def on_datum(earth: Earth, datum: Earth) -> Earth:
         base = base["base_crs"]
     del base["datum"]
     base |= {key: value for key, value in datum.geographic.to_json_dict().items() if key.startswith(("datum", "name"))}
-    return rebuilt(datum, whole)
+    return _earth_of_json(datum, whole)
 
 
-def stripped(definition: dict[str, Any]) -> dict[str, Any]:
-    """Give PROJJSON without its code."""
-    return {key: value for key, value in definition.items() if key not in ("id", "ids")}
-
-
-def rebuilt(datum: Earth, definition: dict[str, Any]) -> Earth:
+def _earth_of_json(datum: Earth, definition: dict[str, Any]) -> Earth:
     """Give the CRS that PROJJSON defines, with the way to WGS 84 that `datum` has."""
-    import pyproj
-
     return Earth.of(datum.tied(pyproj.CRS.from_json_dict(definition)).to_wkt())

@@ -28,6 +28,14 @@ def convert(network: Network, path: str | os.PathLike[str]) -> list[Path]:
     ------
     InputError
         If the format cannot hold the network, or a file cannot be written. Nothing is written then.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> network = Network(points={"id": ["A"], "height": [10.0]})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     [path.name for path in convert(network, folder)]
+    ['network.toml', 'points.csv', 'observations.csv']
     """
     if not isinstance(network, Network):
         raise InputError(f"convert takes a network, not a {type(network).__name__}; make one with geo3d.read")

@@ -4,7 +4,6 @@ What the XML cannot say is refused. Observations go into clusters, each with one
 """
 
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from html import escape
@@ -16,11 +15,12 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ..._types import Array
-from ...errors import Geo3dWarning, InputError, listing
+from ...errors import InputError, listing, warn
 from ...network import Network, Use, baseline_rows
+from ...units import GON
 from ._converter import Converter
 
-CONTAINERS = {
+_CONTAINERS = {
     **dict.fromkeys(("direction", "angle", "azimuth", "geodetic_azimuth", "grid_azimuth"), "obs"),
     **dict.fromkeys(("zenith", "vertical_angle", "distance", "horizontal_distance"), "obs"),
     "height_difference": "height-differences",
@@ -39,21 +39,15 @@ _TAGS = {
     "grid_azimuth": "azimuth",
     "height_difference": "dh",
 }
-_GON = np.pi / 200
 
 
-def refuse(*reasons: str) -> InputError:
+def _refusal(*reasons: str) -> InputError:
     """Word the refusal."""
     return InputError(f"Gama's XML cannot hold this network: {'; '.join(reasons)}. Convert it to native files (.toml)")
 
 
-def check_fits(network: Network) -> None:
-    """Refuse a network that would give another result as Gama's XML."""
-    if reasons := list(_reasons(network)):
-        raise refuse(*reasons)
-
-
-def _reasons(network: Network) -> Iterator[str]:
+def _misfits(network: Network) -> Iterator[str]:
+    """Say why a network would give another result as Gama's XML."""
     settings, points, observations = network.settings, network.points, network.observations
     zeniths = len(observations.rows("zenith", "vertical_angle"))
     for key in _FOREIGN + (("refraction", "earth_radius") if zeniths else ()):
@@ -65,10 +59,10 @@ def _reasons(network: Network) -> Iterator[str]:
     if (settings.dimension == 2 and heights.any()) or (settings.dimension == 1 and positions.any()):
         yield "it has no place for the setting dimension"
     centred = [name for name, instrument in settings.instruments.items() if any(instrument.centring)]
-    sighted = np.isin(observations.kind, [kind for kind, name in CONTAINERS.items() if name in ("obs", "vectors")])
+    sighted = np.isin(observations.kind, [kind for kind, name in _CONTAINERS.items() if name in ("obs", "vectors")])
     measured = observations.trait("is_distance") | (observations.kind == "baseline")
     faults: dict[str, Array] = {
-        "it has no such type": ~np.isin(observations.kind, list(CONTAINERS)),
+        "it has no such type": ~np.isin(observations.kind, list(_CONTAINERS)),
         "it has no unused rows or sideshots": observations.use != Use.YES,
         "it has no planned observations": np.isnan(observations.value),
         "it has no exact constraints": observations.exact,
@@ -89,7 +83,7 @@ def _reasons(network: Network) -> Iterator[str]:
 
 
 @dataclass
-class Cluster:
+class _Cluster:
     """Rows of the observations. A baseline stands as north, east, up, and a position as north, east."""
 
     container: str
@@ -99,7 +93,7 @@ class Cluster:
     """The station and the set of its directions."""
 
 
-def clusters_of(network: Network) -> list[Cluster]:
+def _clusters_of(network: Network) -> list[_Cluster]:
     """Give the clusters, as nearly in the order of the input as sets and correlations allow."""
     observations, pairs = network.observations, network.correlations
     triples, positions = baseline_rows(observations)[:, [1, 0, 2]], _positions(network)
@@ -113,26 +107,26 @@ def clusters_of(network: Network) -> list[Cluster]:
     group = csgraph.connected_components(graph, directed=False)[1].tolist() if len(observations) else []
     correlated = {group[row] for row in pairs.first}
     with_set = {group[row] for row in directions}
-    clusters: list[Cluster] = []
-    homes: dict[int, Cluster] = {}
+    clusters: list[_Cluster] = []
+    homes: dict[int, _Cluster] = {}
     for row, kind in enumerate(observations.kind):
         if row != min(together.get(row, [row])):
             continue
         if group[row] not in homes:
             last, own = clusters[-1] if clusters else None, group[row] in correlated
-            joins = last is not None and last.container == CONTAINERS[kind] and not (own or last.correlated)
-            if joins and CONTAINERS[kind] == "obs":
+            joins = last is not None and last.container == _CONTAINERS[kind] and not (own or last.correlated)
+            if joins and _CONTAINERS[kind] == "obs":
                 station = observations.station[clusters[-1].rows[0]]
                 joins = station == observations.station[row] and group[row] not in with_set
             if not joins:
-                clusters.append(Cluster(CONTAINERS[kind], own))
+                clusters.append(_Cluster(_CONTAINERS[kind], own))
             homes[group[row]] = clusters[-1]
         home = homes[group[row]]
         own_set = (int(observations.station[row]), int(observations.set.codes[row])) if kind == "direction" else None
         home.set = home.set or own_set
-        if home.container != CONTAINERS[kind] or own_set not in (None, home.set):
+        if home.container != _CONTAINERS[kind] or own_set not in (None, home.set):
             described = observations.describe(row, network.points.ids)
-            raise refuse(f"no cluster can hold the {described} together with all that it is correlated with")
+            raise _refusal(f"no cluster can hold the {described} together with all that it is correlated with")
         home.rows += together.get(row, [row])
     return clusters
 
@@ -143,30 +137,27 @@ def _positions(network: Network) -> Array:
     north, east = (observations.rows(axis) for axis in network.site.axes[1::-1])
     north, east = (rows[np.argsort(observations.station[rows], kind="stable")] for rows in (north, east))
     if not np.array_equal(observations.station[north], observations.station[east]):
-        raise refuse("it observes x and y only together, but here a point has an sd for just one")
+        raise _refusal("it observes x and y only together, but here a point has an sd for just one")
     # In Gama an observed coordinate replaces the given one.
     for index, rows in enumerate((east, north, observations.rows("height", "orthometric_height"))):
         station = observations.station[rows]
-        if (clash := points.fixed[station, index] & (points.given[station, index] != observations.value[rows])).any():
-            raise refuse(f"the point {points.ids[station[clash][0]]!r} is both fixed and observed")
+        clash = points.fixed[station, index] & (points.given[station, index] != observations.value[rows])
+        if clash.any():
+            raise _refusal(f"the point {points.ids[station[clash][0]]!r} is both fixed and observed")
     return np.stack([north, east], axis=-1)
 
 
 def _write(network: Network, paths: list[Path]) -> None:
-    check_fits(network)
-    settings = network.settings
-    lost = [key for key in ("pairs", "require") if key in settings.given]
-    if lost := [*lost, *network.points.extra, *network.observations.extra]:
-        warnings.warn(
-            f"Gama's XML has no place for {listing(lost)}, which the result does not depend on", Geo3dWarning, 3
-        )
-    if settings.scale == "if_failed":
-        warnings.warn(
-            "Gama's XML has no scale = 'if_failed', so its standard deviations are a priori even if the global test "
-            "fails; set scale to choose",
-            Geo3dWarning,
-            3,
-        )
+    reasons = list(_misfits(network))
+    if reasons:
+        raise _refusal(*reasons)
+    lost = [key for key in ("pairs", "require") if key in network.settings.given]
+    lost += [*network.points.extra, *network.observations.extra]
+    if lost:
+        warn([f"Gama's XML has no place for {listing(lost)}, which the result does not depend on"], 3)
+    if network.settings.scale == "if_failed":
+        effect = "its standard deviations are a priori even if the global test fails"
+        warn([f"Gama's XML has no scale = 'if_failed', so {effect}; set scale to choose"], 3)
     with paths[0].open("w", encoding="utf-8") as file:
         file.writelines(f"{line}\n" for line in _Document(network).lines())
 
@@ -191,10 +182,10 @@ class _Document:
         triples, angular = baseline_rows(observations), observations.trait("quantity") == "angle"
         length = np.abs(observations.value)
         length[triples] = np.linalg.norm(length[triples], axis=1, keepdims=True)
-        self.sd = (observations.sd + observations.proportional * length) / np.where(angular, _GON / 1e4, 1e-3)
+        self.sd = (observations.sd + observations.proportional * length) / np.where(angular, GON / 1e4, 1e-3)
         sign = np.where(self.kinds == "vertical_angle", -1.0, 1.0)
         sign[triples[:, :2]] = [-1.0 if axis in ("westing", "southing") else 1.0 for axis in axes[:2]]
-        self.values = sign * observations.value / np.where(angular, _GON, 1.0) + 100 * (self.kinds == "vertical_angle")
+        self.values = sign * observations.value / np.where(angular, GON, 1.0) + 100 * (self.kinds == "vertical_angle")
         signed = sign * self.sd
         entries = pairs.coefficient * signed[pairs.first] * signed[pairs.second]
         upper = sparse.csr_array((entries, (pairs.first, pairs.second)), shape=(len(observations),) * 2)
@@ -210,7 +201,7 @@ class _Document:
         yield f'<parameters sigma-apr="1" conf-pr="{settings.confidence}" sigma-act="{scale}" />'
         yield "<points-observations>"
         yield from self._points()
-        for cluster in clusters_of(self.network):
+        for cluster in _clusters_of(self.network):
             station = self.ids[cluster.set[0] if cluster.set else self.network.observations.station[cluster.rows[0]]]
             yield _tag(cluster.container, ">", from_=station if cluster.container == "obs" else None)
             yield from (f"  {line}" for line in self._members(cluster, station))
@@ -240,7 +231,7 @@ class _Document:
                     adj += letters.upper() if datum[row, part] else letters
             yield _tag("point", id=name, x=north, y=east, z=up, fix=fix or None, adj=adj or None)
 
-    def _members(self, cluster: Cluster, common: str) -> Iterator[str]:
+    def _members(self, cluster: _Cluster, common: str) -> Iterator[str]:
         observations, rows = self.network.observations, iter(cluster.rows)
         for row in rows:
             kind, value, station = self.kinds[row], self.values[row], self.ids[observations.station[row]]
@@ -253,15 +244,15 @@ class _Document:
                 yield _tag("point", " />", id=station, **cells)
             else:
                 cells = {"from_": None if cluster.container == "obs" and station == common else station}
-                cells |= (
-                    {"bs": self.ids[observations.backsight[row]], "fs": target} if kind == "angle" else {"to": target}
-                )
+                if kind == "angle":
+                    cells["bs"] = self.ids[observations.backsight[row]]
+                cells["fs" if kind == "angle" else "to"] = target
                 cells |= {"val": value, "stdev": self.sd[row]}
                 if _TAGS.get(kind) in ("s-distance", "z-angle"):
                     cells |= {"from_dh": observations.hi[row] or None, "to_dh": observations.ht[row] or None}
                 yield _tag(_TAGS.get(kind, kind), " />", **cells)
 
-    def _matrix(self, cluster: Cluster) -> Iterator[str]:
+    def _matrix(self, cluster: _Cluster) -> Iterator[str]:
         rows = np.array(cluster.rows)
         upper = sparse.triu(self.covariance[rows][:, rows]).tocoo()
         bands: Array = np.zeros((len(rows), int(np.max(upper.col - upper.row, initial=0)) + 1))

@@ -15,8 +15,8 @@ LARGEST_TABLE = 8 * 10**9
 LARGEST_FILE = 5 * 10**8
 """Bytes, for every format but delimited tables: these are held as Python objects, which takes far more memory."""
 
-_START = 1 << 16
-_MARKS = (
+_HEAD_BYTES = 1 << 16
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -27,7 +27,7 @@ _DECLARATION = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)["']""
 Item = TypeVar("Item")
 Found = TypeVar("Found")
 
-_MOST_FILES = 8
+_MOST_FAULTY_FILES = 8
 """Faulty files after which reading stops."""
 
 
@@ -54,7 +54,7 @@ class InputFile:
                 what = "a folder" if stat.S_ISDIR(status.st_mode) else "not a regular file"
                 raise InputError(f"{path} is {what}; name the input files, such as network.toml")
             with path.open("rb") as handle:
-                file = InputFile(path, name, status.st_size, handle.read(_START), warnings)
+                file = InputFile(path, name, status.st_size, handle.read(_HEAD_BYTES), warnings)
         except (OSError, ValueError) as error:
             raise unreadable(path, error) from None
         file.check_size(LARGEST_TABLE)
@@ -71,7 +71,7 @@ class InputFile:
     @cached_property
     def marked_encoding(self) -> str | None:
         """The Unicode encoding that a byte-order mark, or the zero bytes of UTF-16, reveal."""
-        for mark, encoding in _MARKS:
+        for mark, encoding in _BYTE_ORDER_MARKS:
             if self.start.startswith(mark):
                 return encoding
         even, odd = self.start[0:400:2].count(0), self.start[1:400:2].count(0)
@@ -82,7 +82,7 @@ class InputFile:
     @cached_property
     def head(self) -> str:
         """The start of the text, good enough to recognise the format by."""
-        return _plain_lines(self.start.decode(self.marked_encoding or "utf-8", errors="replace"))
+        return _with_line_feeds(self.start.decode(self.marked_encoding or "utf-8", errors="replace"))
 
     def text(self, largest: int = LARGEST_FILE) -> str:
         """Give the whole text, with every line ending as a line feed."""
@@ -91,19 +91,20 @@ class InputFile:
             data = self.path.read_bytes()
         except OSError as error:
             raise unreadable(self.path, error) from None
-        text = _plain_lines(self._decoded(data))
+        text = _with_line_feeds(self._decode(data))
         if "\0" in text:
             line = text.count("\n", 0, text.index("\0")) + 1
             raise InputError(f"{self.name}, line {line}: this is binary data, not text; save the file again as text")
         return text
 
-    def _decoded(self, data: bytes) -> str:
+    def _decode(self, data: bytes) -> str:
         try:
             return data.decode(self.marked_encoding or "utf-8")
         except UnicodeDecodeError as error:
             line = data.count(b"\n", 0, error.start) + 1
         # Text in a code page is hardly ever valid UTF-8, while editors do leave a stale declaration behind.
-        declared = match[1].decode().lower().replace("cp-", "cp") if (match := _DECLARATION.match(data)) else None
+        match = _DECLARATION.match(data)
+        declared = match[1].decode().lower().replace("cp-", "cp") if match else None
         stated = self.marked_encoding or self.code_page or (None if str(declared).startswith("utf") else declared)
         try:
             text = data.decode(stated) if stated else _windows_text(data)
@@ -135,21 +136,22 @@ def unreadable(path: Path, error: Exception) -> InputError:
     return InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}; check the name and the folder")
 
 
-def _plain_lines(text: str) -> str:
+def _with_line_feeds(text: str) -> str:
     text = text.lstrip("\ufeff").rstrip("\x1a")
     return re.sub(r"(?<!\r)\r\r\n|\r\n|\r", "\n", text) if "\r" in text else text
 
 
 def gather(read: Callable[[Item], Found], items: Iterable[Item]) -> list[Found]:
     """Read each item, and raise the faults of all of them together."""
-    found, faults = [], list[str]()
+    found = []
+    faults: list[InputError] = []
     for item in items:
         try:
             found.append(read(item))
         except InputError as error:
-            faults.append(str(error))
-            if len(faults) == _MOST_FILES:
+            faults.append(error)
+            if len(faults) == _MOST_FAULTY_FILES:
                 break
     if faults:
-        raise InputError("\n".join(faults))
+        raise InputError(*(finding for error in faults for finding in error.findings))
     return found

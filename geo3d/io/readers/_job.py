@@ -1,5 +1,6 @@
 """The files and settings of one reading, with every TOML file followed to those that it names; and what reads them."""
 
+import difflib
 import os
 import re
 import tomllib
@@ -12,11 +13,11 @@ from ...errors import InputError, listing, suggestion
 from ...frames import with_crs_file_read
 from ...network.tables import ONE_EPOCH
 from ._file import InputFile, gather
-from ._records import Source, merged
+from ._records import Source, merge_settings
 
 DEEPEST_INCLUDE = 16
 LARGEST_TOML = 10**7
-POINT_LETTERS = {"P": "id", "N": "northing", "E": "easting", "Z": "Z", "D": "description"}
+_POINT_LETTERS = {"P": "id", "N": "northing", "E": "easting", "Z": "Z", "D": "description"}
 """The letters of ``point_columns``, with the titles that they stand for."""
 
 _TABLES = ("points", "observations", "correlations")
@@ -51,14 +52,16 @@ class Job:
     @staticmethod
     def of(paths: Sequence[str | os.PathLike[str]], settings: Mapping[str, Any]) -> "Job":
         """Find the files of a job. `settings` override those of its TOML files."""
-        job, settings = Job(), dict(settings)
-        if bad := [path for path in paths if not isinstance(path, str | os.PathLike)]:
+        job = Job()
+        settings = dict(settings)
+        bad = [path for path in paths if not isinstance(path, str | os.PathLike)]
+        if bad:
             raise InputError(
                 f"a {type(bad[0]).__name__} is not a path; pass each file by itself, or use geo3d.Network for tables"
             )
         _read_crs_files(settings, Path(), "settings")
-        observed = _named(dict(settings), ("observations",), Path(), "settings")
-        named = [Path(path) for path in paths] + _named(settings, _TABLES, Path(), "settings")
+        observed = _pop_paths(dict(settings), ("observations",), Path(), "settings")
+        named = [Path(path) for path in paths] + _pop_paths(settings, _TABLES, Path(), "settings")
         if not named:
             raise InputError("there is no file to read; name one, such as network.toml")
         gather(lambda path: job._add(path, ()), named)
@@ -72,7 +75,12 @@ class Job:
     @property
     def settings(self) -> dict[str, Any]:
         """The user's settings that have a value."""
-        return merged({}, self.changes)
+        return merge_settings({}, self.changes)
+
+    @property
+    def point_titles(self) -> list[str]:
+        """The header that ``point_columns`` stands for."""
+        return [_POINT_LETTERS[letter] for letter in self.point_columns or ""]
 
     def open(self, path: Path, chain: Sequence[InputFile] = ()) -> InputFile | None:
         """Open a file that the last of `chain` names. Give None if it is already part of the job."""
@@ -100,12 +108,12 @@ class Job:
         if not _is_toml(file):
             self.files.append(file)
             return
-        settings = _parsed(file)
+        settings = _parse_toml(file)
         _read_crs_files(settings, path.parent, file.name)
-        observed = _named(dict(settings), ("observations",), path.parent, file.name)
+        observed = _pop_paths(dict(settings), ("observations",), path.parent, file.name)
         if observed and not chain and "date" in settings:
             self._dated[str(settings["date"])] = str(path)
-        named = _named(settings, _TABLES, path.parent, file.name)
+        named = _pop_paths(settings, _TABLES, path.parent, file.name)
         gather(lambda inner: self._add(inner, (*chain, file)), named)
         self._note_observations(observed)
         for key in _UNITS if named else ():
@@ -132,10 +140,11 @@ class Job:
 
     def _apply(self, settings: dict[str, Any], folder: Path, place: str) -> None:
         for key in settings:
-            if (hint := suggestion(key, _TABLES + _OPTIONS)).startswith("did") and key not in _OPTIONS:
-                raise InputError(f"{place}: {key!r} is not a setting; {hint}")
+            close = difflib.get_close_matches(key.lower(), _TABLES + _OPTIONS, n=1, cutoff=0.7)
+            if close and key not in _OPTIONS:
+                raise InputError(f"{place}: {key!r} is not a setting; {suggestion(key, close)}")
         if "control" in settings:
-            self.control = _named(settings, ("control",), folder, place)
+            self.control = _pop_paths(settings, ("control",), folder, place)
         self.encoding = settings.pop("encoding", self.encoding)
         try:
             b"1234".decode(self.encoding or "utf-8", errors="replace")
@@ -144,13 +153,14 @@ class Job:
         self.decimal = settings.pop("decimal", self.decimal)
         if self.decimal not in (None, ".", ","):
             raise InputError(f"{place}: decimal = {self.decimal!r}: this takes '.' or ','")
-        if (letters := settings.pop("point_columns", None)) is not None:
-            self.point_columns = _point_letters(letters, place)
-        if isinstance(geoid := settings.get("geoid"), str) and os.path.isfile(grid := beside(folder, geoid)):  # noqa: PTH113
-            settings["geoid"] = str(grid.resolve())
+        letters = settings.pop("point_columns", None)
+        self.point_columns = self.point_columns if letters is None else _point_letters(letters, place)
+        geoid = settings.get("geoid")
+        if isinstance(geoid, str) and os.path.isfile(path_beside(folder, geoid)):  # noqa: PTH113 (never raises)
+            settings["geoid"] = str(path_beside(folder, geoid).resolve())
         for key, value in settings.items():
-            old = self.changes.get(key)
-            self.changes[key] = merged(old, value) if isinstance(old, dict) and isinstance(value, dict) else value
+            are_tables = isinstance(self.changes.get(key), dict) and isinstance(value, dict)
+            self.changes[key] = merge_settings(self.changes[key], value) if are_tables else value
             self.places[key] = place
 
 
@@ -174,7 +184,7 @@ def _read_crs_files(settings: dict[str, Any], folder: Path, place: str) -> None:
             raise InputError(f"{place}: {key}: {error}") from None
 
 
-def beside(folder: Path, name: str) -> Path:
+def path_beside(folder: Path, name: str) -> Path:
     """Give the path of a file that another names, perhaps in the manner of Windows: backslashes, and any case."""
     if os.path.exists(folder / name):  # noqa: PTH110 (never raises)
         return folder / name
@@ -186,7 +196,7 @@ def beside(folder: Path, name: str) -> Path:
     return alike[0] if len(alike) == 1 else path
 
 
-def _named(settings: dict[str, Any], keys: Sequence[str], folder: Path, place: str) -> list[Path]:
+def _pop_paths(settings: dict[str, Any], keys: Sequence[str], folder: Path, place: str) -> list[Path]:
     """Take the keys that name files out of `settings`."""
     paths = []
     for key in keys:
@@ -194,7 +204,7 @@ def _named(settings: dict[str, Any], keys: Sequence[str], folder: Path, place: s
         for name in value if isinstance(value, list | tuple) else () if value is None else [value]:
             if not isinstance(name, str | os.PathLike):
                 raise InputError(f"{place}: {key} takes the name of a file in quotes, or a list of such names")
-            paths.append(beside(folder, os.fspath(name)))
+            paths.append(path_beside(folder, os.fspath(name)))
     return paths
 
 
@@ -212,7 +222,7 @@ def _is_toml(file: InputFile) -> bool:
     return True
 
 
-def _parsed(file: InputFile) -> dict[str, Any]:
+def _parse_toml(file: InputFile) -> dict[str, Any]:
     text = file.text(LARGEST_TOML)
     try:
         return tomllib.loads(text)

@@ -1,6 +1,5 @@
 """What a reader finds in its files, as native tables and settings, and how it collects them record by record."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,10 +11,10 @@ import numpy as np
 import pyarrow as pa
 
 from ..._types import Array
-from ...errors import Geo3dWarning, InputError, Problems, listing
+from ...errors import Finding, InputError, Problems, listing, warn
 from ...network import COMPONENTS, CORRECTIONS, COVARIANCES, LARGEST_CLUSTER, Network, Table
 
-_GIVE_UP = 1000
+_MOST_FAULTS = 1000
 """Faults after which the rest of a file is not worth reading."""
 
 
@@ -37,35 +36,36 @@ class Source:
         self.points += other.points
         self.observations += other.observations
         self.correlations += other.correlations
-        self.settings = merged(other.settings, self.settings)
+        self.settings = merge_settings(other.settings, self.settings)
         self.warnings += other.warnings
         self.last_steps += other.last_steps
 
-    def completed(self, network: Network) -> Network:
+    def complete(self, network: Network) -> Network:
         """Take the last steps on the network that was made of this source."""
         for step in self.last_steps:
             network = step(network)
         idle = [key for key in CORRECTIONS if key != "rounds" and key in network.settings.given]
         if idle and not self.last_steps:
             text = "only an instrument's own file is corrected by settings; remove them, and edit the table"
-            network = warned(network, f"{listing(idle)}: not applied, as {text}")
+            network = with_warning(network, f"{listing(idle)}: not applied, as {text}")
         return network
 
 
-def warned(network: Network, message: str) -> Network:
+def with_warning(network: Network, message: str) -> Network:
     """Give a warning of a network that is already made, and keep it there."""
-    warnings.warn(message, Geo3dWarning, stacklevel=2)
+    warn([message], stacklevel=2)
     return network._replace(warnings=(*network.warnings, message))
 
 
-def merged(settings: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+def merge_settings(settings: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """Lay `changes` over `settings`, key by key within nested tables too. None removes a key."""
     result = dict(settings)
     for key, value in changes.items():
         if value is None:
             result.pop(key, None)
         elif isinstance(value, dict):
-            result[key] = merged(old if isinstance(old := result.get(key), dict) else {}, value)
+            old = result.get(key)
+            result[key] = merge_settings(old if isinstance(old, dict) else {}, value)
         else:
             result[key] = value
     return result
@@ -87,7 +87,7 @@ class Records:
         self.points: list[Record] = []
         self.observations: list[Record] = []
         self.problems = Problems()
-        self.file, self.line = "", 0
+        self.move_to("", 0)
         self._correlations: list[Table] = []
         self._sets = Counter[str]()
 
@@ -96,16 +96,21 @@ class Records:
         """The present line, as messages name it."""
         return f"{self.file}, line {self.line}"
 
+    def move_to(self, file: str, line: int) -> None:
+        """Make a line the present one."""
+        self.file = file
+        self.line = line
+
     @contextmanager
     def at(self, file: str, line: int) -> Iterator[None]:
         """Enter a line. An `InputError` within is recorded against it, and reading goes on."""
-        if self.problems.count >= _GIVE_UP:
+        if self.problems.count >= _MOST_FAULTS:
             self.problems.raise_any()
-        self.file, self.line = file, line
+        self.move_to(file, line)
         try:
             yield
         except InputError as error:
-            if self.problems.count >= _GIVE_UP:
+            if self.problems.count >= _MOST_FAULTS:
                 raise
             self.problems.add_error(f"{file}, line {line}", error)
 
@@ -136,7 +141,8 @@ class Records:
         check_cluster(len(covariance))
         variance = np.diagonal(covariance)
         if not np.all(np.abs(covariance) < 1e100) or np.any(variance < 1e-100):
-            raise InputError("a variance is not positive, or is out of all range; correct the covariance")
+            fault = "a variance is not positive, or is out of all range"
+            raise InputError(Finding("bad-variance", fault, "correct the covariance"))
         sd = np.sqrt(variance)
         sizes = [3 if member.cells["type"] == "baseline" else 1 for member in members]
         for member, size, end in zip(members, sizes, np.cumsum(sizes).tolist(), strict=True):
@@ -163,7 +169,7 @@ class Records:
     def source(self, settings: dict[str, Any]) -> Source:
         """Give what was gathered, or raise its faults."""
         self.problems.raise_any()
-        correlations = [_joined(list(some)) for _, some in groupby(self._correlations, lambda table: table.file)]
+        correlations = [_concatenate(list(some)) for _, some in groupby(self._correlations, lambda table: table.file)]
         return Source(_tables(self.points), _tables(self.observations), correlations, settings, self.problems.warnings)
 
 
@@ -173,7 +179,7 @@ def check_cluster(size: int) -> None:
         raise InputError(f"this cluster has {size:,} rows, but the limit is {LARGEST_CLUSTER:,}; split it")
 
 
-def _joined(tables: list[Table]) -> Table:
+def _concatenate(tables: list[Table]) -> Table:
     columns = {name: pa.chunked_array([table.columns[name] for table in tables]) for name in tables[0].columns}
     return Table(columns, tables[0].file, np.concatenate([table.lines for table in tables]), si=True)
 

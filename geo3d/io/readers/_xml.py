@@ -7,7 +7,7 @@ from xml.parsers import expat
 from ...errors import InputError
 from ._file import InputFile
 
-_DEEPEST = 20
+_DEEPEST_NESTING = 20
 _PROLOGUE = re.compile(r"(?:\s+|<\?.*?\?>|<!--.*?-->)*+", re.DOTALL)
 _DOCTYPE = re.compile(r"<!DOCTYPE[^>\[]*[>\[]")
 
@@ -36,12 +36,7 @@ def root_tag(file: InputFile) -> str:
     return match[1] if match else ""
 
 
-def parse_xml(file: InputFile) -> Element:
-    """Give the root of a document."""
-    return parsed_xml(file.text(), file.name)
-
-
-def parsed_xml(text: str, name: str) -> Element:
+def parse_xml(text: str, name: str) -> Element:
     """Give the root of the text of the file `name`."""
     text, skipped = _without_prologue(text, name)
     parser = expat.ParserCreate()
@@ -51,8 +46,8 @@ def parsed_xml(text: str, name: str) -> Element:
     def start(tag: str, attributes: dict[str, str]) -> None:
         own = {key: value.strip() for key, value in attributes.items() if not key.startswith(("xmlns", "xsi:"))}
         element = Element(tag.rpartition(":")[2], own, parser.CurrentLineNumber + skipped)
-        if len(stack) > _DEEPEST:
-            raise InputError(f"{name}, line {element.line}: elements nest over {_DEEPEST} deep; close the tags")
+        if len(stack) > _DEEPEST_NESTING:
+            raise InputError(f"{name}, line {element.line}: elements nest over {_DEEPEST_NESTING} deep; close the tags")
         stack[-1].children.append(element)
         stack.append(element)
 

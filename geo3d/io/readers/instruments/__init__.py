@@ -10,7 +10,7 @@ from .._job import Format, Job
 from .._records import Source
 from .._xml import root_tag
 
-_SIGNS = {
+_SIGNATURES = {
     "gsi": r"\A(?:.*\n){0,5}?\s*\*?[14]1[0-9.]{4}[+-][^,;\t\n]{8,16}(?: +[0-9][0-9.]{5}[+-]| *$)",
     "m5": r"^For[ _]M5\|",
     "rw5": r"\A\s*(?:--|[A-Z][A-Z0-9],)(?s:.*?)^(?:(?:--)?MO,(?:AD|UN)[0-9]|OC,OP|G1,BP)|\A\s*(?:--)?JB,NM",
@@ -18,15 +18,15 @@ _SIGNS = {
     "rtklib": r"\A\s*(?:%.*\n\s*)*?%.*(?:program +: RTK|x-ecef\(m\)|latitude\(d|e-baseline\(m\))",
 }
 _SUFFIXES = {".gsi": "gsi", ".m5": "m5", ".rw5": "rw5", ".jxl": "jobxml", ".snx": "sinex", ".pos": "rtklib"}
-_HEAD = 8000
+_SIGNATURE_WITHIN = 8000
 """Characters within which every format shows itself."""
 
 
 def _format_of(file: InputFile) -> str | None:
     if root_tag(file) == "JOBFile":
         return "jobxml"
-    head = re.sub(r"\n\s*\n", "\n", file.head[:_HEAD])
-    return next((name for name, sign in _SIGNS.items() if re.search(sign, head, re.MULTILINE)), None)
+    head = re.sub(r"\n\s*\n", "\n", file.head[:_SIGNATURE_WITHIN])
+    return next((name for name, signature in _SIGNATURES.items() if re.search(signature, head, re.MULTILINE)), None)
 
 
 def _read(files: list[InputFile], job: Job) -> Source:

@@ -1,15 +1,83 @@
-"""Correcting a survey as the settings say, since users do not edit a raw file."""
+"""Correcting a survey as the settings say, since users do not edit a raw file.
 
-from collections.abc import Collection
+A key of such a setting selects a point, or lines of a file: ``P1``, ``day1.gsi:12,40-52`` or ``P1@day1.gsi``.
+"""
+
+import re
+from collections.abc import Collection, Mapping
 from dataclasses import replace
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from ....errors import listing
+from ....errors import InputError, listing
 from ....network import Settings
 from ....network.reduction import Staff
-from ._selectors import Selectors
 from ._survey import LevelLine, Positions, SetUp, Survey
+
+Value = TypeVar("Value")
+
+_LINES = r"[0-9]{1,9}(?:-[0-9]{1,9})?"
+
+
+class _Selector(NamedTuple):
+    key: str
+    name: str | None
+    file: str | None
+    lines: tuple[range, ...]
+
+    def covers(self, file: str, line: int) -> bool:
+        return self.file in (None, file) and (not self.lines or any(line in lines for lines in self.lines))
+
+    @property
+    def breadth(self) -> tuple[float, bool, bool]:
+        return sum(map(len, self.lines)) or float("inf"), self.file is None, self.name is None
+
+
+class Selectors(Generic[Value]):
+    """The entries of one setting. It remembers which have matched."""
+
+    def __init__(self, setting: str, entries: Mapping[str, Value], files: Collection[str]) -> None:
+        self.setting = setting
+        self._entries = entries
+        self._matched: set[str] = set()
+        self._by_name: dict[str | None, list[_Selector]] = {}
+        for key in entries:
+            selector = self._parse(key, {file.casefold(): file for file in files})
+            self._by_name.setdefault(selector.name, []).append(selector)
+
+    def _parse(self, key: str, files: dict[str, str]) -> _Selector:
+        match = re.fullmatch(rf"(?:(.+)@)?(.+?)(?::\s*({_LINES}(?:,\s*{_LINES})*))?", key)
+        if not match or match[2].casefold() not in files:
+            return _Selector(key, key, None, ())
+        bounds = [[int(end) for end in part.split("-")] for part in match[3].split(",")] if match[3] else []
+        if any(ends[0] > ends[-1] for ends in bounds):
+            raise InputError(f"{self.setting}: the lines in {key!r} run backwards; put the first one first")
+        lines = tuple(range(ends[0], ends[-1] + 1) for ends in bounds)
+        return _Selector(key, match[1], files[match[2].casefold()], lines)
+
+    def find(self, file: str, line: int, *names: str, unnamed: bool = True) -> Value | None:
+        """Give the value of the narrowest entry for a line, on which a point has one of `names`.
+
+        `unnamed` admits the entries that give only lines.
+        """
+        if not self._by_name:
+            return None
+        keys = (None, *names) if unnamed else names
+        found = [each for name in keys for each in self._by_name.get(name, ()) if each.covers(file, line)]
+        self._matched.update(each.key for each in found)
+        return self._entries[min(found, key=lambda each: each.breadth).key] if found else None
+
+    def of_point(self, *names: str) -> Value | None:
+        """Give the value of an entry that is just a name."""
+        found = [each.key for name in names for each in self._by_name.get(name, ()) if each.file is None]
+        self._matched.update(found)
+        return self._entries[found[0]] if found else None
+
+    @property
+    def unmatched(self) -> list[str]:
+        """The keys that nothing has matched."""
+        return [key for key in self._entries if key not in self._matched]
 
 
 class Corrections:
@@ -35,10 +103,10 @@ class Corrections:
         """Name the entries that matched nothing."""
         settings = (self.aliases, self.leave_out, self.instrument_heights, self.target_heights, self.benchmarks)
         return [
-            f"{each.setting}: no reading matches {listing(map(repr, each.idle))}; correct or remove the entry. "
+            f"{each.setting}: no reading matches {listing(map(repr, each.unmatched))}; correct or remove the entry. "
             'It names a point, or lines like "day1.gsi:12"'
             for each in settings
-            if each.idle
+            if each.unmatched
         ]
 
     def _names(self, file: str, line: int, name: str, unnamed: bool = True) -> tuple[str, str]:
@@ -47,14 +115,16 @@ class Corrections:
         return alias.replace("*", name) if alias else name, name
 
     def _keeps_set_up(self, survey: Survey, set_up: SetUp) -> bool:
-        file, named = survey.file, bool(set_up.station)
+        file = survey.file
+        named = bool(set_up.station)
         if named:
             station = self._names(file, set_up.line, set_up.station)
         else:
             # Its line is that of its first sight, where an entry means the target.
             invented = f"station ({file}:{set_up.line})"
             station = self.aliases.of_point(invented) or invented, invented
-        set_up.station, set_up.named = station[0], named or station[0] != station[1]
+        set_up.station = station[0]
+        set_up.named = named or station[0] != station[1]
         if self.leave_out.of_point(*station):
             return False
         whole = named and self.leave_out.find(file, set_up.line, *station)
@@ -65,8 +135,8 @@ class Corrections:
             if not self.leave_out.of_point(*target):
                 sight.target = target[0]
                 sight.used &= not (self.leave_out.find(file, sight.line, *target) or whole)
-                sight.hi = _first(hi, self.instrument_heights.find(file, sight.line, *station), sight.hi)
-                sight.ht = _first(self.target_heights.find(file, sight.line, *target), sight.ht)
+                sight.hi = _first_given(hi, self.instrument_heights.find(file, sight.line, *station), sight.hi)
+                sight.ht = _first_given(self.target_heights.find(file, sight.line, *target), sight.ht)
                 kept.append(sight)
         set_up.sights = kept
         return bool(kept)
@@ -94,8 +164,8 @@ class Corrections:
             base = self._names(file, vector.line, vector.base, unnamed=False)
             rover = self._names(file, vector.line, vector.rover)
             if not self.leave_out.of_point(*base, *rover):
-                hi = _first(self.instrument_heights.find(file, vector.line, *base), vector.hi)
-                ht = _first(self.target_heights.find(file, vector.line, *rover), vector.ht)
+                hi = _first_given(self.instrument_heights.find(file, vector.line, *base), vector.hi)
+                ht = _first_given(self.target_heights.find(file, vector.line, *rover), vector.ht)
                 used = not self.leave_out.find(file, vector.line, *base, *rover)
                 kept.append(replace(vector, base=base[0], rover=rover[0], hi=hi or 0.0, ht=ht or 0.0, used=used))
         survey.vectors = kept
@@ -104,14 +174,10 @@ class Corrections:
         names = [self._names(file, line, name) for line, name in zip(given.lines, given.names, strict=True)]
         kept = [k for k, line in enumerate(given.lines) if not self.leave_out.find(file, line, *names[k])]
         rows = (3 * np.array(kept, dtype=int)[:, None] + np.arange(3)).ravel()
-        return replace(
-            given,
-            names=[names[k][0] for k in kept],
-            lines=[given.lines[k] for k in kept],
-            xyz=given.xyz[kept],
-            covariance=given.covariance[np.ix_(rows, rows)],
-        )
+        lines = [given.lines[k] for k in kept]
+        covariance = given.covariance[np.ix_(rows, rows)]
+        return Positions([names[k][0] for k in kept], lines, given.xyz[kept], covariance, given.epochs)
 
 
-def _first(*heights: float | None) -> float | None:
+def _first_given(*heights: float | None) -> float | None:
     return next((height for height in heights if height is not None), None)

@@ -4,7 +4,6 @@ It shows the names that stand for two places, and which of the files' coordinate
 of a set-up form a figure in the plane, and figures join into pieces. Levelled differences and vectors are summed.
 """
 
-import cmath
 import math
 from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping
@@ -15,24 +14,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...._similarity import fit_plane_similarity
 from ...._types import Array
 from ....errors import Problems, listing
 from ....network.reduction import Staff
 from ._survey import Place, Survey
 
-APART = 0.5
-"""Metres from which two positions are two places: beyond the drift of a traverse, and any wrong prism constant."""
+SAME_PLACE = 0.5
+"""Metres within which two positions are one place: beyond the drift of a traverse, and any wrong prism constant."""
 _MOST_REPORTED = 3
 """Names with a warning of their own. One wrong station, or numbers used again, can make hundreds."""
-_APART_PER_METRE = 0.002
-"""Added to `APART` for each metre from the station: twice the scale error of a map projection."""
-TRIED = 8
+_SAME_PLACE_PER_METRE = 0.002
+"""Added to `SAME_PLACE` for each metre from the station: twice the scale error of a map projection."""
+_MOST_TRIED_POINTS = 8
 """Points among which a choice is made. Most are right, so a few hold a right pair."""
 
 Figure = dict[str, "Spot"]
-_APART_IN_HEIGHT = 0.25
+_SAME_HEIGHT = 0.25
 """Metres. No level line misses by so much, unless a staff was grossly misread."""
-_APART_IN_SPACE = 5.0
+_SAME_GNSS_PLACE = 5.0
 """Metres. Beyond a forgotten antenna height and a float solution."""
 
 
@@ -49,8 +49,7 @@ Clashes = dict[str, tuple[float, Spot, Spot]]
 """For a name, how far apart its two places are, and the readings that give them."""
 
 
-def report(clashes: Clashes, problems: Problems) -> None:
-    """Warn of each name."""
+def _warn_of_clashes(clashes: Clashes, problems: Problems) -> None:
     for name, (apart, first, second) in list(clashes.items())[:_MOST_REPORTED]:
         problems.warn(
             f"{second.file}, line {second.line}: {name!r} stands for two places, or a reading is wrong: here it is "
@@ -64,62 +63,58 @@ def report(clashes: Clashes, problems: Problems) -> None:
         )
 
 
-def _near(first: complex, second: complex, reach: float) -> bool:
-    return abs(first - second) < APART + _APART_PER_METRE * reach
+def _is_same_place(first: complex, second: complex, reach: float) -> bool:
+    return abs(first - second) < SAME_PLACE + _SAME_PLACE_PER_METRE * reach
 
 
-def figures_of(surveys: list[Survey], clashes: Clashes) -> Iterator[Figure]:
+def _figures_of(surveys: list[Survey], clashes: Clashes) -> Iterator[Figure]:
     """Give the points of each orientation around its station, which comes first."""
     for survey in surveys:
         for set_up in survey.set_ups:
             seen = defaultdict[str, dict[str, list[Spot]]](lambda: defaultdict(list))
             for sight in set_up.sights:
-                if sight.used and (polar := sight.polar):
+                polar = sight.polar if sight.used else None
+                if polar:
                     seen[sight.orientation][sight.target].append(Spot(survey.file, sight.line, *polar))
             for targets in seen.values():
                 figure = {set_up.station: Spot(survey.file, set_up.line)}
                 for name, spots in targets.items():
-                    figure[name] = usual = _most_agreed(spots)
+                    figure[name] = usual = _consensus(spots)
                     for spot in spots:
-                        if not _near(spot.position, usual.position, abs(usual.position)):
+                        if not _is_same_place(spot.position, usual.position, abs(usual.position)):
                             clashes.setdefault(name, (abs(spot.position - usual.position), usual, spot))
                 yield figure
 
 
-def _most_agreed(spots: list[Spot]) -> Spot:
-    some = spots[:TRIED]
-    return max(some, key=lambda one: sum(abs(one.position - other.position) < APART for other in some))
+def _consensus(spots: list[Spot]) -> Spot:
+    some = spots[:_MOST_TRIED_POINTS]
+    return max(some, key=lambda one: sum(abs(one.position - other.position) < SAME_PLACE for other in some))
 
 
-def fitted(figure: Figure, onto: Mapping[str, Spot]) -> tuple[Figure, list[str]]:
+def _fit_figure(figure: Figure, onto: Mapping[str, Spot]) -> tuple[Figure, list[str]]:
     """Turn and shift a figure onto the most points that it agrees with, and name these: none, or at least two."""
     common = [name for name in figure if name in onto]
     source, target = (np.array([each[name].position for name in common]) for each in (figure, onto))
-    limit, best = APART + _APART_PER_METRE * np.abs(source - source[:1]), np.zeros(len(common), dtype=bool)
-    for pair in combinations(range(min(len(common), TRIED)), 2):
-        turn, shift = _motion(source[list(pair)], target[list(pair)])
+    limit = SAME_PLACE + _SAME_PLACE_PER_METRE * np.abs(source - source[:1])
+    best = np.zeros(len(common), dtype=bool)
+    for pair in combinations(range(min(len(common), _MOST_TRIED_POINTS)), 2):
+        turn, shift = fit_plane_similarity(source[list(pair)], target[list(pair)], scale=1.0)
         agree = np.abs(turn * source + shift - target) < limit
-        if agree[list(pair)].all() and agree.sum() > best.sum() and abs(source[pair[0]] - source[pair[1]]) > APART:
+        if agree[list(pair)].all() and agree.sum() > best.sum() and abs(source[pair[0]] - source[pair[1]]) > SAME_PLACE:
             best = agree
         if best.all():
             break
     if not best.any():
         return figure, []
-    turn, shift = _motion(source[best], target[best])
+    turn, shift = fit_plane_similarity(source[best], target[best], scale=1.0)
     agreeing = [name for name, agrees in zip(common, best, strict=True) if agrees]
-    rises = [rise for name in agreeing if not math.isnan(rise := onto[name].height - figure[name].height)]
-    rise = median(rises) if rises else math.nan
+    rises = [onto[name].height - figure[name].height for name in agreeing]
+    rise = median([each for each in rises if not math.isnan(each)] or [math.nan])
     moved = {n: s._replace(position=turn * s.position + shift, height=s.height + rise) for n, s in figure.items()}
     return moved, agreeing
 
 
-def _motion(source: Array, target: Array) -> tuple[complex, complex]:
-    centres = complex(source.mean()), complex(target.mean())
-    turn = cmath.rect(1, cmath.phase(np.vdot(source - centres[0], target - centres[1])))
-    return turn, centres[1] - turn * centres[0]
-
-
-def pieces(figures: list[Figure], clashes: Clashes) -> Iterator[Figure]:
+def _join_figures(figures: list[Figure], clashes: Clashes) -> Iterator[Figure]:
     """Join the figures that share two points, and note the points on which they disagree."""
     showing = defaultdict[str, list[int]](list)
     for index, figure in enumerate(figures):
@@ -128,11 +123,13 @@ def pieces(figures: list[Figure], clashes: Clashes) -> Iterator[Figure]:
     waiting = set(range(len(figures)))
     for seed in range(len(figures)):
         piece: Figure = {}
-        queue, unfit = deque([seed] if seed in waiting else []), dict[int, None]()
+        queue = deque([seed])
+        unfit: dict[int, None] = {}
         while queue:
-            if (index := queue.popleft()) not in waiting:
+            index = queue.popleft()
+            if index not in waiting:
                 continue
-            moved, agreeing = fitted(figures[index], piece)
+            moved, agreeing = _fit_figure(figures[index], piece)
             if piece and not agreeing:
                 unfit[index] = None
                 continue
@@ -141,16 +138,15 @@ def pieces(figures: list[Figure], clashes: Clashes) -> Iterator[Figure]:
                 if name not in piece:
                     piece[name] = spot
                     queue.extend(showing[name])
-                elif name not in agreeing and not _near(spot.position, piece[name].position, 0):
+                elif name not in agreeing and not _is_same_place(spot.position, piece[name].position, 0):
                     clashes.setdefault(name, (abs(spot.position - piece[name].position), piece[name], spot))
         for index in waiting.intersection(unfit):
             common = [name for name in figures[index] if name in piece]
             if len(common) > 1:
                 spans = [abs(each[common[0]].position - each[common[1]].position) for each in (piece, figures[index])]
-                if not _near(spans[0], spans[1], spans[0]):
-                    clashes.setdefault(
-                        common[1], (abs(spans[0] - spans[1]), piece[common[1]], figures[index][common[1]])
-                    )
+                if not _is_same_place(spans[0], spans[1], spans[0]):
+                    name = common[1]
+                    clashes.setdefault(name, (abs(spans[0] - spans[1]), piece[name], figures[index][name]))
         if piece:
             yield piece
 
@@ -162,7 +158,7 @@ class _Link(NamedTuple):
     spot: Spot
 
 
-def level_chains(surveys: list[Survey], clashes: Clashes) -> list[list[str]]:
+def _level_chains(surveys: list[Survey], clashes: Clashes) -> list[list[str]]:
     """Give the points of each connected part of the levelling."""
     links = []
     for survey in surveys:
@@ -177,18 +173,11 @@ def level_chains(surveys: list[Survey], clashes: Clashes) -> list[list[str]]:
                         target = each.point or f"{survey.file}:{line.line}:{set_up}"
                         links.append(_Link(station, target, back.value - each.value, Spot(survey.file, each.line)))
                         reached = target if each.staff is Staff.FORE else reached
-    return list(_chains(links, _APART_IN_HEIGHT, clashes))
+    return list(_sum_along_tree(links, _SAME_HEIGHT, clashes))
 
 
-def vector_chains(surveys: list[Survey], clashes: Clashes) -> list[list[str]]:
-    """Give the points of each connected part of the vectors."""
-    vectors = ((survey.file, vector) for survey in surveys for vector in survey.vectors if vector.used)
-    links = [_Link(each.base, each.rover, each.delta, Spot(file, each.line)) for file, each in vectors]
-    return list(_chains(links, _APART_IN_SPACE, clashes))
-
-
-def _chains(links: list[_Link], limit: float, clashes: Clashes) -> Iterator[list[str]]:
-    """Sum the differences along a tree, and note the other links that miss it by more than `limit`."""
+def _sum_along_tree(links: list[_Link], limit: float, clashes: Clashes) -> Iterator[list[str]]:
+    """Give the points of each connected part, and note the links that miss its tree's sums by more than `limit`."""
     around = defaultdict[str, list[_Link]](list)
     for link in links:
         around[link.station].append(link)
@@ -196,7 +185,8 @@ def _chains(links: list[_Link], limit: float, clashes: Clashes) -> Iterator[list
     sums: dict[str, tuple[float | Array, Spot]] = {}
     for seed in links:
         if seed.station not in sums:
-            chain, sums[seed.station] = [seed.station], (0.0, seed.spot)
+            chain = [seed.station]
+            sums[seed.station] = (0.0, seed.spot)
             for name in chain:
                 for link in around[name]:
                     if link.target not in sums:
@@ -204,7 +194,8 @@ def _chains(links: list[_Link], limit: float, clashes: Clashes) -> Iterator[list
                         chain.append(link.target)
             yield chain
     for link in links:
-        if (apart := float(np.linalg.norm(sums[link.station][0] + link.difference - sums[link.target][0]))) > limit:
+        apart = float(np.linalg.norm(sums[link.station][0] + link.difference - sums[link.target][0]))
+        if apart > limit:
             clashes.setdefault(link.target, (apart, sums[link.target][1], link.spot))
 
 
@@ -219,59 +210,59 @@ class StartValues:
 def start_values(surveys: list[Survey], problems: Problems) -> StartValues:
     """Give the coordinates in the files that agree with the readings, and warn of names that stand for two places."""
     clashes: Clashes = {}
-    starts, given, seen = StartValues(), _given(surveys), set[str]()
-    for piece in pieces(list(figures_of(surveys, clashes)), clashes):
+    starts = StartValues()
+    given = _stored_coordinates(surveys)
+    seen: set[str] = set()
+    for piece in _join_figures(list(_figures_of(surveys, clashes)), clashes):
         # A piece that hangs on a single point of another may be turned any way, so its coordinates prove nothing.
         if seen.isdisjoint(piece):
-            agreeing = _agreeing(piece, given)
-            starts.grid |= agreeing if seen or len(agreeing) > 1 else _as_oriented(piece, agreeing)
+            agreeing = _agreeing_coordinates(piece, given)
+            starts.grid |= agreeing if seen or len(agreeing) > 1 else _points_by_first_circle(piece, agreeing)
         seen |= piece.keys()
     lines = [line for survey in surveys for line in survey.level_lines]
     heights = {line.readings[0].point: line.start_height for line in reversed(lines)}
-    for first, *others in level_chains(surveys, clashes):
+    for first, *others in _level_chains(surveys, clashes):
         if seen.isdisjoint((first, *others)) and first in heights:
             starts.grid[first] = (math.nan, math.nan, np.nan_to_num(heights[first]))
-    vectors = [vector for survey in surveys for vector in survey.vectors if vector.used]
-    origins = {vector.base: vector.origin for vector in reversed(vectors) if not math.isnan(vector.origin[0])}
-    for chain in vector_chains(surveys, clashes):
+    vectors = [(survey.file, vector) for survey in surveys for vector in survey.vectors if vector.used]
+    links = [_Link(each.base, each.rover, each.delta, Spot(file, each.line)) for file, each in vectors]
+    origins = {each.base: each.origin for _, each in reversed(vectors) if not math.isnan(each.origin[0])}
+    for chain in _sum_along_tree(links, _SAME_GNSS_PLACE, clashes):
         starts.geocentric |= {name: origins[name] for name in [each for each in chain if each in origins][:1]}
-    report(clashes, problems)
+    _warn_of_clashes(clashes, problems)
     return starts
 
 
-def _given(surveys: list[Survey]) -> Figure:
+def _stored_coordinates(surveys: list[Survey]) -> Figure:
     """Give each point the likeliest of its coordinates: the latest as a station, else as stored, else as sighted."""
     set_ups = [set_up for survey in surveys for set_up in survey.set_ups]
     found = [(sight.target, sight.result) for each in reversed(set_ups) for sight in reversed(each.sights)]
     found += [(name, place) for survey in surveys for _, name, place in survey.stored]
-    sighted, repeated = {name for name, _ in found}, defaultdict[Place, set[str]](set)
+    sighted = {name for name, _ in found}
+    repeated = defaultdict[Place, set[str]](set)
     for set_up in set_ups:
         repeated[set_up.position].add(set_up.station)
     # Coordinates that several stations share are dummies, though those of the first define the system.
-    found += [
-        (each.station, each.position)
-        for each in set_ups
-        if len(repeated[each.position]) == 1 or each is set_ups[0] or each.station not in sighted
-    ]
+    for each in set_ups:
+        if len(repeated[each.position]) == 1 or each is set_ups[0] or each.station not in sighted:
+            found.append((each.station, each.position))
     return {name: Spot("", 0, complex(north, east), up) for name, (east, north, up) in found if not math.isnan(east)}
 
 
-def _agreeing(piece: Figure, given: Figure) -> dict[str, Place]:
-    moved, names = fitted(piece, given)
-    return {
-        name: (
-            given[name].position.imag,
-            given[name].position.real,
-            given[name].height if not names or abs(given[name].height - moved[name].height) < APART else math.nan,
-        )
-        for name in names or [name for name in piece if name in given][:1]
-    }
+def _agreeing_coordinates(piece: Figure, given: Figure) -> dict[str, Place]:
+    moved, names = _fit_figure(piece, given)
+    places = {}
+    for name in names or [name for name in piece if name in given][:1]:
+        spot = given[name]
+        height_agrees = not names or abs(spot.height - moved[name].height) < SAME_PLACE
+        places[name] = (spot.position.imag, spot.position.real, spot.height if height_agrees else math.nan)
+    return places
 
 
-def _as_oriented(piece: Figure, known: dict[str, Place]) -> dict[str, Place]:
+def _points_by_first_circle(piece: Figure, known: dict[str, Place]) -> dict[str, Place]:
     """Give two points of a piece, with north at the zero of its first circle, from one known point or the origin."""
     name, (east, north, height) = next(iter(known.items()), (next(iter(piece)), (0.0, 0.0, 0.0)))
-    other = max(list(piece)[:TRIED], key=lambda each: abs(piece[each].position - piece[name].position))
+    other = max(list(piece)[:_MOST_TRIED_POINTS], key=lambda each: abs(piece[each].position - piece[name].position))
     step, rise = piece[other].position - piece[name].position, piece[other].height - piece[name].height
     height = math.nan if math.isnan(rise) else np.nan_to_num(height)
     return {other: (east + step.imag, north + step.real, height + rise), name: (east, north, height)}

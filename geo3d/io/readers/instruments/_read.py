@@ -19,13 +19,13 @@ from ....network import Network, Points, Settings, System, Table, Use
 from ....observations import KINDS
 from .._file import InputFile, gather
 from .._job import Job
-from .._records import Records, Source, warned
+from .._records import Records, Source, with_warning
 from ._corrections import Corrections
 from ._places import StartValues, start_values
-from ._rows import GNSS_CRS, observe_level_lines, observe_positions, observe_sights, observe_vectors
-from ._survey import Survey
+from ._rows import observe_level_lines, observe_positions, observe_sights, observe_vectors
+from ._survey import GNSS_CRS, Survey
 
-_TYPICAL = {
+_TYPICAL_SD = {
     "direction": "3 arcsec",
     "zenith": "5 arcsec",
     "distance": "2 mm + 2 ppm",
@@ -34,7 +34,7 @@ _TYPICAL = {
     "baseline": "15 mm + 1 ppm",
 }
 """Of one pointing with an everyday total station, of a digital level for 1 km or one set-up, and of RTK."""
-_CENTRING = {"centring_instrument": "1 mm", "centring_target": "1 mm", "centring_height": "2 mm"}
+_TYPICAL_CENTRING = {"centring_instrument": "1 mm", "centring_target": "1 mm", "centring_height": "2 mm"}
 """Of tripods with optical plummets, and heights by tape."""
 _MOST_TARGETS = 200
 """Of a station whose sights share one centring error. Their dense covariance is too dear for a survey of detail."""
@@ -45,8 +45,8 @@ def read_surveys(formats: dict[InputFile, str], job: Job) -> Source:
     settings, records = Settings.of(job.settings), Records()
     corrections = Corrections(settings, [file.name for file in formats])
     alone = len(job.files) == 1 and not job.control
-    surveys = [Survey(file.name, records, corrections.leave_out, alone) for file in formats]
-    gather(lambda each: _fill(*each, settings), zip(surveys, formats, formats.values(), strict=True))
+    surveys = [Survey(file.name, records, partial(corrections.leave_out.find, file.name), alone) for file in formats]
+    gather(lambda each: _fill_survey(*each, settings), zip(surveys, formats, formats.values(), strict=True))
     records.problems.raise_any()
     for survey in surveys:
         corrections.apply(survey)
@@ -58,23 +58,21 @@ def read_surveys(formats: dict[InputFile, str], job: Job) -> Source:
         raise InputError("no observation remains; leave out less, or add a file that has some")
     starts = start_values(surveys, records.problems)
     _list_points(surveys, records)
-    typical = typical_precisions(surveys, records, settings)
+    typical = _typical_precisions(surveys, records, settings)
     source = records.source(_implied_settings(surveys, settings) | typical)
     source.observations = [_with_set_ups(table) for table in source.observations]
     source.warnings += corrections.warnings()
     files = [survey.file for survey in surveys]
-    source.last_steps.append(partial(with_assumptions, job, files, typical, starts, turning))
+    source.last_steps.append(partial(_with_assumptions, job, files, typical, starts, turning))
     return source
 
 
-def _fill(survey: Survey, file: InputFile, format: str, settings: Settings) -> None:
+def _fill_survey(survey: Survey, file: InputFile, format: str, settings: Settings) -> None:
     records, faults = survey.records, survey.records.problems.count
     text, doubts = _text(file)
     import_module(f".formats._{format}", __package__).read(text, survey, settings)
     survey.give_remarks()
-    names = [name for each in survey.set_ups for name in (each.station, *(sight.target for sight in each.sights))]
-    names += [reading.point for line in survey.level_lines for reading in line.readings]
-    names += [name for vector in survey.vectors for name in (vector.base, vector.rover)]
+    names = survey.sighted | {reading.point for line in survey.level_lines for reading in line.readings}
     if not "".join(names).isascii():
         records.problems.warnings += doubts
     measured = any(each.sights for each in survey.set_ups) or any(line.readings for line in survey.level_lines)
@@ -124,31 +122,30 @@ def _with_set_ups(table: Table) -> Table:
     return replace(table, columns=columns, set_ups=numbers)
 
 
-def typical_precisions(surveys: list[Survey], records: Records, settings: Settings) -> dict[str, Any]:
+def _typical_precisions(surveys: list[Survey], records: Records, settings: Settings) -> dict[str, Any]:
     """Give the settings of precision that the rows need and the user has not made."""
     instrument, needed = settings.instruments[""], set[str]()
     rows = (each.cells for each in records.observations if "sd" not in each.cells and "cxx" not in each.cells)
     for name, levelled in {(cells["type"], bool(cells.get("length"))) for cells in rows}:
         if not instrument.precision(KINDS[name]) and not (levelled and instrument.levelling):
-            needed.add("levelling" if levelled else name if name in _TYPICAL else KINDS[name].sd_like)
+            needed.add("levelling" if levelled else name if name in _TYPICAL_SD else KINDS[name].sd_like)
     stated = [survey.precisions for survey in surveys if survey.set_ups]
-    known = _TYPICAL | (stated[0] if stated and all(each == stated[0] for each in stated) else {})
-    typical = {name: known[name] for name in _TYPICAL if name in needed}
+    known = _TYPICAL_SD | (stated[0] if stated and all(each == stated[0] for each in stated) else {})
+    typical = {name: known[name] for name in _TYPICAL_SD if name in needed}
     # Whoever states any precision has also decided on the centring.
     if not stated or instrument.sd or any(instrument.centring):
         return {"instrument": typical} if typical else {}
-    targets = Counter(
-        name for name, _ in {(e.station, s.target) for one in surveys for e in one.set_ups for s in e.sights}
-    )
+    lines = {(set_up.station, sight.target) for each in surveys for set_up in each.set_ups for sight in set_up.sights}
+    targets = Counter(station for station, _ in lines)
     model = {} if settings.centring else {"centring": "setup" if max(targets.values()) <= _MOST_TARGETS else "each"}
-    return model | {"instrument": typical | _CENTRING}
+    return model | {"instrument": typical | _TYPICAL_CENTRING}
 
 
-def with_assumptions(
+def _with_assumptions(
     job: Job, files: list[str], typical: dict[str, Any], starts: StartValues, turning: set[str], network: Network
 ) -> Network:
     """Finish a network that holds instruments' files, and say in one warning what was assumed."""
-    network = _without_lone_angles(_warned_of_names(network, turning), files, controlled=bool(job.control))
+    network = _without_lone_angles(_with_name_warnings(network, turning), files, controlled=bool(job.control))
     if not job.control:
         network = network._replace(points=_with_start_values(network, starts))
     held = job.control or network.points.fixed.any() or len(network.observations.having("is_coordinate"))
@@ -163,25 +160,28 @@ def with_assumptions(
     if not assumed:
         return network
     text = f"{listing(files)}: taken {', and '.join(assumed)}; to confirm or change that, add a TOML file with"
-    return warned(network, "\n    ".join([text, *lines]))
+    return with_warning(network, "\n    ".join([text, *lines]))
 
 
 def _with_start_values(network: Network, starts: StartValues) -> Points:
     """Fill in the files' coordinates, unless the user gives any, whose system may be another."""
     points, site = network.points, network.site
     given, system = points.given.copy(), points.system.copy()
-    unplaced, unlevelled = not points.has_position.any(), not points.has_height.any()
+    unplaced, no_heights = not points.has_position.any(), not points.has_height.any()
     if starts.geocentric:
         rows = points.index.get_indexer(list(starts.geocentric))
-        if unplaced and unlevelled and (rows >= 0).all():
-            given[rows], system[rows] = list(starts.geocentric.values()), System.CARTESIAN
+        if unplaced and no_heights and (rows >= 0).all():
+            given[rows] = list(starts.geocentric.values())
+            system[rows] = System.CARTESIAN
         return replace(points, given=given, system=system)
     rows = points.index.get_indexer(list(starts.grid))
-    rows, values = rows[rows >= 0], np.array(list(starts.grid.values())).reshape(-1, 3)[rows >= 0]
-    if unlevelled and unplaced:
+    values = np.array(list(starts.grid.values())).reshape(-1, 3)[rows >= 0]
+    rows = rows[rows >= 0]
+    if no_heights and unplaced:
         given[rows, 2] = values[:, 2]
     if unplaced and site.grid is not None and site.grid.axes[:2] == ("easting", "northing"):
-        given[rows, :2], system[rows] = values[:, :2], np.where(np.isnan(values[:, 0]), System.NONE, System.GRID)
+        given[rows, :2] = values[:, :2]
+        system[rows] = np.where(np.isnan(values[:, 0]), System.NONE, System.GRID)
     orthometric = np.where(points.has_height, points.orthometric, site.orthometric)
     filled = replace(points, given=given, system=system, orthometric=orthometric)
     if site.earth is not None and unplaced:
@@ -206,40 +206,37 @@ def _without_lone_angles(network: Network, files: list[str], controlled: bool) -
     use = observations.use.copy()
     use[rows] = Use.NO
     names = points.ids[pd.unique(observations.target[rows])]
-    return warned(
-        network._replace(observations=replace(observations, use=use)),
-        f"{observations.place(rows[0])}: the sights to {listing(names)} are not used, since angles from one station "
-        "do not place a point; give its coordinates, or set leave_out = [" + ", ".join(f'"{n}"' for n in names) + "]",
-    )
+    quoted = ", ".join(f'"{name}"' for name in names)
+    text = f"the sights to {listing(names)} are not used, since angles from one station do not place a point"
+    text = f"{observations.place(rows[0])}: {text}; give its coordinates, or set leave_out = [{quoted}]"
+    return with_warning(network._replace(observations=replace(observations, use=use)), text)
 
 
-def _warned_of_names(network: Network, turning: set[str]) -> Network:
+def _with_name_warnings(network: Network, turning: set[str]) -> Network:
     """Warn of names that seem to mean one point, and of the user's points that a file seems to mean."""
     points, observations = network.points, network.observations
     reached = np.isin(np.arange(len(points)), [observations.station, observations.target, observations.backsight])
     cases = points.index[reached].str.casefold()
-    if len(alike := points.ids[reached][cases == next(iter(cases[cases.duplicated()]), None)]):
+    alike = points.ids[reached][cases == next(iter(cases[cases.duplicated()]), None)]
+    if len(alike):
         text = f"{listing(map(repr, alike))} differ only in case, and are taken as different points"
-        network = warned(network, f'{text}; rename one, like aliases = {{ "{alike[1]}" = "{alike[0]}" }}')
+        network = with_warning(network, f'{text}; rename one, like aliases = {{ "{alike[1]}" = "{alike[0]}" }}')
     if reached.all():
         return network
-    spellings = {
-        _without_padding(name): name for name in points.ids[reached & ~points.has_position & ~points.has_height]
-    }
-    idle = points.ids[~reached]
-    if passed := [name for name in idle if name in turning]:
-        network = warned(
-            network,
-            f"{listing(passed)}: in the table of points, but taken as a turning point within a level line; if it is "
-            f'that mark, name it, like benchmarks = ["{passed[0]}"]',
-        )
-    if twins := [(spellings[_without_padding(name)], name) for name in idle if _without_padding(name) in spellings]:
+    unplaced = points.ids[reached & ~points.has_position & ~points.has_height]
+    spellings = {_unpadded(name): name for name in unplaced}
+    passed = [name for name in points.ids[~reached] if name in turning]
+    if passed:
+        text = f"{listing(passed)}: in the table of points, but taken as a turning point within a level line"
+        network = with_warning(network, f'{text}; if it is that mark, name it, like benchmarks = ["{passed[0]}"]')
+    twins = [(spellings[_unpadded(name)], name) for name in points.ids[~reached] if _unpadded(name) in spellings]
+    if twins:
         entries = ", ".join(f'"{theirs}" = "{name}"' for theirs, name in twins)
         text = f"no reading reaches {listing(name for _, name in twins)}, but the files have names that are spelt alike"
-        network = warned(network, f"{text}; if they are the same points, set aliases = {{ {entries} }}")
+        network = with_warning(network, f"{text}; if they are the same points, set aliases = {{ {entries} }}")
     return network
 
 
-def _without_padding(name: str) -> str:
+def _unpadded(name: str) -> str:
     """Give a name as instruments shorten it."""
     return re.sub(r"^0+(?=.)", "", name).casefold()

@@ -10,19 +10,16 @@ from typing import Any
 import numpy as np
 
 from ...._types import Array
-from ....errors import InputError, counted, listing
-from ....frames import Earth, horizon_axes
+from ....errors import Finding, InputError, counted, listing
 from ....network import COMPONENTS, Settings
 from ....network.reduction import Staff, StaffReading, circle_turns, level_sections
 from .._records import Records
-from ._places import APART
-from ._selectors import Selectors
-from ._survey import LevelLine, Place, SetUp, Sight, Survey, Vector
+from ._corrections import Selectors
+from ._places import SAME_PLACE
+from ._survey import LevelLine, SetUp, Sight, Survey, Vector, horizon_at
 
 _LEAST_DISAGREEMENT = 1e-4
 """Metres by which a level's own height difference may differ from its readings, beyond rounding."""
-GNSS_CRS = "EPSG:4979"
-"""WGS 84 with ellipsoidal heights: it stands for any global frame where the user names none."""
 
 
 def observe_sights(surveys: list[Survey], records: Records, settings: Settings) -> None:
@@ -33,8 +30,8 @@ def observe_sights(surveys: list[Survey], records: Records, settings: Settings) 
     for survey in surveys:
         _warn_of_blank_heights(survey)
     for number, (survey, set_up) in enumerate(set_ups, 1):
-        _part_from_station(survey, set_up)
-        _mark_turns(set_up)
+        _rename_targets_named_as_station(survey, set_up)
+        _mark_circle_turns(set_up)
         if not set_up.named:
             survey.warn(
                 set_up.line,
@@ -47,7 +44,7 @@ def observe_sights(surveys: list[Survey], records: Records, settings: Settings) 
             common = {"target": sight.target, "set": name, "set_up": number, "hi": sight.hi, "ht": sight.ht}
             if not sight.used:
                 common["use"] = "no"
-            records.file, records.line = survey.file, sight.line
+            records.move_to(survey.file, sight.line)
             for kind, cells in _readings(sight, settings):
                 records.observe(kind, set_up.station, **cells, **common)
 
@@ -57,7 +54,8 @@ def _readings(sight: Sight, settings: Settings) -> Iterator[tuple[str, dict[str,
         yield "direction", {"value": sight.direction % math.tau, "face": "2" if sight.second_face else "1"}
     if sight.zenith is not None:
         yield "zenith", {"value": sight.zenith}
-    if length := sight.slope or sight.horizontal:
+    length = sight.slope or sight.horizontal
+    if length:
         cells = {"value": length}
         if settings.weather:
             cells = {"value": length / (1 + 1e-6 * (sight.ppm or 0)), **settings.weather}
@@ -80,10 +78,10 @@ def _check_weather(settings: Settings, set_ups: list[tuple[Survey, SetUp]]) -> N
 
 
 def _warn_of_blank_heights(survey: Survey) -> None:
-    raised = [(each, sight) for each in survey.set_ups for sight in each.sights if sight.used and sight.slope]
+    slope_sights = [(each, sight) for each in survey.set_ups for sight in each.sights if sight.used and sight.slope]
     for name, setting, heights in (
-        ("instrument", "instrument_heights", [(each.line, sight.hi) for each, sight in raised if each.named]),
-        ("target", "target_heights", [(sight.line, sight.ht) for _, sight in raised]),
+        ("instrument", "instrument_heights", [(each.line, sight.hi) for each, sight in slope_sights if each.named]),
+        ("target", "target_heights", [(sight.line, sight.ht) for _, sight in slope_sights]),
     ):
         blank = [line for line, height in heights if height is None]
         if blank and any(height for _, height in heights):
@@ -94,7 +92,7 @@ def _warn_of_blank_heights(survey: Survey) -> None:
             )
 
 
-def _part_from_station(survey: Survey, set_up: SetUp) -> None:
+def _rename_targets_named_as_station(survey: Survey, set_up: SetUp) -> None:
     """Give another name to a target that has the name of its station."""
     own = [sight for sight in set_up.sights if sight.target == set_up.station]
     for sight in own:
@@ -108,24 +106,24 @@ def _part_from_station(survey: Survey, set_up: SetUp) -> None:
         )
 
 
-def _places(sights: list[Sight]) -> list[tuple[str, int]]:
+def _targets_by_distance(sights: list[Sight]) -> list[tuple[str, int]]:
     """Tell apart the targets that share a name but not a distance, lest they pass for a turn of the circle."""
     firsts, places = dict[str, float](), []
     for sight in sights:
         length = sight.slope or sight.horizontal
         beyond = length - firsts.setdefault(sight.target, length) if length else 0.0
-        places.append((sight.target, round(beyond / APART)))
+        places.append((sight.target, round(beyond / SAME_PLACE)))
     return places
 
 
-def _mark_turns(set_up: SetUp) -> None:
+def _mark_circle_turns(set_up: SetUp) -> None:
     """Begin another orientation where the circle was turned with no record of it."""
     oriented: dict[str, list[Sight]] = {}
     for sight in set_up.sights:
         oriented.setdefault(sight.orientation, []).append(sight)
     for sights in oriented.values():
         directions = [math.nan if each.direction is None or not each.used else each.direction for each in sights]
-        turns, begun = set(circle_turns(_places(sights), directions)), ""
+        turns, begun = set(circle_turns(_targets_by_distance(sights), directions)), ""
         for index, sight in enumerate(sights):
             begun = f" {sight.line}" if index in turns else begun
             sight.orientation += begun
@@ -142,15 +140,15 @@ def observe_level_lines(
     taken = set[str]()
     for survey, line in lines:
         _compare_heights(survey, line)
-        _part_from_backsight(survey, line)
+        _rename_points_named_as_backsight(survey, line)
     mentions = Counter(name for _, line in lines for name in {reading.point for reading in line.readings})
-    mentions.update(name for survey in surveys for name in _sighted(survey))
+    mentions.update(name for survey in surveys for name in survey.sighted)
     starts = {line.readings[0].point for _, line in lines}
     numbers = {int(each.point) for _, line in lines for each in _foresights(line)[:-1] if _is_number(each.point)}
     for survey, line in lines:
         turning, fore = dict[int, str](), _foresights(line)
         own = Counter([line.readings[0].point, *(each.point for each in fore)])
-        for reading, consecutive in _numbered(fore, starts, numbers):
+        for reading, consecutive in _turning_point_candidates(fore, starts, numbers):
             name = reading.point
             if benchmarks.find(survey.file, reading.line, name) or not (consecutive or mentions[name] > 1):
                 continue
@@ -164,20 +162,14 @@ def observe_level_lines(
             recurs = mentions[name] > 1 or own[name] > 1
             turning[reading.set_up] = f"{name} ({survey.file}:{reading.line})" if recurs else name
         _rename_foresights(line, turning)
-        readings = [_ending_on_result(line, reading) for reading in line.readings]
+        readings = [_with_line_of_result(line, reading) for reading in line.readings]
         passed = turning.values() if settings.rounds != "each" else ()
         for section in level_sections(readings, survey.file, records.problems, passed):
-            records.file, records.line = survey.file, section.line
+            records.move_to(survey.file, section.line)
             length = None if math.isnan(section.length) else section.length
-            records.observe(
-                "height_difference", section.station, target=section.target, value=section.value, length=length
-            )
+            cells = {"target": section.target, "value": section.value, "length": length}
+            records.observe("height_difference", section.station, **cells)
     return taken
-
-
-def _sighted(survey: Survey) -> set[str]:
-    names = {name for each in survey.set_ups for name in (each.station, *(sight.target for sight in each.sights))}
-    return names | {name for vector in survey.vectors for name in (vector.base, vector.rover)}
 
 
 def _is_number(name: str) -> bool:
@@ -189,16 +181,15 @@ def _foresights(line: LevelLine) -> list[StaffReading]:
     return list({each.set_up: each for each in reversed(line.readings) if each.staff is Staff.FORE}.values())[::-1]
 
 
-def _numbered(fore: list[StaffReading], starts: set[str], numbers: set[int]) -> list[tuple[StaffReading, bool]]:
+def _turning_point_candidates(
+    fore: list[StaffReading], starts: set[str], numbers: set[int]
+) -> list[tuple[StaffReading, bool]]:
     """Give the foresights that may be turning points, and whether the level evidently counted them up.
 
     The end of a line is a mark, unless it just goes on counting and no line starts from it.
     """
-    found = [
-        (each, int(each.point) == 1 or not numbers.isdisjoint((int(each.point) - 1, int(each.point) + 1)))
-        for each in fore[:-1]
-        if _is_number(each.point)
-    ]
+    numbered = [(each, int(each.point)) for each in fore[:-1] if _is_number(each.point)]
+    found = [(each, n == 1 or n - 1 in numbers or n + 1 in numbers) for each, n in numbered]
     counting = bool(found) and found[-1] == (fore[-2], True) and fore[-1].point == str(int(fore[-2].point) + 1)
     return [*found, (fore[-1], True)] if counting and fore[-1].point not in starts else found
 
@@ -212,12 +203,12 @@ def _rename_foresights(line: LevelLine, names: dict[int, str]) -> None:
             line.readings[index] = each._replace(point=names[set_up])
 
 
-def _ending_on_result(line: LevelLine, reading: StaffReading) -> StaffReading:
+def _with_line_of_result(line: LevelLine, reading: StaffReading) -> StaffReading:
     result = line.results.get(reading.set_up)
     return reading._replace(line=result[0]) if result and reading.staff is Staff.FORE else reading
 
 
-def _part_from_backsight(survey: Survey, line: LevelLine) -> None:
+def _rename_points_named_as_backsight(survey: Survey, line: LevelLine) -> None:
     """Give another name to a point that has the name of its backsight."""
     backsights = {each.set_up: each.point for each in line.readings if each.staff is Staff.BACK and each.point}
     renamed: dict[int, str] = {}
@@ -250,27 +241,11 @@ def _compare_heights(survey: Survey, line: LevelLine) -> None:
                 faults.append((where, excess))
             before = height
     if faults:
-        survey.records.problems.warn(
-            f"{survey.file}, line{'s' * (len(faults) > 1)} {listing(where for where, _ in faults)}: the level's own "
-            f"height differs by {1000 * faults[0][1]:.2f} mm from what its readings give, as if the file was edited. "
-            f"The readings are used; if they are in doubt too, set {survey.leaving([where for where, _ in faults])}"
+        survey.warn_of_lines(
+            [where for where, _ in faults],
+            f"the level's own height differs by {1000 * faults[0][1]:.2f} mm from what its readings give, as if the "
+            "file was edited. The readings are used; if they are in doubt too",
         )
-
-
-def geocentric(lat: float, lon: float, height: float) -> Place:
-    """Give X, Y and Z for a position on WGS 84, in radians and metres."""
-    if abs(lat) > np.pi / 2 or abs(lon) > 2 * np.pi or abs(height) > 1e5:
-        raise InputError("this position is not on the Earth")
-    x, y, z = Earth.of(GNSS_CRS).to_ct([lat, lon, height]).tolist()
-    return x, y, z
-
-
-def horizon_at(xyz: Array | Place) -> Array:
-    """Give north, east and up at a point, as the rows of a matrix."""
-    lat, lon, height = Earth.of(GNSS_CRS).from_ct(xyz)
-    if not abs(height) < 1e5:
-        raise InputError("this position is not on the Earth")
-    return horizon_axes(lat, lon)
 
 
 def observe_vectors(surveys: list[Survey], records: Records) -> None:
@@ -279,22 +254,19 @@ def observe_vectors(surveys: list[Survey], records: Records) -> None:
         for vector in survey.vectors:
             with survey.at(vector.line):
                 if vector.base == vector.rover:
-                    raise InputError(
-                        f"base and rover are both called {vector.base!r}; rename the rover, like "
-                        f'aliases = {{ "{survey.file}:{vector.line}" = "P1" }}'
-                    )
-                vector.delta = _between_marks(vector)
+                    remedy = f'rename the rover, like aliases = {{ "{survey.file}:{vector.line}" = "P1" }}'
+                    raise InputError(Finding("same-ends", f"base and rover are both called {vector.base!r}", remedy))
+                vector.delta = _mark_to_mark(vector)
                 if vector.covariance is not None and not np.linalg.eigvalsh(vector.covariance)[0] > 0:
                     raise InputError("the covariance is not positive definite")
                 cells = dict(zip(COMPONENTS, vector.delta.tolist(), strict=True))
-                row = records.observe(
-                    "baseline", vector.base, target=vector.rover, **cells, use=None if vector.used else "no"
-                )
+                use = None if vector.used else "no"
+                row = records.observe("baseline", vector.base, target=vector.rover, **cells, use=use)
                 if vector.covariance is not None:
                     records.correlate([row], vector.covariance)
 
 
-def _between_marks(vector: Vector) -> Array:
+def _mark_to_mark(vector: Vector) -> Array:
     if not vector.hi and not vector.ht:
         return vector.delta
     if np.isnan(vector.origin).any():
@@ -307,11 +279,12 @@ def observe_positions(surveys: list[Survey], records: Records) -> None:
     """Give each position three rows, correlated with all others of its file."""
     epochs = set[str]()
     for survey in surveys:
-        if (positions := survey.positions) is None or not positions.names:
+        positions = survey.positions
+        if positions is None or not positions.names:
             continue
         rows = []
         for name, line, xyz in zip(positions.names, positions.lines, positions.xyz.tolist(), strict=True):
-            records.file, records.line = survey.file, line
+            records.move_to(survey.file, line)
             rows += [records.observe(axis, name, value=value) for axis, value in zip("xyz", xyz, strict=True)]
         with records.at(survey.file, positions.lines[0]):
             records.correlate(rows, positions.covariance)

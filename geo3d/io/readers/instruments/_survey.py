@@ -2,20 +2,21 @@
 
 import cmath
 import math
-import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ...._types import Array
 from ....errors import InputError, listing
+from ....frames import Earth, horizon_axes
 from ....network.reduction import Staff, StaffReading
 from .._records import Records
-from ._selectors import Selectors
 
 Place = tuple[float, float, float]
 """East, north and height, or X, Y and Z. NaN is a blank."""
 NOWHERE: Place = (math.nan, math.nan, math.nan)
+GNSS_CRS = "EPSG:4979"
+"""WGS 84 with ellipsoidal heights: it stands for any global frame where the user names none."""
 
 
 @dataclass(slots=True, eq=False)
@@ -53,7 +54,8 @@ class Sight:
         if not self.target:
             raise InputError("the sight names no point")
         # Instruments write 0 where they measured no distance.
-        self.slope, self.horizontal = self.slope or None, None if self.slope else self.horizontal or None
+        self.horizontal = None if self.slope else self.horizontal or None
+        self.slope = self.slope or None
 
     @property
     def polar(self) -> tuple[complex, float] | None:
@@ -104,7 +106,8 @@ class LevelLine:
         """Keep a reading. It begins a set-up if the last one has its result, or all readings of this staff."""
         full = self.set_up in self.results or self._staffs.count(staff) >= self.repeats
         begins = full and staff is not Staff.INTERMEDIATE
-        self._staffs = [staff] if begins else self._staffs + [staff] * (staff is not Staff.INTERMEDIATE)
+        if staff is not Staff.INTERMEDIATE:
+            self._staffs = [staff] if begins else [*self._staffs, staff]
         self.readings.append(StaffReading(self.set_up + begins, staff, point, value, distance or math.nan, line))
 
     def close(self, height: float, line: int) -> None:
@@ -149,7 +152,8 @@ class Survey:
 
     file: str
     records: Records
-    leave_out: Selectors[bool]
+    is_left_out: Callable[[int], bool | None]
+    """Tells whether the user leaves out a line."""
     alone: bool
     """No other file is in the job, so a point that this one does not place is placed nowhere."""
     set_ups: list[SetUp] = field(default_factory=list)
@@ -163,6 +167,12 @@ class Survey:
     in_gon: bool = False
     _remarks: dict[str, list[int]] = field(default_factory=dict)
 
+    @property
+    def sighted(self) -> set[str]:
+        """The points of the set-ups and of the vectors."""
+        names = {name for each in self.set_ups for name in (each.station, *(sight.target for sight in each.sights))}
+        return names | {name for vector in self.vectors for name in (vector.base, vector.rover)}
+
     @contextmanager
     def at(self, line: int) -> Iterator[None]:
         """Enter a line. An `InputError` within says that it is damaged, unless the user has left it out."""
@@ -170,27 +180,31 @@ class Survey:
             try:
                 yield
             except InputError as error:
-                if not self.leave_out.find(self.file, line):
-                    remedy = f"export the file again, or set {self.leaving([line])}"
-                    raise InputError(str(error) if "; " in str(error) else f"{error}; {remedy}") from None
+                if not self.is_left_out(line):
+                    fault = error.findings[0]
+                    remedy = fault.remedy or f"export the file again, or set {self.leave_out_setting([line])}"
+                    raise InputError(replace(fault, remedy=remedy)) from None
 
     def remark(self, text: str, line: int | None = None) -> None:
         """Note what is not read on a line, by default the present one. Like remarks make one warning."""
         line = self.records.line if line is None else line
-        if not self.leave_out.find(self.file, line):
+        if not self.is_left_out(line):
             self._remarks.setdefault(text, []).append(line)
 
     def warn(self, line: int, text: str) -> None:
-        """Warn of a line."""
         self.records.problems.warn(f"{self.file}, line {line}: {text}")
 
     def give_remarks(self) -> None:
         """Turn the remarks into warnings."""
         for text, lines in self._remarks.items():
-            place = f"{self.file}, line{'s' * (len(lines) > 1)} {listing(lines)}"
-            self.records.problems.warn(f"{place}: {text}; to confirm that, set {self.leaving(lines)}")
+            self.warn_of_lines(lines, f"{text}; to confirm that")
 
-    def leaving(self, lines: list[int]) -> str:
+    def warn_of_lines(self, lines: list[int], text: str) -> None:
+        """Warn of some lines, and end with the setting that leaves them out."""
+        place = f"{self.file}, {'lines' if len(lines) > 1 else 'line'} {listing(lines)}"
+        self.records.problems.warn(f"{place}: {text}, set {self.leave_out_setting(lines)}")
+
+    def leave_out_setting(self, lines: list[int]) -> str:
         """Give the setting that leaves out some lines."""
         runs: list[list[int]] = []
         for line in sorted(set(lines)):
@@ -201,30 +215,16 @@ class Survey:
         return f'leave_out = ["{self.file}:{",".join("-".join(map(str, run)) for run in runs)}"]'
 
 
-def filled_lines(text: str) -> Iterator[tuple[int, str]]:
-    """Give the lines that are not blank, with their numbers."""
-    return ((number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip())
+def geocentric(lat: float, lon: float, height: float) -> Place:
+    """Give X, Y and Z for a position on WGS 84, in radians and metres."""
+    if abs(lat) > math.pi / 2 or abs(lon) > math.tau or abs(height) > 1e5:
+        raise InputError("this position is not on the Earth")
+    return tuple(Earth.of(GNSS_CRS).to_ct([lat, lon, height]).tolist())
 
 
-def number(text: str, what: str) -> float:
-    """Read a number of a size that a survey may hold."""
-    if not re.fullmatch(r"\s*[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][+-]?[0-9]{1,3})?\s*", text):
-        raise InputError(f"{what} is {text.strip()[:30]!r}, which is not a number")
-    value = float(text.lower().replace("d", "e"))
-    if abs(value) > 1e30:
-        raise InputError(f"{what} is out of all range")
-    return value
-
-
-def sexagesimal(text: str, what: str) -> float:
-    """Read ddd.mmss. Controllers round up to 60 seconds without carrying.
-
-    >>> round(math.degrees(sexagesimal("-10.3", "ZE")), 9)
-    -10.5
-    """
-    match = re.fullmatch(r"([+-]?)([0-9]{0,3})(?:\.([0-9]*))?", text.strip())
-    digits = ((match and match[3]) or "").ljust(4, "0")
-    minutes, seconds = int(digits[:2]), float(f"{digits[2:4]}.{digits[4:]}")
-    if not match or not (match[2] or match[3]) or minutes > 60 or seconds > 60:
-        raise InputError(f"{what} is {text.strip()[:30]!r}, which is not an angle in degrees, minutes and seconds")
-    return math.radians(int(match[2] or 0) + minutes / 60 + seconds / 3600) * (-1 if match[1] == "-" else 1)
+def horizon_at(xyz: Array | Place) -> Array:
+    """Give north, east and up at a point, as the rows of a matrix."""
+    lat, lon, height = Earth.of(GNSS_CRS).from_ct(xyz)
+    if not abs(height) < 1e5:
+        raise InputError("this position is not on the Earth")
+    return horizon_axes(lat, lon)

@@ -22,8 +22,3 @@ TABLES = Format(
     _read,
     (".csv", ".tsv", ".txt", ".prn"),
 )
-
-
-def is_point_file(file: InputFile, job: Job, strict: bool) -> bool:
-    """Tell a list of points with no header, whose ids another format might take for the codes of its records."""
-    return list_delimiter(file, job, strict) is not None

@@ -40,10 +40,8 @@ def columns_of(name: str, header: list[str], rows: Sequence[Row], remedy: str) -
         if len(cells) > width and any(cell.strip() for cell in cells[width:]):
             problems.add(f"{name}, line {line}", f"the row has {len(cells)} cells, but the header {width}; {remedy}")
     problems.raise_any()
-    columns = [
-        clean_text(pa.array([cells[index] if index < len(cells) else "" for _, cells in rows], pa.string()))
-        for index in range(width)
-    ]
+    texts = ([cells[index] if index < len(cells) else "" for _, cells in rows] for index in range(width))
+    columns = [clean_text(pa.array(column, pa.string())) for column in texts]
     return columns, np.array([line for line, _ in rows], dtype=np.int32)
 
 
@@ -74,23 +72,24 @@ def with_decimal_points(table: Table, decimal: str | None, delimiter: str | None
     commas = {name for name, column in numeric.items() if _has_comma(column)}
     if not commas and decimal != ",":
         return table
-    sure = {mark: {name for name, column in numeric.items() if _shows(column, mark)} for mark in _MARKS}
+    sure = {mark: {name for name, column in numeric.items() if _proves_decimal(column, mark)} for mark in _MARKS}
     columns = dict(table.columns)
     for name, column in numeric.items():
         if decimal:
             comma_is_decimal: bool | None = decimal == ","
         elif (name in sure[","]) != (name in sure["."]) and (name in sure[","] or delimiter != ";"):
-            comma_is_decimal = True if name in sure[","] else False if _any(column, _grouped(",")) else None
+            has_thousands = _any_match(column, _thousands(","))
+            comma_is_decimal = True if name in sure[","] else False if has_thousands else None
         else:
             comma_is_decimal = True if delimiter == ";" or (sure[","] and not sure["."]) else None
         point_is_decimal = decimal == "." or delimiter is None or (not decimal and not sure[","] and delimiter != ";")
         point_is_decimal |= not decimal and name in sure["."] and name not in sure[","]
         if comma_is_decimal is None:
-            _refuse_doubt(table, name, ",")
+            _refuse_ambiguous(table, name, ",")
         if not point_is_decimal and not decimal:
-            _refuse_doubt(table, name, ".")
+            _refuse_ambiguous(table, name, ".")
         for mark, is_decimal in ((",", comma_is_decimal), (".", point_is_decimal)):
-            thousands = _matches(column, _grouped(mark) if is_decimal else f"{_grouped(mark)}|{_doubtful(mark)}")
+            thousands = _matches(column, _thousands(mark) if is_decimal else f"{_thousands(mark)}|{_ambiguous(mark)}")
             columns[name] = pc.if_else(thousands, pc.replace_substring(column, mark, ""), columns[name])
         if decimal != ".":
             columns[name] = pc.replace_substring(columns[name], ",", ".")
@@ -103,11 +102,11 @@ def _has_comma(column: Any) -> bool:
     return any(b"," in buffer.to_pybytes() for buffer in buffers if buffer is not None)
 
 
-def _doubtful(mark: str) -> str:
+def _ambiguous(mark: str) -> str:
     return rf"{_START}{_MARKS[mark]}[0-9]{{3}}{_UNIT}"
 
 
-def _grouped(mark: str) -> str:
+def _thousands(mark: str) -> str:
     """Give the pattern of numbers in which `mark` can only part the thousands."""
     group, other = rf"{_MARKS[mark]}[0-9]{{3}}", _MARKS["," if mark == "." else "."]
     return rf"{_START}({group})+({group}|{other}[0-9]*){_UNIT}"
@@ -117,18 +116,18 @@ def _matches(column: Any, pattern: str) -> Any:
     return pc.fill_null(pc.match_substring_regex(column, pattern), False)
 
 
-def _any(column: Any, pattern: str) -> bool:
+def _any_match(column: Any, pattern: str) -> bool:
     return bool(pc.any(_matches(column, pattern)).as_py())
 
 
-def _shows(column: Any, mark: str) -> bool:
+def _proves_decimal(column: Any, mark: str) -> bool:
     """Tell whether some cell has `mark` where it can only be the decimal one."""
     marked = _matches(column, f"{_MARKS[mark]}[0-9]")
-    return bool(pc.any(pc.and_not(marked, _matches(column, f"{_doubtful(mark)}|{_grouped(mark)}"))).as_py())
+    return bool(pc.any(pc.and_not(marked, _matches(column, f"{_ambiguous(mark)}|{_thousands(mark)}"))).as_py())
 
 
-def _refuse_doubt(table: Table, name: str, mark: str) -> None:
-    for row in np.flatnonzero(np.asarray(_matches(table.columns[name], _doubtful(mark))))[:1]:
+def _refuse_ambiguous(table: Table, name: str, mark: str) -> None:
+    for row in np.flatnonzero(np.asarray(_matches(table.columns[name], _ambiguous(mark))))[:1]:
         raise InputError(
             f"{table.place(row)}: column {name}: in {table.columns[name][row].as_py()!r} the {mark!r} may be the "
             "decimal mark or part the thousands; use one decimal mark throughout, or set decimal = ',' or decimal = '.'"

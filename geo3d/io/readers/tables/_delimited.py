@@ -18,16 +18,7 @@ from ....network.tables import Sheet
 from .._file import InputFile, unreadable
 from .._job import Job
 from ._cells import Row, columns_of, note_comments, table_of, with_decimal_points
-from ._header import (
-    HEADER_WITHIN,
-    check_title,
-    header_among,
-    list_delimiter,
-    no_header,
-    no_point_columns,
-    point_titles,
-    title_rows,
-)
+from ._header import HEADER_WITHIN, check_title, header_among, list_delimiter, no_header, no_point_columns, title_rows
 
 
 @dataclass(frozen=True)
@@ -54,11 +45,11 @@ def find_header(text: str, beyond_doubt: bool = False) -> Header | None:
     spaced = [(number, line) for number, line in plain if not re.search("[,;|]", line)]
     attempts = [(plain, ",;\t|"), (hashed, ",;\t|"), (spaced, " ")]
     for candidates, delimiters in attempts[: 1 if beyond_doubt else None]:
-        found = [
-            Header(header[0], delimiter, *header[1:])
-            for delimiter in delimiters
-            if (header := header_among((number, _split(line, delimiter)) for number, line in candidates))
-        ]
+        found = []
+        for delimiter in delimiters:
+            header = header_among((number, _split(line, delimiter)) for number, line in candidates)
+            if header:
+                found.append(Header(header[0], delimiter, *header[1:]))
         if found:
             order = [number for number, _ in candidates]
             return min(found, key=lambda header: (order.index(header.line), -len(header.cells)))
@@ -108,12 +99,13 @@ def _implied_header(file: InputFile, text: str, job: Job) -> Header:
         job.warnings.append(
             f"{file.name}, line {rows[0][0]}: this is not read, since point_columns names the columns; put # before it"
         )
-    return Header(rows[skipped][0] - 1, delimiter, point_titles(job.point_columns), "points", implied=True)
+    return Header(rows[skipped][0] - 1, delimiter, job.point_titles, "points", implied=True)
 
 
 def _regular_columns(file: InputFile, header: Header) -> tuple[list[Any], Array] | None:
     """Read with Arrow, which is fast and lean. Give None for any file on which `_rows` could disagree with it."""
-    if header.delimiter == " " or file.marked_encoding not in (None, "utf-8-sig") or "\ufffd" in "".join(header.cells):
+    delimiter = header.delimiter
+    if delimiter == " " or file.marked_encoding not in (None, "utf-8-sig") or "\ufffd" in "".join(header.cells):
         return None
     comments: list[int] = []
 
@@ -124,6 +116,9 @@ def _regular_columns(file: InputFile, header: Header) -> tuple[list[Any], Array]
         return "skip"
 
     names = [str(index) for index in range(len(header.cells))]
+    reading = arrow_csv.ReadOptions(use_threads=False, block_size=1 << 22, skip_rows=header.line, column_names=names)
+    parsing = arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, invalid_row_handler=irregular)
+    converting = arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()))
     chunks: list[list[Any]] = [[] for _ in names]
     try:
         lines, quoted = _count_lines(file)
@@ -131,14 +126,7 @@ def _regular_columns(file: InputFile, header: Header) -> tuple[list[Any], Array]
             return None
         # Given a path, Arrow would unpack by the name's ending.
         with pa.OSFile(bytes(file.path)) as stream:
-            for batch in arrow_csv.open_csv(
-                stream,
-                arrow_csv.ReadOptions(use_threads=False, block_size=1 << 22, skip_rows=header.line, column_names=names),
-                arrow_csv.ParseOptions(
-                    delimiter=header.delimiter, ignore_empty_lines=False, invalid_row_handler=irregular
-                ),
-                arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-            ):
+            for batch in arrow_csv.open_csv(stream, reading, parsing, converting):
                 for parts, column in zip(chunks, batch.columns, strict=True):
                     parts.append(clean_text(column))
     except pa.ArrowException:
@@ -160,25 +148,28 @@ def _count_lines(file: InputFile) -> tuple[int | None, bool]:
     """Give the count of lines, or None unless the file is plain UTF-8, and whether there are any quotes."""
     count, quoted = 0, False
     with file.path.open("rb") as handle:
-        while block := handle.read(1 << 22) + handle.readline(1 << 22):
+        for block in iter(lambda: handle.read(1 << 22) + handle.readline(1 << 22), b""):
             count += block.count(b"\n") + (not block.endswith(b"\n"))
             quoted |= b'"' in block
-            if b"\0" in block or b"\x1a" in block or (b'"' in block and _misquoted(block)):
+            if b"\0" in block or b"\x1a" in block or (b'"' in block and _ends_in_open_quote(block)):
                 return None, quoted
             if not block.isascii() and block.decode(errors="ignore").encode() != block:
                 return None, quoted
     return count, quoted
 
 
-def _misquoted(block: bytes) -> bool:
+def _ends_in_open_quote(block: bytes) -> bool:
     """Tell whether the last line leaves a quote open, which Arrow would close in silence."""
     return block.rstrip().rpartition(b"\n")[2].count(b'"') % 2 == 1 and len(block) < 1 << 22
 
 
 def _rows(file: InputFile, text: str, header: Header) -> Iterator[Row]:
     """Give the rows below the header, without blank lines and comments."""
-    lines, delimiter, width = text.split("\n"), header.delimiter, len(header.cells)
-    problems, comments, index = Problems(), list[Row](), header.line
+    lines = text.split("\n")
+    delimiter, width = header.delimiter, len(header.cells)
+    problems = Problems()
+    comments: list[Row] = []
+    index = header.line
     while index < len(lines) and problems.count < 1000:
         line, number = lines[index], index + 1
         index += 1
@@ -192,17 +183,15 @@ def _rows(file: InputFile, text: str, header: Header) -> Iterator[Row]:
         elif delimiter == " ":
             cells = _split(line, delimiter)
         else:
-            reader = csv.reader(
-                (lines[k] + "\n" for k in range(index - 1, len(lines))), delimiter=delimiter, skipinitialspace=True
-            )
+            rest = (lines[k] + "\n" for k in range(index - 1, len(lines)))
+            reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True)
             try:
                 cells = next(reader)
             except csv.Error:
                 cells = []
             index += reader.line_num - 1
-            swallowed = any(
-                part.count(delimiter) >= max(width - 2, 1) for cell in cells for part in cell.split("\n")[1:]
-            )
+            continued = [part for cell in cells for part in cell.split("\n")[1:]]
+            swallowed = any(part.count(delimiter) >= max(width - 2, 1) for part in continued)
             if not cells or swallowed or (index == len(lines) and cells[-1].endswith("\n")):
                 problems.add(f"{file.name}, line {number}", "a quote opens here and is not closed in its row; close it")
                 continue

@@ -10,7 +10,7 @@ from ....errors import InputError
 from ....network import Table, role_of
 from ....network.tables import header_faults, is_unit, meaning_of, understood
 from .._file import InputFile
-from .._job import POINT_LETTERS, Job
+from .._job import Job
 from ._cells import MOST_COLUMNS, Row
 
 HEADER_WITHIN = 100
@@ -19,7 +19,7 @@ HEADER_WITHIN = 100
 _NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?")
 _SET_UP = re.compile(r"(?i)(\b(hi|ht|ih)|(instrument|target|prism|ziel)\w* ?(height|höhe))\W{1,4}\d+[.,]\d")
 """A height of the instrument or the target, as a title gives it."""
-_SAMPLE = 50
+_SAMPLE_LINES = 50
 """Lines that are judged: enough to tell a list of points from another program's records."""
 _MOST_TITLES = 4
 """Lines that may stand above the points."""
@@ -35,33 +35,35 @@ def header_among(rows: Iterable[Row]) -> tuple[int, list[str], str] | None:
     """
     best, most = None, 0
     for line, cells in rows:
-        numbers, filled = _numbers(cells), sum(map(bool, cells))
+        numbers, filled = _count_numbers(cells), sum(map(bool, cells))
         if best and numbers and (numbers > 1 or 2 * filled >= len(best[1])):
             break
-        if 1 < len(cells) <= MOST_COLUMNS and not _is_point(cells) and (role := role_of(cells)):
-            if (count := len(understood(cells))) > most:
-                best, most = (line, cells, role), count
+        role = role_of(cells) if 1 < len(cells) <= MOST_COLUMNS and not _is_point(cells) else None
+        if role:
+            if len(understood(cells)) > most:
+                best = (line, cells, role)
+                most = len(understood(cells))
         elif best and 2 * most > sum(map(bool, best[1])):
             break
     return best
 
 
-def _numbers(cells: Sequence[str]) -> int:
+def _count_numbers(cells: Sequence[str]) -> int:
     return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
 
 
-def _decimals(cells: Sequence[str]) -> int:
+def _count_decimals(cells: Sequence[str]) -> int:
     return sum(bool(re.fullmatch(r"-?\d+[.,]\d+", cell)) for cell in cells)
 
 
 def _is_point(cells: Sequence[str]) -> bool:
     """Tell a row like ``E,512.3,403.1,,station``, whose id and description happen to be titles."""
-    return _numbers(cells[1:3]) == 2 or (cells[0].lower() != "id" and _decimals(cells[:5]) > 1)
+    return _count_numbers(cells[1:3]) == 2 or (cells[0].lower() != "id" and _count_decimals(cells[:5]) > 1)
 
 
 def no_header(name: str, rows: Iterable[Row]) -> InputError:
     """Say why no row names the columns, and show the one that comes nearest."""
-    worded = [(line, cells) for line, cells in rows if len(cells) > 1 and 2 * _numbers(cells) < sum(map(bool, cells))]
+    worded = [row for row in rows if len(row[1]) > 1 and 2 * _count_numbers(row[1]) < sum(map(bool, row[1]))]
     for line, cells in worded:
         if len(cells) > MOST_COLUMNS:
             return InputError(
@@ -71,7 +73,7 @@ def no_header(name: str, rows: Iterable[Row]) -> InputError:
     if not worded:
         return InputError(f"{name}: no row among the first {HEADER_WITHIN} names the columns; add a header {remedy}")
     line, cells = max(worded, key=lambda row: (len(understood(row[1])), sum(map(bool, row[1]))))
-    names = {meaning.name for cell in cells if (meaning := meaning_of(cell, "field book"))}
+    names = {meaning.name for meaning in (meaning_of(cell, "field book") for cell in cells) if meaning}
     faults = header_faults(cells, understood(cells))
     if len(names & {"station", "target"}) == 1 and names & {"angle", "direction", "distance", "zenith", "azimuth"}:
         ends = "station, backsight and target" if "angle" in names else "station and target"
@@ -91,30 +93,26 @@ def check_title(table: Table, rows: Sequence[Row], job: Job) -> None:
         filled = [cell for cell in cells if cell]
         if not filled or cells[0].startswith("#"):
             continue
-        if (_decimals(cells) and len(filled) > 2) or _SET_UP.search(" ".join(filled)):
+        if (_count_decimals(cells) and len(filled) > 2) or _SET_UP.search(" ".join(filled)):
             remedy = "if it is data, move it"
         elif len(filled) > 1 and all(is_unit(cell.strip("[]()")) for cell in filled):
             remedy = "move the units to the row below the header"
-        elif not table.units and (setting := _unit_at_odds(" ".join(filled), job)):
-            remedy = f"give its unit in {setting}, or in the header"
+        elif not table.units and _conflicting_unit_setting(" ".join(filled), job):
+            remedy = f"give its unit in {_conflicting_unit_setting(' '.join(filled), job)}, or in the header"
         else:
             continue
         job.warnings.append(f"{table.file}, line {line}: this stands above the header and is not read; {remedy}")
         return
 
 
-def _unit_at_odds(title: str, job: Job) -> str | None:
+def _conflicting_unit_setting(title: str, job: Job) -> str | None:
     """Give the setting that disagrees with a title like ``Distances in feet``."""
     match = re.search(r"(?i)\b(?:in|units?)\W+(?:(?:us|survey|decimal)\W+)*(feet|ft|gons?|degrees)\b", title)
-    unit, angles = match[1].lower()[0] if match else None, str(job.settings.get("angle_unit")).lower()[0]
+    unit = match[1].lower()[0] if match else None
+    angles = str(job.settings.get("angle_unit")).lower()[0]
     if unit == "f" and "length_unit" not in job.settings:
         return "length_unit"
     return "angle_unit" if {unit, angles} == {"g", "d"} else None
-
-
-def point_titles(letters: str) -> list[str]:
-    """Give the header that stands for letters like ``PNEZD``."""
-    return [POINT_LETTERS[letter] for letter in letters]
 
 
 def list_delimiter(file: InputFile, job: Job, strict: bool = False) -> str | None:
@@ -123,7 +121,7 @@ def list_delimiter(file: InputFile, job: Job, strict: bool = False) -> str | Non
         return None
     lines = [line for line in file.head.split("\n")[:-1] or [file.head] if line.strip() and line.lstrip()[0] != "#"]
     for delimiter in ";\t|, ":
-        split = [line.replace('"', "").split(None if delimiter == " " else delimiter) for line in lines[:_SAMPLE]]
+        split = [line.replace('"', "").split(None if delimiter == " " else delimiter) for line in lines[:_SAMPLE_LINES]]
         if is_point_list(split, job.point_columns, strict):
             return delimiter
     return None
@@ -150,10 +148,8 @@ def is_point_list(rows: Sequence[Sequence[str]], letters: str | None, strict: bo
 def title_rows(rows: Sequence[Row], letters: str) -> int:
     """Count the first rows that have no number where the coordinates belong."""
     places = [index for index, letter in enumerate(letters) if letter in "NEZ"]
-    numeric = (
-        any(re.fullmatch(_ANY_NUMBER, cell.strip()) for cell in cells[min(places) : max(places) + 1])
-        for _, cells in rows
-    )
+    columns = slice(min(places), max(places) + 1)
+    numeric = (any(re.fullmatch(_ANY_NUMBER, cell.strip()) for cell in cells[columns]) for _, cells in rows)
     return next((index for index, found in enumerate(numeric) if found), 0)
 
 

@@ -15,7 +15,7 @@ from ....network.tables import Sheet
 from .._file import LARGEST_FILE, InputFile
 from .._job import Job
 from ._cells import MOST_COLUMNS, Row, columns_of, note_comments, table_of, with_decimal_points
-from ._header import HEADER_WITHIN, check_title, header_among, is_point_list, no_header, no_point_columns, point_titles
+from ._header import HEADER_WITHIN, check_title, header_among, is_point_list, no_header, no_point_columns
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _LARGEST_UNPACKED = 2 * LARGEST_FILE
@@ -38,7 +38,7 @@ def read_workbook(file: InputFile, job: Job) -> list[tuple[str, Table]]:
         header = header_among(first)
         is_list = header is None and is_point_list([cells for _, cells in first], job.point_columns)
         if is_list and job.point_columns:
-            header = (0, point_titles(job.point_columns), "points")
+            header = (0, job.point_titles, "points")
         if header is not None:
             tables.append((header[2], _table(name, rows, header, job)))
         elif rows:
@@ -51,7 +51,8 @@ def read_workbook(file: InputFile, job: Job) -> list[tuple[str, Table]]:
 
 def _table(name: str, rows: list[Row], header: tuple[int, list[str], str], job: Job) -> Table:
     header_line, titles, role = header
-    above, body = [row for row in rows if row[0] < header_line], [row for row in rows if row[0] > header_line]
+    above = [row for row in rows if row[0] < header_line]
+    body = [row for row in rows if row[0] > header_line]
     problems = Problems()
     for line, cells in body:
         if _NO_VALUE in cells:
@@ -89,8 +90,7 @@ def _sheets(file: InputFile) -> dict[str, list[Row]]:
                 )
             parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
             formulas = any(re.search(rb"<(\w+:)?f[ >/]", part) for part in parts)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # openpyxl reports styles and extensions that it drops
+        with warnings.catch_warnings(action="ignore"):  # openpyxl reports styles and extensions that it drops
             sheets = _cells(file, values=True)
             for title, rows in _cells(file, values=False).items() if formulas else ():
                 _mark_uncomputed(sheets[title], rows)
@@ -114,7 +114,7 @@ def _cells(file: InputFile, values: bool) -> dict[str, dict[int, list[str]]]:
             sheet.reset_dimensions()
             rows = sheets[sheet.title] = {}
             for line, row in enumerate(sheet.iter_rows(), 1):
-                cells = [_text(cell) if values else _NO_VALUE * (cell.data_type == "f") for cell in row]
+                cells = [_text(cell) if values else _NO_VALUE if cell.data_type == "f" else "" for cell in row]
                 while cells and not cells[-1]:
                     cells.pop()
                 if line > _MOST_ROWS or len(cells) > MOST_COLUMNS:
@@ -146,10 +146,11 @@ def _text(cell: Any) -> str:
     if isinstance(value, datetime.timedelta):
         # A favourite way to keep degrees, minutes and seconds is the format [h]:mm:ss.
         minutes, seconds = divmod(abs(value.total_seconds()), 60)
-        return f"{'-' * (value.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+        return f"{'-' if value.days < 0 else ''}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value).strip()
-    if padded := re.fullmatch(r"(0+)(?:\.(0+))?", cell.number_format or ""):
+    padded = re.fullmatch(r"(0+)(?:\.(0+))?", cell.number_format or "")
+    if padded:
         decimals = len(padded[2] or "")
         shown = f"{value:0{len(padded[0])}.{decimals}f}"
         if float(shown) == value:

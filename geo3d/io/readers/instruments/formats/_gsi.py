@@ -3,11 +3,13 @@
 import math
 import re
 from itertools import pairwise
+from typing import NamedTuple
 
 from .....errors import InputError
 from .....network import Settings
 from .....network.reduction import Staff
-from .._survey import NOWHERE, LevelLine, Place, SetUp, Sight, Survey, filled_lines, sexagesimal
+from .._survey import NOWHERE, LevelLine, Place, SetUp, Sight, Survey
+from . import filled_lines, sexagesimal
 
 _HEAD = r"[0-9]{2}[0-9.]{4}[+-]"
 _BETWEEN = re.compile(rf"\s+\*?(?={_HEAD})")
@@ -16,18 +18,18 @@ _METRES = {".": 1e-3, "0": 1e-3, "1": 0.3048e-3, "6": 1e-4, "7": 0.3048e-4, "8":
 _RADIANS = {"2": math.pi / 200e5, "3": math.pi / 180e5, "5": math.pi / 3200e4}
 _USUAL_CODES = ("21", "2", "1")
 """Of a code line that marks a station, the least ambiguous first: 1 also heads a job."""
-_TALLEST = 10.0
+_TALLEST_INSTRUMENT = 10.0
 """Metres. A greater number in the word 43 is no height of an instrument."""
-_UNREAD = {23, 24, 26, 27, 28, 29, 34, 35, 36, 37, 38, 39}
+_UNREAD_WORDS = {23, 24, 26, 27, 28, 29, 34, 35, 36, 37, 38, 39}
 """Angles and lengths of on-board programs, which are not a sight."""
-_MOVED = 0.05
+_SAME_STATION = 0.05
 """Metres by which the station that coordinates imply may vary through rounding; a map's scale adds 1 mm a metre."""
 _STAFFS = {
     **dict.fromkeys((331, 335), Staff.BACK),
     **dict.fromkeys((332, 336), Staff.FORE),
     **dict.fromkeys((333, 334), Staff.INTERMEDIATE),
 }
-LEVEL_WORDS = {330, *_STAFFS}
+_LEVEL_WORDS = {330, *_STAFFS}
 _REPEATS = {"1": 1, "2": 2, "3": 1, "4": 2}
 """How often each method reads a staff: BF, BFFB, and their alternating forms."""
 _COLLIMATION_TEST = "10"
@@ -35,7 +37,7 @@ _TEST_READINGS = 4
 """Two staffs from two set-ups."""
 
 
-class Words:
+class _Words:
     """One line, by word index. Each value is checked when it is asked for."""
 
     def __init__(self, line: str) -> None:
@@ -117,42 +119,44 @@ class Words:
 
 
 def read(text: str, survey: Survey, settings: Settings) -> None:
-    """Fill the survey."""
-    lines, unended = list[tuple[int, Words]](), text.count("\n") + 1
+    lines: list[tuple[int, _Words]] = []
+    unended = text.count("\n") + 1
     for number, line in filled_lines(text):
         with survey.at(number):
-            words = Words(line)
+            words = _Words(line)
             if number == unended:
                 _check_last(words, lines)
             lines.append((number, words))
-    levelled = any(LEVEL_WORDS.intersection(words.indices) for _, words in lines)
+    levelled = any(_LEVEL_WORDS.intersection(words.indices) for _, words in lines)
     polar = any(21 in words or 22 in words for _, words in lines)
     if levelled:
-        read_levels([each for each in lines if not polar or is_level_line(each[1])], survey)
+        _read_levels([each for each in lines if not polar or _is_level_line(each[1])], survey)
     if polar or not levelled:
-        _read_sights([each for each in lines if not levelled or not is_level_line(each[1])], survey, settings)
+        _read_sights([each for each in lines if not levelled or not _is_level_line(each[1])], survey, settings)
 
 
-def _check_last(words: Words, earlier: list[tuple[int, Words]]) -> None:
+def _check_last(words: _Words, earlier: list[tuple[int, _Words]]) -> None:
     """Refuse a last line that has no line end and looks cut short."""
     count, layouts = len(words.indices), {tuple(each.indices) for _, each in earlier}
     shortened = tuple(words.indices) not in layouts and any(list(each[:count]) == words.indices for each in layouts)
-    narrow = not words.is_whole(last := words.indices[-1]) and all(e.is_whole(last) for _, e in earlier if last in e)
+    last = words.indices[-1]
+    narrow = not words.is_whole(last) and all(each.is_whole(last) for _, each in earlier if last in each)
     if shortened or narrow:
         raise InputError("the file ends within this line")
 
 
-def _code_height(words: Words) -> float | None:
+def _code_height(words: _Words) -> float | None:
     """Give the height on a code line, where it is text that the user typed: millimetres, or metres with a point."""
     text = words.text(43)
     if re.fullmatch(r"[0-9]*\.[0-9]+", text):
-        return float(text) if float(text) < _TALLEST else None
+        return float(text) if float(text) < _TALLEST_INSTRUMENT else None
     if not re.fullmatch("[0-9]+", text) or words.unit(43) not in ".01678":
         return None
-    return height if (height := int(text) * words.resolution(43)) < _TALLEST else None
+    height = int(text) * words.resolution(43)
+    return height if height < _TALLEST_INSTRUMENT else None
 
 
-def _station_code(lines: list[tuple[int, Words]]) -> str | None:
+def _station_code(lines: list[tuple[int, _Words]]) -> str | None:
     """Find the code by which the user marks stations: one that gives a name before the first sight."""
     start = next((index for index, (_, words) in enumerate(lines) if _is_sight(words)), len(lines))
     early = [words for _, words in lines[:start] if 41 in words and 42 in words]
@@ -165,21 +169,21 @@ def _station_code(lines: list[tuple[int, Words]]) -> str | None:
     return next(iter(usual[0] + measured + usual[1] + usual[2]), None)
 
 
-def _is_station(words: Words) -> bool:
+def _is_station(words: _Words) -> bool:
     placed = 84 in words or 86 in words or (88 in words and 81 not in words)
     return not _is_sight(words) and (16 in words or (11 in words and placed))
 
 
-def _is_sight(words: Words) -> bool:
+def _is_sight(words: _Words) -> bool:
     """A station line may hold the direction on which the circle was set."""
     return any(index in words for index in (22, 31, 32)) or (21 in words and 84 not in words)
 
 
-def _read_sights(lines: list[tuple[int, Words]], survey: Survey, settings: Settings) -> None:
+def _read_sights(lines: list[tuple[int, _Words]], survey: Survey, settings: Settings) -> None:
     code = _station_code(lines) if settings.station_code is None else re.sub("^0+(?=.)", "", settings.station_code)
     # A code may hold what the file otherwise lacks.
     lacking = not any(87 in words for _, words in lines) or not (code or any(_is_station(words) for _, words in lines))
-    hi, ht = None, None
+    hi = ht = None
     ppm: float | None = 0.0
     for number, words in lines:
         with survey.at(number):
@@ -198,9 +202,10 @@ def _read_sights(lines: list[tuple[int, Words]], survey: Survey, settings: Setti
                     )
             elif _is_station(words):
                 survey.set_ups.append(SetUp(number, words.text(16) or words.text(11), words.place(84)))
-                hi = words.length(88) if 88 in words else hi if _repeats_station(survey) else None
+                repeated = len(survey.set_ups) > 1 and survey.set_ups[-2].station == survey.set_ups[-1].station
+                hi = words.length(88) if 88 in words else hi if repeated else None
             elif _is_sight(words):
-                hi = _begin_unmarked(survey, number, words, hi)
+                hi = _begin_unmarked_set_up(survey, number, words, hi)
                 survey.set_ups[-1].sights.append(_sight(number, words, hi, ht, ppm))
                 survey.in_gon = 21 in words and words.unit(21) == "2"
                 if 33 in words and 22 not in words:
@@ -209,20 +214,18 @@ def _read_sights(lines: list[tuple[int, Words]], survey: Survey, settings: Setti
                 survey.stored.append((number, words.text(11), words.place(81)))
             elif 88 in words:
                 hi = words.length(88)
-            elif unread := sorted(_UNREAD.intersection(words.indices)):
-                survey.remark(f"the word {unread[0]} is not understood, and is skipped")
+            elif _UNREAD_WORDS.intersection(words.indices):
+                unread = min(_UNREAD_WORDS.intersection(words.indices))
+                survey.remark(f"the word {unread} is not understood, and is skipped")
     survey.set_ups = [part for set_up in survey.set_ups for part in _split_where_moved(set_up)]
 
 
-def _repeats_station(survey: Survey) -> bool:
-    return len(survey.set_ups) > 1 and survey.set_ups[-2].station == survey.set_ups[-1].station
-
-
-def _begin_unmarked(survey: Survey, number: int, words: Words, hi: float | None) -> float | None:
+def _begin_unmarked_set_up(survey: Survey, number: int, words: _Words, hi: float | None) -> float | None:
     """Begin a set-up where a sight itself shows a new one. Give the height of the instrument."""
-    own, position = words.length(88) if 88 in words else hi, words.place(84)
+    own = words.length(88) if 88 in words else hi
+    position = words.place(84)
     latest = survey.set_ups[-1] if survey.set_ups else None
-    moved = latest is not None and math.dist(position[:2], latest.position[:2]) > _MOVED and bool(latest.sights)
+    moved = latest is not None and math.dist(position[:2], latest.position[:2]) > _SAME_STATION and bool(latest.sights)
     renamed = latest is not None and 16 in words and words.text(16) != latest.station
     if latest is None or moved or renamed or (not latest.station and own != hi):
         survey.set_ups.append(SetUp(number, words.text(16), position))
@@ -231,63 +234,80 @@ def _begin_unmarked(survey: Survey, number: int, words: Words, hi: float | None)
     return own
 
 
-def _sight(number: int, words: Words, hi: float | None, ht: float | None, ppm: float | None) -> Sight:
+def _sight(number: int, words: _Words, hi: float | None, ht: float | None, ppm: float | None) -> Sight:
     readings = words.angle(21), words.angle(22), words.length(31), words.length(32)
     return Sight(number, words.text(11), *readings, hi, ht, ppm, result=words.place(81), code=words.text(71))
 
 
+class _ImpliedStation(NamedTuple):
+    """Where the coordinates of a sight's target, less the sight, put the station."""
+
+    sight: int
+    position: complex
+    height: float
+    distance: float
+
+    def miss(self, other: "_ImpliedStation") -> float:
+        """Give the distance to another, in units of what rounding and a map's scale allow."""
+        return abs(self.position - other.position) / (_SAME_STATION + 1e-3 * (self.distance + other.distance))
+
+
 def _split_where_moved(set_up: SetUp) -> list[SetUp]:
     """Split a set-up where its coordinates, less their sights, agree from there on upon another station."""
-    implied = [
-        (index, complex(sight.result[1], sight.result[0]) - polar[0], sight.result[2] - polar[1], abs(polar[0]))
-        for index, sight in enumerate(set_up.sights)
-        if (polar := sight.polar) and not math.isnan(sight.result[0])
-    ]
-    steady = [one for one, two in pairwise(implied) if abs(one[1] - two[1]) < _MOVED + 1e-3 * (one[3] + two[3])]
+    implied = []
+    for index, sight in enumerate(set_up.sights):
+        east, north, height = sight.result
+        if not math.isnan(east) and sight.polar:
+            step, rise = sight.polar
+            implied.append(_ImpliedStation(index, complex(north, east) - step, height - rise, abs(step)))
+    steady = [one for one, following in pairwise(implied) if one.miss(following) < 1]
     # Where most sights imply no one station, the coordinates were computed with another orientation.
     if 2 * len(steady) <= len(implied):
         return [set_up]
-    starts = [steady[0], *(b for a, b in pairwise(steady) if abs(a[1] - b[1]) > _MOVED + 1e-3 * (a[3] + b[3]))]
-    bounds = [0, *(start[0] for start in starts[1:]), len(set_up.sights)]
-    parts = [
-        SetUp(set_up.sights[first].line, "", (start[1].imag, start[1].real, start[2]), set_up.sights[first:last])
-        for start, (first, last) in zip(starts, pairwise(bounds), strict=True)
-    ]
+    starts = [steady[0], *(following for one, following in pairwise(steady) if one.miss(following) > 1)]
+    bounds = [0, *(start.sight for start in starts[1:]), len(set_up.sights)]
+    parts = []
+    for start, (first, last) in zip(starts, pairwise(bounds), strict=True):
+        place = (start.position.imag, start.position.real, start.height)
+        parts.append(SetUp(set_up.sights[first].line, "", place, set_up.sights[first:last]))
     if set_up.station:
         parts[0] = SetUp(set_up.line, set_up.station, set_up.position, parts[0].sights)
     return parts
 
 
-def _method(words: Words) -> str | None:
+def _method(words: _Words) -> str | None:
     match = re.fullmatch(r"\?\.*([0-9]+)", words.text(41))
     return match[1] if match else None
 
 
-def is_level_line(words: Words) -> bool:
+def _is_level_line(words: _Words) -> bool:
     """Tell a level's line from a total station's, in a file that joins both."""
     lone_height = 83 in words and 81 not in words and 21 not in words
-    return bool(_method(words) or lone_height or LEVEL_WORDS.intersection(words.indices))
+    return bool(_method(words) or lone_height or _LEVEL_WORDS.intersection(words.indices))
 
 
-def read_levels(lines: list[tuple[int, Words]], survey: Survey) -> None:
+def _read_levels(lines: list[tuple[int, _Words]], survey: Survey) -> None:
     """Fill the survey's level lines. Readings before the first line, and in a collimation test, are in none."""
     marked = any(_method(words) for _, words in lines)
-    level, outside, testing = None if marked else LevelLine(0), [], False
+    level = None if marked else LevelLine(0)
     survey.level_lines += [level] if level else []
+    outside = []
+    skipping = False
     for number, words in lines:
         with survey.at(number):
             indices = [index for index in words.indices if index in _STAFFS and index in words]
-            if method := _method(words):
-                testing, level = method == _COLLIMATION_TEST, None
-                if method in _REPEATS:
-                    survey.level_lines.append(level := LevelLine(number, _REPEATS[method]))
-                elif not testing:
+            method = _method(words)
+            if method:
+                skipping = method not in _REPEATS
+                level = None if skipping else LevelLine(number, _REPEATS[method])
+                if level:
+                    survey.level_lines.append(level)
+                elif method != _COLLIMATION_TEST:
                     survey.remark(f"the method {method} is not understood, and its line is skipped")
-                    testing = True
             elif 330 in words:
                 survey.remark("this staff reading belongs to no line, and is skipped")
             elif level is None:
-                outside += [number] * (bool(indices) and not testing)
+                outside += [number] if indices and not skipping else []
             elif indices:
                 _add_readings(level, number, words, indices)
             elif 11 in words and 83 in words:
@@ -297,7 +317,7 @@ def read_levels(lines: list[tuple[int, Words]], survey: Survey) -> None:
         survey.remark("these readings stand before the start of the first line, and are skipped", number)
 
 
-def _add_readings(level: LevelLine, number: int, words: Words, indices: list[int]) -> None:
+def _add_readings(level: LevelLine, number: int, words: _Words, indices: list[int]) -> None:
     for index in indices:
         # The second readings show the method, where no line start has.
         level.repeats = 2 if index in (335, 336) else level.repeats

@@ -9,9 +9,9 @@ from ....._types import Array
 from .....errors import InputError
 from .....network import Settings
 from .....units import ARCSECOND
-from ..._xml import Element, parsed_xml
-from .._rows import geocentric, horizon_at
-from .._survey import NOWHERE, Place, SetUp, Sight, Survey, Vector, number
+from ..._xml import Element, parse_xml
+from .._survey import NOWHERE, Place, SetUp, Sight, Survey, Vector, geocentric, horizon_at
+from . import grid_place, number
 
 _ECCENTRIC = re.compile(r"DistanceOffset|DualPrism|Object|Hidden")
 """Methods whose circle readings do not end on the point."""
@@ -20,8 +20,7 @@ _ABSENT = Element("", {}, 0)
 
 
 def read(text: str, survey: Survey, settings: Settings) -> None:
-    """Fill the survey."""
-    root = parsed_xml(text, survey.file)
+    root = parse_xml(text, survey.file)
     book = _FieldBook(_child(root, "FieldBook").children, _child(root, "Reductions").children, survey)
     for record in book.records:
         with survey.at(record.line):
@@ -43,22 +42,17 @@ def _text(element: Element, tag: str) -> str:
 
 
 def _value(element: Element, tag: str) -> float | None:
-    return number(text, tag) if (text := _text(element, tag)) else None
+    return number(_text(element, tag), tag) if _text(element, tag) else None
 
 
 def _values(element: Element, *tags: str) -> list[float]:
     """Give all of some values, or none."""
-    values = [value for tag in tags if (value := _value(element, tag)) is not None]
+    values = [number(_text(element, tag), tag) for tag in tags if _text(element, tag)]
     return values if len(values) == len(tags) else []
 
 
 def _grid(element: Element) -> Place:
-    position, height = _values(element, "East", "North"), _value(element, "Elevation")
-    return (position[0], position[1], math.nan if height is None else height) if position else NOWHERE
-
-
-def _radians(degrees: float | None) -> float | None:
-    return None if degrees is None else math.radians(degrees)
+    return grid_place(_value(element, "East"), _value(element, "North"), _value(element, "Elevation"))
 
 
 class _FieldBook:
@@ -69,9 +63,8 @@ class _FieldBook:
         self.records = [record for record in records if _text(record, "Deleted").lower() != "true"]
         self.by_id = {record.attributes.get("ID"): record for record in records}
         self.set_ups: dict[int, SetUp] = {}
-        self.backsighted = {
-            _text(record, "BackBearingID") for record in records if _text(record, "Classification") == "BackSight"
-        }
+        backsights = [record for record in records if _text(record, "Classification") == "BackSight"]
+        self.backsighted = {_text(record, "BackBearingID") for record in backsights}
         self.positioned = {
             _text(point, "Name"): point
             for point in reduced + self.records
@@ -80,7 +73,8 @@ class _FieldBook:
 
     def _linked(self, record: Element, tag: str, expected: str) -> Element:
         """Give the record that another names, if it names one."""
-        if not (key := _text(record, tag)):
+        key = _text(record, tag)
+        if not key:
             return _ABSENT
         if self.by_id.get(key, _ABSENT).tag != expected:
             raise InputError(f"{tag} is {key[:30]!r}, but no {expected} has that ID")
@@ -107,11 +101,13 @@ class _FieldBook:
         ppm, slope = self._ppm(record, station), _value(circle, "EDMDistance")
         if slope:
             slope = slope * (1 + 1e-6 * (ppm or 0)) + (_value(target, "PrismConstant") or 0)
-        angles = (_radians(_value(circle, tag)) for tag in ("HorizontalCircle", "VerticalCircle"))
+        circles = (_value(circle, tag) for tag in ("HorizontalCircle", "VerticalCircle"))
+        direction, zenith = (None if degrees is None else math.radians(degrees) for degrees in circles)
         heights = _value(station, "TheodoliteHeight"), _value(target, "TargetHeight")
-        sight = Sight(record.line, _text(record, "Name"), next(angles), next(angles), slope, None, *heights, ppm)
+        sight = Sight(record.line, _text(record, "Name"), direction, zenith, slope, None, *heights, ppm)
         sight.second_face |= sight.zenith is None and _text(circle, "Face") == "Face2"
-        sight.code, sight.result = _text(record, "Code"), _grid(_child(record, "ComputedGrid"))
+        sight.code = _text(record, "Code")
+        sight.result = _grid(_child(record, "ComputedGrid"))
         if id(station) not in self.set_ups:
             self.set_ups[id(station)] = SetUp(station.line, _text(station, "StationName"))
             self.survey.set_ups.append(self.set_ups[id(station)])
@@ -151,12 +147,10 @@ class _FieldBook:
         hi, ht = (self._antenna_height(each) for each in (reference, record))
         origin = self._position(base)
         if math.isnan(origin[0]):
-            x, y, z = (self._position(rover) - delta).tolist()
-            origin = x, y, z
+            origin = tuple((self._position(rover) - delta).tolist())
         covariance = _covariance(record, origin)
-        self.survey.vectors.append(
-            Vector(record.line, base, rover, delta, covariance, hi, ht, origin, _text(record, "Code"))
-        )
+        vector = Vector(record.line, base, rover, delta, covariance, hi, ht, origin, _text(record, "Code"))
+        self.survey.vectors.append(vector)
 
     def _antenna_height(self, record: Element) -> float:
         antenna = self._linked(record, "AntennaID", "AntennaRecord")
@@ -167,7 +161,8 @@ class _FieldBook:
 
     def _position(self, name: str) -> Place:
         point = self.positioned.get(name, _ABSENT)
-        if place := _values(_child(point, "WGS84"), "Latitude", "Longitude"):
+        place = _values(_child(point, "WGS84"), "Latitude", "Longitude")
+        if place:
             height = _value(_child(point, "WGS84"), "Height") or 0.0
             return geocentric(math.radians(place[0]), math.radians(place[1]), height)
         x, y, z = _values(_child(point, "ECEF"), "X", "Y", "Z") or NOWHERE

@@ -4,14 +4,15 @@ import cmath
 import math
 import re
 
-from .....errors import InputError
+from .....errors import Finding, InputError
 from .....network import Settings
 from .....network.reduction import Staff
-from .....units import LENGTH_UNITS
-from .._survey import NOWHERE, LevelLine, Place, SetUp, Sight, Survey, filled_lines, number, sexagesimal
+from .....units import FOOT, GON
+from .._survey import NOWHERE, LevelLine, Place, SetUp, Sight, Survey
+from . import filled_lines, grid_place, number, sexagesimal
 
-_LENGTHS = {"m": 1.0, "mm": 1e-3, "ft": LENGTH_UNITS["ft"], "in": 0.0254, "inch": 0.0254}
-_ANGLES = {"gon": math.pi / 200, "grd": math.pi / 200, "deg": math.pi / 180, "mil": math.pi / 3200}
+_LENGTHS = {"m": 1.0, "mm": 1e-3, "ft": FOOT, "in": 0.0254, "inch": 0.0254}
+_ANGLES = {"gon": GON, "grd": GON, "deg": math.pi / 180, "mil": math.pi / 3200}
 _READINGS = ("SD", "HD", "Hz", "V1", "V3")
 _UNREAD = ("V2", "V4", "h", "dh", "D", "E")
 """Readings whose reductions, or whose zero, the file does not state."""
@@ -30,7 +31,7 @@ _CONTINUE = re.compile(r"cont-line|zugfortsetzung", re.IGNORECASE)
 _METHOD = re.compile(r"\ba?([BF]{2,4}|[RV]{2,4})\b")
 
 
-class Record:
+class _Record:
     """The fields between the bars. Each value is checked when it is asked for."""
 
     def __init__(self, line: str) -> None:
@@ -55,6 +56,12 @@ class Record:
             raise InputError(f"{name} has the unit {self.unit(name)!r}, which is not one of length")
         return number(self.blocks[name][0], name) * _LENGTHS[self.unit(name)]
 
+    def required_length(self, name: str) -> float:
+        """Give a length that must be there."""
+        if name not in self:
+            raise InputError(f"{name} has no value")
+        return self.length(name) or 0.0
+
     def resolution(self, name: str) -> float:
         """Give the metres in the last digit of a length."""
         return float(_LENGTHS.get(self.unit(name), 1.0) * 10.0 ** -len(self.blocks[name][0].partition(".")[2]))
@@ -71,13 +78,12 @@ class Record:
 
 
 def read(text: str, survey: Survey, settings: Settings) -> None:
-    """Fill the survey."""
-    station, levels = _TotalStation(survey), Levels(survey)
+    station, levels = _TotalStation(survey), _Level(survey)
     for line, content in filled_lines(text):
         with survey.at(line):
             if content.strip() == "END" or "#####" in content[:50]:
                 continue
-            record = Record(content)
+            record = _Record(content)
             if record.type.startswith("KD"):
                 levels.read(record, line)
             elif record.type.startswith("T"):
@@ -119,14 +125,13 @@ class _TotalStation:
             self.survey.remark("this sight belongs to a stationing that was not finished, and is skipped", sight.line)
         self.stationing = None
 
-    def read_settings(self, record: Record) -> None:
+    def read_settings(self, record: _Record) -> None:
         self.ht = record.length("th") if "th" in record else self.ht
         self.weather |= "T_" in record or "P" in record
         self.offset += sum((record.length(name) or 0.0) * way for name, way in _OFFSETS.items())
         if "21" in record and "22" in record:
-            self.code_at, self.name_at = (
-                int(number(record.blocks[k][0], f"the position {k}")) - 1 for k in ("21", "22")
-            )
+            self.code_at = int(number(record.blocks["21"][0], "the position 21")) - 1
+            self.name_at = int(number(record.blocks["22"][0], "the position 22")) - 1
         if "ih" in record:
             self.hi = record.length("ih")
             # The height follows the station record, and so also the sights that found the station.
@@ -134,23 +139,26 @@ class _TotalStation:
             for sight in sights if all(each.orientation for each in sights) else ():
                 sight.hi = self.hi
 
-    def read_point(self, record: Record, line: int) -> None:
-        name, code = record.text[self.name_at :][:12].strip(), record.text[self.code_at :][:5].strip()
+    def read_point(self, record: _Record, line: int) -> None:
+        name = record.text[self.name_at :][:12].strip()
+        code = record.text[self.code_at :][:5].strip()
         self.read_settings(record)
         if any(block in record for block in _READINGS):
             self._read_sight(record, line, name, code)
-        elif (place := _place(record)) is not NOWHERE or code == "S":
-            self._read_place(line, name, code, place)
+        elif _place(record) is not NOWHERE or code == "S":
+            self._read_place(line, name, code, _place(record))
         elif record.blocks.keys() & set(_UNREAD):
             self.survey.remark("this reading is not understood, and is skipped")
 
-    def _read_sight(self, record: Record, line: int, name: str, code: str) -> None:
+    def _read_sight(self, record: _Record, line: int, name: str, code: str) -> None:
         zenith, elevation = record.angle("V1"), record.angle("V3")
         if zenith is None and elevation is not None:
             zenith = (math.pi / 2 - elevation) % math.tau
-        if zenith is None and (unread := [block for block in _UNREAD if block in record]):
+        unread = [block for block in _UNREAD if block in record]
+        if zenith is None and unread:
             if "SD" in record:
-                raise InputError(f"the vertical reading {unread[0]} is not understood; record zenith angles, V1")
+                fault = f"the vertical reading {unread[0]} is not understood"
+                raise InputError(Finding("unread-angle", fault, "record zenith angles, V1"))
             self.survey.remark(f"the value {unread[0]} is not understood, and is skipped")
         readings = record.angle("Hz"), zenith, record.length("SD"), record.length("HD")
         if self.stationing is not None and code == "A" and not any(readings[2:]):
@@ -171,8 +179,7 @@ class _TotalStation:
 
     def _read_place(self, line: int, name: str, code: str, place: Place) -> None:
         latest, self.latest = self.latest, None
-        is_result = latest is not None and latest.target == name and self.stationing is None
-        if latest is not None and is_result:
+        if latest is not None and latest.target == name and self.stationing is None:
             latest.result = place
         elif code == "S" and (self.stationing is not None or place is not NOWHERE):
             self.survey.set_ups.append(SetUp(line, name, place, self.stationing or []))
@@ -199,15 +206,12 @@ class _TotalStation:
                 self.survey.remark("this sight has an offset that no coordinates confirm, and is not used", sight.line)
 
 
-def _place(record: Record) -> Place:
-    for names in ("YXZ", "yxz"):
-        east, north, height = (record.length(name) for name in names)
-        if east is not None and north is not None:
-            return east, north, math.nan if height is None else height
-    return NOWHERE
+def _place(record: _Record) -> Place:
+    place = grid_place(*map(record.length, "YXZ"))
+    return grid_place(*map(record.length, "yxz")) if place is NOWHERE else place
 
 
-class Levels:
+class _Level:
     """Follows the lines of a level, which may be ended and taken up again."""
 
     def __init__(self, survey: Survey) -> None:
@@ -215,7 +219,7 @@ class Levels:
         self.level: LevelLine | None = None
         self.by_number: dict[str, LevelLine] = {}
 
-    def read(self, record: Record, line: int) -> None:
+    def read(self, record: _Record, line: int) -> None:
         """Take in a record of readings or heights."""
         staffs = [name for name in record.blocks if name in _STAFFS]
         if staffs and self.level is None:
@@ -223,8 +227,7 @@ class Levels:
         elif staffs and self.level:
             distance = record.length("HD") or record.length("E") or 0.0
             for name in staffs:
-                if (value := record.length(name)) is None:
-                    raise InputError(f"{name} has no value")
+                value = record.required_length(name)
                 self.level.add(_STAFFS[name], record.text[:8].strip(), value, abs(distance), line)
                 if "Z" in record and _STAFFS[name] is Staff.FORE and self.level.repeats == 1:
                     self._read_height(self.level, record, line)
@@ -233,10 +236,8 @@ class Levels:
         elif record.blocks.keys() & {"R", "L"}:
             self.survey.remark("this staff reading is neither a backsight nor a foresight, and is skipped")
 
-    def _read_height(self, level: LevelLine, record: Record, line: int) -> None:
-        if (height := record.length("Z")) is None:
-            raise InputError("Z has no value")
-        level.close(height, line)
+    def _read_height(self, level: LevelLine, record: _Record, line: int) -> None:
+        level.close(record.required_length("Z"), line)
         level.resolution = max(level.resolution, record.resolution("Z") if level.results else 0.0)
 
     def read_text(self, text: str, line: int) -> None:
@@ -251,9 +252,8 @@ class Levels:
         elif _CONTINUE.search(text):
             self.level = self.by_number.get(number)
             if self.level is None:
-                self.level = self.by_number[number] = LevelLine(
-                    line, max([1, *(e.repeats for e in self.by_number.values())])
-                )
+                repeats = max((level.repeats for level in self.by_number.values()), default=1)
+                self.level = self.by_number[number] = LevelLine(line, repeats)
                 self.survey.level_lines.append(self.level)
         elif "invert" in text.lower():
             self.survey.remark("the readings of an inverted staff are taken as recorded, so they must be negative")

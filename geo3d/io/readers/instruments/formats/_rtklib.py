@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ....._types import Array
-from .....errors import InputError
+from .....errors import Finding, InputError
 from .....network import Settings
-from .._rows import geocentric, horizon_at
-from .._survey import Place, Survey, Vector, filled_lines, number
+from .._survey import Place, Survey, Vector, geocentric, horizon_at
+from . import filled_lines, number
 
 _FIXED = 1
 _FLOAT = 2
@@ -30,7 +30,6 @@ class _Epoch(NamedTuple):
 
 
 def read(text: str, survey: Survey, settings: Settings) -> None:
-    """Fill the survey."""
     lines = list(filled_lines(text))
     comments = [content.strip()[1:] for _, content in lines if content.lstrip().startswith("%")]
     header = [(key.strip(), value.strip()) for key, _, value in (each.partition(":") for each in comments)]
@@ -51,14 +50,14 @@ def read(text: str, survey: Survey, settings: Settings) -> None:
     epochs = _epochs([each for each in lines if not each[1].lstrip().startswith("%")], titles[0], survey)
     if epochs and survey.records.problems.count == faults:
         static = any(key == "pos mode" and value.lower() == "static" for key, value in header)
-        chosen = _chosen(epochs, static, survey)
+        chosen = _choose_epochs(epochs, static, survey)
         rover, base = _names([value for key, value in header if key == "inp file"], survey.file)
         with survey.at(chosen[-1].line):
-            delta, covariance = _mean(chosen, titles[0], origin)
+            delta, covariance = _mean_vector(chosen, titles[0], origin)
             survey.vectors.append(Vector(chosen[-1].line, base, rover, delta, covariance, origin=origin))
 
 
-def _degrees(words: list[str]) -> float:
+def _angle(words: list[str]) -> float:
     """Read decimal degrees, or degrees, minutes and seconds, as radians."""
     size = sum(abs(number(word, "an angle")) / 60**power for power, word in enumerate(words))
     return math.radians(-size if words[0].startswith("-") else size)
@@ -66,7 +65,7 @@ def _degrees(words: list[str]) -> float:
 
 def _geodetic(words: list[str]) -> list[float]:
     half = len(words) // 2
-    return [_degrees(words[:half]), _degrees(words[half:-1]), number(words[-1], "the height")]
+    return [_angle(words[:half]), _angle(words[half:-1]), number(words[-1], "the height")]
 
 
 def _origin(text: str) -> Place:
@@ -90,14 +89,15 @@ def _epochs(lines: list[tuple[int, str]], titles: str, survey: Survey) -> list[_
             words = re.split(r"[\s,;]+", content.strip())
             if len(words) != count or count < width + 10:
                 raise InputError(f"this epoch has {len(words)} values, but the titles call for {count}")
-            given, rest = words[2 : 2 + width], [number(word, "a value") for word in words[2 + width : 10 + width]]
+            given = words[2 : 2 + width]
+            rest = [number(word, "a value") for word in words[2 + width : 10 + width]]
             place = _geodetic(given) if "latitude" in titles else [number(word, "a coordinate") for word in given]
-            if not survey.leave_out.find(survey.file, line):
+            if not survey.is_left_out(line):
                 epochs.append(_Epoch(line, rest[0], place, rest[2:]))
     return epochs
 
 
-def _chosen(epochs: list[_Epoch], static: bool, survey: Survey) -> list[_Epoch]:
+def _choose_epochs(epochs: list[_Epoch], static: bool, survey: Survey) -> list[_Epoch]:
     """Give the last fixed epoch of a static solution, whose epochs are successive estimates; else all fixed ones."""
     fixed = [epoch for epoch in epochs if epoch.quality == _FIXED]
     if not fixed:
@@ -116,7 +116,7 @@ def _chosen(epochs: list[_Epoch], static: bool, survey: Survey) -> list[_Epoch]:
     return fixed[-1:] if static else fixed
 
 
-def _mean(epochs: list[_Epoch], titles: str, origin: Place) -> tuple[Array, Array]:
+def _mean_vector(epochs: list[_Epoch], titles: str, origin: Place) -> tuple[Array, Array]:
     """Give the mean vector and the mean covariance. That does not shrink, since epochs share most of their error."""
     places, roots = np.array([each.coordinates for each in epochs]), np.array([each.roots for each in epochs])
     roots[:, :3] = np.maximum(roots[:, :3], _LEAST_SD)
@@ -129,11 +129,11 @@ def _mean(epochs: list[_Epoch], titles: str, origin: Place) -> tuple[Array, Arra
         deltas = places @ axes
     else:
         deltas, axes = places - origin, np.eye(3)
-    if (reach := np.linalg.norm(deltas - np.median(deltas, axis=0), axis=1)).max() > _AT_REST:
-        raise InputError(
-            f"the antenna moves, by {reach.max():.2f} m on line {epochs[int(reach.argmax())].line}, so the file is no "
-            "baseline; process one occupation in static mode, or leave out the other lines"
-        )
+    reach = np.linalg.norm(deltas - np.median(deltas, axis=0), axis=1)
+    if reach.max() > _AT_REST:
+        fault = f"the antenna moves, by {reach.max():.2f} m on line {epochs[int(reach.argmax())].line}"
+        remedy = "process one occupation in static mode, or leave out the other lines"
+        raise InputError(Finding("moving-antenna", f"{fault}, so the file is no baseline", remedy))
     # Rounded to 0.1 mm, the entries may no longer be those of a covariance.
     while np.linalg.eigvalsh(covariance)[0] < 1e-3 * covariance.diagonal().min():
         covariance = 0.95 * covariance + 0.05 * np.diag(covariance.diagonal())

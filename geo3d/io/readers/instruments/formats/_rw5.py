@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .....errors import InputError
+from .....errors import Finding, InputError
 from .....network import Settings
-from .....units import LENGTH_UNITS
-from .._rows import geocentric
-from .._survey import NOWHERE, Place, SetUp, Sight, Survey, Vector, filled_lines, number, sexagesimal
+from .....units import FOOT, US_FOOT
+from .._survey import NOWHERE, Place, SetUp, Sight, Survey, Vector, geocentric
+from . import filled_lines, grid_place, number, sexagesimal
 
-_UNITS = {"0": LENGTH_UNITS["ft"], "1": 1.0, "2": LENGTH_UNITS["us-ft"]}
+_UNITS = {"0": FOOT, "1": 1.0, "2": US_FOOT}
 _SIGHTS = {"SS", "TR", "OB", "SK", "BD", "FD", "BR", "FR", "RB", "RF"}
 _NOTES = {"JB", "G0", "G4", "AT", "FC", "CF", "SL", "SD", "SR", "DE", "DL", "CS", "ES", "EQ", "RX", "VA", "GS", "AP"}
 """Records of jobs, attributes, stake-outs, equipment and computed points, which hold no measurement."""
@@ -41,16 +41,17 @@ class _Fields:
 
 
 def read(text: str, survey: Survey, settings: Settings) -> None:
-    """Fill the survey."""
-    job, lines, unended = _Job(survey, settings), list(filled_lines(text)), text.count("\n") + 1
+    controller = _Controller(survey, settings)
+    lines = list(filled_lines(text))
+    unended = text.count("\n") + 1
     for line, content in lines:
         with survey.at(line):
             # Some controllers give the units only in a comment.
             if not content.lstrip().startswith("--") or content.lstrip().startswith("--MO,"):
                 if line == unended:
                     _check_last(content, [each for _, each in lines[:-1]])
-                job.read(_Fields(content.lstrip().removeprefix("--")), line)
-    job.finish()
+                controller.read(_Fields(content.lstrip().removeprefix("--")), line)
+    controller.finish()
 
 
 def _check_last(content: str, earlier: list[str]) -> None:
@@ -59,14 +60,15 @@ def _check_last(content: str, earlier: list[str]) -> None:
         return
     if content[:2] in _SIGHTS and not re.search(",[SH]D-?[0-9.]", content):
         raise InputError("the file ends within this line")
-    if not (last := re.search(r",([A-Z]{2})-?[0-9]*\.?([0-9]*)$", content)):
+    last = re.search(r",([A-Z]{2})-?[0-9]*\.?([0-9]*)$", content)
+    if not last:
         return
     decimals = [len(found) for line in earlier for found in re.findall(rf",{last[1]}-?[0-9]*\.?([0-9]*)", line)]
     if decimals and len(last[2]) < min(decimals):
         raise InputError("the file ends within this line")
 
 
-class _Job:
+class _Controller:
     """What holds from one record to the next."""
 
     def __init__(self, survey: Survey, settings: Settings) -> None:
@@ -108,7 +110,8 @@ class _Job:
     def _read_units(self, fields: _Fields) -> None:
         if fields["UN"] not in _UNITS or fields.values.get("AU", "0") not in ("0", "1"):
             raise InputError("the units are none that RW5 has")
-        self.unit, self.survey.in_gon = _UNITS[fields["UN"]], fields.values.get("AU") == "1"
+        self.unit = _UNITS[fields["UN"]]
+        self.survey.in_gon = fields.values.get("AU") == "1"
         if "EO" in fields and any(fields.numbers("EO")):
             self.survey.remark("the offset EO is taken to be in the distances already")
 
@@ -117,15 +120,15 @@ class _Job:
             return None
         if self.unit is None:
             self.unit = 1.0
-            raise InputError("no record MO states the units; set length_unit to that of the file")
+            remedy = "set length_unit to that of the file"
+            raise InputError(Finding("no-unit", "no record MO states the units", remedy, setting="length_unit"))
         return number(fields[name], name) * self.unit
 
     def _angle(self, fields: _Fields, name: str) -> float:
         return number(fields[name], name) * math.pi / 200 if self.survey.in_gon else sexagesimal(fields[name], name)
 
     def _place(self, fields: _Fields) -> Place:
-        east, north, height = (self._length(fields, name) for name in ("E", "N", "EL"))
-        return NOWHERE if east is None or north is None else (east, north, math.nan if height is None else height)
+        return grid_place(*(self._length(fields, name) for name in ("E", "N", "EL")))
 
     def _set_up(self, fields: _Fields, line: int) -> SetUp:
         if not self.survey.set_ups or self.survey.set_ups[-1].station != fields["OP"]:
@@ -156,7 +159,8 @@ class _Job:
         sight = Sight(line, target, direction, zenith, slope, self._length(fields, "HD"), self.hi, ht)
         sight.second_face |= zenith is None and fields.type in ("BR", "FR")
         # An azimuth is a circle reading too, but with a zero of its own.
-        sight.orientation, sight.code = self.orientation + " AZ" * (horizontal == "AZ"), fields.description.strip()
+        sight.orientation = f"{self.orientation} AZ" if horizontal == "AZ" else self.orientation
+        sight.code = fields.description.strip()
         self._set_up(fields, line).sights.append(sight)
 
     def _read_gnss(self, fields: _Fields, line: int) -> None:
@@ -179,7 +183,8 @@ class _Job:
         elif fields.type == "G2":
             self.variances = fields.numbers("VX", "VY", "VZ")
         else:
-            entries, self.variances = [*(self.variances or ()), *fields.numbers("XY", "XZ", "YZ")], None
+            entries = [*(self.variances or ()), *fields.numbers("XY", "XZ", "YZ")]
+            self.variances = None
             vectors[-1].covariance = np.array(entries)[[0, 3, 4, 3, 1, 5, 4, 5, 2]].reshape(3, 3)
 
     def _check_covariance(self) -> None:
@@ -200,5 +205,5 @@ class _Job:
                 backsight = self.backsights.get((set_up.station, orientation))
                 if backsight and targets.isdisjoint(earlier) and backsight.target not in {set_up.station, *targets}:
                     known = backsight.target in earlier or backsight.target in stations or not self.survey.alone
-                    set_up.sights[:0] = [replace(backsight)] * known
+                    set_up.sights[:0] = [replace(backsight)] if known else []
             earlier |= {set_up.station, *(sight.target for sight in set_up.sights)}

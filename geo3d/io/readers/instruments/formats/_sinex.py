@@ -10,7 +10,8 @@ from ....._types import Array
 from .....errors import InputError
 from .....network import Settings
 from ..._records import check_cluster
-from .._survey import Positions, Survey, filled_lines, number
+from .._survey import Positions, Survey
+from . import filled_lines, number
 
 _AXES = ("STAX", "STAY", "STAZ")
 _AGREEMENT = 0.01
@@ -28,7 +29,6 @@ class _Estimate(NamedTuple):
 
 
 def read(text: str, survey: Survey, settings: Settings) -> None:
-    """Fill the survey."""
     blocks = _blocks(text, survey.file)
     faults = survey.records.problems.count
     sites = _sites(blocks.get("SOLUTION/ESTIMATE", ("", []))[1], survey)
@@ -42,18 +42,15 @@ def read(text: str, survey: Survey, settings: Settings) -> None:
         matrix = _covariance(*blocks["SOLUTION/MATRIX_ESTIMATE"], [each.number for each in estimates], count, survey)
         if survey.records.problems.count > faults:
             return
-        covariance = _scaled(matrix, estimates, blocks.get("SOLUTION/STATISTICS", ("", []))[1], survey)
+        covariance = _scale_to_stated_sd(matrix, estimates, blocks.get("SOLUTION/STATISTICS", ("", []))[1], survey)
     else:
         covariance = np.diag(sd**2)
         survey.warn(estimates[0].line, "there is no SOLUTION/MATRIX_ESTIMATE, so no correlation is used; export it")
     codes = Counter(code for code, _, _ in sites)
-    survey.positions = Positions(
-        [key[0] if codes[key[0]] == 1 else " ".join(key) for key in sites],
-        [each.line for each in estimates[::3]],
-        np.array([each.value for each in estimates]).reshape(-1, 3),
-        covariance,
-        {each.epoch for each in estimates},
-    )
+    names = [key[0] if codes[key[0]] == 1 else " ".join(key) for key in sites]
+    lines = [each.line for each in estimates[::3]]
+    xyz = np.array([each.value for each in estimates]).reshape(-1, 3)
+    survey.positions = Positions(names, lines, xyz, covariance, {each.epoch for each in estimates})
 
 
 def _blocks(text: str, file: str) -> dict[str, tuple[str, Lines]]:
@@ -62,7 +59,8 @@ def _blocks(text: str, file: str) -> dict[str, tuple[str, Lines]]:
     for line, content in filled_lines(text):
         title, _, rest = content[1:].strip().partition(" ")
         if content[0] == "+" and name is None and not (title in blocks and title.startswith("SOLUTION")):
-            name, blocks[title] = title, (rest.upper(), [])
+            name = title
+            blocks[title] = (rest.upper(), [])
         elif content[0] == "-" and title == name:
             name = None
         elif content.startswith("%ENDSNX") and name is None:
@@ -80,7 +78,8 @@ def _sites(lines: Lines, survey: Survey) -> dict[tuple[str, str, str], dict[str,
     sites: dict[tuple[str, str, str], dict[str, _Estimate]] = {}
     for line, content in lines:
         with survey.at(line):
-            if (axis := content[7:13].strip()) not in _AXES:
+            axis = content[7:13].strip()
+            if axis not in _AXES:
                 continue
             numbers = content[46:].split()
             epoch = re.fullmatch(r"(?:[0-9]{2})?([0-9]{2}:[0-9]{3}:[0-9]{5})", content[26:40].strip())
@@ -115,11 +114,11 @@ def _covariance(form: str, lines: Lines, wanted: list[int], count: int, survey: 
             words = content.split()
             if not 3 <= len(words) <= 5 or not re.fullmatch("[0-9]{1,9} [0-9]{1,9}", " ".join(words[:2])):
                 raise InputError("this is not a row, a column and up to three values")
-            if (row := position.get(int(words[0]))) is not None:
-                for index, word in enumerate(words[2:], int(words[1])):
-                    # Some writers fill a line with zeros beyond the diagonal.
-                    if index in position and (value := number(word, "a value of the matrix")):
-                        matrix[row, position[index]] = matrix[position[index], row] = value
+            row = position.get(int(words[0]))
+            for index, word in enumerate(words[2:], int(words[1])):
+                value = number(word, "a value of the matrix") if row is not None and index in position else 0.0
+                if value:  # Some writers fill a line with zeros beyond the diagonal.
+                    matrix[row, position[index]] = matrix[position[index], row] = value
     if kind == "CORR":
         sd = np.diagonal(matrix).copy()
         np.fill_diagonal(matrix, 1.0)
@@ -133,7 +132,7 @@ def _covariance(form: str, lines: Lines, wanted: list[int], count: int, survey: 
     return matrix[np.ix_(rows, rows)]
 
 
-def _scaled(matrix: Array, estimates: list[_Estimate], statistics: Lines, survey: Survey) -> Array:
+def _scale_to_stated_sd(matrix: Array, estimates: list[_Estimate], statistics: Lines, survey: Survey) -> Array:
     """Give the matrix that agrees with the standard deviations: as it is, or times the variance factor."""
     stated = [content.split()[-1] for _, content in statistics if "VARIANCE FACTOR" in content]
     variances = np.array([each.sd for each in estimates]) ** 2

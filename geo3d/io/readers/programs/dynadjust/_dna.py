@@ -18,7 +18,7 @@ Line = tuple[int, str]
 
 _HEADER = re.compile(r"!#=DNA\s+(\S+)\s+(STN|MSR|GEO)")
 _DATUM = re.compile(r"\s+[\d.]{8,10}\s*([A-Za-z].*?)\s+(\d\d?\.\d\d?\.\d{4})")
-_PACKED = "IJPQ"
+_PACKED_ANGLES = "IJPQ"
 """The types whose angle is ddd.mmss, in the columns of a length."""
 _GEOID = re.compile(r"#\s*DNA\s+geoid", re.IGNORECASE)
 
@@ -35,13 +35,14 @@ def read_dna(file: InputFile, survey: Survey, records: Records) -> None:
     header = _HEADER.match(first)
     body = [(line, text) for line, text in lines if not text.startswith(("*", "!#"))]
     if header[2] == "GEO" if header else _GEOID.match(first.lstrip()) or file.path.suffix.lower() == ".geo":
-        _geoid(file.name, body, survey, records)
+        _read_geoid(file.name, body, survey, records)
         return
     if header is None or not header[1].startswith("3."):
         raise InputError(
             f"{file.name}: the first line is not a header like '!#=DNA 3.01 STN'; export it from DynAdjust as DNA 3"
         )
-    if tabbed := [line for line, text in body if "\t" in text[:142]]:
+    tabbed = [line for line, text in body if "\t" in text[:142]]
+    if tabbed:
         raise InputError(f"{file.name}, line {tabbed[0]}: a tab shifts the fixed columns of DNA; replace it by blanks")
     # A header that was edited by hand may have left its columns.
     named = _DATUM.match(first, header.end())
@@ -50,7 +51,7 @@ def read_dna(file: InputFile, survey: Survey, records: Records) -> None:
     if header[2] == "STN":
         for line, text in body:
             with records.at(file.name, line):
-                survey.stations.append(_station(file.name, line, _widened_station(text) if early else text, datum))
+                survey.stations.append(_station(file.name, line, _widen_station(text) if early else text, datum))
         return
     for block in _blocks(body):
         with records.at(file.name, block[0][0]):
@@ -59,32 +60,32 @@ def read_dna(file: InputFile, survey: Survey, records: Records) -> None:
                 survey.ignore(file.name, letter, len(block) if letter == "D" else len(members))
                 continue
             survey.ignore(file.name, letter, sum(text[1:2] == "*" for _, text in block))
-            lines = _widened_cluster(block) if early and letter in model.VECTORS else block
+            lines = _widen_cluster(block) if early and letter in model.VECTORS else block
             survey.measurements.append(_measurement(file.name, lines, datum, records))
 
 
-def _widened(text: str, start: int, old: Sequence[int], new: Sequence[int]) -> str:
+def _widen_fields(text: str, start: int, old: Sequence[int], new: Sequence[int]) -> str:
     """Move the fields from `start` on from the narrower columns of version 3.00 into those of 3.01."""
     ends = list(accumulate(old, initial=start))
     fields = (text[first:last].rjust(width) for (first, last), width in zip(pairwise(ends), new, strict=True))
     return (text[:start] + "".join(fields) + text[ends[-1] :]).rstrip()
 
 
-def _widened_station(text: str) -> str:
+def _widen_station(text: str) -> str:
     """Give a station of a 3.00 file in the columns of 3.01, unless it stands in those already."""
     wide = all(re.fullmatch(NUMBER, text[start : start + 20].strip()) for start in (27, 47, 67))
-    return text if wide else _widened(text, 27, [14] * 3, [20] * 3)
+    return text if wide else _widen_fields(text, 27, [14] * 3, [20] * 3)
 
 
-def _widened_cluster(block: list[Line]) -> list[Line]:
+def _widen_cluster(block: list[Line]) -> list[Line]:
     """Do the same for vectors. The last covariance of a member ends at column 118 in 3.00, and later in 3.01."""
     if len(block) < 4 or len(block[3][1]) > 118:
         return block
     header, values = ([7] * 4 + [14] * 2, [10] * 4 + [20] * 2), ([14] * 4, [20] * 4)
-    return [(line, _widened(text, 62, *(values if text[0] == " " else header))) for line, text in block]
+    return [(line, _widen_fields(text, 62, *(values if text[0] == " " else header))) for line, text in block]
 
 
-def _geoid(file: str, body: list[Line], survey: Survey, records: Records) -> None:
+def _read_geoid(file: str, body: list[Line], survey: Survey, records: Records) -> None:
     for line, text in body:
         with records.at(file, line):
             if text.startswith("#"):
@@ -128,7 +129,7 @@ def _measurement(file: str, block: list[Line], datum: Datum, records: Records) -
         raise InputError(f"{text[1]!r} stands in the place of the ignore flag; write * or a blank there")
     stations = [text[start : start + 20].strip() for start in (2, 22, 42)]
     if found.letter in model.VECTORS:
-        _cluster(found, block, datum, records)
+        _read_cluster(found, block, datum, records)
     elif found.letter == "D":
         used = [(line, text) for line, text in block[1:] if text[1:2] != "*"]
         if model.count(stations[2]) not in (len(block) - 1, len(used)):
@@ -150,7 +151,7 @@ def _measurement(file: str, block: list[Line], datum: Datum, records: Records) -
 def _scalar(letter: str, numbered: Line, stations: list[str]) -> Scalar:
     line, text = numbered
     sd = number(text[90:99], "standard deviation")
-    if letter in _PACKED and len(text[62:90].split()) == 1 and text[62:76].strip():
+    if letter in _PACKED_ANGLES and len(text[62:90].split()) == 1 and text[62:76].strip():
         value, sd = parse_angle(text[62:90].strip(), "ddd.mmss"), sd * ARCSECOND
     elif KINDS[model.SCALARS[letter]].quantity == "angle":
         parts = text[62:90].split()
@@ -161,7 +162,7 @@ def _scalar(letter: str, numbered: Line, stations: list[str]) -> Scalar:
         value, sd = parse_angle(" ".join(parts), None), sd * ARCSECOND
     else:
         value = number(text[62:90], "value")
-    if letter not in model.RAISED:
+    if letter not in model.WITH_HI_HT:
         if " " not in text[98:100].ljust(2):
             raise InputError("the standard deviation runs past column 99; move it back")
         return Scalar(line, stations, value, sd)
@@ -173,7 +174,7 @@ def _scalar(letter: str, numbered: Line, stations: list[str]) -> Scalar:
     return Scalar(line, stations, value, sd, hi, ht)
 
 
-def _cluster(found: Measurement, block: list[Line], datum: Datum, records: Records) -> None:
+def _read_cluster(found: Measurement, block: list[Line], datum: Datum, records: Records) -> None:
     header = block[0][1]
     size = 1 if found.letter == "G" else model.count(header[42:62])
     check_cluster(3 * size)

@@ -48,7 +48,7 @@ class _Fields(dict[str, str]):
 
 def read_dynaml(file: InputFile, survey: Survey, records: Records) -> None:
     """Add one file to `survey`."""
-    root = parse_xml(file)
+    root = parse_xml(file.text(), file.name)
     datum = Datum(root.attributes.get("referenceframe", ""), root.attributes.get("epoch", ""))
     for element in root.children:
         with records.at(file.name, element.line):
@@ -56,11 +56,11 @@ def read_dynaml(file: InputFile, survey: Survey, records: Records) -> None:
                 survey.stations.append(_station(file.name, element, datum))
             elif element.tag != "DnaMeasurement":
                 raise InputError(f"<{element.tag}> is unknown; {suggestion('', ['DnaStation', 'DnaMeasurement'])}")
-            elif found := _measurement(file.name, element, datum, survey, records):
-                survey.measurements.append(found)
+            else:
+                _add_measurement(file.name, element, datum, survey, records)
 
 
-def _all(element: Element, tag: str) -> list[Element]:
+def _children(element: Element, tag: str) -> list[Element]:
     return [child for child in element.children if child.tag == tag]
 
 
@@ -69,35 +69,37 @@ def _station(file: str, element: Element, datum: Datum) -> Station:
     if "StationCoord" not in fields:
         raise InputError("the station has no <StationCoord>; add it")
     axes, system = ("XAxis", "YAxis", "Height"), fields["Type"]
-    place = _Fields(_all(element, "StationCoord")[0], ("Name", *axes, "HemisphereZone"))
+    place = _Fields(_children(element, "StationCoord")[0], ("Name", *axes, "HemisphereZone"))
     coordinates = model.position(system, [place[axis] for axis in axes], ("LLH", "LLh", "UTM", "XYZ"))
     name, zone, description = fields["Name"], place["HemisphereZone"], fields["Description"]
     return Station(file, element.line, name, fields["Constraints"], system, coordinates, zone, description, datum)
 
 
-def _measurement(file: str, element: Element, datum: Datum, survey: Survey, records: Records) -> Measurement | None:
-    found = Measurement(file, element.line, "".join(child.text for child in _all(element, "Type")).upper())
+def _add_measurement(file: str, element: Element, datum: Datum, survey: Survey, records: Records) -> None:
+    found = Measurement(file, element.line, "".join(child.text for child in _children(element, "Type")).upper())
     model.check_letter(found.letter)
     if found.letter in model.VECTORS:
         fields = _Fields(element, _COMMON, (*_ENDS, *_NOTES, _MEMBERS[found.letter][0]))
         if fields.ignored:
-            survey.ignore(file, found.letter, len(_all(element, _MEMBERS[found.letter][0])))
-            return None
+            survey.ignore(file, found.letter, len(_children(element, _MEMBERS[found.letter][0])))
+            return
         found.system = fields["Coords"] if found.letter == "Y" else "XYZ"
         found.scales = model.scales([fields[tag] for tag in _SCALES])
         found.datum = Datum(fields["ReferenceFrame"] or datum.name, fields["Epoch"] or datum.epoch)
-        _cluster(found, element, 1 if found.letter == "G" else model.count(fields["Total"]))
-        return found
+        _read_cluster(found, element, 1 if found.letter == "G" else model.count(fields["Total"]))
+        survey.measurements.append(found)
+        return
     repeated = ["Directions"] if found.letter == "D" else []
     fields = _Fields(element, (*_COMMON, "Value", "StdDev", "InstHeight", "TargHeight"), repeated)
     if fields.ignored:
-        survey.ignore(file, found.letter, 1 + len(_all(element, "Directions")))
-        return None
+        survey.ignore(file, found.letter, 1 + len(_children(element, "Directions")))
+        return
     ends = len(KINDS[model.SCALARS[found.letter]].ends)
-    if extra := [tag for tag in _ENDS[ends:] if fields[tag]]:
+    extra = [tag for tag in _ENDS[ends:] if fields[tag]]
+    if extra:
         raise InputError(f"the type {found.letter} has no use for <{extra[0]}>; remove it, or correct the type")
     found.scalars.append(_scalar(found.letter, element.line, [fields[tag] for tag in _ENDS[:ends]], fields))
-    directions = _all(element, "Directions")
+    directions = _children(element, "Directions")
     if found.letter == "D" and model.count(fields["Total"]) > len(directions):
         raise InputError(f"<Total> is {fields['Total']}, but {len(directions)} <Directions> follow; correct it")
     for child in directions:
@@ -106,30 +108,28 @@ def _measurement(file: str, element: Element, datum: Datum, survey: Survey, reco
             survey.ignore(file, "D", direction.ignored)
             if not direction.ignored:
                 found.scalars.append(_scalar("D", child.line, [fields["First"], direction["Target"]], direction))
-    return found
+    survey.measurements.append(found)
 
 
 def _scalar(letter: str, line: int, stations: list[str], fields: _Fields) -> Scalar:
     value, sd = number(fields["Value"], "<Value>"), number(fields["StdDev"], "<StdDev>")
     if KINDS[model.SCALARS[letter]].quantity == "angle":
         value, sd = parse_angle(fields["Value"], "ddd.mmss"), sd * ARCSECOND
-    hi, ht = (
-        number(fields[tag], f"<{tag}>") if fields[tag] and letter in model.RAISED else None
-        for tag in ("InstHeight", "TargHeight")
-    )
-    return Scalar(line, stations, value, sd, hi, ht)
+    tags = ("InstHeight", "TargHeight") if letter in model.WITH_HI_HT else ()
+    heights = [number(fields[tag], f"<{tag}>") if fields[tag] else None for tag in tags]
+    return Scalar(line, stations, value, sd, *heights)
 
 
-def _cluster(found: Measurement, element: Element, size: int) -> None:
+def _read_cluster(found: Measurement, element: Element, size: int) -> None:
     check_cluster(3 * size)
     member_tag, block_tag = _MEMBERS[found.letter]
-    members = _all(element, member_tag)
-    ends = [_all(element, tag) for tag in _ENDS[: 1 if found.letter == "Y" else 2]]
+    members = _children(element, member_tag)
+    ends = [_children(element, tag) for tag in _ENDS[: 1 if found.letter == "Y" else 2]]
     if not size or any(len(some) != size for some in (members, *ends)):
         raise InputError(f"the cluster needs {size} of <{member_tag}>, each with its stations; correct that or <Total>")
     for index, member in enumerate(members):
         fields = _Fields(member, (*"XYZ", *_SIGMAS, *_NOTES), [block_tag])
-        blocks = [(fields, _SIGMAS), *((_Fields(block, _ENTRIES), _ENTRIES) for block in _all(member, block_tag))]
+        blocks = [(fields, _SIGMAS), *((_Fields(block, _ENTRIES), _ENTRIES) for block in _children(member, block_tag))]
         if len(blocks) != size - index:
             raise InputError(f"member {index + 1} needs one <{block_tag}> for each later member; correct their count")
         covariance = [np.reshape([number(texts[tag], f"<{tag}>") for tag in tags], (3, 3)) for texts, tags in blocks]

@@ -28,7 +28,7 @@ SCALARS = {
     "J": "astronomic_longitude",
 }
 VECTORS = ("G", "X", "Y")
-RAISED = ("S", "V", "Z")
+WITH_HI_HT = ("S", "V", "Z")
 """The types for which DynAdjust applies the heights of instrument and target."""
 
 
@@ -115,9 +115,8 @@ class Survey:
 def check_letter(letter: str) -> None:
     """Refuse an unknown type of measurement."""
     if letter not in SCALARS and letter not in VECTORS:
-        raise InputError(
-            f"{letter!r} is not a type of measurement; use one of {' '.join(sorted([*SCALARS, *VECTORS]))}"
-        )
+        letters = " ".join(sorted([*SCALARS, *VECTORS]))
+        raise InputError(f"{letter!r} is not a type of measurement; use one of {letters}")
 
 
 def number(text: str, what: str) -> float:

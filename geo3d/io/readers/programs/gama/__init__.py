@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ....._types import Array, Sparse
 from .....errors import InputError, counted, listing
 from ..._file import InputFile, gather
 from ..._job import Format, Job
@@ -13,7 +14,7 @@ from ..._records import Records, Source, check_cluster
 from ..._xml import Element, parse_xml, root_tag
 from ._elements import Axes, Context, Member, Point, add_point, check_schema, covariance, members, optional
 
-ROOTS = ("gama-local", "gama-xml")
+_ROOTS = ("gama-local", "gama-xml")
 
 
 @dataclass
@@ -21,13 +22,13 @@ class _Cluster:
     file: str
     line: int
     members: list[Member] = field(default_factory=list)
-    covariance: Any = None
+    covariance: Sparse = None
 
 
-def read_gama(files: list[InputFile], job: Job) -> Source:
+def _read(files: list[InputFile], job: Job) -> Source:
     """Read Gama files as one network."""
     reader = _Reader()
-    for file, root in zip(files, gather(parse_xml, files), strict=True):
+    for file, root in zip(files, gather(lambda file: parse_xml(file.text(), file.name), files), strict=True):
         reader.read(file.name, root)
     reader.records.problems.raise_any()
     return reader.source(job)
@@ -43,7 +44,7 @@ class _Reader:
         """The place of parameters that make gama-local reduce angles to an ellipsoid."""
 
     def read(self, file: str, root: Element) -> None:
-        if root.tag not in ROOTS or sum(child.tag == "network" for child in root.children) != 1:
+        if root.tag not in _ROOTS or sum(child.tag == "network" for child in root.children) != 1:
             raise InputError(f"{file}: this is not Gama's input, which is one <network> within <gama-local>; check it")
         check_schema(root, file, self.records)
         self.records.problems.raise_any()
@@ -55,11 +56,11 @@ class _Reader:
                     if element.tag == "description":
                         self.settings.setdefault("title", element.text.partition("\n")[0].strip())
                     elif element.tag == "parameters":
-                        sigma = self._parameters(element) or sigma
+                        sigma = self._read_parameters(element) or sigma
                     else:
-                        self._body(file, Context(axes, sigma, element, self.records))
+                        self._read_body(file, Context(axes, sigma, element, self.records))
 
-    def _parameters(self, element: Element) -> float | None:
+    def _read_parameters(self, element: Element) -> float | None:
         scale, confidence = element.attributes.get("sigma-act"), optional(element, "conf-pr")
         sigma = optional(element, "sigma-apr")
         if scale not in (None, "apriori", "aposteriori"):
@@ -71,15 +72,15 @@ class _Reader:
             self.reduced_at = self.records.place
         return sigma
 
-    def _body(self, file: str, context: Context) -> None:
+    def _read_body(self, file: str, context: Context) -> None:
         for element in context.defaults.children:
             with self.records.at(file, element.line):
                 if element.tag == "point":
                     add_point(element, context.axes, self.points, self.records, observed=False)
                 else:
-                    self._cluster(file, element, context)
+                    self._read_cluster(file, element, context)
 
-    def _cluster(self, file: str, parent: Element, context: Context) -> None:
+    def _read_cluster(self, file: str, parent: Element, context: Context) -> None:
         records, cluster = self.records, _Cluster(file, parent.line)
         faults = records.problems.count
         matrices = [element for element in parent.children if element.tag == "cov-mat"]
@@ -93,22 +94,23 @@ class _Reader:
                     cluster.members += members(element, parent, context)
         if matrices and records.problems.count == faults:
             with records.at(file, matrices[0].line):
-                cluster.line, cluster.covariance = matrices[0].line, covariance(matrices[0], cluster.members)
+                cluster.line = matrices[0].line
+                cluster.covariance = covariance(matrices[0], cluster.members)
         self.clusters.append(cluster)
 
     def source(self, job: Job) -> Source:
-        records, idle = self.records, list[tuple[Member, str]]()
+        records, excluded = self.records, list[tuple[Member, str]]()
         for cluster in self.clusters:
             with records.at(cluster.file, cluster.line):
-                reasons = [self._idle_point(member) for member in cluster.members]
-                idle += [(member, name) for member, name in zip(cluster.members, reasons, strict=True) if name]
-                self._keep(cluster, np.array([not name for name in reasons], dtype=bool))
-        if idle:
-            first = idle[0][0].record
+                reasons = [self._excluded_point(member) for member in cluster.members]
+                excluded += [(member, name) for member, name in zip(cluster.members, reasons, strict=True) if name]
+                self._add_cluster(cluster, np.array([not name for name in reasons], dtype=bool))
+        if excluded:
+            first = excluded[0][0].record
             records.problems.warn(
-                f"{first.file}, line {first.line}: {counted(len(idle), 'observation')} left out, as in gama-local, "
+                f"{first.file}, line {first.line}: {counted(len(excluded), 'observation')} left out, as in gama-local, "
                 "because neither fix nor adj names the coordinates needed of "
-                + listing(dict.fromkeys(name for _, name in idle))
+                + listing(dict.fromkeys(name for _, name in excluded))
             )
         kinds = {record.cells["type"] for record in records.observations}
         if self.reduced_at and "zenith" in kinds:
@@ -119,7 +121,7 @@ class _Reader:
             )
         if "baseline" in kinds and "crs" in job.settings:
             records.problems.add(records.file, "Gama's vectors are in local axes, not geocentric; leave crs out")
-        records.points = [point.finished() for point in self.points.values()]
+        records.points = [point.as_record() for point in self.points.values()]
         if any(record.cells["datum"] for record in records.points):
             self.settings["datum"] = "free"
         units = Counter(member.angle_unit for cluster in self.clusters for member in cluster.members)
@@ -127,18 +129,19 @@ class _Reader:
             self.settings["angle_unit"] = max(("gon", "dms"), key=units.__getitem__)
         return records.source(self.settings)
 
-    def _idle_point(self, member: Member) -> str:
+    def _excluded_point(self, member: Member) -> str:
         """Name a point of the observation that the file keeps out of the adjustment, if there is one."""
         cells = member.record.cells
         for name in filter(None, (cells.get(end) for end in ("station", "target", "backsight"))):
             point = self.points.get(name)
             if point is None or not set(member.needs) <= point.fixed | point.adjusted:
                 return str(name)
-            if missing := (point.fixed - point.given) & set(member.needs):
+            missing = (point.fixed - point.given) & set(member.needs)
+            if missing:
                 raise InputError(f"the point {name!r} is fixed, but has no {min(missing)}; give it that, or use adj")
         return ""
 
-    def _keep(self, cluster: _Cluster, kept: Any) -> None:
+    def _add_cluster(self, cluster: _Cluster, kept: Array) -> None:
         used = [member.record for member, keep in zip(cluster.members, kept, strict=True) if keep]
         sets: dict[str, str] = {}
         for cells in (record.cells for record in used if record.cells["type"] == "direction"):
@@ -162,4 +165,4 @@ class _Reader:
             self.records.correlate(used[first:last], matrix[block, block].toarray())
 
 
-GAMA = Format("GNU Gama XML", lambda file: root_tag(file) in ROOTS, read_gama, (".gkf",))
+GAMA = Format("GNU Gama XML", lambda file: root_tag(file) in _ROOTS, _read, (".gkf",))

@@ -73,11 +73,8 @@ def check_schema(element: Element, file: str, records: Records) -> None:
     """Record every unknown element and attribute, and all stray text, from `element` down."""
     _normalise(element)
     attributes, children = _SCHEMA[element.tag]
-    faults = [
-        (element, f"<{element.tag}> has no attribute {name!r}; {_remedy(name, attributes)}")
-        for name in element.attributes
-        if name not in attributes
-    ]
+    unknown = [name for name in element.attributes if name not in attributes]
+    faults = [(element, f"<{element.tag}> has no attribute {name!r}; {_remedy(name, attributes)}") for name in unknown]
     if element.pieces and element.tag not in ("description", "cov-mat"):
         faults.append((element, f"<{element.tag}> holds the stray text {element.text[:40]!r}; is a < missing?"))
     for child in element.children:
@@ -95,9 +92,10 @@ def _remedy(word: str, choices: list[str]) -> str:
 
 def required(element: Element, name: str, inherited: str | None = None) -> str:
     """Give an attribute that must be there."""
-    if text := element.attributes.get(name) or inherited:
-        return text
-    raise InputError(f"<{element.tag}> lacks the attribute {name}; add it")
+    text = element.attributes.get(name) or inherited
+    if not text:
+        raise InputError(f"<{element.tag}> lacks the attribute {name}; add it")
+    return text
 
 
 def number(element: Element, name: str) -> float:
@@ -152,7 +150,7 @@ class Point:
     datum: set[str] = field(default_factory=set)
     given: set[str] = field(default_factory=set)
 
-    def finished(self) -> Record:
+    def as_record(self) -> Record:
         """Give the row of the table of points."""
         for column, parts in (("fix", self.fixed & self.given), ("datum", self.datum - self.fixed)):
             self.record.cells[column] = " ".join(word for part, word in _PARTS.items() if part in parts)
@@ -161,7 +159,7 @@ class Point:
 
 def coordinates(element: Element) -> dict[str, float]:
     """Give those of x, y and z that a ``<point>`` has."""
-    found = {axis: value for axis in "xyz" if (value := optional(element, axis)) is not None}
+    found = {axis: number(element, axis) for axis in "xyz" if element.attributes.get(axis)}
     if ("x" in found) != ("y" in found):
         raise InputError("x and y belong together, but one is missing; give both or neither")
     return found
@@ -220,14 +218,11 @@ def members(element: Element, cluster: Element, context: Context) -> list[Member
     """Read the observations of one element."""
     records, axes = context.records, context.axes
     if element.tag == "point":
-        return [
-            Member(
-                records.record(type=axes.columns[axis], station=required(element, "id"), value=value),
-                ("z" if axis == "z" else "xy",),
-                np.array([[_MM]]),
-            )
-            for axis, value in coordinates(element).items()
-        ]
+        found = []
+        for axis, value in coordinates(element).items():
+            record = records.record(type=axes.columns[axis], station=required(element, "id"), value=value)
+            found.append(Member(record, ("z" if axis == "z" else "xy",), np.array([[_MM]])))
+        return found
     record = records.record(station=required(element, "from", cluster.attributes.get("from")))
     if "extern" in element.attributes:
         record.cells["extern"] = element.attributes["extern"]
@@ -250,14 +245,18 @@ def _sight(element: Element, cluster: Element, context: Context, record: Record)
     if kind in ("distance", "zenith"):
         cells["hi"] = optional(element if "from_dh" in element.attributes else cluster, "from_dh")
         cells["ht"] = optional(element, "to_dh")
-    stdev, sign, angle_unit = optional(element, "stdev"), 1.0, None
+    stdev = optional(element, "stdev")
+    sign = 1.0
+    unit = _MM
+    angle_unit = None
     if kind == "height_difference":
-        value, unit = number(element, "val"), _MM
-        if kilometres := optional(element, "dist"):
+        value = number(element, "val")
+        kilometres = optional(element, "dist")
+        if kilometres:
             cells["length"] = 1000 * kilometres
             stdev = context.sigma * math.sqrt(abs(kilometres)) if stdev is None else stdev
     elif default == "distance-stdev":
-        value, unit = number(element, "val"), _MM
+        value = number(element, "val")
         stdev = _distance_stdev(context.defaults, value) if stdev is None else stdev
     else:
         sexagesimal = bool(re.fullmatch(r"[+-]?\d+-\d+-[\d.]+", text))

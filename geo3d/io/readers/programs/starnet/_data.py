@@ -7,10 +7,10 @@ from typing import Any
 from .....errors import InputError
 from .....units import parse_angle
 from ..._file import InputFile
-from ..._job import Job, beside
+from ..._job import Job, path_beside
 from ..._records import Record, Records
 from ...tables import TABLES
-from ._lines import DEFAULT, FIXED, FREE, PLANNED, Line, Options, lines_of, option_name, stations, values_of
+from ._lines import FIXED, FREE, MARKS, PLANNED, Line, Options, lines_of, option_name, stations, values_of
 from ._project import Project
 from ._sights import Aim, Sights, Traverse
 from ._vectors import Vectors
@@ -31,7 +31,7 @@ class _Part:
     place: str
 
     @property
-    def marked(self) -> bool:
+    def is_held_or_weighted(self) -> bool:
         return bool(self.held) or any(name.startswith("sd_") for name in self.cells)
 
 
@@ -44,11 +44,10 @@ class Control:
         self._parts: dict[tuple[str, str], _Part] = {}
         self.has_heights = False
 
-    def __contains__(self, name: str) -> bool:
+    def __contains__(self, name: object) -> bool:
         return name in self._rows
 
     def read(self, line: Line, options: Options) -> None:
-        """Take in one record."""
         found = values_of(line.words[1:], (1,) if line.code[0] == "E" else (2, 3))
         if PLANNED in found.values or found.heights:
             raise InputError(f"a {line.code} record takes a station and its coordinates; complete it, or remove it")
@@ -64,9 +63,8 @@ class Control:
             ellipsoidal = line.code.endswith("H") or options.ellipsoidal
             column = "height" if earth is None else "ellipsoidal_height" if ellipsoidal else "orthometric_height"
             error = FREE if options.project.dimension == 2 else found.errors[-1]
-            self._keep(
-                name, "height", self._part({column: options.length(found.values[-1])}, {"height": error}, options)
-            )
+            part = self._part({column: options.length(found.values[-1])}, {"height": error}, options)
+            self._keep(name, "height", part)
             self.has_heights |= line.code[0] != "E"
         row = self._rows.setdefault(name, self._records.record(id=name))
         if line.description:
@@ -86,14 +84,14 @@ class Control:
         return self._part({"lat": lat, "lon": lon}, dict(zip(("north", "east"), errors, strict=True)), options)
 
     def _part(self, cells: dict[str, float], errors: dict[str, str], options: Options) -> _Part:
-        weights = {f"sd_{axis}": options.length(e) for axis, e in errors.items() if e not in (FIXED, FREE, DEFAULT)}
+        weights = {f"sd_{axis}": options.length(e) for axis, e in errors.items() if e not in MARKS}
         return _Part(cells | weights, [axis for axis, error in errors.items() if error == FIXED], self._records.place)
 
     def _keep(self, name: str, what: str, part: _Part) -> None:
         old = self._parts.get((name, what))
-        if old is None or (part.marked and not old.marked):
+        if old is None or (part.is_held_or_weighted and not old.is_held_or_weighted):
             self._parts[name, what] = part
-        elif part.marked and (part.cells, set(part.held)) != (old.cells, set(old.held)):
+        elif part.is_held_or_weighted and (part.cells, set(part.held)) != (old.cells, set(old.held)):
             raise InputError(f"the {what} of {name!r} is also held or weighted at {old.place}, differently; keep one")
 
     def rows(self) -> dict[str, Record]:
@@ -107,10 +105,9 @@ class Control:
 
 def _may_be_height(errors: list[str], options: Options) -> bool:
     """Tell whether two standard errors could be a height and its own, as in ``C A 1 2 3 !``."""
-    marks = (FIXED, FREE, DEFAULT)
-    if errors[0] in marks:
+    if errors[0] in MARKS:
         return False
-    second = 0.0 if errors[1] in marks else options.length(errors[1])
+    second = 0.0 if errors[1] in MARKS else options.length(errors[1])
     return not 0 < options.length(errors[0]) <= max(10 * second, 0.5)
 
 
@@ -133,12 +130,12 @@ class DataReader:
     """Gathers the data files of one job."""
 
     def __init__(self, project: Project, job: Job) -> None:
-        self.project, self.job, self.records = project, job, Records()
-        self.control, self.sights, self.vectors = (
-            Control(self.records),
-            Sights(self.records),
-            Vectors(self.records),
-        )
+        self.project = project
+        self.job = job
+        self.records = Records()
+        self.control = Control(self.records)
+        self.sights = Sights(self.records)
+        self.vectors = Vectors(self.records)
         self.units: dict[str, str | None] = {}
         """The units in force at the first line of data."""
         self.descriptions: dict[str, str] = {}
@@ -150,19 +147,21 @@ class DataReader:
 
     def read(self, file: InputFile) -> None:
         """Read a file, starting from the project's options. A file that it includes shares its options."""
-        self._options, self._set, self._changed_by = Options.of(self.project), None, ""
-        self._lines((file,))
+        self._options = Options.of(self.project)
+        self._set = None
+        self._changed_by = ""
+        self._read_lines((file,))
         self._check_no_traverse()
 
-    def _lines(self, chain: tuple[InputFile, ...]) -> None:
+    def _read_lines(self, chain: tuple[InputFile, ...]) -> None:
         for line in lines_of(chain[-1].text()):
             with self.records.at(chain[-1].name, line.number):
                 if line.code.startswith("."):
-                    self._option(line, chain)
+                    self._read_option(line, chain)
                 elif self._options.data:
-                    self._record(line)
+                    self._read_record(line)
 
-    def _option(self, line: Line, chain: tuple[InputFile, ...]) -> None:
+    def _read_option(self, line: Line, chain: tuple[InputFile, ...]) -> None:
         if not self._options.data and not ".DATA".startswith(line.code):
             return
         name = option_name(line.code[1:])
@@ -173,12 +172,14 @@ class DataReader:
             )
         if name != "INCLUDE":
             self._options.apply(name, line.words)
-        elif file := self.job.open(beside(chain[-1].path.parent, line.rest.strip("\"'")), chain):
+            return
+        file = self.job.open(path_beside(chain[-1].path.parent, line.rest.strip("\"'")), chain)
+        if file:
             before = replace(self._options)
-            self._lines((*chain, file))
+            self._read_lines((*chain, file))
             self._changed_by = file.name if self._options != before else ""
 
-    def _record(self, line: Line) -> None:
+    def _read_record(self, line: Line) -> None:
         options = self._options
         if line.code not in _CODES:
             raise InputError(f"geo3d does not know the record {line.code!r}; it reads {' '.join(_CODES)}")
@@ -201,15 +202,16 @@ class DataReader:
             self.control.read(line, options)
         elif line.code in _SINGLE:
             before = len(self.records.observations)
-            self._single(line, ends := stations(line.words, _SINGLE[line.code], options.separator))
+            ends = stations(line.words, _SINGLE[line.code], options.separator)
+            self._read_single(line, ends)
             if line.code != "SS":
                 self._describe(ends[-1], line)
             for record in self.records.observations[before:] if line.code == "SS" else ():
                 record.cells |= {"use": "sideshot"} | ({"description": line.description} if line.description else {})
         elif line.code in _SET:
-            self._direction(line)
+            self._read_direction(line)
         else:
-            self._leg(line)
+            self._read_traverse(line)
         if line.code in ("DB", "DN", "DM", "T", "TE"):
             self._describe(line.words[0], line)
 
@@ -217,8 +219,10 @@ class DataReader:
         if line.description:
             self.descriptions.setdefault(station, line.description)
 
-    def _single(self, line: Line, ends: list[str]) -> None:
-        options, sights, words, aim = self._options, self.sights, line.words[1:], Aim("azimuth")
+    def _read_single(self, line: Line, ends: list[str]) -> None:
+        options, sights = self._options, self.sights
+        words = line.words[1:]
+        aim = Aim("azimuth")
         if len(ends) == 3:
             at, backsight = ends[:2] if options.at_first else ends[1::-1]
             aim, ends = Aim("angle", backsight), [at, ends[2]]
@@ -236,7 +240,7 @@ class DataReader:
             case "L":
                 sights.level(ends, line, options)
 
-    def _direction(self, line: Line) -> None:
+    def _read_direction(self, line: Line) -> None:
         if line.code == "DE":
             self._set = None
         elif not line.words:
@@ -246,13 +250,15 @@ class DataReader:
         elif self._set is None:
             raise InputError(f"the {line.code} record is in no set; begin one with DB and the station")
         else:
-            options, aim, ends = self._options, Aim("direction", set=self._set[1]), (self._set[0], line.words[0])
+            options = self._options
+            aim = Aim("direction", set=self._set[1])
+            ends = (self._set[0], line.words[0])
             if line.code == "DN":
                 self.sights.turn(aim, ends, values_of(line.words[1:], (1,)), options)
             else:
                 self.sights.polar(aim, ends, self.sights.values(line.words[1:], options), options)
 
-    def _leg(self, line: Line) -> None:
+    def _read_traverse(self, line: Line) -> None:
         if line.code == "TB":
             self._check_no_traverse()
             self._traverse = Traverse(line, self._options, self.sights, self.control)

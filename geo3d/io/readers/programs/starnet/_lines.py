@@ -3,14 +3,14 @@
 import math
 import re
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from .....errors import InputError, Problems, listing
 from .....units import ARCSECOND, NUMBER, length_factor, parse_angle, parse_number
-from ._project import Project
+from ._project import Project, SharedOptions
 
 FIXED, FREE, DEFAULT, PLANNED = "!", "*", "&", "?"
-_MARKS = (FIXED, FREE, DEFAULT)
+MARKS = (FIXED, FREE, DEFAULT)
 _OUTPUT = ("RELATIVE", "ELLIPSE", "PTOLERANCE", "COPYINPUT", "LOSTSTATIONS", "NORMALIZE")
 _UNSUPPORTED = ("ALIAS", "REDUCED", "PELEVATION")
 _SUPPORTED = (
@@ -51,7 +51,8 @@ def lines_of(text: str) -> Iterator[Line]:
         plain = f"{pending} {raw.partition('#')[0]}".strip()
         data, description = (*re.split("['‘’\"“”]", plain, maxsplit=1), "")[:2]
         pending = plain[:-1] if data.endswith("\\") and len(plain) < 10**5 else ""
-        if not pending and (words := data.replace(",", " ").split()):
+        words = data.replace(",", " ").split()
+        if words and not pending:
             yield Line(number, words[0].upper(), words[1:], description.strip(), plain[len(words[0]) :].strip())
 
 
@@ -76,19 +77,19 @@ def split_heights(words: Sequence[str]) -> tuple[Sequence[str], tuple[str, ...]]
 def values_of(words: Sequence[str], counts: Sequence[int]) -> Values:
     """Split what follows the stations into one of `counts` values, their errors (all or none), and HI/HT."""
     words, heights = split_heights(words)
-    fields = [part for word in words for part in (word if re.fullmatch(r"[!*&?]+", word) else [word])]
-    if all(field in _MARKS for field in fields) and (not fields or len(fields) in counts):
-        fields = [PLANNED] * (len(fields) or counts[0]) + fields
+    parts = [part for word in words for part in (word if re.fullmatch(r"[!*&?]+", word) else [word])]
+    if all(part in MARKS for part in parts) and (not parts or len(parts) in counts):
+        parts = [PLANNED] * (len(parts) or counts[0]) + parts
     for count in counts:
-        if len(fields) in (count, 2 * count) and not any(field in _MARKS for field in fields[:count]):
-            return Values(fields[:count], fields[count:] or [DEFAULT] * count, heights)
+        if len(parts) in (count, 2 * count) and not any(part in MARKS for part in parts[:count]):
+            return Values(parts[:count], parts[count:] or [DEFAULT] * count, heights)
     raise InputError(
         f"this record takes {' or '.join(map(str, counts))} values here, then as many standard errors or none, "
         f"but has {' '.join(words)!r}; correct it, or check .2D and .3D"
     )
 
 
-def completed(word: str, choices: Collection[str]) -> str:
+def expand_keyword(word: str, choices: Collection[str]) -> str:
     """Give the one keyword that `word` abbreviates."""
     word = word.upper().replace("-", "").replace("METRES", "METERS")
     found = [word] if word in choices else [choice for choice in choices if choice.startswith(word)]
@@ -100,28 +101,17 @@ def completed(word: str, choices: Collection[str]) -> str:
 
 def option_name(word: str) -> str:
     """Give the full name of an option, refusing those that geo3d cannot apply."""
-    name = completed(word, _SUPPORTED + _OUTPUT + _UNSUPPORTED)
+    name = expand_keyword(word, _SUPPORTED + _OUTPUT + _UNSUPPORTED)
     if name in _UNSUPPORTED:
         raise InputError(f"geo3d does not support .{name}; apply it to the data, and remove the option")
     return name
 
 
 @dataclass
-class Options:
+class Options(SharedOptions):
     """The options in force."""
 
     project: Project
-    length_unit: str | None
-    angle_unit: str | None
-    dimension: int | None
-    north_first: bool
-    at_first: bool
-    west_positive: bool
-    delta: bool
-    refraction: float
-    scale: float
-    turns: bool
-    gps_factors: tuple[float, float]
     confirmed: frozenset[str] = frozenset()
     """The fields that an option has set, so that the project's remark on them is void."""
     reduce: bool = False
@@ -145,17 +135,7 @@ class Options:
     @staticmethod
     def of(project: Project) -> "Options":
         """Give the options at the start of a data file."""
-        names: tuple[str, ...] = (
-            "length_unit",
-            "angle_unit",
-            "dimension",
-            "north_first",
-            "at_first",
-            "west_positive",
-            "delta",
-        )
-        names += ("refraction", "scale", "turns", "gps_factors")
-        return Options(project, **{name: getattr(project, name) for name in names})
+        return Options(project, **{each.name: getattr(project, each.name) for each in fields(SharedOptions)})
 
     def remark(self, name: str, problems: Problems) -> None:
         """Say how the project's value of a field was read, if that is uncertain and no option has replaced it."""
@@ -178,98 +158,102 @@ class Options:
 
     def apply(self, name: str, words: list[str]) -> None:
         """Obey an option. With no words most go back to the project's value."""
-        first, start = words[0] if words else "", Options.of(self.project)
+        first = words[0] if words else ""
+        start = Options.of(self.project)
         if len(words) > 1 and name not in (*_OUTPUT, "UNITS", "ORDER", "GPS", "INSTRUMENT", "MAPMODE", "PRISM"):
             raise InputError(f"geo3d does not support {words[1]!r} in .{name}; remove it")
-        if field := {"LONGITUDE": "west_positive", "SCALE": "scale"}.get(name):
+        field = {"LONGITUDE": "west_positive", "SCALE": "scale"}.get(name)
+        if field:
             self.confirmed = self.confirmed | {field} if words else self.confirmed - {field}
         match name:
             case "UNITS":
-                self._units(words, start)
+                self._set_units(words, start)
             case "ORDER":
-                self._order(words, start)
+                self._set_order(words, start)
             case "GPS":
-                self._gps(completed(first, ("WEIGHT", "FACTOR")), words[1:])
+                self._set_gps(expand_keyword(first, ("WEIGHT", "FACTOR")), words[1:])
             case "2D" | "3D" | "3REDUCE":
                 self.dimension, self.reduce = int(name[0]), name == "3REDUCE"
             case "MAPMODE":
-                given = {completed(word, ("ON", "OFF", "ANGLECALC")) for word in words}
+                given = {expand_keyword(word, ("ON", "OFF", "ANGLECALC")) for word in words}
                 self.map_mode = "OFF" not in given if words else not self.map_mode
                 self.angles_from_bearings = self.map_mode and "ANGLECALC" in given
             case "PRISM":
-                self._prism(words)
+                self._set_prism(words)
             case "DELTA" | "CURVE" | "DATA":
-                field = name.lower()
-                setattr(self, field, completed(first, ("ON", "OFF")) == "ON" if first else not getattr(self, field))
+                is_on = expand_keyword(first, ("ON", "OFF")) == "ON" if first else not getattr(self, name.lower())
+                setattr(self, name.lower(), is_on)
             case "REFRACTION":
                 self.refraction = parse_number(first) if first else start.refraction
             case "MULTIPLIER" | "SCALE":
-                setattr(self, name.lower(), _positive(first) if first else getattr(start, name.lower()))
+                setattr(self, name.lower(), _parse_factor(first) if first else getattr(start, name.lower()))
             case "LONGITUDE":
-                sign = completed(first, ("POSITIVEWEST", "NEGATIVEWEST")) if first else None
+                sign = expand_keyword(first, ("POSITIVEWEST", "NEGATIVEWEST")) if first else None
                 self.west_positive = sign == "POSITIVEWEST" if sign else start.west_positive
             case "ELEVATION":
-                self.ellipsoidal = completed(first or "O", ("ORTHOMETRIC", "ELLIPSOIDAL")) == "ELLIPSOIDAL"
+                self.ellipsoidal = expand_keyword(first or "O", ("ORTHOMETRIC", "ELLIPSOIDAL")) == "ELLIPSOIDAL"
             case "MEASURED" | "GRID":
-                completed(first or "B", ("BEARINGS",))
+                expand_keyword(first or "B", ("BEARINGS",))
                 self.grid_bearings = name == "GRID"
             case "LWEIGHT":
-                self.turns = completed(first, ("LENGTH", "TURNS")) == "TURNS" if first else start.turns
+                self.turns = expand_keyword(first, ("LENGTH", "TURNS")) == "TURNS" if first else start.turns
             case "EDM":
-                self.propagated = completed(first or "A", ("ADDITIVE", "PROPAGATED")) == "PROPAGATED"
+                self.propagated = expand_keyword(first or "A", ("ADDITIVE", "PROPAGATED")) == "PROPAGATED"
             case "ADDCENTERING":
-                self.add_centring = completed(first or "ON", ("ON", "OFF")) == "ON"
+                self.add_centring = expand_keyword(first or "ON", ("ON", "OFF")) == "ON"
             case "SEPARATOR":
                 self.separator = first or "-"
             case "INSTRUMENT":
-                known = {
-                    other.lower(): other for other in (*self.project.library, *self.project.site.settings.instruments)
-                }
+                names = (*self.project.library, *self.project.site.settings.instruments)
+                known = {other.lower(): other for other in names}
                 self.instrument = known.get(" ".join(words).lower(), " ".join(words)) or None
 
-    def _units(self, words: list[str], start: "Options") -> None:
+    def _set_units(self, words: list[str], start: "Options") -> None:
         if not words:
             self.length_unit, self.angle_unit, self.centesimal = start.length_unit, start.angle_unit, False
         for word in words:
             if word.upper() in ("CC", "CENTESIMAL", "MILLIGONS"):
                 self.centesimal = word.upper() != "MILLIGONS"
                 continue
-            unit = completed(word, [*_LENGTHS, *_ANGLES])
-            self.length_unit, self.angle_unit = _LENGTHS.get(unit, self.length_unit), _ANGLES.get(unit, self.angle_unit)
+            unit = expand_keyword(word, [*_LENGTHS, *_ANGLES])
+            self.length_unit = _LENGTHS.get(unit, self.length_unit)
+            self.angle_unit = _ANGLES.get(unit, self.angle_unit)
 
-    def _order(self, words: list[str], start: "Options") -> None:
+    def _set_order(self, words: list[str], start: "Options") -> None:
         if not words:
             self.north_first, self.at_first = start.north_first, start.at_first
-        for order in (completed(word, ("NE", "EN", "ATFROMTO", "FROMATTO")) for word in words):
+        for order in (expand_keyword(word, ("NE", "EN", "ATFROMTO", "FROMATTO")) for word in words):
             if order in ("NE", "EN"):
                 self.north_first = order == "NE"
             else:
                 self.at_first = order == "ATFROMTO"
 
-    def _prism(self, words: list[str]) -> None:
+    def _set_prism(self, words: list[str]) -> None:
         """Take a correction in millimetres, or the right constant and the wrong one; or switch it."""
         constants = [parse_number(word) / 1000 for word in words if re.fullmatch(NUMBER, word)]
-        switches = {completed(word, ("ON", "OFF", "CLEAR")) for word in words if not re.fullmatch(NUMBER, word)}
+        switches = {expand_keyword(word, ("ON", "OFF", "CLEAR")) for word in words if not re.fullmatch(NUMBER, word)}
         if not words or len(constants) > 2 or len(switches) > 1:
             raise InputError("this is not a prism correction; write it like .PRISM -30, .PRISM 0 -30 or .PRISM OFF")
         if constants or "CLEAR" in switches:
             self.prism = sum(constants[:1]) - sum(constants[1:])
         self.prism_on = switches <= {"ON"}
 
-    def _gps(self, name: str, words: list[str]) -> None:
+    def _set_gps(self, name: str, words: list[str]) -> None:
         if name == "FACTOR":
             self.confirmed = self.confirmed | {"gps_factors"} if words else self.confirmed - {"gps_factors"}
         if name == "WEIGHT":
-            self.gps_covariance = completed("".join(words) or "C", ("COVARIANCE", "STDERRCORRELATION")) == "COVARIANCE"
+            form = expand_keyword("".join(words) or "C", ("COVARIANCE", "STDERRCORRELATION"))
+            self.gps_covariance = form == "COVARIANCE"
         elif len(words) < 2:
-            self.gps_factors = (_positive(words[0]),) * 2 if words else self.project.gps_factors
-        elif len(words) == 3 and completed(words[1], ("VERTICAL",)):
-            self.gps_factors = (_positive(words[0]), _positive(words[2]))
+            self.gps_factors = (_parse_factor(words[0]),) * 2 if words else self.project.gps_factors
+        elif len(words) == 3 and expand_keyword(words[1], ("VERTICAL",)):
+            self.gps_factors = (_parse_factor(words[0]), _parse_factor(words[2]))
         else:
             raise InputError("this is not a factor; write it like .GPS FACTOR 2 or .GPS FACTOR 2 VERT 3")
 
 
-def _positive(text: str) -> float:
-    if not 1e-9 < (number := parse_number(text)) < 1e9:
+def _parse_factor(text: str) -> float:
+    number = parse_number(text)
+    if not 1e-9 < number < 1e9:
         raise InputError(f"the factor {text} is not positive, or out of all range; correct it")
     return number

@@ -48,9 +48,9 @@ _UTM = re.compile(rf"{_PREFIX}UTM(?P<datum>27|83|84|HP|83/CSRS|)-(?P<zone>\d\d?)
 _STATE_PLANE = re.compile(rf"{_PREFIX}(?P<state>[A-Z]{{2}})(?P<datum>27|83|HP|)-?(?P<rest>[A-Z0-9]*)")
 
 
-@dataclass(frozen=True)
-class Project:
-    """What holds at the start of each data file. None is unknown. Lengths are in metres, and angles in radians."""
+@dataclass(kw_only=True)
+class SharedOptions:
+    """The options that a project sets, and that a data file may change as it goes. None is unknown."""
 
     dimension: int | None = None
     length_unit: str | None = None
@@ -60,14 +60,20 @@ class Project:
     west_positive: bool = True
     delta: bool = False
     refraction: float = 0.07
+    scale: float = 1.0
+    turns: bool = False
+    gps_factors: tuple[float, float] = (1.0, 1.0)
+
+
+@dataclass
+class Project(SharedOptions):
+    """What holds at the start of each data file. Lengths are in metres, and angles in radians."""
+
     radius: float = 6_372_000.0
     elevation: float | None = None
     geoid: float | None = None
     deflection: tuple[float, float] = (0.0, 0.0)
-    scale: float = 1.0
-    turns: bool = False
     per_turn: float | None = None
-    gps_factors: tuple[float, float] = (1.0, 1.0)
     gps_default: str | None = None
     """The standard error of a vector that has none."""
     instrument: dict[str, Any] = field(default_factory=dict)
@@ -80,11 +86,12 @@ class Project:
     """By field, the warning that is due once it has an effect: how it was read, where that is not certain."""
     site: Site = field(default_factory=lambda: Site(Settings()))
 
-    def under(self, given: dict[str, Any]) -> "Project":
+    def with_settings(self, given: dict[str, Any]) -> "Project":
         """Complete the options with the user's settings. The project's own units stay, since its data is in them."""
         if self.grid_at and "crs" not in given and self.dimension != 1:
             given = given | {"crs": self._crs()}
-        site = Site(settings := Settings.of(given))
+        settings = Settings.of(given)
+        site = Site(settings)
         unit = self.length_unit or settings.length_unit
         if unit is None and site.earth is not None:
             unit = next((name for name, size in LENGTH_UNITS.items() if abs(size / site.grid_factor - 1) < 1e-9), None)
@@ -100,7 +107,8 @@ class Project:
         )
 
     def _crs(self) -> str:
-        if self.zone and (crs := crs_of(self.zone, self.length_unit)):
+        crs = crs_of(self.zone, self.length_unit) if self.zone else None
+        if crs:
             return crs
         cause = f"geo3d does not know the zone {self.zone!r} of this grid job" if self.zone else "this is a grid job"
         raise InputError(f"{self.grid_at}: {cause}; set crs to its zone, like crs = 'EPSG:2227'")
@@ -115,19 +123,21 @@ def crs_of(name: str, unit: str | None) -> str | None:
     key = name.upper()
     if re.fullmatch(r"EPSG:\d+", key):
         return key
-    names = [_OTHERS[key]] if key in _OTHERS else _utm(key) or _state_plane(key) or [name]
+    names = [_OTHERS[key]] if key in _OTHERS else _utm_names(key) or _state_plane_names(key) or [name]
     return next(filter(None, (map_named(one, unit) for one in names)), None)
 
 
-def _utm(key: str) -> list[str]:
-    if zone := re.fullmatch(r"MGA(94|2020|)-(\d\d)", key):
+def _utm_names(key: str) -> list[str]:
+    zone = re.fullmatch(r"MGA(94|2020|)-(\d\d)", key)
+    if zone:
         return [f"GDA{zone[1] or 94} / MGA zone {zone[2]}"]
-    if (zone := _UTM.fullmatch(key)) and (datum := zone["prefix"] or zone["datum"]):
-        return [f"{_DATUMS[datum]} / UTM zone {int(zone['zone'])}{zone['half'] or 'N'}"]
-    return []
+    zone = _UTM.fullmatch(key)
+    if not zone or not (zone["prefix"] or zone["datum"]):
+        return []
+    return [f"{_DATUMS[zone['prefix'] or zone['datum']]} / UTM zone {int(zone['zone'])}{zone['half'] or 'N'}"]
 
 
-def _state_plane(key: str) -> list[str]:
+def _state_plane_names(key: str) -> list[str]:
     found = _STATE_PLANE.fullmatch(key)
     if not found or found["state"] not in _STATES:
         return []
@@ -135,8 +145,9 @@ def _state_plane(key: str) -> list[str]:
     # IF is the international foot, but California has no such zones, and its IIIF is zone III in US feet.
     zone = zone.removesuffix("F") if state == "CA" else re.sub("I?F$", "", zone) if zone != "LIF" else "LI"
     start = f"{_DATUMS[found['prefix'] or found['datum']]} / {_STATES[state]}"
-    if (number := _ROMAN.index(zone) + 1 if zone in _ROMAN else int(zone) if zone.isdigit() else 0) > 0:
+    number = _ROMAN.index(zone) + 1 if zone in _ROMAN else int(zone) if zone.isdigit() else 0
+    if number > 0:
         return [f"{start} zone {word}" for word in (number, *_ROMAN[number - 1 : number])]
-    if island := _ISLANDS.get(f"{state}-{zone}"):
-        return [f"{start} {island}"]
+    if f"{state}-{zone}" in _ISLANDS:
+        return [f"{start} {_ISLANDS[f'{state}-{zone}']}"]
     return [" ".join([start, *(_PARTS[letter] for letter in zone)])] if set(zone) <= set(_PARTS) else []

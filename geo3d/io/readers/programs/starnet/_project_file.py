@@ -11,7 +11,9 @@ from .....units import ARCSECOND, LENGTH_UNITS, length_factor, parse_number
 from ..._file import InputFile
 from ._project import Project
 
-_WEIGHTY = re.compile("scale|geoid|defl|datum|factor|center|ppm|std_?err|solve|transform|radius|longitude|turn|section")
+_AFFECTS_RESULT = re.compile(
+    "scale|geoid|defl|datum|factor|center|ppm|std_?err|solve|transform|radius|longitude|turn|section"
+)
 """Options whose names suggest that they change the result."""
 _NEUTRAL = re.compile(r"|0*\.?0*|1\.0+|none|no|off", re.IGNORECASE)
 _NUMBERS = (
@@ -60,8 +62,11 @@ class _Reader:
     """Gathers the keys of one file."""
 
     def __init__(self, name: str) -> None:
-        self.section, self._name = "", name
-        self._found, self._numbers, self._others = dict[str, Any](), dict[str, float](), dict[str, str]()
+        self.section = ""
+        self._name = name
+        self._found: dict[str, Any] = {}
+        self._numbers: dict[str, float] = {}
+        self._others: dict[str, str] = {}
         self._errors: dict[str, dict[str, float]] = {"": {}}
         self._files: dict[str, bool] = {}
         self._remarks: dict[str, str] = {}
@@ -74,7 +79,8 @@ class _Reader:
             self._files[value] = self._files.get(value, False) or key in ("1", "3")
         elif self.section == "instrumentlibrary":
             if key == "instrument_name":
-                self._instrument, self._errors[value or "?"] = value or "?", {}
+                self._instrument = value or "?"
+                self._errors[self._instrument] = {}
             elif key in _DEFAULT_ERRORS and self._instrument:
                 self._errors[self._instrument][key] = parse_number(value)
         elif self.section not in _OPTIONS:
@@ -83,10 +89,10 @@ class _Reader:
             self._errors[""][key] = parse_number(value)
         elif key in _NUMBERS:
             self._numbers[key] = parse_number(value or "0")
-        elif (option := _option(key, value, place)) is not None:
-            self._found |= option
         else:
-            self._others[key] = value
+            option = _option(key, value, place)
+            self._found |= option
+            self._others |= {} if option else {key: value}
 
     def project(self, warnings: list[str]) -> Project:
         if self._files and not any(self._files.values()):
@@ -167,15 +173,12 @@ class _Reader:
     def _name_unused(self, warnings: list[str]) -> None:
         """Name the options that look as if they changed the result, unless their own switch is off."""
         off = [key for key, value in (self._others | self._numbers).items() if value in ("0", 0)]
-        unused = [
-            key
-            for key, value in self._others.items()
-            if _WEIGHTY.search(key)
-            and not _NEUTRAL.fullmatch(value)
-            and not key.startswith(("fixed", *(f"{switch}_" for switch in off)))
-        ]
+        active = [key for key, value in self._others.items() if not _NEUTRAL.fullmatch(value)]
+        ignored = ("fixed", *(f"{switch}_" for switch in off))
+        unused = [key for key in active if _AFFECTS_RESULT.search(key) and not key.startswith(ignored)]
         for of_vectors in (False, True):
-            if keys := [key for key in unused if key.startswith("gps") == of_vectors]:
+            keys = [key for key in unused if key.startswith("gps") == of_vectors]
+            if keys:
                 text = f"{self._name}: geo3d does not apply {listing(keys, 20)}; check whether the job relies on them"
                 if of_vectors:
                     self._remarks["vectors"] = text
@@ -191,7 +194,7 @@ def _length_unit(word: str) -> str:
     return next(name for name, size in LENGTH_UNITS.items() if size == length_factor(spelt))
 
 
-def _option(key: str, value: str, place: str) -> dict[str, Any] | None:
+def _option(key: str, value: str, place: str) -> dict[str, Any]:
     word = re.sub(r"[^a-z0-9]", "", value.lower())
 
     def choice(**meanings: Any) -> Any:
@@ -229,7 +232,7 @@ def _option(key: str, value: str, place: str) -> dict[str, Any] | None:
             return {"grid_at": place if word in ("1", "grid") else ""}
         case "coordinate_system_name":
             return {"zone": value}
-    return None
+    return {}
 
 
 def _stored_unit(values: Iterable[float], unit: str) -> tuple[str, bool]:

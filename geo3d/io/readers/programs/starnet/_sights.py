@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from .....errors import InputError
 from .....units import parse_number
 from ..._records import Record, Records
-from ._lines import DEFAULT, FIXED, FREE, PLANNED, Line, Options, Values, values_of
+from ._lines import DEFAULT, FIXED, FREE, MARKS, PLANNED, Line, Options, Values, values_of
 from ._reductions import Weighting
 
 
@@ -50,10 +50,12 @@ class Sights:
         text, kind = found.values[0], aim.kind
         value = None if text == PLANNED else options.angle(text, "NSEW" if kind == "azimuth" else "")
         if aim.bearing is not None:
-            kind, value = "azimuth", None if value is None else (aim.bearing + value) % math.tau
+            kind = "azimuth"
+            value = None if value is None else (aim.bearing + value) % math.tau
         record = self._add(kind, ends, value, found.errors[0], options)
         record.cells |= {"backsight": aim.backsight, "set": aim.set}
-        if kind == "azimuth" and (site := options.project.site).earth is not None:
+        site = options.project.site
+        if kind == "azimuth" and site.earth is not None:
             record.cells["type"] = "grid_azimuth" if options.grid_bearings and site.grid else "geodetic_azimuth"
         if aim.bearing is not None and found.errors[0] == DEFAULT:
             self.weighting.turned.append(record)
@@ -61,16 +63,18 @@ class Sights:
 
     def polar(self, aim: Aim | None, ends: Sequence[str], found: Values, options: Options) -> None:
         """Add a horizontal reading (unless `aim` is None), a distance, and the vertical reading if there is one."""
-        values, errors = found.values[aim is not None :], found.errors[aim is not None :]
+        first = 0 if aim is None else 1
+        values, errors = found.values[first:], found.errors[first:]
         if aim is not None:
             reading = self.turn(aim, ends, found, options)
             zenith = len(values) == 2 and not options.delta and values[1] != PLANNED
             if aim.kind == "direction" and zenith and options.angle(values[1]) > math.pi + 1e-12:
                 self.second_face.append(reading)
-        length, slope = self._length(values[0], options), len(values) == 2 and not options.delta
+        length = self._length(values[0], options)
+        slope = len(values) == 2 and not options.delta
         reduce = options.reduce or options.project.dimension == 2
         if reduce and slope:
-            length, slope = self._levelled(length, values[1], options), False
+            length, slope = self._reduce_to_horizontal(length, values[1], options), False
         self._distance(ends, Values(values, errors, found.heights), length, slope, options)
         if len(values) == 2 and not reduce:
             self.vertical(ends, Values(values[1:], errors[1:], found.heights), options, length)
@@ -94,7 +98,7 @@ class Sights:
         self.spatial = True
         if not options.delta:
             value = None if text == PLANNED else options.angle(text)
-            record = self._scale(self._add("zenith", ends, value, found.errors[0], options), options)
+            record = self._note_scale(self._add("zenith", ends, value, found.errors[0], options), options)
             record.cells |= heights
             self.zeniths.append((record, options.refraction))
             return
@@ -108,7 +112,7 @@ class Sights:
     def level(self, ends: Sequence[str], line: Line, options: Options) -> None:
         """Add a levelled difference, whose second value is the length of the line, or its count of turns."""
         words, length = line.words[1:], None
-        if len(words) > 1 and words[1] not in (FIXED, FREE, DEFAULT):
+        if len(words) > 1 and words[1] not in MARKS:
             text = words.pop(1)
             length = None if text == PLANNED else (parse_number if options.turns else options.length)(text) or None
         found = values_of(words, (1,))
@@ -127,7 +131,8 @@ class Sights:
         """Read a measured distance."""
         if text == PLANNED:
             return None
-        if correction := options.prism * options.prism_on:
+        correction = options.prism if options.prism_on else 0.0
+        if correction:
             self.records.problems.warn(
                 f"{self.records.file}: .PRISM is read as {1000 * correction:+g} mm to add to each distance; "
                 "if it is not, change its sign, or correct the distances and remove it"
@@ -143,9 +148,9 @@ class Sights:
             if length is None:
                 raise InputError("under .EDM PROPAGATED a planned distance needs its standard error; add it")
             self.weighting.propagated.append(record)
-        return self._scale(record, options)
+        return self._note_scale(record, options)
 
-    def _scale(self, record: Record, options: Options) -> Record:
+    def _note_scale(self, record: Record, options: Options) -> Record:
         if options.scale != 1:
             if options.project.site.earth:
                 raise InputError("geo3d applies .SCALE only in a local job, as a grid has its own; remove it")
@@ -154,7 +159,7 @@ class Sights:
         return record
 
     @staticmethod
-    def _levelled(slope: float | None, text: str, options: Options) -> float | None:
+    def _reduce_to_horizontal(slope: float | None, text: str, options: Options) -> float | None:
         """Reduce a slope distance to the horizontal at the mean height of its ends."""
         if slope is None:
             return None
@@ -169,7 +174,7 @@ class Sights:
     def _add(self, kind: str, ends: Sequence[str], value: float | None, error: str, options: Options) -> Record:
         """Make an observation. One that is marked free takes no part."""
         sd: float | str | None = "exact" if error == FIXED else None
-        if error not in (FIXED, FREE, DEFAULT):
+        if error not in MARKS:
             sd = options.length(error) if kind.endswith(("distance", "difference")) else options.small_angle(error)
         record = self.records.observe(kind, ends[0], target=ends[1], value=value, sd=sd, instrument=options.instrument)
         if error == FREE:
@@ -206,7 +211,8 @@ class Traverse:
                 raise InputError(
                     "under ANGLECALC, TB takes the back bearing and the backsight's name; give both or none"
                 )
-            self._back, self._aim = options.angle(line.words[0], "NSEW"), Aim("angle", backsight=line.words[1])
+            self._back = options.angle(line.words[0], "NSEW")
+            self._aim = Aim("angle", backsight=line.words[1])
 
     def _aim_at(self, word: str, options: Options) -> Aim:
         """Tell a station from a bearing: a plain whole number, or any known name, is a station."""
@@ -250,14 +256,15 @@ class Traverse:
             raise InputError(f"the {line.code} record names no station; add it")
         leg, records = self._leg, self._sights.records
         if leg is not None:
-            here, aim = records.file, Aim("azimuth") if leg.options.map_mode else self._aim
+            here = records.file
+            aim = Aim("azimuth") if leg.options.map_mode else self._aim
             with records.at(leg.file, leg.line):
                 if leg.found is not None and leg.options.angles_from_bearings:
                     self._from_bearings(leg, leg.found, line.words[0])
                 elif leg.found is not None:
                     self._sights.polar(aim, (leg.station, line.words[0]), leg.found, leg.options)
             self._aim = Aim("angle", backsight=leg.station)
-            records.file, records.line = here, line.number
+            records.move_to(here, line.number)
         return line.words[0]
 
     def _from_bearings(self, leg: _Leg, found: Values, target: str) -> None:

@@ -1,6 +1,6 @@
 """GNSS vectors: the records G1, G2 and G3. They are geocentric and in metres, whatever the job's units."""
 
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -36,21 +36,21 @@ class Vectors:
         self._vectors: list[_Vector] = []
 
     def read(self, line: Line, options: Options) -> None:
-        """Take in one record."""
         if line.code == "G1":
             self._begin(line, options)
         elif line.code != "G0":
             if not self._vectors or len(self._vectors[-1].weights) != int(line.code[1]) - 2:
                 raise InputError(f"this {line.code} is out of turn; each vector is G1, G2 and G3, in that order")
-            self._vectors[-1].weights.append(_three(line.words))
+            self._vectors[-1].weights.append(_three_numbers(line.words))
 
     def _begin(self, line: Line, options: Options) -> None:
         record = self._records.observe("baseline", "", instrument=options.instrument)
-        self._vectors.append(vector := _Vector(record, options.gps_covariance, options.gps_factors))
+        vector = _Vector(record, options.gps_covariance, options.gps_factors)
+        self._vectors.append(vector)
         record.cells["station"], record.cells["target"] = stations(line.words, 2, options.separator)
         words, heights = split_heights(line.words[1:])
         if set("".join(words)) - {PLANNED}:
-            record.cells |= dict(zip(COMPONENTS, _three(words), strict=True))
+            record.cells |= dict(zip(COMPONENTS, _three_numbers(words), strict=True))
             vector.heights = tuple(map(parse_number, heights))
         if "gps_factors" not in options.confirmed:
             vector.remark = options.project.remarks.get("gps_factors", "")
@@ -63,7 +63,7 @@ class Vectors:
         problems, site = self._records.problems, project.site
         if site.earth is not None and any(any(vector.heights) for vector in self._vectors):
             measured = [vector.record.cells for vector in self._vectors if "dx" in vector.record.cells]
-            self._lower(along_vectors(places, measured, site.earth))
+            self._reduce_to_marks(_place_along_vectors(places, measured, site.earth))
         for vector in self._vectors:
             instrument = site.settings.instruments.get(vector.record.cells["instrument"] or "")
             with self._records.at(vector.record.file, vector.record.line):
@@ -78,10 +78,10 @@ class Vectors:
                 elif vector.factors != (1, 1) and not vector.remark:
                     raise InputError(".GPS FACTOR scales G2 and G3, but this vector has none; add them")
 
-    def _lower(self, places: dict[str, Array]) -> None:
+    def _reduce_to_marks(self, places: dict[str, Array]) -> None:
         """Take the vectors that have HI/HT from the antennas down to the marks."""
-        raised = [vector for vector in self._vectors if any(vector.heights)]
-        for vector in raised:
+        with_heights = [vector for vector in self._vectors if any(vector.heights)]
+        for vector in with_heights:
             cells = vector.record.cells
             with self._records.at(vector.record.file, vector.record.line):
                 if cells["station"] not in places:
@@ -89,14 +89,15 @@ class Vectors:
                 start, end = (horizon_axes(*places[cells[name]][:2])[2] for name in ("station", "target"))
                 for name, change in zip(COMPONENTS, vector.heights[0] * start - vector.heights[1] * end, strict=True):
                     cells[name] += float(change)
-        if first := next((vector.record for vector in raised if vector.heights[0] != vector.heights[1]), None):
+        first = next((vector.record for vector in with_heights if vector.heights[0] != vector.heights[1]), None)
+        if first:
             self._records.problems.warn(
                 f"{first.file}, line {first.line}: HI/HT on a vector are read as antenna heights in metres, which are "
                 "yet to be taken off; if the vectors run from mark to mark, remove them"
             )
 
 
-def _three(words: Sequence[str]) -> list[float]:
+def _three_numbers(words: Sequence[str]) -> list[float]:
     if len(words) != 3:
         raise InputError(f"this record takes three numbers, but has {' '.join(words)!r}; correct it")
     return [parse_number(word) for word in words]
@@ -106,10 +107,13 @@ def _covariance(vector: _Vector, places: dict[str, Array]) -> Array:
     if len(vector.weights) != 2:
         raise InputError("the vector has a G2 record but no G3; add it")
     diagonal, (xy, xz, yz) = vector.weights
-    beside = np.array([[0, xy, xz], [xy, 0, yz], [xz, yz, 0]])
     if min(diagonal) <= 0:
         raise InputError("the numbers of its G2 record must be positive; correct them")
-    matrix = beside + np.diag(diagonal) if vector.covariance else (beside + np.eye(3)) * np.outer(diagonal, diagonal)
+    matrix = np.array([[1, xy, xz], [xy, 1, yz], [xz, yz, 1]])
+    if vector.covariance:
+        np.fill_diagonal(matrix, diagonal)
+    else:  # Standard errors and correlations.
+        matrix *= np.outer(diagonal, diagonal)
     horizontal, vertical = vector.factors
     if horizontal == vertical:
         return np.asarray(matrix * horizontal**2)
@@ -130,25 +134,21 @@ def given_places(points: dict[str, Record], site: Site) -> dict[str, Array]:
     mapped = {name: [row["easting"], row["northing"], 0.0] for name, row in rows.items() if "easting" in row}
     if isinstance(site.grid, Projected) and mapped:
         places |= dict(zip(mapped, site.grid.unproject(np.array(list(mapped.values()))), strict=True))
-    return _finite(places)
-
-
-def _finite(places: dict[str, Array]) -> dict[str, Array]:
     return {name: place for name, place in places.items() if np.isfinite(place).all()}
 
 
-def along_vectors(places: dict[str, Array], vectors: list[dict[str, Any]], earth: Earth) -> dict[str, Array]:
+def _place_along_vectors(places: dict[str, Array], vectors: list[dict[str, Any]], earth: Earth) -> dict[str, Array]:
     """Add the stations that GNSS vectors lead to."""
     steps = defaultdict[str, list[tuple[str, Array]]](list)
     for cells in vectors:
-        station, target, step = cells["station"], cells["target"], np.array([cells[c] for c in COMPONENTS])
-        steps[station].append((target, step))
-        steps[target].append((station, -step))
+        step = np.array([cells[component] for component in COMPONENTS])
+        steps[cells["station"]].append((cells["target"], step))
+        steps[cells["target"]].append((cells["station"], -step))
     xyz = {name: earth.to_ct(place[None])[0] for name, place in places.items() if name in steps}
-    queue = deque(xyz)
-    while queue:
-        for other, step in steps[name := queue.popleft()]:
+    reached = list(xyz)
+    for name in reached:
+        for other, step in steps[name]:
             if other not in xyz:
                 xyz[other] = xyz[name] + step
-                queue.append(other)
+                reached.append(other)
     return dict(zip(xyz, earth.from_ct(np.array(list(xyz.values()))), strict=True)) | places if xyz else places
