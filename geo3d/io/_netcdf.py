@@ -19,6 +19,14 @@ def open_result(path: str | os.PathLike[str]) -> "xr.Dataset":
     ----------
     path
         A ``.nc`` file that `write` or ``-o`` made.
+
+    Examples
+    --------
+    >>> import geo3d, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     geo3d.write(geo3d.adjust(geo3d.read("data/triangle/network.toml")), f"{folder}/result.nc")
+    ...     geo3d.open_result(f"{folder}/result.nc").attrs["result_type"]
+    'adjustment'
     """
     import xarray as xr
 

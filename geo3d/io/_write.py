@@ -3,19 +3,20 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..errors import InputError, suggestion
-from ..results import PART_REFUSED
+from ..report import RESULT_TYPES, Presentation, present
+from ..results import PART_REFUSED, as_selection
 from .saving import Destination, check_writable, naming_faults, staged_together
-from .writers import FORMATS, Export, Format
+from .writers import FORMATS, Format, companion
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
 def write(
-    result: "xr.Dataset", path: str | os.PathLike[str], *, to_crs: Any = None, exaggeration: float | None = None
+    result: "xr.Dataset", path: str | os.PathLike[str], *, to_crs: object = None, exaggeration: float | None = None
 ) -> None:
     """Write a result in the format that the extension of `path` names.
 
@@ -38,6 +39,12 @@ def write(
     ------
     InputError
         If the format cannot hold the result, or the file cannot be written. An earlier file stays whole then.
+
+    Examples
+    --------
+    >>> import geo3d, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     geo3d.write(geo3d.adjust(geo3d.read("data/triangle/network.toml")), f"{folder}/result.xlsx")
     """
     write_all(result, [path], to_crs, exaggeration)
 
@@ -45,18 +52,18 @@ def write(
 def write_all(
     result: "xr.Dataset",
     outputs: Iterable[str | os.PathLike[str]],
-    to_crs: Any = None,
+    to_crs: object = None,
     exaggeration: float | None = None,
 ) -> None:
     """Write several outputs as `write` does. Either all appear, each of them whole, or none does."""
-    export = Export(result, to_crs, exaggeration)
-    paths = _distinct(outputs, export.view.type == "deformation")
+    shown = present(as_selection(result), to_crs, exaggeration)
+    paths = _distinct_outputs(outputs, type(shown))
     formats = [_format(path) for path in paths]
     for path, chosen in zip(paths, formats, strict=True):
-        if "selection" in export.view.attrs and not chosen.takes_parts:
+        if "selection" in shown.view.attrs and not chosen.takes_parts:
             raise InputError(f"cannot write {path}: {PART_REFUSED}")
         if chosen.needs_points:
-            export.view.need_points(str(path))
+            shown.view.require_points(str(path))
     if to_crs is not None and paths and not any(chosen.transforms for chosen in formats):
         able = ", ".join(suffix for suffix, chosen in FORMATS.items() if chosen.transforms)
         raise InputError(f"--to-crs does not act on {paths[0]}; leave it out, or add an output that ends in {able}")
@@ -66,12 +73,17 @@ def write_all(
             with naming_faults(path):
                 if chosen.inherit and path.is_file():
                     chosen.inherit(path, folder / path.name)
-                chosen.write(export, folder / path.name)
+                chosen.write(shown, folder / path.name)
 
 
-def output_paths(output: str | os.PathLike[str], deformation: bool = False) -> list[Path]:
+def output_paths(output: str | os.PathLike[str], result_type: str = "adjustment") -> list[Path]:
     """Name the files that an output writes, after checking that its format is known and that they can be written."""
-    paths = _format(Path(output)).paths(Path(output), deformation)
+    return _files(Path(output), RESULT_TYPES[result_type])
+
+
+def _files(output: Path, result_type: type[Presentation]) -> list[Path]:
+    names = (*result_type.companions, "about") if _format(output).has_companions else ()
+    paths = [output, *(companion(output, name) for name in names)]
     for path in paths:
         check_writable(path)
     return paths
@@ -85,12 +97,13 @@ def _format(path: Path) -> Format:
     return FORMATS[suffix]
 
 
-def _distinct(outputs: Iterable[str | os.PathLike[str]], deformation: bool) -> list[Path]:
+def _distinct_outputs(outputs: Iterable[str | os.PathLike[str]], result_type: type[Presentation]) -> list[Path]:
     """Drop repeated outputs, and refuse two that would write the same file."""
     paths = list({Path(output).parent.resolve() / Path(output).name: Path(output) for output in outputs}.values())
     owners: dict[Path, Path] = {}
     for path in paths:
-        for file in output_paths(path, deformation):
-            if (owner := owners.setdefault(file.parent.resolve() / file.name, path)) != path:
+        for file in _files(path, result_type):
+            owner = owners.setdefault(file.parent.resolve() / file.name, path)
+            if owner != path:
                 raise InputError(f"both {owner} and {path} would write {file}; rename one of them")
     return paths

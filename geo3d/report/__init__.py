@@ -1,7 +1,6 @@
-"""Results for people to read, with a folder for each medium: text, plots and the HTML page."""
+"""Results for people to read. `types` says what each type of result shows, and a medium never asks which it has."""
 
-from .page._html import html_report
-from .plots._plot import plot, save_plot
-from .text._findings import findings_text
-from .text._listing import listing, provenance, statistics
-from .text._summary import summary
+from ._html import html_report
+from ._plot import plot, save_plot
+from ._text import findings_text, listing, summary
+from .types import RESULT_TYPES, Presentation, present

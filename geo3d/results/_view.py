@@ -1,15 +1,18 @@
-"""A result of any type, as the tables, maps and writers read it."""
+"""A result of any type, or a selection from it, as the tables, maps and writers read it."""
 
 import json
+import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from .._types import Array
 from ..errors import InputError
 from ..network import Settings, Site, check_format
 from ..observations import KINDS, Kind
+from ._units import Units, length_symbol
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -20,6 +23,11 @@ PART_REFUSED = (
     "this is only a part of a result, which its statistics do not describe; give the whole result, "
     "or write the part to .gpkg, .geojson, .dxf, .csv or .xlsx"
 )
+_ENDS = {"observation": ("station", "target", "backsight"), "line": ("line_from", "line_to")}
+_CF_LENGTHS = {"US_survey_foot": 1200 / 3937, "ft": 0.3048, "m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3}
+_PRECISE_SD = 1e-3
+_VERY_PRECISE_SD = 5e-5
+"""Metres. Below each of these two standard deviations, lengths get one more decimal."""
 
 
 class View:
@@ -27,9 +35,15 @@ class View:
 
     def __init__(self, result: "xr.Dataset", frame: int = 0) -> None:
         check_format(result)
-        self.result, self.frame, self.attrs = result, frame, result.attrs
-        self.type, self.compared = str(self.attrs.get("result_type", "adjustment")), "frame" in result.dims
-        if self.type == "comparison" and not self.compared:
+        self.result = result
+        self.frame = frame
+        self.attrs = result.attrs
+        self.title = str(self.attrs.get("title", ""))
+        self.type = str(self.attrs.get("result_type", "adjustment"))
+        self.frames = [str(label) for label in result["frame"].values] if "frame" in result.dims else []
+        self._record: dict[str, Any] = json.loads(self.attrs.get("input", "{}"))
+        self._indices: dict[str, Array] = {}
+        if self.type == "comparison" and not self.frames:
             raise InputError(
                 "this is one frame cut out of a comparison, whose CRS and verdict are those of another; "
                 "give the whole comparison, or adjust in that frame"
@@ -37,9 +51,6 @@ class View:
         count = [self.count("point"), self.count("observation")]
         if self._record.get("count", count) != count and "selection" not in self.attrs:
             raise InputError(PART_REFUSED)
-        self.planned = self.type == "plan" or (self.compared and bool(np.isnan(self["observed"]).any()))
-        self._indices: dict[str, Array] = {}
-        self.title = str(self.attrs.get("title", ""))
 
     def __contains__(self, name: str) -> bool:
         return name in self.result.variables
@@ -50,7 +61,7 @@ class View:
         variable = self.result.variables[name]
         return np.asarray((variable.isel(frame=self.frame) if "frame" in variable.dims else variable).values)
 
-    def scalar(self, name: str, default: Any = np.nan) -> Any:
+    def scalar(self, name: str, default: float = np.nan) -> Any:
         """Give a variable that has no dimension, as a Python value."""
         return self[name].item() if name in self else default
 
@@ -58,45 +69,68 @@ class View:
         """Give the length of a dimension, which is 0 if the result lacks it."""
         return int(self.result.sizes.get(dimension, 0))
 
-    def marked(self, name: str) -> Array:
+    def rows_where(self, flag: str) -> Array:
         """Give the indices at which a flag is set; none if the result lacks it."""
-        return np.flatnonzero(self[name]) if name in self else np.zeros(0, dtype=int)
+        return np.flatnonzero(self[flag]) if flag in self else np.zeros(0, dtype=int)
 
-    @cached_property
-    def in_use(self) -> Array:
-        """Which observations take part in the adjustment: all but sideshots and those whose ``use`` is no."""
-        return np.asarray(self["use"] == "yes") if "use" in self else np.ones(self.count("observation"), dtype=bool)
-
-    def known(self, name: str) -> bool:
+    def has_values(self, name: str) -> bool:
         """Tell whether a variable exists and holds at least one number."""
         return name in self and not np.isnan(self[name]).all()
-
-    @property
-    def differs(self) -> bool:
-        """Whether there are differences between frames to show. A plan's points do not move."""
-        return len(self.frames) > 1 and not self.planned
 
     def lines(self, attribute: str) -> list[str]:
         """Give the lines of a text attribute."""
         return [line for line in str(self.attrs.get(attribute, "")).splitlines() if line.strip()]
 
-    def unit(self, name: str) -> str:
-        """Give the CF unit of a variable."""
-        if "axis_unit" in self and name in (axes := self["axis_name"].tolist()):
-            return str(self["axis_unit"][axes.index(name)])
-        return str(self.result.variables[name].attrs.get("units", ""))
-
-    def need_points(self, what: str) -> None:
+    def require_points(self, what: str) -> None:
         """Refuse a result that has no points."""
         if not self.count("point"):
             raise InputError(
                 f"{what} needs points, but a result of {self.type} has none; write .csv, .xlsx, .txt or .nc instead"
             )
 
+    def own_columns(self, dimension: str) -> dict[str, Array]:
+        """Give the user's own columns of ``point`` or ``observation``, by their titles."""
+        return {title: self[key] for key, title in self._record.get("columns", {}).get(dimension, {}).items()}
+
+    def indices(self, name: str) -> Array:
+        """Give the index of the point that each cell of a variable names, or −1."""
+        if name not in self._indices:
+            codes, names = pd.factorize(self[name].astype(object, copy=False))
+            self._indices[name] = pd.Index(self["point"], dtype=object).get_indexer(names)[codes]
+        return self._indices[name]
+
+    def having(self, trait: str, rows: Rows = ALL) -> Array:
+        """Tell which observations are of a kind that has a trait, such as ``is_vector``."""
+        codes, names = pd.factorize(self["kind"][rows].astype(object, copy=False))
+        return np.asarray(np.array([getattr(KINDS.get(name, Kind), trait) for name in names], dtype=bool)[codes])
+
+    def axis_unit(self, axis: str) -> tuple[str, float]:
+        """Give the symbol of a coordinate's unit, and its size in metres; NaN if it is no length."""
+        unit = str(self.result.variables[axis].attrs.get("units", ""))
+        if "axis_unit" in self and axis in self.axes:
+            unit = str(self["axis_unit"][self.axes.index(axis)])
+        number = unit.removesuffix(" m")
+        size = _CF_LENGTHS.get(unit, float(number) if number.replace(".", "").isdigit() else math.nan)
+        if math.isnan(size):
+            return ("deg" if axis in ("lat", "lon") else unit), size
+        return length_symbol(size), size
+
     @cached_property
-    def frames(self) -> list[str]:
-        """The labels of a comparison's frames."""
-        return [str(label) for label in self.result["frame"].values] if self.compared else []
+    def planned(self) -> bool:
+        """Whether the observations are only planned, and so have no residuals."""
+        return self.type == "plan" or (bool(self.frames) and bool(np.isnan(self["observed"]).any()))
+
+    @cached_property
+    def in_use(self) -> Array:
+        """Which observations take part in the adjustment: all but sideshots and those whose ``use`` is no."""
+        return np.asarray(self["use"] == "yes") if "use" in self else np.ones(self.count("observation"), dtype=bool)
+
+    @cached_property
+    def line_ends(self) -> Array:
+        """The two points of each line, shape (lines, 2)."""
+        if "line_from" not in self:
+            return np.zeros((0, 2), dtype=int)
+        return np.column_stack([self.indices(end) for end in _ENDS["line"]])
 
     @cached_property
     def axes(self) -> list[str]:
@@ -107,10 +141,6 @@ class View:
     def warnings(self) -> list[str]:
         """What geo3d warned of while it computed the result."""
         return list(json.loads(self.attrs.get("warnings", "[]")))
-
-    @cached_property
-    def _record(self) -> dict[str, Any]:
-        return dict(json.loads(self.attrs.get("input", "{}")))
 
     @cached_property
     def site(self) -> Site:
@@ -132,25 +162,58 @@ class View:
         """The level of the global test and of a plan's requirements."""
         return float(self.attrs.get("confidence", self.site.settings.confidence))
 
-    def having(self, trait: str, rows: Rows = ALL) -> Array:
-        """Tell which observations are of a kind that has a trait, such as ``is_vector``."""
-        import pandas as pd
+    @property
+    def level(self) -> str:
+        """The confidence as text, like ``95 %``."""
+        return f"{100 * self.confidence:g} %"
 
-        codes, names = pd.factorize(self["kind"][rows].astype(object, copy=False))
-        return np.asarray(np.array([getattr(KINDS.get(name, Kind), trait) for name in names], dtype=bool)[codes])
+    @cached_property
+    def units(self) -> Units:
+        """The units of the input, with the decimals that the precision earns."""
+        return Units(self.site, str(self.attrs.get("angle_unit", "dms")), self._extra_digits())
 
-    def own_columns(self, dimension: str) -> dict[str, Array]:
-        """Give the user's own columns of ``point`` or ``observation``, by their titles."""
-        return {title: self[key] for key, title in self._record.get("columns", {}).get(dimension, {}).items()}
+    def _extra_digits(self) -> int:
+        sample = [self[name][:: self.count("point") // 1000 + 1] for name in ("ellipse_major", "sd_up") if name in self]
+        sd = np.concatenate([np.zeros(0), *sample])
+        if "kind" in self and "sd" in self:  # Precise sights keep their digits beside loose control.
+            rows = slice(None, None, self.count("observation") // 1000 + 1)
+            given = self["sd"][rows][self.having("is_distance", rows) | self.having("in_own_axes", rows)]
+            if np.any((given > 0) & (given < _VERY_PRECISE_SD)):
+                return 2
+        typical = np.median(sd[sd > 0]) if np.any(sd > 0) else 1.0
+        return int(typical < _PRECISE_SD) + int(typical < _VERY_PRECISE_SD)
 
-    def indices(self, name: str) -> Array:
-        """Give the index of the point that each cell of a variable names, or −1."""
-        import pandas as pd
 
-        if name not in self._indices:
-            codes, names = pd.factorize(self[name].astype(object, copy=False))
-            self._indices[name] = pd.Index(self["point"], dtype=object).get_indexer(names)[codes]
-        return self._indices[name]
+def as_selection(result: "xr.Dataset") -> "xr.Dataset":
+    """Give a whole result as it is. A part, like ``result.sel(point=[...])``, gains the attribute ``selection``.
+
+    Observations and lines keep to the selected points, unless the observations were selected too.
+    """
+    check_format(result)
+    whole = json.loads(result.attrs.get("input", "{}")).get("count")
+    if whole is None or "point" not in result.variables:
+        return result
+    if "point" in getattr(result.variables.get("dof"), "dims", ()):
+        raise InputError(
+            "every variable of this dataset has been spread over the points, as where() does; "
+            "select with result.isel(point=condition) or result.sel(point=ids)"
+        )
+    if "point" not in result.dims:
+        example = f"sel(point=[{result.point.item()!r}])"
+        raise InputError(f"this is one point with no dimension; select a list, like {example}")
+    if [result.sizes["point"], result.sizes.get("observation", 0)] == whole:
+        return result
+    if not result.sizes["point"]:
+        raise InputError("this selection holds no point; select at least one")
+    ids = set(result["point"].values) | {""}
+    for dimension in _ENDS if result.sizes.get("observation", 0) == whole[1] else ["line"]:
+        if all(end in result and result[end].ndim == 1 for end in _ENDS[dimension]):
+            inside = [result[end].to_series().isin(ids).to_numpy() for end in _ENDS[dimension]]
+            result = result.isel({dimension: np.all(inside, axis=0)})
+    return result.assign_attrs(
+        selection=f"{result.sizes['point']:,} of {whole[0]:,} points, and {result.sizes.get('observation', 0):,} of "
+        f"{whole[1]:,} observations; the statistics are those of the whole network"
+    )
 
 
 def largest(values: Array, most: int) -> Array:

@@ -32,7 +32,7 @@ def test_a_pipe_that_nobody_reads_loses_no_output(tmp_path):
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
 def test_a_signal_cleans_up(tmp_path, monkeypatch, name):
     number = getattr(signal, name)
-    monkeypatch.setattr("geo3d.io.writers._saved.write_netcdf", lambda *_: signal.raise_signal(number))
+    monkeypatch.setattr("geo3d.io.writers._netcdf4.write_netcdf", lambda *_: signal.raise_signal(number))
     before = signal.signal(number, signal.SIG_DFL)
     done = run("adjust", JOB, "-o", tmp_path / "r.txt", "-o", tmp_path / "r.nc")
     assert signal.signal(number, before) is signal.SIG_DFL

@@ -29,7 +29,7 @@ def test_a_result_opens_with_xarray_alone_and_adjusts_again(tmp_path, name):
 
 @pytest.mark.parametrize("many", [2, 50_000])
 def test_ids_stay_text(tmp_path, monkeypatch, many):
-    monkeypatch.setattr("geo3d.io.writers._netcdf4._MANY", many)
+    monkeypatch.setattr("geo3d.io.writers._netcdf4._MAX_SINGLE_TEXTS", many)
     names = {"P": "007", "Q": "NA", "R": "Žižkov 1.10"}
     geo3d.write(geo3d.adjust(network(listed("A"), observed("h:A:PQR").replace(names))), tmp_path / "result.nc")
     loaded = xr.load_dataset(tmp_path / "result.nc")
@@ -54,7 +54,7 @@ def test_what_the_user_adds_is_saved_too(tmp_path):
 
 @pytest.mark.skipif(not shutil.which("ncdump"), reason="the netCDF library's ncdump is not installed")
 def test_the_netcdf_library_reads_it(tmp_path, monkeypatch):
-    monkeypatch.setattr("geo3d.io.writers._netcdf4._MANY", 4)
+    monkeypatch.setattr("geo3d.io.writers._netcdf4._MAX_SINGLE_TEXTS", 4)
     geo3d.write(adjusted("triangle"), tmp_path / "result.nc")
     text = subprocess.run(["ncdump", tmp_path / "result.nc"], capture_output=True, text=True, check=True).stdout
     for part in ("observation = 5 ;", "double covariance(point, axis, axis2)", 'point = "A", "B", "P"', '"angle",'):

@@ -116,7 +116,7 @@ def test_an_interrupt_waits_until_hdf5_has_closed_its_file(tmp_path, monkeypatch
         finished.append(path)
 
     finished = []
-    monkeypatch.setattr("geo3d.io.writers._saved.write_netcdf", interrupted)
+    monkeypatch.setattr("geo3d.io.writers._netcdf4.write_netcdf", interrupted)
     with pytest.raises(KeyboardInterrupt):
         geo3d.write(square(), tmp_path / "r.nc")
     assert finished and not list(tmp_path.iterdir())

@@ -61,7 +61,7 @@ class Calibration:
         return f"<geo3d.Calibration on {self.base}: {counted(int(self.used.sum()), 'point')}>"
 
     def __str__(self) -> str:
-        units = Units(self.view)
+        units = self.view.units
         parameters = [*paragraph(self._describe_similarity(units)), *paragraph(self._describe_heights())]
         return "\n".join(as_text([parameters, self._residual_table(units), paragraph(self._describe_files())], WIDTH))
 

@@ -3,12 +3,11 @@
 from ._csv import CSV, save_table
 from ._documents import HTML, PICTURE, TEXT, write_findings
 from ._dxf import DXF
-from ._format import Export, Format
+from ._format import Format, companion
 from ._geojson import GEOJSON
-from ._geopackage import GEOPACKAGE
-from ._geopandas import to_geopandas
+from ._geopackage import GEOPACKAGE, to_geopandas
+from ._netcdf4 import NETCDF
 from ._prj import PRJ
-from ._saved import NETCDF
 from ._xlsx import XLSX
 
 FORMATS = {

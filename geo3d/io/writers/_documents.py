@@ -27,6 +27,12 @@ def write_findings(findings: pd.DataFrame, path: str | os.PathLike[str]) -> None
         The table that `check` gives.
     path
         Ends in ``.csv`` for the table, with values and tolerances in metres and radians, or in ``.txt`` for text.
+
+    Examples
+    --------
+    >>> import geo3d, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_findings(geo3d.check(geo3d.read("data/triangle/network.toml")), f"{folder}/findings.csv")
     """
     path = Path(path)
     if path.suffix.lower() not in (".csv", ".txt"):
@@ -39,8 +45,6 @@ def write_findings(findings: pd.DataFrame, path: str | os.PathLike[str]) -> None
             _save_lines([findings_text(findings, most=None)], scratch / path.name)
 
 
-TEXT = Format(lambda export, path: _save_lines(listing(export.view), path), needs_points=False, takes_parts=False)
-HTML = Format(
-    lambda export, path: _save_lines([html_report(export.view, export.given_exaggeration)], path), takes_parts=False
-)
-PICTURE = Format(lambda export, path: save_plot(export.view, path, export.given_exaggeration), takes_parts=False)
+TEXT = Format(lambda shown, path: _save_lines(listing(shown), path), needs_points=False, takes_parts=False)
+HTML = Format(lambda shown, path: _save_lines([html_report(shown)], path), takes_parts=False)
+PICTURE = Format(save_plot, takes_parts=False)

@@ -1,70 +1,78 @@
-"""What a format declares, and what its writer is given."""
+"""What a format declares, and the notes that every exported file carries: verdict, CRS, units and provenance."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
-from ...results import Placement, View, as_selection, checked_exaggeration, place, suitable_exaggeration
+import pandas as pd
+
+from ...report import Presentation
+from ...results import length_symbol, provenance, statistics
+from ...results.map import Placement
 from ..saving import Replaceable
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-
-class Export:
-    """A result with the options of one call. What several formats need is computed once."""
-
-    def __init__(self, result: "xr.Dataset", to_crs: Any = None, exaggeration: float | None = None) -> None:
-        self.view, self.to_crs, self.given_exaggeration = (
-            View(as_selection(result)),
-            to_crs,
-            checked_exaggeration(exaggeration),
-        )
-        if self.view.type == "deformation":
-            from ...results.deformation import Movements
-
-            self.view = Movements(self.view.result)
-
-    @cached_property
-    def placement(self) -> Placement:
-        """The points in the CRS of the output."""
-        return place(self.view, self.to_crs)
-
-    @cached_property
-    def exaggeration(self) -> float:
-        """How many times a GIS or CAD file enlarges the ellipses."""
-        if self.view.type == "deformation":
-            from .deformation import exaggeration_of
-
-            return exaggeration_of(self)
-        return float(self.given_exaggeration or suitable_exaggeration(self.view, self.placement))
+Fact = tuple[str, str]
 
 
 @dataclass(frozen=True)
 class Format:
     """An output format. `write` imports its libraries itself, so that the other formats do not wait for them."""
 
-    write: Callable[[Export, Path], None]
+    write: Callable[[Presentation, Path], None]
     needs_points: bool = True
     takes_parts: bool = True
     """It can hold a selection of the points."""
     transforms: bool = False
     """It heeds ``--to-crs``."""
-    companions: tuple[str, ...] = ()
-    """Further files, each called ``<name>-<companion>.<extension>``."""
-    deformation_companions: tuple[str, ...] = ()
-    """Those that only a deformation analysis has."""
+    has_companions: bool = False
+    """Further tables, and the notes, go into files of their own."""
     inherit: Callable[[Path, Path], None] | None = None
     """Copies what must last of an existing file to the place where its successor will be written."""
     replaceable: Replaceable | None = None
-
-    def paths(self, path: Path, deformation: bool = False) -> list[Path]:
-        """Name the files of the output `path`."""
-        return [path, *(companion(path, name) for name in self.companions + self.deformation_companions * deformation)]
 
 
 def companion(path: Path, name: str) -> Path:
     """Name a file that goes with `path`."""
     return path.with_stem(f"{path.stem}-{name}")
+
+
+def about(shown: Presentation, *facts: Fact) -> list[Fact]:
+    """Give items and their values, with a format's own `facts` after the verdict."""
+    view = shown.view
+    rows = [("title", view.title), *(("selection", line) for line in view.lines("selection"))]
+    rows += [("verdict", statement.text) for statement in shown.file_verdict()]
+    rows += [*(("warning", warning) for warning in view.warnings), *facts]
+    rows += [("optimisation", line) for line in view.lines("optimisation")]
+    if view.count("point"):
+        north = "true north" if view.site.earth else "the north axis"
+        rows.append(("ellipses", f"{shown.describe_ellipses()}; azimuths in degrees, clockwise from {north}"))
+    return [*rows, *statistics(view).items(), *provenance(view).items()]
+
+
+def fact_table(facts: list[Fact]) -> pd.DataFrame:
+    """Give facts as the table ``about``."""
+    return pd.DataFrame(facts, columns=["item", "value"], dtype="string[pyarrow]")
+
+
+def placement_facts(placement: Placement) -> list[Fact]:
+    """Describe the CRS and the axes of a placement, and any change of datum that led there."""
+    first, second, third = placement.axes
+    heights = {"height": "ellipsoidal height" if placement.transformation else "height", "z": "z", "depth": "depth"}
+    axes = (
+        f"{first} and {second} in {placement.symbol}; "
+        f"{heights.get(third, 'orthometric height')} in {length_symbol(placement.height_size)}"
+    )
+    crs = placement.transformation.name if placement.transformation else "none: a local plane"
+    return [("output crs", crs), ("output axes", axes), *(("transformation", note) for note in placement.notes)]
+
+
+def table_facts(shown: Presentation) -> list[Fact]:
+    """Describe the coordinates in the table of points."""
+    if shown.to_crs is not None:
+        return placement_facts(shown.placement)
+    if not shown.view.count("point"):
+        return []
+    if shown.view.site.earth is None:
+        return [("axes", shown.describe_axes())]
+    height = "ellipsoidal" if "height" in shown.view.heights else "the orthometric one, since no geoid was given"
+    return [("axes", f"{shown.describe_axes()}; height is {height}, and x y z are geocentric")]

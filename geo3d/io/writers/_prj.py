@@ -3,11 +3,13 @@
 from pathlib import Path
 
 from ...errors import InputError
-from ._format import Export, Format
+from ...report import Presentation
+from ._format import Format
 
 
-def _write(export: Export, path: Path) -> None:
-    if (transformation := export.placement.transformation) is None:
+def _write(shown: Presentation, path: Path) -> None:
+    transformation = shown.placement.transformation
+    if transformation is None:
         raise InputError(f"cannot write {path.name}: the network has no CRS; set crs")
     path.write_text(transformation.older_wkt if path.suffix.lower() == ".prj" else transformation.wkt, "utf-8")
 

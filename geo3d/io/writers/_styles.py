@@ -4,103 +4,72 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import pandas as pd
 
-from ...results import ALARM_COLOUR, CALM_COLOUR, ELLIPSE_COLOUR, RELATIVE_COLOUR, View, grades
+from ...results.map import INK, Layer, Symbol
 
 DEFAULT_STYLE = "geo3d's default"
 """The description by which geo3d knows its own styles."""
-_MILLIMETRES = 25.4 / 72
-_SYMBOL_CLASSES = {"marker": "SimpleMarker", "line": "SimpleLine", "fill": "SimpleFill"}
-
-Class = tuple[str, str, dict[str, str]]
-"""The filter of a rule, its label, and the options of its symbol."""
+_SYMBOL_TYPES = {"Point": "marker", "LineString": "line", "Polygon": "fill"}
 
 
-def _rgba(colour: str, alpha: int = 255) -> str:
+def _rgba(colour: str, alpha: float = 255) -> str:
     return ",".join(map(str, [*bytes.fromhex(colour[1:]), alpha]))
 
 
-def _marker(name: str, colour: str, size: float) -> dict[str, str]:
-    return {"name": name, "color": _rgba(colour), "outline_color": _rgba("#1a1a1a"), "size": f"{size:g}"}
+def _options(symbol: Symbol) -> dict[str, str]:
+    colour = _rgba(symbol.colour)
+    if symbol.form == "area":
+        return {"color": _rgba(symbol.colour, symbol.size), "outline_color": colour, "outline_width": "0.25"}
+    if symbol.form == "arrow":
+        return {"line_color": colour, "line_width": f"{symbol.size:g}"}
+    if symbol.form in ("solid", "dash"):
+        return {"line_color": colour, "line_width": f"{symbol.size:.2f}", "line_style": symbol.form}
+    return {"name": symbol.form, "color": colour, "outline_color": _rgba(INK), "size": f"{symbol.size:g}"}
 
 
-def _fill(colour: str, alpha: int) -> list[Class]:
-    return [("", "", {"color": _rgba(colour, alpha), "outline_color": _rgba(colour), "outline_width": "0.25"})]
+def _add_symbol_layer(symbol: Element, kind: str, options: dict[str, str], drawing_pass: int = 0) -> Element:
+    layer = SubElement(symbol, "layer", {"class": kind, "pass": str(drawing_pass), "enabled": "1"})
+    table = SubElement(layer, "Option", type="Map")
+    for name, value in options.items():
+        SubElement(table, "Option", name=name, type="QString", value=value)
+    return layer
 
 
-def _classes(view: View) -> dict[str, tuple[str, list[Class]]]:
-    """Give each layer's type of symbol and its classes, in the order of drawing."""
-    points = [
-        ("coalesce(\"fixed\", '') = ''", "adjusted", _marker("circle", "#ffffff", 1.8)),
-        ("\"fixed\" NOT IN ('', 'all')", "partly fixed", _marker("equilateral_triangle", "#ffffff", 3.6)),
-        ("\"fixed\" = 'all'", "fixed", _marker("equilateral_triangle", "#1a1a1a", 3.6)),
-    ]
-    lines = [
-        (
-            f"\"grade\" = '{grade.name}'",
-            grade.label,
-            {
-                "line_color": _rgba(grade.colour),
-                "line_width": f"{grade.width * _MILLIMETRES:.2f}",
-                "line_style": "dash" if grade.dashed else "solid",
-            },
-        )
-        for grade in grades(view)
-    ]
-    differences = [
-        ('NOT "difference_significant"', "not significant", _marker("circle", CALM_COLOUR, 2)),
-        ('"difference_significant"', "significant", _marker("circle", ALARM_COLOUR, 3)),
-    ]
-    return {
-        "points": ("marker", points),
-        "observations": ("line", lines),
-        "ellipses": ("fill", _fill(ELLIPSE_COLOUR, 40)),
-        "relative_ellipses": ("fill", _fill(RELATIVE_COLOUR, 0)),
-        "differences": ("marker", differences),
-    }
-
-
-def _qml(symbol_type: str, classes: list[Class], labelled: bool) -> str:
+def qml(layer: Layer, labelled: bool) -> str:
+    """Give the style of a layer. Its symbols are drawn in their order."""
     root = Element("qgis", version="3.22.0", styleCategories="Symbology|Labeling", labelsEnabled=str(int(labelled)))
-    ruled = len(classes) > 1
+    ruled = len(layer.symbols) > 1
     renderer = SubElement(root, "renderer-v2", type="RuleRenderer" if ruled else "singleSymbol", symbollevels="0")
     rules = SubElement(renderer, "rules", key="root") if ruled else Element("unused")
     symbols = SubElement(renderer, "symbols")
-    for number, (condition, label, options) in enumerate(classes):
-        SubElement(rules, "rule", key=f"rule{number}", filter=condition, label=label, symbol=str(number))
-        symbol = SubElement(symbols, "symbol", name=str(number), type=symbol_type, alpha="1")
-        layer = SubElement(
-            symbol, "layer", {"class": _SYMBOL_CLASSES[symbol_type], "pass": str(number), "enabled": "1"}
-        )
-        table = SubElement(layer, "Option", type="Map")
-        for name, value in options.items():
-            SubElement(table, "Option", name=name, type="QString", value=value)
+    kind = _SYMBOL_TYPES[layer.shape]
+    for number, symbol in enumerate(layer.symbols):
+        SubElement(rules, "rule", key=f"rule{number}", filter=symbol.rule, label=symbol.label, symbol=str(number))
+        element = SubElement(symbols, "symbol", name=str(number), type=kind, alpha="1")
+        _add_symbol_layer(element, f"Simple{kind.title()}", _options(symbol), number)
+        if symbol.form == "arrow":
+            at_end = {"placement": "lastvertex", "placements": "LastVertex", "rotate": "1"}
+            end = _add_symbol_layer(element, "MarkerLine", at_end)
+            head = SubElement(end, "symbol", name=f"@{number}@1", type="marker", alpha="1")
+            options = {"name": "filled_arrowhead", "color": _rgba(symbol.colour), "outline_style": "no"}
+            _add_symbol_layer(head, "SimpleMarker", options | {"size": f"{1.5 + 4 * symbol.size:g}"})
     if labelled:
         settings = SubElement(SubElement(root, "labeling", type="simple"), "settings")
-        text = SubElement(settings, "text-style", fieldName="id", fontSize="8", textColor=_rgba("#1a1a1a"))
+        text = SubElement(settings, "text-style", fieldName="id", fontSize="8", textColor=_rgba(INK))
         SubElement(text, "text-buffer", bufferDraw="1", bufferSize="0.6", bufferColor=_rgba("#ffffff"))
         SubElement(settings, "placement", placement="0", dist="1.2", distUnits="MM")
         SubElement(settings, "rendering", drawLabels="1")
     return tostring(root, encoding="unicode")
 
 
-def _styles(view: View) -> dict[str, str]:
-    if view.type == "deformation":
-        from .deformation import styles
-
-        return styles()
-    return {name: _qml(*style, labelled=name == "points") for name, style in _classes(view).items()}
-
-
-def style_table(view: View, layers: list[str]) -> pd.DataFrame:
-    """Give the rows of ``layer_styles``."""
-    styles = _styles(view)
+def style_table(styles: dict[str, str]) -> pd.DataFrame:
+    """Give the rows of ``layer_styles``, from the style of each layer."""
     columns = {
         "f_table_catalog": "",
         "f_table_schema": "",
-        "f_table_name": layers,
+        "f_table_name": list(styles),
         "f_geometry_column": "geom",
-        "styleName": layers,
-        "styleQML": [styles[name] for name in layers],
+        "styleName": list(styles),
+        "styleQML": list(styles.values()),
         "styleSLD": "",
         "useAsDefault": True,
         "description": DEFAULT_STYLE,

@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -11,15 +12,14 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
+from ...report import Presentation
 from ...results import one_line
 from ..saving import WORKBOOK_MARK
-from ._about import about, table_facts
-from ._format import Export, Format
-from ._tables import main_tables, small_tables
+from ._format import Format, about, fact_table, table_facts
 
-_MOST_ROWS = 1_048_575
+_MAX_ROWS = 1_048_575
 """Excel's limit, less the header."""
-_STYLED_ROWS = 20_000
+_MAX_STYLED_ROWS = 20_000
 """Beyond this many rows, numbers get no format of their own, which would take thrice the time."""
 _DECIMALS = {
     **dict.fromkeys(("lat", "lon"), 9),
@@ -31,24 +31,23 @@ _DECIMALS = {
 }
 
 
-def _write(export: Export, path: Path) -> None:
+def _write(shown: Presentation, path: Path) -> None:
     from openpyxl import Workbook
 
-    view = export.view
-    longest = max(map(view.count, ("point", "observation", "line"))) * max(len(view.frames), view.count("epoch"), 1)
-    if longest > _MOST_ROWS:
-        raise InputError(
-            f"cannot write {path.name}: a sheet holds {_MOST_ROWS:,} rows, but this result needs {longest:,}; "
-            "write .csv or .gpkg"
-        )
-    tables = main_tables(export) | small_tables(view) | {"about": about(export, *table_facts(export))}
+    tables = shown.main_tables() | shown.small_tables()
+    longest = max(map(len, tables.values()))
+    if longest > _MAX_ROWS:
+        cause = f"a sheet holds {_MAX_ROWS:,} rows, but this result needs {longest:,}"
+        raise InputError(f"cannot write {path.name}: {cause}; write .csv or .gpkg")
+    sheets = {name: table.to_pandas() for name, table in tables.items() if len(table)}
+    sheets["about"] = fact_table(about(shown, *table_facts(shown)))
     workbook = Workbook(write_only=True)
+    content = io.BytesIO()
     try:
-        for name, table in tables.items():
-            if len(table):
-                styled = bool(view.count("point")) and len(table) <= _STYLED_ROWS
-                _fill(workbook.create_sheet(name), table, styled)
-        workbook.save(content := io.BytesIO())
+        for name, table in sheets.items():
+            styled = bool(shown.view.count("point")) and len(table) <= _MAX_STYLED_ROWS
+            _fill(workbook.create_sheet(name), table, styled)
+        workbook.save(content)
     except BaseException:
         # An unfinished sheet would print a traceback when it is collected.
         for sheet in workbook:
@@ -70,7 +69,7 @@ def _fill(sheet: Any, table: pd.DataFrame, styled: bool) -> None:
         sheet.column_dimensions[get_column_letter(number)].width = min(max(longest, len(name) + 2) + 2, 120)
     sheet.freeze_panes = "B2"
     sheet.auto_filter.ref = f"A1:{get_column_letter(table.shape[1])}{len(table) + 1}"
-    headings = [_text(sheet, name) for name in table]
+    headings = [_text_cell(sheet, name) for name in table]
     for cell in headings:
         cell.font = Font(bold=True)
     sheet.append(headings)
@@ -78,18 +77,18 @@ def _fill(sheet: Any, table: pd.DataFrame, styled: bool) -> None:
         sheet.append(row)
 
 
-def _cells(sheet: Any, name: str, values: pd.Series, styled: bool) -> Any:
+def _cells(sheet: Any, name: str, values: pd.Series, styled: bool) -> Iterable[object]:
     """Give the cells of one column, as they are asked for."""
     if values.dtype.kind in "iub":
-        return values.tolist()
+        return list(values.tolist())
     if values.dtype.kind != "f":
-        return (_text(sheet, text) if text else None for text in values.fillna("").tolist())
+        return (_text_cell(sheet, text) if text else None for text in values.fillna("").tolist())
     numbers = values.astype(object).where(np.isfinite(values), None).tolist()
     pattern = "0." + "0" * _DECIMALS.get(name, 5)
     return (_cell(sheet, number, pattern) for number in numbers) if styled else numbers
 
 
-def _cell(sheet: Any, value: Any, pattern: str) -> Any:
+def _cell(sheet: Any, value: object, pattern: str) -> Any:
     from openpyxl.cell import WriteOnlyCell
 
     cell = WriteOnlyCell(sheet, value)
@@ -97,11 +96,10 @@ def _cell(sheet: Any, value: Any, pattern: str) -> Any:
     return cell
 
 
-def _text(sheet: Any, text: str) -> Any:
+def _text_cell(sheet: Any, text: str) -> Any:
     """Give a cell that stays text, even if it looks like a number, a formula or one of the format's escapes."""
-    cell = _cell(
-        sheet, re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", one_line(text)), "@" if len(text) < 256 else "General"
-    )
+    escaped = re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", one_line(text))
+    cell = _cell(sheet, escaped, "@" if len(text) < 256 else "General")
     cell.data_type = "s"
     return cell
 

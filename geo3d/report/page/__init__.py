@@ -1,1 +1,1 @@
-"""The HTML report, with its template, style and scripts."""
+"""The templates, styles and scripts of the HTML report, and the numbers that its maps and charts are drawn from."""

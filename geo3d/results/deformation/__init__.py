@@ -1,7 +1,4 @@
 """A deformation analysis as people see it: its view, its verdict, its tables, and its arrows on a map."""
 
-from ._arrows import HEAVE_COLOURS, Arrows
-from ._movements import COMPONENT_COLOURS, NEU, STABLE, STATES, Movements
-from ._soundness import RARE
-from ._tables import deformation_tables, movement_table
-from ._verdict import deformation_extent, deformation_verdict
+from ._movements import COMPONENT_COLOURS, HEAVE_COLOURS, STABLE, STATES, Arrows, Movements
+from ._verdict import RARE, deformation_extent, deformation_verdict

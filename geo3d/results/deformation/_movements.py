@@ -1,23 +1,31 @@
-"""The result of a deformation analysis, as its tables, maps and writers read it."""
+"""The result of a deformation analysis as its tables and maps read it, and its displacements as arrows."""
 
+import math
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..._types import Array
+from ..._variables import NEU
 from ...errors import InputError
-from .._units import Unit, Units
-from .._view import View
-from ..map._grades import ALARM_COLOUR
+from .._view import ALL, Rows, View
+from ..map import Ellipses, Placement, round_down
+from ..ranking import ALARM_COLOUR
 
 if TYPE_CHECKING:
     import xarray as xr
 
-NEU = ("north", "east", "up")
 COMPONENT_COLOURS = ("#0b5cad", "#d97706", "#00876c")
-_FINE = 2e-4
+HEAVE_COLOURS = ("#2166ac", "#ffffff", "#8c2d91")
+"""Of a point that sank, kept its height, or rose."""
+_PRECISE_SD = 2e-4
 """Metres. Displacements with smaller standard deviations are shown to a hundredth of a millimetre."""
+_BARB_SPREAD = 0.35
+"""How far the barbs of an arrow's head stand off its shaft, over the head's length."""
+_INTERVAL_WIDTH = 0.4
+"""The width, over its height, of the ellipse that stands for an interval: just enough to show beside the arrow."""
 
 
 class State(NamedTuple):
@@ -39,21 +47,19 @@ ONCE, UNMOVED, STABLE, MOVED, ALARM = range(len(STATES))
 
 
 class Movements(View):
-    """Reads a deformation. A coordinate is the point's first, which places it on a map; `by_epoch` gives them all.
-
-    With `epoch`, a coordinate is that of the epoch with this index instead.
-    """
+    """Reads a deformation. A coordinate is the point's first, which places it on a map, or else that of `epoch`."""
 
     def __init__(self, result: "xr.Dataset", epoch: int | None = None) -> None:
-        self.coordinates = list[str]()
         super().__init__(result)
-        self._epoch = epoch
         if self._record.get("epochs") != self.count("epoch"):
             raise InputError("this result lacks some of its epochs; give it whole, or analyse those epochs alone")
-        self.epochs = [str(label) for label in result["epoch"].values]
-        self.ids, self.dated = self["point"], self.known("years")
-        names = dict.fromkeys((*self.axes, "lat", "lon", "height", "orthometric_height", *"xyz"))
+        self._epoch = epoch
+        self.epochs = np.array([str(label) for label in result["epoch"].values], dtype=object)
+        names = dict.fromkeys((*View(result).axes, "lat", "lon", "height", "orthometric_height", *"xyz"))
         self.coordinates = [name for name in names if name in self]
+        self.ids = self["point"]
+        self.dated = self.has_values("years")
+        self.times = self["years"] if self.dated else np.arange(len(self.epochs))
 
     def __getitem__(self, name: str) -> Array:
         values = super().__getitem__(name)
@@ -62,13 +68,19 @@ class Movements(View):
         rows = np.isnan(values).argmin(axis=0) if self._epoch is None else self._epoch
         return np.asarray(values[rows, np.arange(values.shape[1])])
 
-    def by_epoch(self, name: str) -> Array:
-        """Give a variable along ``epoch`` and ``point``, a coordinate too."""
-        return super().__getitem__(name)
+    def _extra_digits(self) -> int:
+        sd = self.vectors("sd_displacement")
+        return int(np.any(sd > 0) and np.median(sd[sd > 0]) < _PRECISE_SD)
 
     def vectors(self, prefix: str) -> Array:
         """Give the variables that end in north, east and up, along a last axis."""
         return np.stack([self[f"{prefix}_{name}"] for name in NEU], axis=-1)
+
+    def intervals(self, epochs: Rows | int, points: Array | int) -> tuple[Array, Array]:
+        """Give displacements north, east and up in the small unit, and half of their confidence intervals."""
+        size = self.units.small.size
+        sd = self.vectors("sd_displacement")[epochs, points] / size
+        return self.vectors("displacement")[epochs, points] / size, self.scalar("confidence_factor") * sd
 
     def at(self, name: str, epochs: Array) -> Array:
         """Give each point's value in an epoch of its own."""
@@ -86,9 +98,19 @@ class Movements(View):
         return np.asarray((has & (has.cumsum(axis=0) > 1)).any(axis=2))
 
     @cached_property
+    def has_displacement(self) -> Array:
+        """The same, but for the stable points, which are one point in all epochs."""
+        return np.asarray(self.repeated & ~self["stable"])
+
+    @cached_property
+    def ever_moved(self) -> Array:
+        """Which points have a significant displacement in any epoch."""
+        return np.asarray(self["moved"].any(axis=0))
+
+    @cached_property
     def latest(self) -> Array:
         """The last epoch that has a displacement of each point, or else that has the point."""
-        return np.asarray(len(self.epochs) - 1 - (1 * self.present + self.repeated)[::-1].argmax(axis=0))
+        return np.asarray(len(self.epochs) - 1 - (self.present.astype(int) + self.repeated)[::-1].argmax(axis=0))
 
     @cached_property
     def peak(self) -> Array:
@@ -110,8 +132,12 @@ class Movements(View):
     @cached_property
     def ranking(self) -> Array:
         """The points, those of most concern first: by state, and then by the size of their displacement."""
-        rank = np.array([0, 2, 1, 3, 4])[self.states]
-        return np.lexsort((-self.at("displacement", self.peak), -rank))
+        concern = np.argsort([ONCE, STABLE, UNMOVED, MOVED, ALARM])[self.states]
+        return np.lexsort((-self.at("displacement", self.peak), -concern))
+
+    def rank(self, among: Array) -> Array:
+        """Give the points of a mask, those of most concern first."""
+        return np.asarray(self.ranking[among[self.ranking]])
 
     @cached_property
     def speed(self) -> Array:
@@ -119,27 +145,111 @@ class Movements(View):
         velocity = self.vectors("velocity")
         return np.where(np.isnan(velocity).all(axis=1), np.nan, np.sqrt(np.nansum(velocity**2, axis=1)))
 
-    @cached_property
-    def units(self) -> Units:
-        """The units of the input, with the digits that the displacements earn."""
-        units, sd = Units(self), self.vectors("sd_displacement")
-        if np.any(sd > 0) and np.median(sd[sd > 0]) < _FINE:
-            units.small = units.small._replace(digits=units.small.digits + 1)
-            units.finer = 1
-        return units
-
-    @property
-    def yearly(self) -> Unit:
-        """The unit of a velocity."""
-        return self.units.small._replace(symbol=f"{self.units.small.symbol}/year")
-
-    def length(self, metres: float, unit: bool = True) -> str:
+    def format_length(self, metres: float, unit: bool = True) -> str:
         """Write a displacement."""
         small = self.units.small
-        return f"{metres / small.size:,.{small.digits}f}" + f" {small.symbol}" * unit
+        return f"{metres / small.size:,.{small.digits}f}" + (f" {small.symbol}" if unit else "")
 
-    def epoch_index(self, label: object) -> int:
-        """Look up an epoch that the user names."""
-        if str(label) not in self.epochs:
-            raise InputError(f"there is no epoch {label!r}; use one of: {', '.join(self.epochs)}")
-        return self.epochs.index(str(label))
+    def when_largest(self, point: int) -> str:
+        """Name the epoch of a point's `peak`, unless it is the last."""
+        return f" in {self.epochs[self.peak[point]]}" if self.peak[point] != len(self.epochs) - 1 else ""
+
+
+@dataclass(frozen=True)
+class Arrows:
+    """Each point's horizontal displacements, drawn from its first position, with confidence ellipses at the tips."""
+
+    view: Movements
+    placement: Placement
+    given_exaggeration: float | None = None
+
+    @cached_property
+    def levelled(self) -> bool:
+        """Whether there are only heights. Arrows then run up and down the sheet, and an ellipse spans the interval."""
+        return not self.view.has_values("displacement_north")
+
+    @cached_property
+    def _vectors(self) -> Array:
+        vectors = self.view.vectors("displacement")
+        return vectors[..., 2:] * [1, 0] if self.levelled else vectors[..., :2]
+
+    @cached_property
+    def _ellipse_axes(self) -> Array:
+        if self.levelled:
+            return self.view["confidence_up"][..., None] * [1, _INTERVAL_WIDTH, 0]
+        return np.stack([self.view[f"confidence_{name}"] for name in ("major", "minor", "azimuth")], axis=-1)
+
+    @cached_property
+    def drawn(self) -> Array:
+        """Which epochs and points have an arrow."""
+        return np.asarray(self.view.has_displacement & self.placement.on_ground & ~np.isnan(self._vectors[..., 0]))
+
+    def points_in(self, epoch: int, state: int) -> Array:
+        """Give the points that have an arrow of some state in an epoch."""
+        return np.flatnonzero(self.drawn[epoch] & (self.view.epoch_states[epoch] == state))
+
+    @cached_property
+    def tips(self) -> Array:
+        """Where the arrows end, shape (epochs, points, 3); at the point itself where there is no displacement."""
+        return self.placement.coords + self._on_map(np.nan_to_num(self._vectors))
+
+    def _on_map(self, north_east: Array, points: Rows = ALL) -> Array:
+        return np.asarray(self.exaggeration * (self.placement.slopes[points] @ north_east[..., None])[..., 0])
+
+    def outlines(self, epoch: int, points: Array) -> Array:
+        """Give some arrows as lines from the tail to the tip and round the head, shape (arrows, 5, 3)."""
+        vector = self._vectors[epoch, points]
+        tips = self.tips[epoch, points]
+        length = np.linalg.norm(vector, axis=1, keepdims=True)
+        along = vector / np.where(length > 0, length, 1) * np.minimum(length / 3, self.typical_size / 9)
+        across = _BARB_SPREAD * along[:, ::-1] * [-1, 1]
+        barbs = [tips + self._on_map(side - along, points) for side in (across, -across)]
+        return np.stack([self.placement.coords[points], tips, barbs[0], tips, barbs[1]], axis=1)
+
+    def ellipses(self, epochs: Array | int, points: Array) -> Ellipses:
+        """Give the confidence ellipses at the tips of some arrows."""
+        shape = self._ellipse_axes[epochs, points].T
+        return Ellipses.of(np.arange(len(points)), self.tips[epochs, points], self.placement.slopes[points], *shape)
+
+    @cached_property
+    def _reach(self) -> Array:
+        """How far (m) each point's arrows reach with their ellipses, for the points that have any."""
+        reach = np.where(self.drawn, np.linalg.norm(self._vectors, axis=2) + self._ellipse_axes[..., 0], 0)
+        return np.asarray(reach.max(axis=0)[self.drawn.any(axis=0)])
+
+    @cached_property
+    def typical_size(self) -> float:
+        """A round length (m) about as large as the longer arrows, for a scale bar; 0 if there are none."""
+        unit = self.view.units.small.size
+        return round_down(float(np.quantile(self._reach, 0.9)) / unit) * unit if np.any(self._reach > 0) else 0.0
+
+    @cached_property
+    def exaggeration(self) -> float:
+        """By default a round number at which the longer arrows reach past a neighbour, and ellipses stay apart."""
+        if self.given_exaggeration or not np.any(self._reach > 0):
+            return self.given_exaggeration or 1.0
+        diameter = self.placement.diameter
+        spacing = diameter / math.sqrt(self.placement.on_ground.sum())
+        by_arrows = min(diameter / 5, 2 * spacing) / np.quantile(self._reach, 0.9)
+        by_ellipses = spacing / 5 / max(np.median(self._ellipse_axes[self.drawn, 0]), 1e-9)
+        return round_down(min(by_arrows, by_ellipses, diameter / 3 / self._reach.max()))
+
+    @cached_property
+    def bounds(self) -> Array:
+        """The corners of a sheet that holds all."""
+        placement = self.placement
+        margin = self._ellipse_axes[self.drawn, :1] * self.exaggeration / placement.size
+        tips = self.tips[self.drawn][:, :2] * placement.signs[:2]
+        return placement.sheet_around(placement.xy[placement.on_ground], tips - margin, tips + margin)
+
+    @cached_property
+    def lines(self) -> Array:
+        """The observed pairs of points that are on the map, shape (lines, 2)."""
+        return np.asarray(self.view.line_ends[self.placement.on_ground[self.view.line_ends].all(axis=1)])
+
+    @cached_property
+    def rise(self) -> float:
+        """The displacement up or down (m) at which the colours end, such that noise stays pale; 0 if there is none."""
+        up = np.abs(self.view["displacement_up"][self.view.has_displacement])
+        interval = self.view["confidence_up"][self.view.has_displacement]
+        return float(max(np.nanmax(up), 2 * np.nanmedian(interval))) if np.any(up > 0) else 0.0

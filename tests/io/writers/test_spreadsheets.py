@@ -60,7 +60,7 @@ def test_xlsx_cells_are_text_or_number_but_never_a_formula(tmp_path):
 
 
 def test_a_result_too_long_for_a_sheet_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("geo3d.io.writers._xlsx._MOST_ROWS", 4)
+    monkeypatch.setattr("geo3d.io.writers._xlsx._MAX_ROWS", 4)
     with pytest.raises(InputError, match=r"needs 5; write \.csv"):
         geo3d.write(square(), tmp_path / "r.xlsx")
 

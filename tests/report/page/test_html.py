@@ -146,8 +146,12 @@ def test_the_users_text_stays_text(report):
 
 
 def test_a_large_result_shows_its_worst_rows_and_says_so(report, monkeypatch):
-    for name, most in {"_html.ALL_UP_TO": 10, "_html.WORST": 4, "_map_data.MOST_LINES": 3}.items():
-        monkeypatch.setattr(f"geo3d.report.page.{name}", most)
+    for name, most in {
+        "_html._MAX_ROWS": 10,
+        "types._adjustment.WORST_ROWS": 4,
+        "page.network_data._MAX_LINES": 3,
+    }.items():
+        monkeypatch.setattr(f"geo3d.report.{name}", most)
     result = case("mountains-given")
     page = report(result)
     shown = [abs(float(text)) for text in column(page, "observations", "w")]

@@ -10,7 +10,7 @@ import pytest
 import geo3d
 from geo3d.report import findings_text
 from geo3d.results._view import largest
-from geo3d.results.tables._cells import angles, decimals
+from geo3d.results.tables._table import format_angles, format_decimals
 from geo3d.units import ANGLE_UNITS, format_angle
 from tests import simulation
 from tests.report.samples import case, comparison, levelling, sight, square
@@ -27,15 +27,15 @@ def flowing(result):
 @pytest.mark.parametrize("unit", ANGLE_UNITS)
 def test_columns_of_angles_read_as_single_ones_do(unit):
     values = np.append(np.random.default_rng(1).uniform(-7, 7, 200), [0, -1e-12, np.radians(59.9999999), np.nan])
-    assert angles(values, unit, 3).to_pylist() == [
+    assert format_angles(values, unit, 3).to_pylist() == [
         re.sub(r"^-(?=0\.0+$)", "", format_angle(v, unit, 3)) for v in values
     ]
 
 
 def test_columns_of_numbers_read_as_python_writes_them():
     values = np.random.default_rng(2).normal(size=300) * 10.0 ** np.tile(np.arange(-1, 9), 30)
-    assert decimals(values, 4).to_pylist() == [f"{value:.4f}" for value in values]
-    assert decimals([1e30, 2.6], 0).to_pylist() == ["1e+30", "3"]
+    assert format_decimals(values, 4).to_pylist() == [f"{value:.4f}" for value in values]
+    assert format_decimals([1e30, 2.6], 0).to_pylist() == ["1e+30", "3"]
 
 
 def test_largest_agrees_with_a_full_sort():

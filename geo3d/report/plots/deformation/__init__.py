@@ -1,3 +1,0 @@
-"""Plots of a deformation analysis."""
-
-from ._plot import drawn

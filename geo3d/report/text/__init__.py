@@ -1,1 +1,0 @@
-"""The summary, the listing and the findings, as plain text."""
