@@ -55,8 +55,8 @@ class _Adjusted(NamedTuple):
 
 
 def compare(
-    network: "Network | xr.Dataset", frames: Iterable[Any] | None = None, *, reductions: bool = False, **settings: Any
-) -> "xr.Dataset":
+    network: Network | xr.Dataset, frames: Iterable[Any] | None = None, *, reductions: bool = False, **settings: Any
+) -> xr.Dataset:
     """Adjust one network in several frames or datums, and show how far the points differ.
 
     Parameters

@@ -43,7 +43,7 @@ def adjust_conditions(
     sd: Mapping[str, float] | None = None,
     covariance: Any = None,
     **settings: Any,
-) -> "xr.Dataset":
+) -> xr.Dataset:
     """Adjust observations so that they meet conditions, which need not be linear.
 
     Parameters

@@ -4,17 +4,15 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 from scipy import special
 
 from .._types import Array
 from .._variables import described, owned
 from ..errors import InputError, NotSolvableError, listing, suggestion
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _NO_EFFECT = 1e-6
 """An argument has no effect if a change of its own size, or of 1, moves the result by this share of the target."""
@@ -22,7 +20,7 @@ _NO_EFFECT = 1e-6
 
 def propagate(
     function: Callable[..., Any], at: Mapping[str, float], sd: Mapping[str, float] | None = None, covariance: Any = None
-) -> "xr.Dataset":
+) -> xr.Dataset:
     """Propagate a covariance forwards through a function, to first order.
 
     Parameters
@@ -44,8 +42,6 @@ def propagate(
     >>> propagate(lambda a, b: a + b, at={"a": 10, "b": 20}, sd={"a": 0.003, "b": 0.004}).sd.round(6).item()
     0.005
     """
-    import xarray as xr
-
     names = _argument_names(at)
     given = covariance_matrix(names, sd, covariance)
     value, jacobian = linearise(function, at, np.sqrt(given.diagonal()))
@@ -69,7 +65,7 @@ def budget(
     *,
     confidence: float | None = None,
     dof: int | None = None,
-) -> "xr.Dataset":
+) -> xr.Dataset:
     """Find how well each argument of a function must be measured, for its result to reach a target.
 
     What the `known` arguments leave of the target's variance goes to the others in equal shares. The errors are taken
@@ -104,8 +100,6 @@ def budget(
     >>> round(found.sd.sel(observation="d").item(), 5)
     0.00707
     """
-    import xarray as xr
-
     names = _argument_names(at)
     target_sd = _target_sd(target, confidence, dof)
     sd = _known_sd(names, known or {})

@@ -40,7 +40,7 @@ def derive_angles(network: "Network | xr.Dataset") -> Network:
     if not len(angles):
         return network
     kept = np.flatnonzero((backsight >= 0) | ~np.isin(np.arange(count), backsight))
-    model = model_of_all_rows(network)
+    model = model_of_all_rows(network.with_settings(dimension=None))  # dimension = 1 would set directions aside.
     start = model.at_start
     given = model.stochastic.correlations(start.geometry, start.state.parameters).covariance(start.sd)
     backsights = sparse.coo_array((np.ones(len(angles)), (angles, backsight[angles])), (count, count))

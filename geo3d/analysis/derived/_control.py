@@ -15,11 +15,7 @@ from ..propagation import correlation_matrix
 
 
 def with_control(
-    network: "Network | xr.Dataset",
-    result: "xr.Dataset",
-    points: Sequence[str] | None = None,
-    *,
-    name: str = "<control>",
+    network: Network | xr.Dataset, result: xr.Dataset, points: Sequence[str] | None = None, *, name: str = "<control>"
 ) -> Network:
     """Tie a network to an earlier result, whose adjusted coordinates become observations with their full covariance.
 

@@ -19,7 +19,7 @@ _ELLIPSOIDAL_KINDS = {"geodetic_azimuth": "geodetic_azimuth", "ellipsoid_distanc
 """What `inverse` gives, each with the kind of observation that computes it."""
 
 
-def matrices(result: "xr.Dataset") -> "xr.Dataset":
+def matrices(result: xr.Dataset) -> xr.Dataset:
     """Give the matrices of an adjustment, dense and labelled, for teaching and checking.
 
     Returns
@@ -57,7 +57,7 @@ def matrices(result: "xr.Dataset") -> "xr.Dataset":
     return xr.Dataset(owned(variables), {**dict.fromkeys(square, fit.model.unknowns.labels()), **rows})
 
 
-def covariance(result: "xr.Dataset", points: Sequence[str] | None = None, axes: str = "neu") -> "xr.DataArray":
+def covariance(result: xr.Dataset, points: Sequence[str] | None = None, axes: str = "neu") -> xr.DataArray:
     """Give the full covariance between points, in a network of any size.
 
     Parameters
@@ -106,7 +106,7 @@ def covariance(result: "xr.Dataset", points: Sequence[str] | None = None, axes: 
     return xr.DataArray(values, labels, name="covariance", attrs={"units": "m2"})
 
 
-def inverse(result: "xr.Dataset", start: str | Sequence[str], end: str | Sequence[str]) -> "xr.Dataset":
+def inverse(result: xr.Dataset, start: str | Sequence[str], end: str | Sequence[str]) -> xr.Dataset:
     """Compute the lines between any adjusted points, from mark to mark, with their precision.
 
     Parameters

@@ -33,7 +33,7 @@ _DIAGNOSTIC_PREFIXES = ("cause_", "group_", "robust_")
 _TESTS = ("w", "tau", "blunder", "mdb", "outlier", "baseline_test")
 
 
-def to_frame(result: "xr.Dataset", frame: FrameLike) -> "xr.Dataset":
+def to_frame(result: xr.Dataset, frame: FrameLike) -> xr.Dataset:
     """Express the coordinates of a result, and their covariance, in another frame. Nothing is adjusted again.
 
     Parameters
@@ -67,8 +67,8 @@ def to_frame(result: "xr.Dataset", frame: FrameLike) -> "xr.Dataset":
 
 
 def to_datum(
-    result: "xr.Dataset", points: Sequence[str] | None = None, *, fix: Mapping[str, str] | None = None
-) -> "xr.Dataset":
+    result: xr.Dataset, points: Sequence[str] | None = None, *, fix: Mapping[str, str] | None = None
+) -> xr.Dataset:
     """Move a free or minimally constrained result to another datum: an S-transformation.
 
     The shape of the network, the residuals and the tests stay; the coordinates and their covariance change.

@@ -1,9 +1,9 @@
 """The acceptance test of a whole result against ``[require]``, be it an adjustment or a plan."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
+import xarray as xr
 
 from ..._types import Array
 from ..._variables import Variables, described, owned
@@ -11,10 +11,7 @@ from ...adjustment import covariance_with_sideshots, ellipses, restored, stored_
 from ...errors import counted
 from ...network import Network, stored_network
 from . import _requirement as requirement
-from ._requirement import MAX_RATIO, Assessment, Criterion, Figures
-
-if TYPE_CHECKING:
-    import xarray as xr
+from ._requirement import MAX_RATIO, Assessment, Criterion, Figures, horizontal_lengths
 
 _MAX_LISTED = 100
 """The worst lines that a result keeps: enough to show where a network is weak."""
@@ -22,7 +19,7 @@ _CHUNK_PAIRS = 500_000
 """Pairs that are worked on together, or unknowns times points if that is more: about 100 MB."""
 
 
-def with_acceptance(result: "xr.Dataset") -> "xr.Dataset":
+def with_acceptance(result: xr.Dataset) -> xr.Dataset:
     """Give a result with the variables along ``requirement`` and ``worst_line``, and the attribute ``verdict``."""
     network = stored_network(result)
     if not requirement.required_limits(network.settings):
@@ -48,12 +45,12 @@ def with_acceptance(result: "xr.Dataset") -> "xr.Dataset":
     return result.assign(owned(variables)).assign_attrs(verdict=verdict + ("" if planned else _basis_text(result)))
 
 
-def stored_lines(result: "xr.Dataset", network: Network) -> Array:
+def stored_lines(result: xr.Dataset, network: Network) -> Array:
     """Give the pairs of points along a result's ``line``, shape (l, 2)."""
     return np.column_stack([network.points.index.get_indexer(result[end].values) for end in ("line_from", "line_to")])
 
 
-def _stored_figures(result: "xr.Dataset", network: Network) -> Figures:
+def _stored_figures(result: xr.Dataset, network: Network) -> Figures:
     places = stored_places(result)
     lines = stored_lines(result, network)
     return Figures(
@@ -68,18 +65,17 @@ def _stored_figures(result: "xr.Dataset", network: Network) -> Figures:
     )
 
 
-def _with_worst_pairs(figures: Figures, result: "xr.Dataset", network: Network) -> tuple[Figures, int, int]:
+def _with_worst_pairs(figures: Figures, result: xr.Dataset, network: Network) -> tuple[Figures, int, int]:
     """Put the worst of all pairs of required points in place of their observed lines; count the others and failures."""
     require = network.settings.require
     required = requirement.required_points(network)
     coverage = requirement.coverage_of(network.settings, "relative_major", figures.dof)
-    lengths = requirement.horizontal_lengths(network, figures.xyz)
     lines = np.zeros((0, 2), dtype=int)
     majors = ratios = np.zeros(0)
     count = failed = 0
     for first, second, major in _all_relative_ellipses(result, np.flatnonzero(required & ~np.isnan(figures.major))):
-        limit = (require.relative_major or 0) + require.relative_proportional * lengths(first, second)
-        ratio = major * np.where(major > 0, coverage, 1) / limit
+        growth = require.relative_proportional * horizontal_lengths(network, figures.xyz, first, second)
+        ratio = major * np.where(major > 0, coverage, 1) / ((require.relative_major or 0) + growth)
         count += len(ratio)
         failed += int(np.sum(ratio > MAX_RATIO))
         new = np.flatnonzero(ratio >= (ratios[-1] if len(ratios) == _MAX_LISTED else 0))
@@ -94,7 +90,7 @@ def _with_worst_pairs(figures: Figures, result: "xr.Dataset", network: Network) 
     return figures, count - len(ratios), failed - int(np.sum(ratios > MAX_RATIO))
 
 
-def _all_relative_ellipses(result: "xr.Dataset", points: Array) -> Iterator[tuple[Array, Array, Array]]:
+def _all_relative_ellipses(result: xr.Dataset, points: Array) -> Iterator[tuple[Array, Array, Array]]:
     """Give chunks of first points, second points, and the semi-major axes of C₁₁ + C₂₂ − C₁₂ − C₂₁.
 
     An ellipse is in the horizon of the first point. It is infinite between two pieces that nothing ties together.
@@ -125,19 +121,19 @@ def _all_relative_ellipses(result: "xr.Dataset", points: Array) -> Iterator[tupl
 def _worst_line_variables(network: Network, figures: Figures, criterion: Criterion) -> Variables:
     worst = np.argsort(-criterion.ratios, kind="stable")[:_MAX_LISTED]
     first, second = figures.lines[criterion.places[worst]].T
-    lengths = requirement.horizontal_lengths(network, figures.xyz)
+    lengths = horizontal_lengths(network, figures.xyz, first, second)
     along = "worst_line"
     meaning = "semi-major axis of the relative ellipse, at the confidence"
     return {
         "worst_line_from": described(along, network.points.ids[first], "first point"),
         "worst_line_to": described(along, network.points.ids[second], "second point"),
-        "worst_line_length": described(along, lengths(first, second), "horizontal length", "m"),
+        "worst_line_length": described(along, lengths, "horizontal length", "m"),
         "worst_line_required": described(along, criterion.limits[worst], "limit of the relative ellipse", "m"),
         "worst_line_achieved": described(along, criterion.achieved[worst], meaning, "m"),
     }
 
 
-def _basis_text(result: "xr.Dataset") -> str:
+def _basis_text(result: xr.Dataset) -> str:
     """Say what the ellipses of an adjustment rest on, since a pass is worth no more than that."""
     scale = float(result["variance_scale"])
     if scale != 1:

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from ..._variables import Variables
 from ...adjustment import Fit, label, model_of_all_rows, set_up, with_doubts_reported
@@ -16,13 +17,10 @@ from ._acceptance import with_acceptance
 from ._costs import rounds_of
 from ._requirement import Preanalysis, required_limits
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 _NO_REQUIREMENT = "No requirement is set; add one under [require], like major = '10 mm'."
 
 
-def design(plan: Network, frame: FrameLike = None, **settings: Any) -> "xr.Dataset":
+def design(plan: Network, frame: FrameLike = None, **settings: Any) -> xr.Dataset:
     """Foresee the precision and the reliability of a network, and hold them against its ``[require]``.
 
     Parameters
@@ -54,7 +52,7 @@ def design(plan: Network, frame: FrameLike = None, **settings: Any) -> "xr.Datas
     return label_plan(Preanalysis.of(with_doubts_reported(Fit.at_start(problem))), {})
 
 
-def label_plan(preanalysis: Preanalysis, variables: Variables, **attributes: str) -> "xr.Dataset":
+def label_plan(preanalysis: Preanalysis, variables: Variables, **attributes: str) -> xr.Dataset:
     """Give the result of a plan, with further `variables` and `attributes`."""
     network = preanalysis.network
     if network.settings.detectable:

@@ -1,6 +1,5 @@
 """The criteria of ``[require]``: confidence ellipses, confidence intervals of heights, and redundancy numbers."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -49,7 +48,7 @@ class Figures(NamedTuple):
 
 
 class Criterion(NamedTuple):
-    """One limit, with what each of its `places` achieves: points, lines or rows, which `describe` names.
+    """One limit, with what each of its `places` achieves: points, lines or rows.
 
     `ratios` are achieved / limit for a length and limit / achieved for a redundancy number: at most 1 where it is met.
     """
@@ -59,19 +58,15 @@ class Criterion(NamedTuple):
     limits: Array
     achieved: Array
     ratios: Array
-    describe: Callable[[int], str]
+    worst: tuple[float, float, str]
+    """The limit at the worst place, what that achieves, and its name."""
 
     @property
     def met(self) -> bool:
         return not np.any(self.ratios > MAX_RATIO)
 
-    def worst(self) -> tuple[float, float, str]:
-        """Give the limit at the worst place, what that achieves, and its name."""
-        k = np.argmax(self.ratios)
-        return float(self.limits[k]), float(self.achieved[k]), self.describe(int(self.places[k]))
-
     def __str__(self) -> str:
-        limit, value, place = self.worst()
+        limit, value, place = self.worst
         if self.name == "redundancy":
             digits = 3 if self.met or round(value, 3) < limit else 6
             return f"redundancy is {value:.{digits}f} at the {place}, against at least {limit:g}"
@@ -114,7 +109,7 @@ class Assessment:
 
     def variables(self) -> Variables:
         """Give the variables along ``requirement``."""
-        rows = [(criterion.name, *criterion.worst(), criterion.met) for criterion in self.criteria]
+        rows = [(criterion.name, *criterion.worst, criterion.met) for criterion in self.criteria]
         rows += [(name, required_limits(self.network.settings)[name], np.nan, "", False) for name in self.inapplicable]
         names, limits, achieved, worst, met = zip(*rows, strict=True)
         along = "requirement"
@@ -150,12 +145,13 @@ class Assessment:
 
     def _criterion(self, name: str) -> Criterion | None:
         network = self.network
+        figures = self.figures
         require = network.settings.require
-        values = getattr(self.figures, name)
+        values = getattr(figures, name)
         if name == "redundancy":
             values = np.where(~network.observations.exact & (network.observations.use == Use.YES), values, np.nan)
         else:
-            values = values * np.where(values > 0, coverage_of(network.settings, name, self.figures.dof), 1)
+            values = values * np.where(values > 0, coverage_of(network.settings, name, figures.dof), 1)
         at_points = name in ("major", "up")
         if at_points and require.points:
             values[np.all(list(self._undetermined().values()), axis=0)] = np.inf
@@ -166,10 +162,14 @@ class Assessment:
             return None
         limits = np.full(len(places), getattr(require, name))
         if name == "relative_major" and require.relative_proportional:
-            lengths = horizontal_lengths(network, self.figures.xyz)
-            limits += require.relative_proportional * lengths(*self.figures.lines[places].T)
+            limits += require.relative_proportional * horizontal_lengths(network, figures.xyz, *figures.lines[places].T)
         ratios = limits / np.maximum(achieved, _ZERO_REDUNDANCY) if name == "redundancy" else achieved / limits
-        return Criterion(name, places, limits, achieved, ratios, _describer(name, network, self.figures.lines))
+        k = np.argmax(ratios)
+        if name == "redundancy":
+            place = network.observations.describe(places[k], network.points.ids)
+        else:
+            place = "–".join(network.points.ids[[places[k]] if at_points else figures.lines[places[k]]])
+        return Criterion(name, places, limits, achieved, ratios, (float(limits[k]), float(achieved[k]), place))
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,13 +204,6 @@ class Preanalysis(Assessment):
         return self.solution.fit
 
 
-def _describer(name: str, network: Network, lines: Array) -> Callable[[int], str]:
-    ids = network.points.ids
-    if name == "redundancy":
-        return lambda row: network.observations.describe(row, ids)
-    return lambda place: "–".join(ids[lines[place]]) if name == "relative_major" else str(ids[place])
-
-
 def required_limits(settings: Settings) -> dict[str, float]:
     """Give the limits that are set."""
     limits = {name: getattr(settings.require, name) for name in (*DIMENSIONS, "redundancy")}
@@ -238,15 +231,11 @@ def required_lines(network: Network, lines: Array) -> Array:
     return required
 
 
-def horizontal_lengths(network: Network, xyz: Array) -> Callable[[Array, Array], Array]:
-    """Give a function for the horizontal lengths √(s² − Δh²) between first and second points, of those at `xyz`."""
+def horizontal_lengths(network: Network, xyz: Array, first: Array, second: Array) -> Array:
+    """Give the horizontal lengths √(s² − Δh²) of lines between points that stand at `xyz`."""
     height = (network.site.earth.from_ct(xyz) if network.site.earth else xyz)[:, 2]
-
-    def between(first: Array, second: Array) -> Array:
-        squares = np.sum((xyz[second] - xyz[first]) ** 2, axis=-1) - (height[second] - height[first]) ** 2
-        return np.asarray(np.sqrt(np.maximum(squares, 0)))
-
-    return between
+    squares = np.sum((xyz[second] - xyz[first]) ** 2, axis=-1) - (height[second] - height[first]) ** 2
+    return np.asarray(np.sqrt(np.maximum(squares, 0)))
 
 
 def number_text(value: float, digits: int = 3) -> str:

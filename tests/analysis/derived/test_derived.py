@@ -110,3 +110,20 @@ def test_a_plumb_line_has_no_azimuth():
     spots = {"A": (0, 0, 10), "B": (400, 30, 25), "S": (0, 0, -50)}
     line = geo3d.inverse(geo3d.adjust(sketch("rsz:B:AS", "AB", spots=spots)), "A", "S")
     np.testing.assert_allclose(line[["distance", "zenith", "azimuth"]].to_array().T, [[60, np.pi, np.nan]])
+
+
+@pytest.mark.parametrize("lines", ["rsz:AP:ABPQ", "r:A:BC sz:A:P sz:P:Q sz:Q:B"])
+def test_angles_in_a_height_network(lines):
+    whole = sketch(lines, "ABC", seed=1, dimension=1)
+    result = geo3d.adjust(geo3d.derive_angles(whole))
+    assert "angle" in result["kind"].values
+    np.testing.assert_allclose(result["height"], geo3d.adjust(whole)["height"], atol=1e-8)
+
+
+def test_an_estimated_scale_is_part_of_the_datum():
+    free = sketch("rd:ABCP:ABCP", given="ABCP", seed=1, datum="free", estimate_scale=True)
+    held = sketch("rd:ABCP:ABCP", "AB", "CP", seed=1, estimate_scale=True)
+    moved = geo3d.to_datum(geo3d.adjust(free), fix={"A": "all", "B": "all"})
+    assert_same(moved, geo3d.adjust(held).sel(point=moved["point"]), names=["covariance_neu", "chi_square", "dof"])
+    assert geo3d.design(free)["defect"] == 4
+    assert geo3d.compare(held)["difference"].max() < 1e-6

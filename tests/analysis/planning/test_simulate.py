@@ -7,6 +7,7 @@ from pytest import approx
 import geo3d
 from geo3d import simulate
 from tests.analysis.planning.helpers import case, levelling, read_back
+from tests.sketch import listed, network, observed
 
 
 def test_the_seed_decides():
@@ -49,3 +50,15 @@ def test_measured_and_exact_rows():
     plan = levelling([{"sd": "1 mm", "value": 1.25}, {"sd": "exact"}])
     assert simulate(plan, keep_measured=True).observations.value.tolist() == [1.25, 1]
     assert 0 < abs(simulate(plan).observations.value[0] - 1) < 0.005
+
+
+@pytest.mark.parametrize("measured", [True, False])
+def test_directions_that_a_height_network_sets_aside(measured):
+    rows = observed("rsz:AP:ABPQ")
+    plan = network(listed("AB", "PQ"), rows if measured else rows.drop(columns="value"), dimension=1)
+    true = simulate(plan, noise=0)
+    assert geo3d.adjust(true).height.sel(point=["P", "Q"]).values == approx([30, 42])
+    assert geo3d.adjust(true, dimension=3).chi_square < 1e-9
+    assert np.all(simulate(plan).observations.value != true.observations.value)
+    with pytest.raises(geo3d.InputError, match="dimension = 1 sets this aside"):
+        geo3d.optimise(plan, "precision", require={"up": "5 mm"})

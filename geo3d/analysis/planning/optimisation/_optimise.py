@@ -7,27 +7,24 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from ...._variables import described
-from ....adjustment import Fit, set_up
+from ....adjustment import Fit, participants_of, set_up
 from ....errors import Geo3dWarning, InputError, listing, suggestion, warn
 from ....frames import FrameLike
 from ....io import Job, convert, network_of
 from ....network import Correlations, Network, Observations, as_network, labels, texts
-from ....observations import Kind
 from .._costs import column_titles, total_cost
 from .._design import label_plan
 from .._requirement import DIMENSIONS, Preanalysis, required_limits, required_points
 from ._positions import StationDiscs
 from ._trial_plan import TrialPlan
 from ._trials import preanalyse
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 AIMS = ("precision", "observations", "positions")
 _MAX_ALTERNATIONS = 2
@@ -40,7 +37,7 @@ class Optimised(NamedTuple):
     """The new `plan`, and the `result` that `design` gives for it."""
 
     plan: Network
-    result: "xr.Dataset"
+    result: xr.Dataset
 
 
 def optimise(
@@ -82,7 +79,7 @@ def optimise(
     aims = _parse_aims(aims)
     _check_search(plan, aims, candidates is not None)
     whole = _with_all_pairs(plan if candidates is None else _with_candidates(plan, candidates))
-    _check_columns(whole)
+    _check_tables(whole, frame)
     discs = StationDiscs(preanalyse(whole, frame).fit) if "positions" in aims else None
     best = _search(TrialPlan.of(whole, frame, np.arange(len(whole.observations)) < len(plan.observations), discs), aims)
     found = best.final_network()
@@ -188,8 +185,12 @@ def _check_search(plan: Network, aims: list[str], has_candidates: bool) -> None:
         raise InputError("every row is measured, so there is nothing to choose; add planned rows, or --candidates")
 
 
-def _check_columns(network: Network) -> None:
-    """Refuse a column that the search would pass over because it is in the wrong table."""
+def _check_tables(network: Network, frame: FrameLike) -> None:
+    """Refuse what the search would pass over: a row that takes no part, or a column in the wrong table."""
+    aside = np.flatnonzero(~participants_of(network, frame).mask)
+    if len(aside):
+        place = network.observations.place(aside[0])
+        raise InputError(f"{place}: the search takes only rows in use, but dimension = 1 sets this aside; remove it")
     for table, name, home in ((network.observations, "move", "points"), (network.points, "rounds", "observations")):
         for title in column_titles(table, name):
             place = table.place(np.argmax(np.asarray(table.extra[title] != "")))
@@ -239,15 +240,11 @@ def _with_candidates(plan: Network, candidates: Any) -> Network:
 
 def _new_sets(plan: Observations, candidates: Observations) -> pd.Categorical:
     """Rename the sets that have been measured already: a later direction cannot share their orientation."""
-
-    def has_sets(kind: Kind) -> bool:
-        return "orientation" in kind.parameters or kind.in_own_axes
-
-    old = plan.where(has_sets)
+    old = np.union1d(plan.taking("orientation"), plan.having("in_own_axes"))
     old = old[~np.isnan(plan.value[old])]
     measured = set(zip(plan.station[old], texts(plan.set[old]), strict=True))
     names = texts(candidates.set)
-    for row in candidates.where(has_sets) if measured else ():
+    for row in np.union1d(candidates.taking("orientation"), candidates.having("in_own_axes")):
         while (candidates.station[row], names[row]) in measured:
             names[row] = f"{names[row]} new".strip()
     return labels(*pd.factorize(names))

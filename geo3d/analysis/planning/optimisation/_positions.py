@@ -11,7 +11,7 @@ from ....errors import InputError, NotSolvableError, listing
 from ....network import Network, System
 from ....units import parse_length
 from .._costs import read_column
-from .._requirement import Preanalysis
+from .._requirement import Preanalysis, horizontal_lengths
 
 _FIRST_PLACES = np.append(np.exp(2j * np.pi * np.arange(8) / 8), 0.5 * np.exp(2j * np.pi * (np.arange(4) + 0.25) / 4))
 """The places in the unit disc at which each station is tried first."""
@@ -34,28 +34,23 @@ class StationDiscs:
         _refuse_immovable(fit.network, self.points)
         # A little is kept back for the scale of a map, and for coordinates that are rounded to the millimetre.
         self.radii = np.maximum(0.999 * radii[self.points] - 0.001, 0)
-        self._xyz = fit.at.state.xyz
-        self._horizon = fit.at.geometry.horizon
+        self._fit = fit
         self._lines = fit.model.lines[np.isin(fit.model.lines, self.points).any(axis=1)]
-        lengths = self._horizontal_lengths(self._xyz)
+        lengths = horizontal_lengths(fit.network, fit.at.state.xyz, *self._lines.T)
         shortest = settings.optimise.shortest_sight
         self._least_lengths = lengths / 2 if shortest is None else np.minimum(lengths, shortest)
 
-    def _horizontal_lengths(self, xyz: Array) -> Array:
-        first, second = self._lines.T
-        level = np.einsum("nij,nj->ni", self._horizon[first, :2], xyz[second] - xyz[first])
-        return np.asarray(np.linalg.norm(level, axis=1))
-
     def xyz(self, shifts: Array) -> Array:
         """Give the Cartesian places of all points."""
-        north, east, _ = self._horizon[self.points].swapaxes(0, 1)
-        xyz = self._xyz.copy()
+        north, east, _ = self._fit.at.geometry.horizon[self.points].swapaxes(0, 1)
+        xyz = self._fit.at.state.xyz.copy()
         xyz[self.points] += shifts.imag[:, None] * north + shifts.real[:, None] * east
         return xyz
 
     def allows(self, shifts: Array) -> bool:
         """Tell whether no line has become too short."""
-        return bool(np.all(self._horizontal_lengths(self.xyz(shifts)) >= self._least_lengths - 1e-9))
+        lengths = horizontal_lengths(self._fit.network, self.xyz(shifts), *self._lines.T)
+        return bool(np.all(lengths >= self._least_lengths - 1e-9))
 
     def shift_stations(self, network: Network, shifts: Array) -> Network:
         """Give the network with its stations shifted, at the heights that they had."""
