@@ -59,16 +59,14 @@ def with_default_sd(observations: Observations, points: Points, site: Site, prob
 
 def _missing_sd(kind: Kind, name: str, instrument: Instrument, has_lengths: bool) -> Finding:
     section = f"[instruments.{name}]" if name else "[instrument]"
-    fault = Finding("no-sd", f"the {kind.name} has no standard deviation")
+    statement = f"the {kind.name} has no standard deviation"
     if kind.is_levelled and instrument.levelling:
-        return replace(fault, remedy="fill in its sd, or the length of the line")
+        return Finding("no-sd", statement, "fill in its sd, or the length of the line")
     if kind.is_levelled and has_lengths:
-        return replace(
-            fault, remedy=f"fill in its sd, or set levelling under {section}, like levelling = '1 mm' for 1 km"
-        )
-    return replace(
-        fault, remedy=f"fill in its sd, or set {kind.name} under {section}", setting="" if name else "instrument"
-    )
+        remedy = f"fill in its sd, or set levelling under {section}, like levelling = '1 mm' for 1 km"
+        return Finding("no-sd", statement, remedy)
+    remedy = f"fill in its sd, or set {kind.name} under {section}"
+    return Finding("no-sd", statement, remedy, setting="" if name else "instrument")
 
 
 def _with_straight_lengths(

@@ -73,9 +73,10 @@ class Network:
         correlations: Any = None,
         **settings: Unpack[NetworkArguments],
     ) -> None:
-        given = {"points": points, "observations": observations, "correlations": correlations}
-        tables = [_as_tables(data, role) for role, data in given.items()]
-        vars(self).update(vars(Network._from_tables(Settings.of(settings), tables[0], tables[1], tables[2])))
+        point_tables = _as_tables(points, "points")
+        row_tables = _as_tables(observations, "observations")
+        pair_tables = _as_tables(correlations, "correlations")
+        vars(self).update(vars(Network._from_tables(Settings.of(settings), point_tables, row_tables, pair_tables)))
 
     @staticmethod
     def _from_tables(

@@ -15,6 +15,7 @@ from ._correlations import Correlations
 from ._network import Network
 from ._points import Points, Site
 from .settings import Settings
+from .tables.header._vocabulary import ENDS
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,7 +28,6 @@ _PUBLIC_NAMES = {
     "observation": {"kind": "kind", "value": "observed", "file": "source_file", "line": "source_line"},
 }
 """Columns that the result shows under a name of its own. The others are called ``input_<dimension>_<column>``."""
-_ENDS = ("station", "target", "backsight")
 _CORRELATION_FIELDS = ("first", "second", "coefficient")
 _SECOND_DIMENSION = {2: "input_pair", 3: "input_triple"}
 
@@ -47,7 +47,7 @@ def input_variables(network: Network) -> tuple[Variables, dict[str, Any]]:
                 own[dimension] = {f"{stored}_{number}": title for number, title in enumerate(column)}
                 for key, title in own[dimension].items():
                     variables[key] = Variable(dimension, texts(column[title]), {"long_name": title})
-            elif name in _ENDS:
+            elif name in ENDS:
                 variables[name] = Variable(dimension, ids[column], {})
             elif name in _PUBLIC_NAMES[dimension] or not _is_blank(column, getattr(blanks[dimension], name)):
                 values = texts(column) if isinstance(column, pd.Categorical) else np.ascontiguousarray(column)
@@ -107,7 +107,7 @@ def stored_network(result: "xr.Dataset") -> Network:
         points = Points.blank(result["point"].to_numpy().astype(object))
         points = Points(**(dict(points.items()) | _stored_columns(result, "point", points, record)))
         columns = _stored_columns(result, "observation", Observations.of(0), record)
-        for end in _ENDS:
+        for end in ENDS:
             names = _as_labels(result[end].to_numpy())
             index = points.index.get_indexer(names.categories).astype(np.int32)
             if np.any((index < 0) & (names.categories != "")):
@@ -131,9 +131,8 @@ def _as_labels(values: Array) -> pd.Categorical:
 
 
 def _stored_columns(result: "xr.Dataset", dimension: str, blank: Columns, record: dict[str, Any]) -> dict[str, Any]:
-    found: dict[str, Any] = {
-        "extra": {title: _as_labels(result[key].to_numpy()) for key, title in record["columns"][dimension].items()}
-    }
+    own = record["columns"][dimension]
+    found: dict[str, Any] = {"extra": {title: _as_labels(result[key].to_numpy()) for key, title in own.items()}}
     for name, column in blank.items():
         stored = _PUBLIC_NAMES[dimension].get(name, f"input_{dimension}_{name}")
         if name != "ids" and (stored in result.variables or name in _PUBLIC_NAMES[dimension]):

@@ -166,3 +166,7 @@ def test_what_no_table_can_say_is_refused(tmp_path):
     network.observations.sd[0] *= 2
     with refused("an sd that was overwritten"):
         network.to_tables()
+
+
+def test_the_length_of_a_planned_distance_does_not_become_its_value(tmp_path):
+    assert_rebuilds(native(tmp_path, SQUARE, "type,station,target,value,sd,length\ndistance,007,NA,,0.001,100\n"))

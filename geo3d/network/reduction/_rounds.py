@@ -32,7 +32,7 @@ def mean_rounds(read: Observations, set_up: Array, faces: Array, settings: Setti
     The values must already be in the first face, and `faces` says where they were read. A stray pointing remains as a
     row that is not used. Pointings of which no majority agrees all remain, for the adjustment to judge.
     """
-    read, rounds = with_one_orientation(read, set_up)
+    read, rounds = _with_one_orientation(read, set_up)
     pointings = Pointings.of(read, set_up, faces, rounds, settings)
     if pointings is None:
         return read, np.arange(len(read))
@@ -122,7 +122,7 @@ def _scatter(residual: Array, pointings: Pointings, half: Array, turns: Array) -
     }
 
 
-def with_one_orientation(read: Observations, set_up: Array) -> tuple[Observations, Array]:
+def _with_one_orientation(read: Observations, set_up: Array) -> tuple[Observations, Array]:
     """Turn each round of directions onto the first that has its targets, and give it that one's `set`.
 
     Also give each row's round. The turn is the median difference, which one bad pointing does not sway.

@@ -64,9 +64,9 @@ def assemble(
     ]
     offsets = np.cumsum([0, *map(len, numbered)])
     observations = Observations.join([Observations.of(0), *numbered])
-    check_ends(observations, points, problems)
-    check_places(points, site, problems)
-    check_reference(observations, points, site, problems)
+    _check_ends(observations, points, problems)
+    _check_places(points, site, problems)
+    _check_reference(observations, points, site, problems)
     problems.raise_any()
     observations = with_default_sd(observations, points, site, problems)
     warn_of_network_traps(parts, observations, points, site, problems)
@@ -126,7 +126,7 @@ def _with_point_numbers(part: ReadObservations, points: Points) -> Observations:
     return replace(part.observations, **ends)  # type: ignore[arg-type]
 
 
-def check_ends(observations: Observations, points: Points, problems: Problems) -> None:
+def _check_ends(observations: Observations, points: Points, problems: Problems) -> None:
     """Record observations whose points cannot be what was meant."""
     station = observations.station
     target = observations.target
@@ -189,15 +189,15 @@ def _respelt_ids(points: Points, new: Array, unused: Array) -> dict[int, str]:
     def plain(name: str) -> str:
         return repr(float(name)) if re.fullmatch(r"[0-9]{1,15}(\.[0-9]*)?", name) else name.lower()
 
-    idle = {plain(name): name for name in points.ids[points.declared & unused]}
+    unobserved = {plain(name): name for name in points.ids[points.declared & unused]}
     found = {}
     for point in new.tolist():
         name = points.ids[point]
         whole = name.removesuffix(".0")
         if whole != name and whole in points.index and points.declared[points.index.get_loc(whole)]:
             found[point] = whole
-        elif idle and plain(name) in idle:
-            found[point] = idle[plain(name)]
+        elif unobserved and plain(name) in unobserved:
+            found[point] = unobserved[plain(name)]
     return found
 
 
@@ -213,7 +213,7 @@ def unknown_point(points: Points, point: int) -> str:
     )
 
 
-def check_places(points: Points, site: Site, problems: Problems) -> None:
+def _check_places(points: Points, site: Site, problems: Problems) -> None:
     """Record points that do not lie where their CRS applies."""
     if site.earth is None:
         if np.isfinite(points.geoid).any() or np.isfinite(points.deflection).any() or site.settings.geoid is not None:
@@ -243,7 +243,7 @@ def check_places(points: Points, site: Site, problems: Problems) -> None:
         problems.add(points.place(row), message)
 
 
-def check_reference(observations: Observations, points: Points, site: Site, problems: Problems) -> None:
+def _check_reference(observations: Observations, points: Points, site: Site, problems: Problems) -> None:
     """Record rows that need a map which the CRS lacks, and heights where it counts depths."""
     if site.earth is None:
         return

@@ -89,7 +89,7 @@ class Cells:
             return constant(False, len(self.table))
         return np.asarray(pc.is_valid(self.table.columns[name]))
 
-    def bare(self, name: str, rows: Array | None = None) -> Array:
+    def bare_rows(self, name: str, rows: Array | None = None) -> Array:
         """Give the indices of the rows whose cell is a number with no unit of its own."""
         column = self._column(name, rows)
         if column is None:
@@ -97,7 +97,7 @@ class Cells:
         plain = pc.fill_null(pc.match_substring_regex(pc.cast(column, pa.string()), f"^{NUMBER}$"), False)
         return np.flatnonzero(np.asarray(plain)) if rows is None else np.asarray(rows[np.asarray(plain)])
 
-    def shown(self, name: str, row: int) -> str:
+    def quote_cell(self, name: str, row: int) -> str:
         """Give a cell as a message quotes it."""
         return repr(self.table.columns[name][row].as_py())
 
@@ -108,7 +108,7 @@ class Cells:
         column = self.table.columns[name]
         if pa.types.is_floating(column.type):
             column = pc.cast(column, pa.string())
-        return labels(*distinct_texts(pc.fill_null(column, "")))
+        return labels(*_distinct_texts(pc.fill_null(column, "")))
 
     def number(self, name: str, rows: Array | None = None) -> Array:
         """Read cycles, or numbers that have no unit."""
@@ -165,7 +165,7 @@ class Cells:
         nothing = constant(0.0, self._count(rows))
         if column is None:
             return constant(np.nan, self._count(rows)), nothing
-        numbers = plain_numbers(column)
+        numbers = _plain_numbers(column)
         if numbers is not None and not np.any(numbers < 1 / LARGEST_NUMBER):
             return numbers * bare, nothing
         both = self._parse(name, column, rows, lambda text: parse_precision(text, quantity, bare), (np.nan, 0.0))
@@ -207,7 +207,7 @@ class Cells:
 
     def _refuse_unit(self, name: str, rows: Array | None, content: str) -> None:
         """Record that the header's unit does not suit the rows, unless each cell carries its own."""
-        if len(self.bare(name, rows)):
+        if len(self.bare_rows(name, rows)):
             self.problems.add(
                 self.table.file,
                 f"the column {name} holds {content}, but its header gives the unit {self.table.unit(name)!r}; "
@@ -225,18 +225,18 @@ class Cells:
         column = self._column(name, rows)
         if column is None:
             return constant(np.nan, self._count(rows))
-        numbers = None if factor is None else plain_numbers(column)
+        numbers = None if factor is None else _plain_numbers(column)
         if factor is not None and numbers is not None:
             return numbers * factor
         if not sexagesimal or pa.types.is_floating(column.type):
             return self._parse(name, column, rows, parse, np.nan)
-        values, rest = plain_sexagesimal(column)
+        values, rest = _plain_sexagesimal(column)
         if len(rest):
             values[rest] = self._parse(name, column.take(rest), rest if rows is None else rows[rest], parse, np.nan)
         return values
 
     def _parse(self, name: str, column: Column, rows: Array | None, parse: Callable[[str], Any], blank: Any) -> Array:
-        codes, spellings = distinct_texts(pc.fill_null(pc.cast(column, pa.string()), ""))
+        codes, spellings = _distinct_texts(pc.fill_null(pc.cast(column, pa.string()), ""))
         values = []
         faults = dict[int, Finding]()
         for code, text in enumerate(spellings):
@@ -258,7 +258,7 @@ def _as_indices(rows: ArrayLike) -> Array:
     return np.flatnonzero(rows) if rows.dtype == bool else rows
 
 
-def distinct_texts(column: Column) -> tuple[Array, Array]:
+def _distinct_texts(column: Column) -> tuple[Array, Array]:
     """Give each cell's index into the distinct texts, and those texts.
 
     Each accent is joined to its letter, so that an id from macOS equals the same one from Windows.
@@ -274,7 +274,7 @@ def distinct_texts(column: Column) -> tuple[Array, Array]:
     return np.asarray(composed.indices)[codes], composed.dictionary.to_numpy(zero_copy_only=False)
 
 
-def plain_numbers(column: Column) -> Array | None:
+def _plain_numbers(column: Column) -> Array | None:
     """Give the cells as floats, NaN where empty, if all are plain numbers of a size that arithmetic can bear."""
     try:
         numbers = np.asarray(pc.cast(column, pa.float64()), dtype=float)
@@ -283,7 +283,7 @@ def plain_numbers(column: Column) -> Array | None:
     return numbers if np.count_nonzero(~(np.abs(numbers) < LARGEST_NUMBER)) == column.null_count else None
 
 
-def plain_sexagesimal(column: Column) -> tuple[Array, Array]:
+def _plain_sexagesimal(column: Column) -> tuple[Array, Array]:
     """Give radians for the cells like ``89 53 10.5``, and the indices of all other cells, which are left NaN."""
     plain = pc.fill_null(pc.match_substring_regex(column, _PLAIN_DMS), False)
     rest = np.flatnonzero(~np.asarray(plain))

@@ -8,37 +8,38 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..._types import Array
+from ...errors import counted, listing
 from ...observations import KINDS
 from ...units import NUMBER, wrap, wrap_positive
+from ..reduction._rounds import SAME_READING, circle_turns
 from ._cells import Cells, refuse_misspelt
 from ._faces import check_steepness, in_second_face
-from ._set_ups import check_heights, check_reused_sets, fill_down, set_names
-from ._table import SI, Column, Table
-from .header._titles import header_faults, is_bearing, plain_word, stem
+from ._row_options import takes_no_part
+from ._table import SI, Column, Table, fill_sources
+from .header._titles import header_faults, is_bearing, is_note, plain_word, stem
 from .header._vocabulary import FIELD_BOOK_COLUMNS, LOCAL_AXES, OBSERVATION_COLUMNS, READINGS
 
 _ANGLE_WORDS = ("ha", "har", "hr", "angle", "winkel", "angulo", "ah")
 """Titles with one of these words say that the reading counts from the backsight."""
+_FILLED_DOWN = ("station", "hi", "set", "backsight")
+"""A blank in these repeats the row above. Any other column is handed down only by a row that holds just a set-up."""
 
 
 def field_book_rows(cells: Cells) -> Table:
     """Give a table with the column ``type``, and values in radians and metres."""
-    cells = with_readings_named(cells)
+    cells = _with_readings_named(cells)
+    _check_columns(cells)
     refuse_misspelt(cells, OBSERVATION_COLUMNS + FIELD_BOOK_COLUMNS)
-    cells, begins = fill_down(cells)
-    check_heights(cells)
-    values = {
-        kind: cells.angle(kind, None, KINDS[kind].hemispheres)
-        if KINDS[kind].quantity == "angle"
-        else cells.length(kind)
-        for kind in READINGS
-        if kind in cells.table.columns
-    }
+    cells, begins = _fill_down(cells)
+    _check_heights(cells)
+    kinds = [kind for kind in READINGS if kind in cells.table.columns]
+    angles = {kind: KINDS[kind].hemispheres for kind in kinds if KINDS[kind].quantity == "angle"}
+    values = {kind: cells.angle(kind, None, angles[kind]) if kind in angles else cells.length(kind) for kind in kinds}
     unread = ~np.logical_or.reduce([cells.filled(kind) for kind in values])
     cells.complain(unread, "this sight has no reading; fill one in, or remove the row")
     check_steepness(cells, values)
     second = in_second_face(values, len(cells.table))
-    cells, values = resolve_backsights(cells, values, begins, second)
+    cells, values = _resolve_backsights(cells, values, begins, second)
     table = cells.table
     kinds = list(values)
     sight, column = np.nonzero(_gives_observation(cells, kinds))
@@ -56,9 +57,9 @@ def field_book_rows(cells: Cells) -> Table:
         face = pa.array(["2"]).take(pa.array(np.zeros(len(sight), dtype=int), mask=~turned))
         columns["face"] = pc.coalesce(pc.cast(columns["face"], pa.string()), face) if "face" in columns else face
     if cells.filled("set").any():
-        check_reused_sets(cells, begins)
+        _check_reused_sets(cells, begins)
     elif any(cells.filled(kind).any() for kind in ("direction", *LOCAL_AXES)):
-        columns["set"] = set_names(cells, values.get("direction", np.full(len(table), np.nan)), begins).take(sight)
+        columns["set"] = _set_names(cells, values.get("direction", np.full(len(table), np.nan)), begins).take(sight)
     return replace(table, columns=columns, lines=table.lines[sight], units={**table.units, "value": SI})
 
 
@@ -70,10 +71,8 @@ def _gives_observation(cells: Cells, kinds: list[str]) -> Array:
         derived = polar & cells.filled(kind)
         if derived.any():
             used[derived, kinds.index(kind)] = False
-            cells.warn(
-                f"the {kind} is left out where the row has the slope distance and the zenith angle "
-                "that it was computed from"
-            )
+            sources = "the slope distance and the zenith angle that it was computed from"
+            cells.warn(f"the {kind} is left out where the row has {sources}")
     return used
 
 
@@ -94,8 +93,8 @@ def _sd_column(cells: Cells, kind: str) -> Column:
     return column if isinstance(column, pa.ChunkedArray) else pa.chunked_array([column])
 
 
-def with_readings_named(cells: Cells) -> Cells:
-    """Give ``SD``, ``Length`` and ``bearing`` their meanings, and refuse a book that lacks a column."""
+def _with_readings_named(cells: Cells) -> Cells:
+    """Give ``SD``, ``Length`` and ``bearing`` their meanings."""
     table = cells.table
     if cells.settings.bearings == "grid" and is_bearing(table.titles.get("azimuth", "")):
         table = table.renamed({"azimuth": "grid_azimuth", "sd_azimuth": "sd_grid_azimuth"})
@@ -103,9 +102,7 @@ def with_readings_named(cells: Cells) -> Cells:
     level_sights = "horizontal_distance" in table.columns and not table.columns.keys() & {"zenith", "vertical_angle"}
     if not (slope or level_sights or "distance" in table.columns or cells.filled("height_difference").any()):
         table = table.renamed({"length": "distance"})
-    cells = _with_plain_sd(cells.with_table(table))
-    _check_columns(cells)
-    return cells
+    return _with_plain_sd(cells.with_table(table))
 
 
 def _with_plain_sd(cells: Cells) -> Cells:
@@ -155,7 +152,7 @@ def _check_columns(cells: Cells) -> None:
         )
 
 
-def resolve_backsights(
+def _resolve_backsights(
     cells: Cells, values: dict[str, Array], begins: Array, second: Array
 ) -> tuple[Cells, dict[str, Array]]:
     """Settle which readings are angles from the backsight, and which are directions.
@@ -182,9 +179,8 @@ def resolve_backsights(
         circle = np.isin(group, group[itself & filled & ~zero]) | (~named & (name == "direction"))
         from_backsight = filled & ~circle & ~zero
         if name == "direction":
-            values = values | {
-                name: _in_first_face(cells, values[name], from_backsight & second, from_backsight & ~second, group)
-            }
+            angles = _in_first_face(cells, values[name], from_backsight & second, from_backsight & ~second, group)
+            values = values | {name: angles}
             title = table.titles["direction"]
             if not set(stem(title).split("_")) & set(_ANGLE_WORDS):
                 cells.warn_at(
@@ -219,3 +215,125 @@ def _in_first_face(cells: Cells, angles: Array, second: Array, first: Array, gro
     partner = pd.Series(np.where(first, angles, np.nan)).groupby([group, cells.text("target").codes]).transform("first")
     reduced = np.abs(wrap(angles - partner.to_numpy())) < np.pi / 2
     return np.where(second & ~reduced, wrap_positive(angles - np.pi), angles)
+
+
+def _fill_down(cells: Cells) -> tuple[Cells, Array]:
+    """Give the sights with the cells of their set-ups filled in, and tell at which of them a set-up begins."""
+    table = cells.table
+    row = np.arange(len(table))
+    read = np.logical_or.reduce([cells.filled(name) for name in READINGS if name in table.columns])
+    heading = ~read & ~cells.filled("target") & np.logical_or.reduce([cells.filled(n) for n in (*_FILLED_DOWN, "ht")])
+    station = fill_sources(cells.filled("station"))
+    begins = np.append(True, np.diff(cells.text("station").codes[station]) != 0) | (heading & cells.filled("station"))
+    opening = heading | (cells.filled("backsight") & ~cells.filled("target"))  # which may hold the backsight's reading
+    columns = dict(table.columns)
+    for name in table.columns:
+        filled = cells.filled(name)
+        if name in _FILLED_DOWN:
+            source = fill_sources(filled, begins if name in ("hi", "backsight") else False)
+            _warn_of_repeats(cells, name, ~filled & filled[source] & ~opening[source] & ~heading)
+        elif heading.any():
+            source = fill_sources(filled & heading, begins)
+            source = np.where(heading[source], source, row)
+        else:
+            continue
+        if (source != row).any():
+            columns[name] = _fill_column(cells, name, source, heading)
+    table = replace(table, columns=columns)
+    if not heading.any():
+        return cells.with_table(table), begins
+    set_up = np.cumsum(begins)
+    sights = np.flatnonzero(~heading)
+    last_sight = np.append(-1, sights)[np.searchsorted(set_up[sights], set_up, "right")]
+    cells.warn_at(heading & (row > last_sight), "no sight follows this set-up; add its sights, or remove the row")
+    return cells.with_table(table.take(sights)), np.diff(set_up[sights], prepend=0) != 0
+
+
+def _warn_of_repeats(cells: Cells, name: str, carried: Array) -> None:
+    if name == "backsight":
+        carried = carried & cells.filled("angle" if "angle" in cells.table.columns else "direction")
+    blank = f"{name} is blank in {counted(carried.sum(), 'row')}"
+    cells.warn_at(carried, f"{blank}, and is taken from the row above; fill it in where that is wrong")
+
+
+def _fill_column(cells: Cells, name: str, source: Array, heading: Array) -> Column:
+    """Fill a column's blanks from the rows `source`, and name a cell of a set-up's own row that no sight takes."""
+    column = cells.table.columns[name]
+    above = column.take(source)
+    filled = cells.filled(name)
+    if name not in cells.table.titles and is_note(name):
+        column = pc.cast(column, pa.string())
+        above = column.take(source)
+        both = pc.if_else(pc.equal(column, above), column, pc.binary_join_element_wise(above, column, "; "))
+        return pc.coalesce(both, column, above)
+    result = pc.coalesce(column, above)
+    if heading.any():
+        origin = fill_sources(filled & heading)
+        taken = ~heading & np.asarray(pc.fill_null(pc.equal(result, column.take(origin)), False))
+        unused = np.setdiff1d(origin[~heading & heading[origin] & filled[origin]], origin[taken])
+        message = f"the {name} of this set-up is not used, since its sights have another; empty the wrong one"
+        cells.warn_at(unused, message)
+    return result
+
+
+def _check_heights(cells: Cells) -> None:
+    """Warn of sights that lack the height of the target or of the instrument, where others have one."""
+    needs_heights = cells.filled("zenith") | cells.filled("vertical_angle") | cells.filled("distance")
+    for name, wanted, zero in (
+        ("ht", needs_heights, "a sight to the mark itself"),
+        ("hi", needs_heights & ~cells.at_unlevelled(), "a station with no mark"),
+    ):
+        blank = wanted & ~cells.filled(name) & cells.filled(name).any()
+        count = counted(blank.sum(), "row")
+        cells.warn_at(blank, f"{name} is blank in {count}, and is taken as 0; fill it in, with 0 for {zero}")
+
+
+def _check_reused_sets(cells: Cells, set_ups: Array) -> None:
+    """Warn where one name of a set serves two set-ups of different height, as when each numbers its rounds from 1."""
+    if not cells.filled("hi").any() or not cells.filled("direction").any():
+        return
+    visits = pd.DataFrame({name: cells.text(name).codes for name in ("station", "set")})
+    visits = visits.assign(hi=cells.length("hi"), set_up=np.cumsum(set_ups))[cells.filled("direction")].dropna()
+    visits = visits.drop_duplicates(["station", "set", "set_up"]).drop_duplicates(["station", "set", "hi"])
+    cells.warn_at(
+        visits.index[visits.duplicated(["station", "set"])],
+        "this set-up shares its orientation with an earlier one, since the set has the same name; give it another name",
+    )
+
+
+def _set_names(cells: Cells, direction: Array, set_ups: Array) -> Column:
+    """Number each station's orientations. A new one begins with a set-up, a new hi, or a turn of the circle."""
+    station = cells.text("station")
+    target = cells.text("target").codes
+    direction = np.where(takes_no_part(cells), np.nan, direction)  # the names of sideshots may recur
+    heights = pd.Series(cells.length("hi")).ffill().bfill().fillna(0).to_numpy()
+    begins = set_ups | (np.diff(heights, prepend=heights[:1]) != 0)
+    again = station[begins][pd.Index(station.codes[begins]).duplicated()].unique()
+    if len(again):
+        cells.warn(
+            f"the instrument stood more than once at {listing(again)}, and each set-up gets its "
+            "own orientation; if that is wrong, add a column set"
+        )
+    bounds = np.append(np.flatnonzero(begins), len(begins))
+    turned = []
+    for set_up in np.unique(np.cumsum(begins)[_far_from_first(begins, target, direction)]):
+        rows = slice(bounds[set_up - 1], bounds[set_up])
+        turned += [rows.start + row for row in circle_turns(target[rows].tolist(), direction[rows].tolist())]
+    begins[turned] = True
+    cells.warn_at(
+        turned,
+        "the circle was turned here, so a new round with its own orientation begins "
+        f"({counted(len(turned), 'time')} in all); if that is wrong, add a column set",
+    )
+    cells.warn_at(
+        _far_from_first(begins, target, direction),
+        "this direction is far from the first one to the same target; "
+        "correct it, or if the circle was turned, number the rounds in a column set",
+    )
+    return pc.cast(pa.array(pd.Series(begins).groupby(station.codes).cumsum()), pa.string())
+
+
+def _far_from_first(begins: Array, target: Array, direction: Array) -> Array:
+    """Tell which readings differ, by more than a change of face, from their set's first one to their target."""
+    first = pd.Series(direction).groupby([np.cumsum(begins), target]).transform("first").to_numpy()
+    return np.asarray(np.abs(wrap(2 * (direction - first))) > 2 * SAME_READING)

@@ -33,7 +33,7 @@ def level_book_rows(cells: Cells) -> Table:
             f"{table.titles['back_reading']!r} holds no staff readings; if it names points, the table "
             f"needs a column angle; {header_faults(*table.header)}"
         )
-    cells = without_totals(cells)
+    cells = _without_totals(cells)
     table = cells.table
     staffs = np.stack([cells.length(name) for name in STAFF_READINGS], axis=-1)
     filled = np.stack([cells.filled(name) for name in STAFF_READINGS], axis=-1)
@@ -52,7 +52,7 @@ def level_book_rows(cells: Cells) -> Table:
         cells = cells.renamed({"station": "my station"})
     sections = level_sections(_staff_readings(cells, staffs, paired), table.file, cells.problems)
     cells.problems.raise_any()
-    check_arithmetic(cells, staffs, paired)
+    _check_arithmetic(cells, staffs, paired)
     return _section_table(cells, sections)
 
 
@@ -164,7 +164,7 @@ def _section_table(cells: Cells, sections: list[Section]) -> Table:
     return replace(table, columns=columns, lines=table.lines[ends], units={**table.units, "value": SI, "length": SI})
 
 
-def without_totals(cells: Cells) -> Cells:
+def _without_totals(cells: Cells) -> Cells:
     """Check a last row that sums the columns, and leave it out."""
     table = cells.table
     last = len(table) - 1
@@ -180,11 +180,10 @@ def without_totals(cells: Cells) -> Cells:
                 f"{table.place(last)}: this row is left out as the totals, but under {table.titles[name]!r} it is not "
                 "the sum of the rows above; correct it, or remove the row"
             )
-    columns = {name: column[:last] for name, column in table.columns.items()}
-    return cells.with_table(replace(table, columns=columns, lines=table.lines[:last]))
+    return cells.with_table(table.take(np.arange(last)))
 
 
-def check_arithmetic(cells: Cells, staffs: Array, paired: bool) -> None:
+def _check_arithmetic(cells: Cells, staffs: Array, paired: bool) -> None:
     """Warn of the first row whose sums do not follow from the readings, since only the readings are adjusted."""
     table = cells.table
     back = staffs[:, 0]

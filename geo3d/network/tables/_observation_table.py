@@ -43,7 +43,7 @@ def read_observations(cells: Cells, site: Site) -> ReadObservations:
         raise cells.error(f"a table of observations needs the column 'station'; {header_faults(*cells.table.header)}")
     kinds = _read_kinds(cells, site)
     if not cells.table.si:
-        cells = with_sets_repeated(with_lengths_as_values(cells, kinds), kinds)
+        cells = _with_sets_repeated(_with_lengths_as_values(cells, kinds), kinds)
     cells, use = read_use(cells)
     cells, corrections = split_corrections(cells)
     table = cells.table
@@ -165,12 +165,12 @@ def _read_values(cells: Cells, site: Site, kind: Kind, rows: Array) -> Array:
 def _quote_value(cells: Cells, kind: Kind, row: int) -> str:
     """Quote a value. One that a reader has converted is shown in a unit that the user knows."""
     if cells.table.unit("value") != SI or kind.quantity != "angle":
-        return cells.shown("value", row)
+        return cells.quote_cell("value", row)
     angle = float(cells.table.columns["value"][row].as_py())
     return f"{format_angle(angle, 'gon')} gon" if cells.settings.angle_unit == "gon" else f"{np.degrees(angle):.6f}°"
 
 
-def with_lengths_as_values(cells: Cells, kinds: pd.Categorical) -> Cells:
+def _with_lengths_as_values(cells: Cells, kinds: pd.Categorical) -> Cells:
     """Read ``length`` as the value, in a table that has no other and holds nothing but distances."""
     is_distance = np.array([kind.is_distance for kind in KINDS.values()])
     if "value" in cells.table.columns or not is_distance[kinds.codes].all():
@@ -195,7 +195,7 @@ def _warn_of_unused_cells(cells: Cells, read: Observations) -> None:
             )
 
 
-def with_sets_repeated(cells: Cells, kinds: pd.Categorical) -> Cells:
+def _with_sets_repeated(cells: Cells, kinds: pd.Categorical) -> Cells:
     """Let a blank ``set`` repeat the one above, where each name stands only on the first direction of its set.
 
     Otherwise the blanks of a station are one more set, as ever, since a set may simply have no name.

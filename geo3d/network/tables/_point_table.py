@@ -58,7 +58,7 @@ def geographic_angle(cells: Cells, site: Site, name: str, rows: Array | None, he
     values = cells.angle(name, rows, hemispheres, unit)
     if unit != declared and not site.counts_in_gon and cells.table.unit(name) is None:
         first = np.flatnonzero(cells.filled(name)) if rows is None else rows[cells.filled(name)[rows]]
-        sample = [cells.shown(name, row).strip("'") for row in first[:20].tolist()]
+        sample = [cells.quote_cell(name, row).strip("'") for row in first[:20].tolist()]
         packed = r"-?\d+\.[0-5]\d[0-5]\d+" if declared != "gon" else r"-?\d+\.\d+"
         if sample and all(re.fullmatch(packed, text) for text in sample):
             cells.warn(
@@ -106,7 +106,7 @@ def _with_positions(cells: Cells, site: Site, points: Points) -> Points:
 def _latitudes_or_longitudes(cells: Cells, site: Site, axis: str, rows: Array) -> Array:
     values = geographic_angle(cells, site, axis, rows, "NS" if axis == "lat" else "EW")
     bad = rows[np.abs(values) > (np.pi / 2 if axis == "lat" else 2 * np.pi) + 1e-12]
-    cells.complain(bad, lambda row: f"{axis} {cells.shown(axis, row)} is out of range; are lat and lon swapped?")
+    cells.complain(bad, lambda row: f"{axis} {cells.quote_cell(axis, row)} is out of range; are lat and lon swapped?")
     return values
 
 
@@ -172,7 +172,6 @@ def _with_heights(cells: Cells, site: Site, points: Points) -> Points:
             f"{title!r} is read as the height above the ellipsoid; "
             "set heights to orthometric or ellipsoidal to say which it is"
         )
-
     return replace(points, given=given, orthometric=orthometric)
 
 
@@ -283,10 +282,7 @@ def merge_points(points: Points, problems: Problems) -> Points:
         elif points.fixed[row].any():
             points.fix_system[first] = points.fix_system[row]
         if clash:
-            problems.add(
-                points.place(row),
-                f"the point {points.ids[row]!r} differs from its entry at {points.place(first)}; keep or rename one",
-            )
+            problems.add(points.place(row), f"{_differs_from(points, row, first)}; keep or rename one")
         points.system[first] = max(systems, default=System.NONE)
         if not heights[0]:
             points.orthometric[first] = points.orthometric[row]
@@ -307,6 +303,10 @@ def merge_points(points: Points, problems: Problems) -> Points:
         )
     extra = {name: labels(codes[name], column.categories) for name, column in points.extra.items()}
     return replace(points, extra=extra).take(kept)
+
+
+def _differs_from(points: Points, row: int, other: int) -> str:
+    return f"the point {points.ids[row]!r} differs from its entry at {points.place(other)}"
 
 
 def resolve_fix_all(points: Points, problems: Problems) -> Points:
@@ -346,10 +346,7 @@ def check_fix_agrees(points: Points, tables: Sequence[Cells], problems: Problems
     for index in np.flatnonzero(freed.any(axis=1))[:MOST_PROBLEMS]:
         row = rows[index]
         other = rows[np.argmax((point == point[index]) & (held & freed[index]).any(axis=1))]
-        cause = (
-            f"the point {points.ids[row]!r} differs from its entry at {points.place(other)}: "
-            f"fix is {words[row]!r} here and {words[other]!r} there"
-        )
+        cause = f"{_differs_from(points, row, other)}: fix is {words[row]!r} here and {words[other]!r} there"
         if points.fixed[row].any():
             problems.warn(f"{points.place(row)}: {cause}, so what either names is held; write the same in both")
         else:

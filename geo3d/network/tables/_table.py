@@ -69,6 +69,11 @@ class Table:
 
         return replace(self, columns=rekey(self.columns), units=rekey(self.units), titles=rekey(self.titles))
 
+    def take(self, rows: Array) -> "Table":
+        """Give the rows at some indices."""
+        columns = {name: column.take(rows) for name, column in self.columns.items()}
+        return replace(self, columns=columns, lines=self.lines[rows])
+
     def place(self, row: int | np.integer[Any]) -> str:
         """Say where a row stands."""
         return place(self.file, int(self.lines[row]))

@@ -32,7 +32,6 @@ _MAX_RELIEF = 0.35
 _SHORT_BASELINE = 20.0
 """Metres. Shorter baselines may climb a structure at any angle."""
 ONE_EPOCH = "if they are epochs of one site, compare them with geo3d deform, and if not, set one_epoch = true"
-
 _MIN_SHARED_LINES = 4
 """Fewer repeated lines are an ordinary check."""
 _MIN_SHARED = 2 / 3
@@ -45,9 +44,9 @@ def warn_of_table_traps(tables: Sequence[Cells], site: Site) -> None:
     """Warn of the traps in the units of `tables`, once their cells have been read."""
     native = [cells for cells in tables if not cells.table.si]
     for cells in native:
-        warn_of_grad(cells)
-        warn_of_baseline_unit(cells)
-    warn_of_feet(native, site)
+        _warn_of_grad(cells)
+        _warn_of_baseline_unit(cells)
+    _warn_of_feet(native, site)
 
 
 def warn_of_network_traps(
@@ -56,7 +55,7 @@ def warn_of_network_traps(
     """Warn of the traps that show only in the whole network, whose `observations` were read from `parts`."""
     native = [part for part in parts if not part.cells.table.si]
     for part in native:
-        warn_of_one_sided_heights(part.cells, part.observations)
+        _warn_of_one_sided_heights(part.cells, part.observations)
     _check_bearings(native, points, site, problems)
     up_titles = LOCAL_BASELINE["dz"].split()
     local = [part.cells for part in native if stem(part.cells.table.titles.get("dz", "")) in up_titles]
@@ -64,9 +63,9 @@ def warn_of_network_traps(
         problems.add(cells.table.file, "with a crs, baselines are geocentric; give dx, dy and dz, or remove crs")
     names = {part.cells.table.file for part in native}
     raw = {part.cells.table.file for part in parts if part.cells.table.set_ups is not None}
-    warn_of_curvature(observations, observations.file.isin(names | raw), points, site, problems)
+    _warn_of_curvature(observations, observations.file.isin(names | raw), points, site, problems)
     unstated = observations.file.isin(names - {cells.table.file for cells in local})
-    check_baseline_axes(observations, unstated, points, site, problems)
+    _check_baseline_axes(observations, unstated, points, site, problems)
 
 
 def _check_bearings(parts: Sequence[ReadObservations], points: Points, site: Site, problems: Problems) -> None:
@@ -93,7 +92,7 @@ def _check_bearings(parts: Sequence[ReadObservations], points: Points, site: Sit
         )
 
 
-def warn_of_grad(cells: Cells) -> None:
+def _warn_of_grad(cells: Cells) -> None:
     """Warn that ``Grad`` is read as gon, where the job is in degrees or the table is German; so is a bare ``°``."""
     table = cells.table
     unit = cells.settings.angle_unit
@@ -122,7 +121,7 @@ def _starts_in_grad(cells: Cells, name: str) -> bool:
     return bool(pc.any(pc.match_substring_regex(first, _GRAD)).as_py())
 
 
-def warn_of_feet(tables: Sequence[Cells], site: Site) -> None:
+def _warn_of_feet(tables: Sequence[Cells], site: Site) -> None:
     """Warn that lengths are read as metres, where the map counts in another unit and no setting says which."""
     if site.settings.length_unit is not None or site.earth is None or site.grid is None or site.grid_factor == 1:
         return
@@ -132,7 +131,7 @@ def warn_of_feet(tables: Sequence[Cells], site: Site) -> None:
         titles = [
             repr(table.titles.get(name, name))
             for table, name, rows in cells.by_default
-            if name not in COMPONENTS and len(cells.with_table(table).bare(name, rows))
+            if name not in COMPONENTS and len(cells.with_table(table).bare_rows(name, rows))
         ]
         if titles:
             cells.warn(
@@ -141,19 +140,19 @@ def warn_of_feet(tables: Sequence[Cells], site: Site) -> None:
             )
 
 
-def warn_of_baseline_unit(cells: Cells) -> None:
+def _warn_of_baseline_unit(cells: Cells) -> None:
     """Warn of baselines that are read in feet, say, while their covariances are in m²."""
     unit = cells.settings.length_unit
     stated = any(cells.table.unit(name) for name in COMPONENTS) or "ft" in str(cells.table.unit("cxx"))
     if cells.settings.length_factor != 1 and not stated:
         cells.warn_at(
-            cells.bare("dx", np.flatnonzero(cells.filled("cxx"))),
+            cells.bare_rows("dx", np.flatnonzero(cells.filled("cxx"))),
             f"dx, dy and dz are read in {unit}, as length_unit says, but their covariances in m²; "
             f"give the unit in the header, like 'dx [m]' or 'dx [{unit}]'",
         )
 
 
-def warn_of_one_sided_heights(cells: Cells, read: Observations) -> None:
+def _warn_of_one_sided_heights(cells: Cells, read: Observations) -> None:
     """Warn where a table raises only one end of all its sights. `read` are its observations."""
     if not (cells.filled("hi").any() ^ cells.filled("ht").any()):
         return
@@ -170,7 +169,7 @@ def warn_of_one_sided_heights(cells: Cells, read: Observations) -> None:
         )
 
 
-def warn_of_curvature(observations: Observations, rows: Array, points: Points, site: Site, problems: Problems) -> None:
+def _warn_of_curvature(observations: Observations, rows: Array, points: Points, site: Site, problems: Problems) -> None:
     """Warn if the plumb lines' convergence, d / 2R, outweighs the precision of a zenith angle among `rows`."""
     settings = site.settings
     if site.earth is not None or "earth_radius" in settings.given or settings.dimension == 2:
@@ -249,7 +248,7 @@ def _curvature_is_removed(observations: Observations, sights: Array, length: Arr
     return bool(abs(share) + 3 / np.sqrt(weights.sum()) < _MIN_CURVATURE_SHARE)
 
 
-def check_baseline_axes(
+def _check_baseline_axes(
     observations: Observations, rows: Array, points: Points, site: Site, problems: Problems
 ) -> None:
     """Warn if the baselines among `rows`, which a plane reads as east, north and up, look geocentric."""

@@ -30,10 +30,8 @@ def weighted_coordinates(cells: Cells, site: Site, points: Points, index: Array)
             continue
         some = points.take(index[rows])
         kinds, value, metres = _coordinate_values(some, site, axis, own_height=name in ("height", "up"))
-        lacking = rows[np.isnan(value)]
-        cells.complain(
-            lacking, f"{column} is filled in, but the point lacks that coordinate; give it, or empty {column}"
-        )
+        lacking = f"{column} is filled in, but the point lacks that coordinate; give it, or empty {column}"
+        cells.complain(rows[np.isnan(value)], lacking)
         by_length = _is_length(cells, column, rows) if name in ("lat", "lon") else np.ones(len(rows), dtype=bool)
         sd = np.full(len(rows), np.nan)
         if by_length.any():

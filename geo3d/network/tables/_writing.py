@@ -63,9 +63,11 @@ def text_tables(site: Site, points: Points, observations: Observations, correlat
     observations = _with_sets_named(_with_set_ups_apart(_with_edited_sd(observations, points, site), site))
     columns, pairs = _observation_columns(observations, correlations, points, site)
     extra = observations.take(np.flatnonzero(observations.component == 0)).extra if observations.extra else {}
+    # Where distances have no column of values, their ``length`` would be read as the value.
+    values = ["value"] if np.any(observations.length > 0) and observations.trait("is_distance").all() else []
     return Tables(
         _with_own_columns(point_columns, points.extra, "points"),
-        _with_own_columns(_filled_columns(columns, "type", "station"), extra, "observations"),
+        _with_own_columns(_filled_columns(columns, "type", "station", *values), extra, "observations"),
         pairs,
         {key: deepcopy(value) for key, value in site.settings.given.items() if key not in _APPLIED},
     )
@@ -124,9 +126,8 @@ def _point_columns(points: Points, site: Site) -> dict[str, Column]:
     marks = [_fix_mark(system, mask, site) for system in System for mask in range(8)]
     # "all" stands for the axes that the point is given in.
     whole = points.fixed.all(axis=1) & (points.fix_system == np.maximum(points.system, System.GEODETIC))
-    columns["fix"] = _words(
-        np.where(whole, len(marks), 8 * points.fix_system + points.fixed @ _AXIS_BITS), [*marks, "all"]
-    )
+    codes = np.where(whole, len(marks), 8 * points.fix_system + points.fixed @ _AXIS_BITS)
+    columns["fix"] = _words(codes, [*marks, "all"])
     marks = ["", "north", "east", "horizontal", "height", "north up", "east up", "all"]
     columns["datum"] = _words(points.datum @ _AXIS_BITS, marks)
     columns["geoid"] = _decimals(points.geoid)

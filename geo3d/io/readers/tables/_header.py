@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from ....errors import InputError
 from ....network import Table, role_of
-from ....network.tables import header_faults, is_unit, meaning_of, understood
+from ....network.tables import header_faults, is_unit, known_titles, meaning_of
 from .._file import InputFile
 from .._job import Job
 from ._cells import MOST_COLUMNS, Row
@@ -40,9 +40,9 @@ def header_among(rows: Iterable[Row]) -> tuple[int, list[str], str] | None:
             break
         role = role_of(cells) if 1 < len(cells) <= MOST_COLUMNS and not _is_point(cells) else None
         if role:
-            if len(understood(cells)) > most:
+            if len(known_titles(cells)) > most:
                 best = (line, cells, role)
-                most = len(understood(cells))
+                most = len(known_titles(cells))
         elif best and 2 * most > sum(map(bool, best[1])):
             break
     return best
@@ -72,9 +72,9 @@ def no_header(name: str, rows: Iterable[Row]) -> InputError:
     remedy = "like id,easting,northing,fix for points or type,station,target,value,sd for observations"
     if not worded:
         return InputError(f"{name}: no row among the first {HEADER_WITHIN} names the columns; add a header {remedy}")
-    line, cells = max(worded, key=lambda row: (len(understood(row[1])), sum(map(bool, row[1]))))
+    line, cells = max(worded, key=lambda row: (len(known_titles(row[1])), sum(map(bool, row[1]))))
     names = {meaning.name for meaning in (meaning_of(cell, "field book") for cell in cells) if meaning}
-    faults = header_faults(cells, understood(cells))
+    faults = header_faults(cells, known_titles(cells))
     if len(names & {"station", "target"}) == 1 and names & {"angle", "direction", "distance", "zenith", "azimuth"}:
         ends = "station, backsight and target" if "angle" in names else "station and target"
         return InputError(

@@ -67,9 +67,8 @@ def is_angle_part(text: str) -> bool:
 
 def name_same_part(title: str, unit: str) -> bool:
     """Tell whether a title like ``Hz min`` already says what its unit does."""
-    return any(
-        _angle_named(unit, part) == "" and re.search(rf"(?i)(\b|_)({_PARTS[part]})\W*$", title) for part in range(3)
-    )
+    parts = [words for part, words in enumerate(_PARTS) if _angle_named(unit, part) == ""]
+    return any(re.search(rf"(?i)(\b|_)({words})\W*$", title) for words in parts)
 
 
 def _angle_named(title: str, part: int) -> str | None:

@@ -152,11 +152,8 @@ def _vocabulary(layout: str) -> dict[str, Meaning]:
     if layout == "correlations":
         return _word_meanings(CORRELATION_COLUMNS, {}, {}, {})
     if layout == "points":
-        return _with_sd(
-            _with_axis_letters(
-                _word_meanings(POINT_COLUMNS, vocabulary.POINTS, vocabulary.SOFT_POINTS, vocabulary.FOREIGN_POINTS)
-            )
-        )
+        words = _word_meanings(POINT_COLUMNS, vocabulary.POINTS, vocabulary.SOFT_POINTS, vocabulary.FOREIGN_POINTS)
+        return _with_sd(_with_axis_letters(words))
     if layout == "level book":
         native = (*LEVEL_BOOK_COLUMNS, "station", "target", "sd", "use", "group", "instrument")
         return _word_meanings(native, vocabulary.LEVEL_BOOK, vocabulary.SOFT_LEVEL_BOOK, vocabulary.FOREIGN_LEVEL_BOOK)
@@ -201,9 +198,8 @@ def _with_axis_letters(words: dict[str, Meaning]) -> dict[str, Meaning]:
 
 def _with_sd(words: dict[str, Meaning]) -> dict[str, Meaning]:
     """Add the spellings of ``sd_`` columns, such as ``sigma_e`` and ``hz_stdev``."""
-    prefixes = dict.fromkeys(vocabulary.FOREIGN_SD.split(), Rank.FOREIGN) | dict.fromkeys(
-        vocabulary.SD.split(), Rank.FIRM
-    )
+    prefixes = dict.fromkeys(vocabulary.FOREIGN_SD.split(), Rank.FOREIGN)
+    prefixes |= dict.fromkeys(vocabulary.SD.split(), Rank.FIRM)
     return {
         key: Meaning(f"sd_{found.name}", max(found.rank, rank))
         for word, found in words.items()
@@ -217,9 +213,8 @@ def _with_sd(words: dict[str, Meaning]) -> dict[str, Meaning]:
 def type_words() -> dict[str, str]:
     """Give other words for the types. Single letters are left out, since each program gives them another meaning."""
     firm = {word: kind for kind, words in vocabulary.READING_TITLES.items() for word in words.split()}
-    others = _word_meanings((), {}, vocabulary.SOFT_READINGS, vocabulary.FOREIGN_READINGS) | _word_meanings(
-        (), {}, vocabulary.FOREIGN_TYPES, {}
-    )
+    others = _word_meanings((), {}, vocabulary.SOFT_READINGS, vocabulary.FOREIGN_READINGS)
+    others |= _word_meanings((), {}, vocabulary.FOREIGN_TYPES, {})
     return {
         **{word: found.name for word, found in others.items() if found.rank != Rank.WEAK and word != "vertical"},
         **{word: kind for word, kind in firm.items() if len(word) > 2 or word in ("hz", "dh")},
@@ -318,7 +313,7 @@ def role_of(titles: Sequence[str]) -> str | None:
     return "observations" if {"station", "target"} <= book and book & set(READINGS) else None
 
 
-def understood(titles: Sequence[str]) -> list[str]:
+def known_titles(titles: Sequence[str]) -> list[str]:
     """Give the titles that have a meaning in the layout that suits the row best."""
     return max((list(meanings_of(titles, layout)) for layout in _LAYOUTS), key=len)
 

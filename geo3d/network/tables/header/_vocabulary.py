@@ -41,9 +41,8 @@ SOFT_COLUMNS = tuple(prefix + name for name in (*LOCAL_AXES, "grid_azimuth") for
 UNCHECKED = ("use", *SOFT_COLUMNS)
 """Near these lie too many titles of the user's own, like ``user`` and ``local_id``, to call them misspelt."""
 
-NUMERIC = frozenset((*POINT_COLUMNS, *OBSERVATION_COLUMNS, *FIELD_BOOK_COLUMNS, *LEVEL_BOOK_COLUMNS, "correlation")) - {
-    *("id", "fix", "datum", "type", "face", "use", *ENDS, *LABELS)
-}
+_ALL_COLUMNS = frozenset((*POINT_COLUMNS, *OBSERVATION_COLUMNS, *FIELD_BOOK_COLUMNS, *LEVEL_BOOK_COLUMNS))
+NUMERIC = (_ALL_COLUMNS | {"correlation"}) - {"id", "fix", "datum", "type", "face", "use", *ENDS, *LABELS}
 SD = "sd stdev stddev std_dev st_dev std sigma σ standard_deviation std_err stderr standard_error std_error"
 NOTES = "note notes comment comments remark remarks desc description code name type date time extern"
 """Columns that are plainly the user's notes."""
@@ -134,9 +133,6 @@ SOFT_READINGS = {
 SOFT_LEVEL_BOOK = {"target": "id name mark staff_station staff_position position location"}
 LOCAL_BASELINE = {"dx": "de d_e delta_e δe", "dy": "dn d_n delta_n δn", "dz": "du d_u delta_u δu"}
 """Titles that say that a baseline is in east, north and up."""
-FOREIGN_SD = (
-    "stdabw std_abw standardabweichung mittlerer_fehler ecart_type emq desviacion desviacion_estandar desviacion_tipica"
-)
 FOREIGN_NOTES = (
     "bemerkung bemerkungen beschreibung kommentar notiz punktart punktcode datum zeit uhrzeit "
     "remarque remarques commentaire commentaires heure "
