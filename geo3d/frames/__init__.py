@@ -4,15 +4,12 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from ..errors import InputError, suggestion
-from ._cartesian import Cartesian
+from ._ellipsoidal import Cartesian, Geodetic, LocalAstronomic
 from ._export import Transformation, proj_version
 from ._frame import Frame, Layout, unit_name
-from ._geodetic import Geodetic
 from ._geoid import GeoidGrid
-from ._ground import Ground
-from ._local import LocalAstronomic
 from ._plane import FLAT_HORIZON, Grid, MapPlane, Plane
-from ._projected import Projected
+from ._projected import Ground, Projected
 from .crs._definition import map_named, with_crs_file_read
 from .crs._earth import Earth, crs_text, horizon_axes
 from .crs._labels import cf_attributes

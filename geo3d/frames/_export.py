@@ -285,8 +285,8 @@ class Transformation:
         """Whether the change of datum knows nothing of heights, which would pass through it unchanged and wrong."""
         if self.shift is None or self.target.vertical:
             return False
-        definition, ellipsoids = self.shift.transformer.definition, (self.source.geod, self.target.geod)
-        alike = max(abs(ellipsoids[0].a - ellipsoids[1].a), abs(ellipsoids[0].b - ellipsoids[1].b)) < 1e-3
+        definition = self.shift.transformer.definition
+        alike = max(abs(self.source.geod.a - self.target.geod.a), abs(self.source.geod.b - self.target.geod.b)) < 1e-3
         flat = re.search(r"proj=(hgridshift|gridshift|tinshift|horner)|v_3", definition)
         return bool(flat or not (alike or re.search("proj=(cart|molodensky)", definition)))
 

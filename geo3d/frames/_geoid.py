@@ -56,11 +56,12 @@ class GeoidGrid:
         """Give ∂N/∂(north, east) at points: from one side at the edge of the grid, and NaN outside it."""
         feet = geodetic * [1, 1, 0]
 
-        def at(places: Array) -> Array:
+        def heights_at(shift: Array) -> Array:
+            places = earth.shifted(feet, shift) if shift.any() else feet
             return self.heights(places[:, 0], places[:, 1] + earth.prime_meridian)
 
-        here, slopes = at(feet), []
-        for shift in _STEP * np.eye(3)[:2]:
-            ahead, behind = at(earth.shifted(feet, shift)) - here, here - at(earth.shifted(feet, -shift))
-            slopes.append((np.fmin(ahead, behind) + np.fmax(ahead, behind)) / (2 * _STEP))
-        return np.stack(slopes, axis=-1)
+        here = heights_at(np.zeros(3))
+        steps = _STEP * np.eye(3)[:2]
+        ahead = np.column_stack([heights_at(step) - here for step in steps])
+        behind = np.column_stack([here - heights_at(-step) for step in steps])
+        return np.asarray((np.fmin(ahead, behind) + np.fmax(ahead, behind)) / (2 * _STEP))

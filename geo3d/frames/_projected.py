@@ -1,7 +1,8 @@
-"""Map coordinates with ellipsoidal height, as a rigorous 3D frame."""
+"""Map coordinates with ellipsoidal height as a rigorous 3D frame, as they are or scaled to the ground."""
 
+import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +13,11 @@ from ..errors import InputError
 from ._frame import Frame, Layout, unit_name
 from .crs._definition import shortened
 from .crs._earth import Earth, crs_text
-from .crs._map import ZONED, Map, zone_wkt
+from .crs._map import ZONED, Map, transverse_mercator, zone_wkt
+from .crs._site_grid import site_grid
+
+_CONFORMAL = 1e-8
+"""Scales in two directions that differ by less are one scale: 0.01 mm in a kilometre."""
 
 
 @dataclass(frozen=True)
@@ -100,15 +105,15 @@ class Projected(Frame):
 
     def J(self, coords: ArrayLike) -> Array:
         geodetic = self.unproject(_rows(coords))
-        matrices = self.earth.horizon(geodetic).swapaxes(1, 2) @ _inverse(self.slopes(geodetic))
+        matrices = self.earth.horizon(geodetic).swapaxes(1, 2) @ _invert_slopes(self.slopes(geodetic))
         return np.asarray(matrices).reshape(*np.shape(coords), 3)
 
     def H(self, coords: ArrayLike) -> Array:
-        return _inverse(self.slopes(self.unproject(_rows(coords)))).reshape(*np.shape(coords), 3)
+        return _invert_slopes(self.slopes(self.unproject(_rows(coords)))).reshape(*np.shape(coords), 3)
 
     def coords_and_H(self, geodetic: Array) -> tuple[Array, Array]:
         """Give the coordinates and `H` of points whose latitude, longitude and height are at hand."""
-        return self.project(geodetic), _inverse(self.slopes(geodetic))
+        return self.project(geodetic), _invert_slopes(self.slopes(geodetic))
 
     def bound(self, layout: Layout) -> "Projected":
         if not self._zoned:
@@ -121,7 +126,7 @@ def _rows(points: ArrayLike) -> Array:
     return np.asarray(points, dtype=float).reshape(-1, 3)
 
 
-def _inverse(slopes: Array) -> Array:
+def _invert_slopes(slopes: Array) -> Array:
     """Invert matrices that leave the height alone; NaN stays NaN."""
     inverse = slopes.copy()
     a, b, c, d = slopes[:, :2, :2].reshape(-1, 4).T
@@ -129,3 +134,56 @@ def _inverse(slopes: Array) -> Array:
     adjugate = np.stack([d, -b, -c, a], axis=-1).reshape(-1, 2, 2)
     inverse[:, :2, :2] = adjugate / np.where(determinant == 0, np.nan, determinant)[:, None, None]
     return inverse
+
+
+@dataclass(frozen=True)
+class Ground(Projected):
+    """The network's map, scaled about a point so that distances near it are horizontal ground distances.
+
+    The point keeps its map coordinates, and bearings stay those of the map. A map that is not conformal is also
+    stretched, so that distances hold in every direction. A network with no map gets a transverse Mercator one, in
+    which the point is at 0, 0.
+
+    Parameters
+    ----------
+    origin
+        The point's id. By default the middle of the network, at its median height.
+
+    Examples
+    --------
+    >>> Ground("P1").name  # as in adjust(network, "ground:P1")
+    'ground:P1'
+    """
+
+    origin: str | None = None
+    crs: Any = field(default="centred", kw_only=True)
+    scale: float = field(default=math.nan, kw_only=True)
+    """What the map's distances are multiplied by."""
+
+    @property
+    def name(self) -> str:
+        return "ground" if self.origin is None else f"ground:{self.origin}"
+
+    def bound(self, layout: Layout) -> "Ground":
+        earth = layout.earth_for("ground", "'plane', whose distances are those on the ground already")
+        place = layout.centre if self.origin is None else earth.from_ct(layout.xyz[layout.index_of(str(self.origin))])
+        if not earth.is_projected:
+            lat, lon = math.degrees(place[0]), math.degrees(place[1] + earth.prime_meridian)
+            earth = Earth.of(transverse_mercator(earth, "local map", lat, lon))
+        matrix = _to_ground(earth, place)
+        centre = Map.of(earth).project(place[None])[0, :2]
+        if not np.isfinite(matrix).all():
+            raise InputError(f"the origin of the frame {self.name!r} is off the map of {earth.name}; name another")
+        name = f"{earth.crs_name}, scaled to the ground{'' if self.origin is None else f' at {self.origin}'}"
+        crs = site_grid(earth, matrix, centre - matrix @ centre, name, place)
+        return Ground(self.origin, crs=crs, scale=math.sqrt(np.linalg.det(matrix)))
+
+
+def _to_ground(earth: Earth, place: Array) -> Array:
+    """Give the symmetric matrix that takes a step on the map at `place` to one as long as it is on the ground."""
+    slopes = Map.of(earth).slopes(place[None] * [1, 1, 0])[0, :2, :2]
+    if not np.isfinite(slopes).all():
+        return np.asarray(slopes)
+    turn, scales, _ = np.linalg.svd(slopes)
+    matrix = np.eye(2) / math.sqrt(scales.prod()) if np.ptp(scales) < _CONFORMAL else turn / scales @ turn.T
+    return np.asarray(matrix / earth.elevation_factor(place))

@@ -42,7 +42,6 @@ _TAGS = {
 
 
 def _refusal(*reasons: str) -> InputError:
-    """Word the refusal."""
     return InputError(f"Gama's XML cannot hold this network: {'; '.join(reasons)}. Convert it to native files (.toml)")
 
 
@@ -113,7 +112,8 @@ def _clusters_of(network: Network) -> list[_Cluster]:
         if row != min(together.get(row, [row])):
             continue
         if group[row] not in homes:
-            last, own = clusters[-1] if clusters else None, group[row] in correlated
+            last = clusters[-1] if clusters else None
+            own = group[row] in correlated
             joins = last is not None and last.container == _CONTAINERS[kind] and not (own or last.correlated)
             if joins and _CONTAINERS[kind] == "obs":
                 station = observations.station[clusters[-1].rows[0]]
@@ -223,7 +223,7 @@ class _Document:
         datum = (points.datum[:, 1:] | ~points.datum.any()) & (self.network.settings.datum == "free")
         for row, name in enumerate(self.ids):
             east, north, up = (None if np.isnan(value) else value for value in points.given[row].tolist())
-            fix, adj = "", ""
+            fix = adj = ""
             for part, letters in enumerate(("xy", "z")):
                 if points.fixed[row, part + 1]:
                     fix += letters
@@ -234,8 +234,9 @@ class _Document:
     def _members(self, cluster: _Cluster, common: str) -> Iterator[str]:
         observations, rows = self.network.observations, iter(cluster.rows)
         for row in rows:
-            kind, value, station = self.kinds[row], self.values[row], self.ids[observations.station[row]]
-            target = self.ids[observations.target[row]]
+            kind = self.kinds[row]
+            value = self.values[row]
+            station, target = self.ids[[observations.station[row], observations.target[row]]]
             if cluster.container == "vectors":
                 dy, dz = self.values[next(rows)], self.values[next(rows)]
                 yield _tag("vec", from_=station, to=target, dx=value, dy=dy, dz=dz)
@@ -256,7 +257,8 @@ class _Document:
         rows = np.array(cluster.rows)
         upper = sparse.triu(self.covariance[rows][:, rows]).tocoo()
         bands: Array = np.zeros((len(rows), int(np.max(upper.col - upper.row, initial=0)) + 1))
-        bands[:, 0], bands[upper.row, upper.col - upper.row] = self.sd[rows] ** 2, upper.data
+        bands[:, 0] = self.sd[rows] ** 2
+        bands[upper.row, upper.col - upper.row] = upper.data
         yield _tag("cov-mat", ">", dim=len(rows), band=bands.shape[1] - 1)
         for index, band in enumerate(bands):
             yield "  " + " ".join(f"{entry:.15g}" for entry in band[: len(rows) - index])

@@ -119,7 +119,6 @@ class Records:
         return Record(self.file, self.line, cells)
 
     def observe(self, kind: str, station: str, **cells: Any) -> Record:
-        """Keep an observation."""
         self.observations.append(self.record(type=kind, station=station, **cells))
         return self.observations[-1]
 

@@ -158,7 +158,8 @@ class Corrections:
         return not self.leave_out.find(file, level.line) and bool(kept)
 
     def _correct_vectors(self, survey: Survey) -> None:
-        file, kept = survey.file, []
+        file = survey.file
+        kept = []
         for vector in survey.vectors:
             # On the line of a vector, an entry with no name means the rover.
             base = self._names(file, vector.line, vector.base, unnamed=False)

@@ -68,15 +68,15 @@ def read_surveys(formats: dict[InputFile, str], job: Job) -> Source:
 
 
 def _fill_survey(survey: Survey, file: InputFile, format: str, settings: Settings) -> None:
-    records, faults = survey.records, survey.records.problems.count
+    faults = survey.records.problems.count
     text, doubts = _text(file)
     import_module(f".formats._{format}", __package__).read(text, survey, settings)
     survey.give_remarks()
     names = survey.sighted | {reading.point for line in survey.level_lines for reading in line.readings}
     if not "".join(names).isascii():
-        records.problems.warnings += doubts
+        survey.records.problems.warnings += doubts
     measured = any(each.sights for each in survey.set_ups) or any(line.readings for line in survey.level_lines)
-    if not (measured or survey.vectors or survey.positions) and faults == records.problems.count:
+    if not (measured or survey.vectors or survey.positions) and faults == survey.records.problems.count:
         raise InputError(
             f"{file.name} holds no measurements that geo3d reads; export the raw observations, or give coordinates "
             "in a table of points"

@@ -38,7 +38,8 @@ class _Record:
         fields = line.strip().split("|")
         if not re.fullmatch("For[ _]M5", fields[0]) or len(fields) != 7 or len(fields[6]) > 1:
             raise InputError("this is not a whole line of M5, with its six bars")
-        self.type, self.text = fields[2][:3].strip(), fields[2][4:]
+        self.type = fields[2][:3].strip()
+        self.text = fields[2][4:]
         self.blocks = {block[:2].strip(): block[2:].split() for block in fields[3:6] if block.strip()}
 
     def __contains__(self, name: str) -> bool:

@@ -29,7 +29,6 @@ def is_dna(file: InputFile) -> bool:
 
 
 def read_dna(file: InputFile, survey: Survey, records: Records) -> None:
-    """Add one file to `survey`."""
     lines = [(line, text.rstrip()) for line, text in enumerate(file.text().split("\n"), 1) if text.strip()]
     first = lines[0][1] if lines else ""
     header = _HEADER.match(first)
@@ -55,7 +54,8 @@ def read_dna(file: InputFile, survey: Survey, records: Records) -> None:
         return
     for block in _blocks(body):
         with records.at(file.name, block[0][0]):
-            letter, members = block[0][1][0].upper(), [text for _, text in block if text[0] != " "]
+            letter = block[0][1][0].upper()
+            members = [text for _, text in block if text[0] != " "]
             if block[0][1][1:2] == "*":
                 survey.ignore(file.name, letter, len(block) if letter == "D" else len(members))
                 continue
@@ -111,7 +111,8 @@ def _blocks(body: list[Line]) -> Iterator[list[Line]]:
     """Give the lines of each measurement together. Only its first line has both a station and more than stations."""
     block: list[Line] = []
     for line, text in body:
-        letter, open_letter = text[0].upper(), block[0][1][0].upper() if block else ""
+        letter = text[0].upper()
+        open_letter = block[0][1][0].upper() if block else ""
         follows = letter == " " or (letter == open_letter == "D" and not text[2:22].strip())
         if not (follows or (letter == open_letter and letter in "XY" and not text[42:62].strip())) and block:
             yield block

@@ -47,7 +47,6 @@ class _Fields(dict[str, str]):
 
 
 def read_dynaml(file: InputFile, survey: Survey, records: Records) -> None:
-    """Add one file to `survey`."""
     root = parse_xml(file.text(), file.name)
     datum = Datum(root.attributes.get("referenceframe", ""), root.attributes.get("epoch", ""))
     for element in root.children:

@@ -153,12 +153,14 @@ class _Reader:
             return
         sizes = np.array([len(member.scale) for member in cluster.members])
         rows = np.flatnonzero(np.repeat(kept, sizes))
-        matrix, ends = cluster.covariance[rows][:, rows].tocoo(), np.cumsum(sizes[kept])
+        matrix = cluster.covariance[rows][:, rows].tocoo()
+        ends = np.cumsum(sizes[kept])
         # A long band matrix is mostly many small clusters: cut it wherever nothing reaches across.
         reach = np.arange(len(rows))
         np.maximum.at(reach, matrix.row[matrix.data != 0], matrix.col[matrix.data != 0])
         cuts = np.flatnonzero(np.maximum.accumulate(reach)[ends - 1] < ends) + 1
-        matrix, starts = matrix.tocsr(), np.append(0, ends)
+        matrix = matrix.tocsr()
+        starts = np.append(0, ends)
         for first, last in zip(np.append(0, cuts), cuts, strict=False):
             block = slice(starts[first], starts[last])
             check_cluster(block.stop - block.start)

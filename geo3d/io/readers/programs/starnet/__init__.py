@@ -182,21 +182,23 @@ def _give_deflections(points: dict[str, Record], records: Records, project: Proj
 
 
 def _settings(reader: DataReader) -> dict[str, Any]:
-    project, site, observations = reader.project, reader.project.site, reader.records.observations
+    project = reader.project
+    observations = reader.records.observations
     settings: dict[str, Any] = {key: getattr(project, key) or unit for key, unit in reader.units.items()}
-    settings |= {"angle_unit": settings.get("angle_unit") or "dms", "scale": "if_failed", "crs": site.settings.crs}
+    settings |= {"angle_unit": settings.get("angle_unit") or "dms", "scale": "if_failed"}
+    settings["crs"] = project.site.settings.crs
     named = {record.cells.get("instrument") for record in observations}
     settings["instrument"] = project.instrument or None
     settings["instruments"] = {name: errors for name, errors in project.library.items() if name in named} or None
     free = {record.cells["type"] for record in observations if record.cells.get("use") == "no"}
     if project.dimension == 3 and free.intersection(_VERTICAL):
         settings["dimension"] = 3  # Such a row is to place its point, though that has a rough height.
-    if site.earth is not None:
+    if project.site.earth is not None:
         settings["geoid"] = project.geoid
         settings |= {"dimension": 2} if project.dimension == 2 else {}
-        settings |= {"deflection": "none"} if site.geoid_grid else {}
-    if isinstance(site.grid, Projected) and any("lat" in point.cells for point in reader.records.points):
-        settings["frame"] = site.settings.crs
+        settings |= {"deflection": "none"} if project.site.geoid_grid else {}
+    if isinstance(project.site.grid, Projected) and any("lat" in point.cells for point in reader.records.points):
+        settings["frame"] = settings["crs"]
     return merge_settings({}, settings)
 
 

@@ -173,7 +173,8 @@ class Options(SharedOptions):
             case "GPS":
                 self._set_gps(expand_keyword(first, ("WEIGHT", "FACTOR")), words[1:])
             case "2D" | "3D" | "3REDUCE":
-                self.dimension, self.reduce = int(name[0]), name == "3REDUCE"
+                self.dimension = int(name[0])
+                self.reduce = name == "3REDUCE"
             case "MAPMODE":
                 given = {expand_keyword(word, ("ON", "OFF", "ANGLECALC")) for word in words}
                 self.map_mode = "OFF" not in given if words else not self.map_mode
@@ -210,7 +211,8 @@ class Options(SharedOptions):
 
     def _set_units(self, words: list[str], start: "Options") -> None:
         if not words:
-            self.length_unit, self.angle_unit, self.centesimal = start.length_unit, start.angle_unit, False
+            self.length_unit, self.angle_unit = start.length_unit, start.angle_unit
+            self.centesimal = False
         for word in words:
             if word.upper() in ("CC", "CENTESIMAL", "MILLIGONS"):
                 self.centesimal = word.upper() != "MILLIGONS"

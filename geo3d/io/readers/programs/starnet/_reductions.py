@@ -21,7 +21,8 @@ class LineGeometry:
     """What the job says of the line of a record: first its own line of data, then any other, then the coordinates."""
 
     def __init__(self, records: Records, points: dict[str, Record]) -> None:
-        self._records, self._points = records, points
+        self._records = records
+        self._points = points
 
     @cached_property
     def _values(self) -> dict[tuple[object, ...], float]:

@@ -199,7 +199,8 @@ class Traverse:
 
     def __init__(self, line: Line, options: Options, sights: Sights, control: Container[str]) -> None:
         self.place = sights.records.place
-        self._sights, self._control = sights, control
+        self._sights = sights
+        self._control = control
         self._leg: _Leg | None = None
         self._aim = self._aim_at(line.words[0], options) if line.words else Aim("angle")
         self._back: float | None = None
@@ -241,7 +242,8 @@ class Traverse:
             raise InputError(
                 "a closing angle needs a leg before it, and the station or bearing that it turns to; add it"
             )
-        found, closing = values_of([words[0], *words[2:]], (1,)), self._aim_at(words[1], options)
+        found = values_of([words[0], *words[2:]], (1,))
+        closing = self._aim_at(words[1], options)
         if closing.backsight is not None:
             self._sights.turn(self._aim, (station, closing.backsight), found, options)
             return

@@ -1,5 +1,6 @@
-"""North, east and up in an astronomic horizon."""
+"""The frames that need no map: geocentric, geodetic, and north, east and up in an astronomic horizon."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,93 @@ from .._types import Array, ArrayLike
 from ..errors import InputError
 from ._frame import Frame, Layout
 from .crs._earth import Earth, horizon_axes
+
+
+@dataclass(frozen=True)
+class Cartesian(Frame):
+    """Geocentric ``x y z`` in metres.
+
+    Parameters
+    ----------
+    crs
+        Gives the ellipsoid for `H`. By default the network's, or GRS 80 outside an adjustment.
+
+    Examples
+    --------
+    >>> Cartesian().H([[6378137.0, 0.0, 0.0]]).round(9)[0, 2].tolist()  # up, on the equator at Greenwich
+    [1.0, 0.0, 0.0]
+    """
+
+    crs: Any = None
+    axes = ("x", "y", "z")
+    name = "cartesian"
+
+    def __post_init__(self) -> None:
+        if self.crs is not None:
+            Earth.of(self.crs)
+
+    def to_ct(self, coords: ArrayLike) -> Array:
+        return np.array(coords, dtype=float)
+
+    def from_ct(self, xyz: ArrayLike) -> Array:
+        return np.array(xyz, dtype=float)
+
+    def J(self, coords: ArrayLike) -> Array:
+        return np.broadcast_to(np.eye(3), (*np.shape(coords), 3)).copy()
+
+    def bound(self, layout: Layout) -> Frame:
+        return Cartesian(self._network_earth(layout).text)
+
+
+@dataclass(frozen=True)
+class Geodetic(Frame):
+    """``lat lon`` in radians and ellipsoidal ``height`` in metres. Results give degrees.
+
+    Parameters
+    ----------
+    crs
+        Gives the ellipsoid and the prime meridian. By default the network's, or GRS 80 outside an adjustment.
+
+    Examples
+    --------
+    >>> Geodetic("EPSG:4326").to_ct([[0.0, 0.0, 100.0]]).tolist()
+    [[6378237.0, 0.0, 0.0]]
+    """
+
+    crs: Any = None
+    name = "geodetic"
+    axes = ("lat", "lon", "height")
+    units = ("degrees_north", "degrees_east", "m")
+    factors = (math.pi / 180, math.pi / 180, 1.0)
+
+    def __post_init__(self) -> None:
+        Earth.of(self.crs)
+
+    def to_ct(self, coords: ArrayLike) -> Array:
+        return Earth.of(self.crs).to_ct(coords)
+
+    def from_ct(self, xyz: ArrayLike) -> Array:
+        return Earth.of(self.crs).from_ct(xyz)
+
+    def J(self, coords: ArrayLike) -> Array:
+        horizon = Earth.of(self.crs).horizon(np.asarray(coords, dtype=float))
+        return np.asarray(horizon.swapaxes(-1, -2) @ self.H(coords))
+
+    def H(self, coords: ArrayLike) -> Array:
+        meridian, parallel = Earth.of(self.crs).radii(np.asarray(coords, dtype=float))
+        return np.asarray(np.stack([meridian, parallel, np.ones_like(meridian)], axis=-1)[..., None] * np.eye(3))
+
+    def moved(self, coords: Array, step: Array) -> Array:
+        moved = coords + step
+        # Beside a pole a small shift is a large turn in longitude, or crosses the pole; go straight there.
+        polar = (np.abs(step[:, 1]) > 1e-3) | (np.abs(moved[:, 0]) > math.pi / 2)
+        if polar.any():
+            shift = np.einsum("nij,nj->ni", self.J(coords[polar]), step[polar])
+            moved[polar, :2] = self.from_ct(self.to_ct(coords[polar]) + shift)[:, :2]
+        return np.asarray(moved)
+
+    def bound(self, layout: Layout) -> Frame:
+        return Geodetic(self._network_earth(layout).text)
 
 
 @dataclass(frozen=True, eq=False)
