@@ -14,10 +14,10 @@ from ..errors import InputError, listing
 from ..units import wrap
 from ._frame import Layout
 from ._projected import Projected
-from .crs import pyproj
 from .crs._earth import Earth, crs_text, transform
 from .crs._labels import crs_for_gis, epsg_code, gis_numbers, older_wkt
 from .crs._map import ZONED, zone_wkt
+from .crs._pyproj import pyproj
 from .crs._site_grid import on_datum
 
 _TRIVIAL = re.compile(r"(Inverse of )?(axis order change|Conversion from|Null geographic offset|Change of|unknown)")

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._types import Array
 from ..errors import InputError
-from .crs import pyproj
 from .crs._earth import Earth, transform
+from .crs._pyproj import pyproj
 
 _SYNTAX = '#;,"'
 """Characters that PROJ takes for syntax even within a quoted path."""

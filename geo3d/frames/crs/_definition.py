@@ -9,7 +9,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...units import FOOT, US_FOOT
-from . import pyproj
+from ._pyproj import pyproj
 
 _FILE = re.compile(r"(?P<before>grid:)?(?P<path>[^\n]*\.(?:prj|wkt2?))(?P<after>\s*@\s*[0-9.]+)?", re.IGNORECASE)
 _LARGEST_FILE = 1_000_000

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..._types import Array, ArrayLike
 from ...units import wrap
-from . import pyproj
 from ._definition import is_map, parts_of, with_crs_file_read
+from ._pyproj import pyproj
 
 DEFAULT_CRS = "+proj=longlat +ellps=GRS80 +type=crs"
 _SAME_AXES = 1e-6

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..._types import Array
 from ...errors import InputError
-from . import pyproj
 from ._definition import without_code
 from ._earth import Earth, transform
 from ._map import Map
+from ._pyproj import pyproj
 from ._site_grid import site_grid
 
 _SAME_METRES = 1e-4

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..._types import Array
 from ...errors import InputError
-from . import pyproj
 from ._earth import Earth, transform
+from ._pyproj import pyproj
 
 _STEP = 40.0
 """Metres on the ground for central differences: rounding and truncation are both near 1e-10 there."""

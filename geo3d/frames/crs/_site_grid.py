@@ -9,10 +9,10 @@ import numpy as np
 from ..._types import Array, ArrayLike
 from ...errors import InputError
 from ...units import FOOT, US_FOOT
-from . import pyproj
 from ._definition import without_code
 from ._earth import Earth
 from ._map import Map
+from ._pyproj import pyproj
 
 _SCALES = (8805, 8815, 8819, 1038)
 _FALSE_ORIGIN = ((8806, 8816, 8826), (8807, 8817, 8827))

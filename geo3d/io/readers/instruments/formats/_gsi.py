@@ -9,7 +9,7 @@ from .....errors import InputError
 from .....network import Settings
 from .....network.reduction import Staff
 from .._survey import NOWHERE, LevelLine, Place, SetUp, Sight, Survey
-from . import filled_lines, sexagesimal
+from ._fields import filled_lines, sexagesimal
 
 _HEAD = r"[0-9]{2}[0-9.]{4}[+-]"
 _BETWEEN = re.compile(rf"\s+\*?(?={_HEAD})")

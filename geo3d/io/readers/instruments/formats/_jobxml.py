@@ -11,7 +11,7 @@ from .....network import Settings
 from .....units import ARCSECOND
 from ..._xml import Element, parse_xml
 from .._survey import NOWHERE, Place, SetUp, Sight, Survey, Vector, geocentric, horizon_at
-from . import grid_place, number
+from ._fields import grid_place, number
 
 _ECCENTRIC = re.compile(r"DistanceOffset|DualPrism|Object|Hidden")
 """Methods whose circle readings do not end on the point."""

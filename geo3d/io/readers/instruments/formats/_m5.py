@@ -9,7 +9,7 @@ from .....network import Settings
 from .....network.reduction import Staff
 from .....units import FOOT, GON
 from .._survey import NOWHERE, LevelLine, Place, SetUp, Sight, Survey
-from . import filled_lines, grid_place, number, sexagesimal
+from ._fields import filled_lines, grid_place, number, sexagesimal
 
 _LENGTHS = {"m": 1.0, "mm": 1e-3, "ft": FOOT, "in": 0.0254, "inch": 0.0254}
 _ANGLES = {"gon": GON, "grd": GON, "deg": math.pi / 180, "mil": math.pi / 3200}

@@ -11,7 +11,7 @@ from ....._types import Array
 from .....errors import Finding, InputError
 from .....network import Settings
 from .._survey import Place, Survey, Vector, geocentric, horizon_at
-from . import filled_lines, number
+from ._fields import filled_lines, number
 
 _FIXED = 1
 _FLOAT = 2

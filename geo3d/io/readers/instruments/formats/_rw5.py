@@ -10,7 +10,7 @@ from .....errors import Finding, InputError
 from .....network import Settings
 from .....units import FOOT, US_FOOT
 from .._survey import NOWHERE, Place, SetUp, Sight, Survey, Vector, geocentric
-from . import filled_lines, grid_place, number, sexagesimal
+from ._fields import filled_lines, grid_place, number, sexagesimal
 
 _UNITS = {"0": FOOT, "1": 1.0, "2": US_FOOT}
 _SIGHTS = {"SS", "TR", "OB", "SK", "BD", "FD", "BR", "FR", "RB", "RF"}

@@ -11,7 +11,7 @@ from .....errors import InputError
 from .....network import Settings
 from ..._records import check_cluster
 from .._survey import Positions, Survey
-from . import filled_lines, number
+from ._fields import filled_lines, number
 
 _AXES = ("STAX", "STAY", "STAZ")
 _AGREEMENT = 0.01
