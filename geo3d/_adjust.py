@@ -1,19 +1,23 @@
 """`adjust`: from a measured network to its result."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
 from .adjustment import label, set_up
 from .analysis.quality import solve
-from .errors import InputError, counted
-from .network import Network, as_network
+from .errors import Finding, InputError, counted, warn
+from .frames import FrameLike
+from .network import Network, SettingsArguments, as_network, lists_settings
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-def adjust(network: "Network | xr.Dataset", frame: Any = None, **settings: Any) -> "xr.Dataset":
+@lists_settings
+def adjust(
+    network: "Network | xr.Dataset", frame: FrameLike = None, **settings: Unpack[SettingsArguments]
+) -> "xr.Dataset":
     """Adjust a network by least squares.
 
     Parameters
@@ -35,25 +39,33 @@ def adjust(network: "Network | xr.Dataset", frame: Any = None, **settings: Any) 
     ------
     NotSolvableError
         If the observations leave something undetermined, or the iteration does not converge; the message says what.
+
+    Examples
+    --------
+    >>> points = {"id": ["A", "B"], "height": [10.0, None], "fix": ["height", None]}
+    >>> rows = {"type": "height_difference", "station": "A", "target": "B", "value": [1.502, 1.504], "sd": "1 mm"}
+    >>> result = adjust(Network(points, rows))
+    >>> result.height.values.round(4).tolist(), result.residual.values.round(4).tolist()
+    ([10.0, 11.503], [0.001, -0.001])
     """
     network = as_network(network).with_settings(**settings)
-    _refuse_planned(network)
+    _refuse_planned_rows(network)
     problem = set_up(network, frame)  # start values, unknowns and datum
     solution = solve(problem)  # iteration, statistics, blunders and their causes
-    result = label(solution)  # the dataset, with sideshots and the misfits of unused rows
-    return _with_acceptance(result) if "require" in network.settings.given else result
-
-
-def _with_acceptance(result: "xr.Dataset") -> "xr.Dataset":
-    """Hold a result against ``[require]``. Other jobs do not pay for the import."""
-    from .analysis.planning import with_acceptance
+    result, findings = label(solution)  # the dataset, with sideshots and the misfits of unused rows
+    warn(findings, stacklevel=2)
+    if "require" not in network.settings.given:
+        return result
+    from .analysis.planning import with_acceptance  # Other jobs do not wait for this import.
 
     return with_acceptance(result)
 
 
-def _refuse_planned(network: Network) -> None:
-    if len(planned := np.flatnonzero(np.isnan(network.observations.value))):
-        raise InputError(
+def _refuse_planned_rows(network: Network) -> None:
+    planned = np.flatnonzero(np.isnan(network.observations.value))
+    if len(planned):
+        statement = (
             f"{network.observations.place(planned[0])}: the value is blank, which makes the row a planned one "
-            f"({counted(len(planned), 'observation')} in all); fill it in, remove the row, or use geo3d design"
+            f"({counted(len(planned), 'observation')} in all)"
         )
+        raise InputError(Finding("planned-rows", statement, "fill it in, remove the row, or use geo3d design", planned))

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from ._progress import stage
 from ._read import read_job
@@ -20,7 +20,7 @@ from .analysis.deformation import (
 from .errors import InputError
 from .frames import FrameLike
 from .io import open_result
-from .network import Network, as_network
+from .network import Network, SettingsArguments, as_network, lists_settings
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,7 +32,10 @@ _INHERITED_SETTINGS = ("crs", "length_unit", "angle_unit", "heights", "geoid", "
 """The settings that a bare table takes from the first epoch that has settings."""
 
 
-def deformation(epochs: "Sequence[EpochLike]", frame: FrameLike = None, **settings: Any) -> "xr.Dataset":
+@lists_settings
+def deformation(
+    epochs: "Sequence[EpochLike]", frame: FrameLike = None, **settings: Unpack[SettingsArguments]
+) -> "xr.Dataset":
     """Find which points stood still through two or more epochs, and how far the others moved.
 
     Parameters

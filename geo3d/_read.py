@@ -3,13 +3,14 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from .io import Job, network_of, open_result, sources_of
-from .network import Network
+from .network import Network, NetworkArguments, lists_settings
 
 
-def read(*paths: str | os.PathLike[str], **settings: Any) -> Network:
+@lists_settings
+def read(*paths: str | os.PathLike[str], **settings: Unpack[NetworkArguments]) -> Network:
     """Read files into one network.
 
     Parameters
@@ -25,6 +26,11 @@ def read(*paths: str | os.PathLike[str], **settings: Any) -> Network:
     ------
     InputError
         With every fault found, each by its file and line.
+
+    Examples
+    --------
+    >>> read("data/triangle/network.toml", title="Triangle")
+    <geo3d.Network 'Triangle': 3 points, 5 observations>
     """
     return read_job(paths, settings)[0]
 
@@ -34,11 +40,11 @@ def read_job(paths: Sequence[str | os.PathLike[str]], settings: Mapping[str, Any
     job = Job.of(paths, settings)  # follow the TOML files to the others
     network = network_of(job)  # recognise each file, read it, and check the whole
     for path in job.control:
-        network = _tied(network, path)
+        network = _with_earlier_result(network, path)
     return network, sources_of(job, network)
 
 
-def _tied(network: Network, path: Path) -> Network:
+def _with_earlier_result(network: Network, path: Path) -> Network:
     """Add an earlier result as control. That takes the adjustment, which plain reading does not wait for."""
     from .analysis.derived import with_control
 

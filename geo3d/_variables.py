@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ._types import Array
+from ._types import Array, read_only
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -62,7 +62,7 @@ def owned(variables: Mapping[str, Variable]) -> dict[str, "xr.Variable"]:
     return found
 
 
-def plain_variable(name: str, item: Any) -> "xr.Variable":
-    """Do what `owned` does for one variable, which may be a list of labels or a tuple with no attributes."""
-    variable = Variable._make((*item, {})[:3]) if isinstance(item, tuple) else labels_along(name, item)
-    return owned({name: variable})[name]
+def variables_of(result: "xr.Dataset", names: Iterable[str]) -> Variables:
+    """Give some variables of a result as read-only views, which `owned` will copy."""
+    found = {name: result.variables[name] for name in names}
+    return {name: Variable(tuple(map(str, one.dims)), read_only(one.data), one.attrs) for name, one in found.items()}

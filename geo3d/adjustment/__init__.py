@@ -2,7 +2,7 @@
 
 problem = set_up(network, frame)
 solution = Solution.of(best_fit(problem))
-result = label(solution)
+result, findings = label(solution)
 """
 
 from ._problem import Problem

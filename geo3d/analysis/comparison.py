@@ -2,11 +2,10 @@
 
 import json
 import tomllib
-import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -15,14 +14,13 @@ from scipy import special
 
 from .._progress import stage
 from .._types import Array
-from .._variables import Variable, Variables, blank_of, described, labels_along, owned
+from .._variables import Variable, Variables, blank_of, described, labels_along, owned, variables_of
 from ..adjustment import Start, best_fit, chosen_frame, label, set_up, stored_places
-from ..errors import Finding, Geo3dError, Geo3dWarning, InputError, NotSolvableError, counted, listing, warn
+from ..errors import Finding, Geo3dError, InputError, NotSolvableError, counted, listing, warn
 from ..frames import FLAT_HORIZON, FrameLike, Grid
-from ..network import Network, as_network, input_variables
+from ..network import Network, SettingsArguments, as_network, input_variables, lists_settings
 from ..observations import REDUCTIONS
-from .derived import variables_of
-from .planning import design, number_text
+from .planning import number_text, preanalyse
 from .quality import solve
 from .reformulation import as_free_network, with_fixed_coordinates
 
@@ -54,8 +52,13 @@ class _Adjusted(NamedTuple):
     findings: list[Finding]
 
 
+@lists_settings
 def compare(
-    network: Network | xr.Dataset, frames: Iterable[Any] | None = None, *, reductions: bool = False, **settings: Any
+    network: Network | xr.Dataset,
+    frames: Iterable[Any] | None = None,
+    *,
+    reductions: bool = False,
+    **settings: Unpack[SettingsArguments],
 ) -> xr.Dataset:
     """Adjust one network in several frames or datums, and show how far the points differ.
 
@@ -174,8 +177,8 @@ def _parse_variant(network: Network, item: FrameLike) -> _Variant:
 
 
 def _adjust(network: Network, variant: _Variant) -> _Adjusted:
-    """Adjust a variant, or preanalyse a plan. The findings are handed back, in place of being raised as warnings."""
-    with stage(variant.label), warnings.catch_warnings(record=True, action="always", category=Geo3dWarning) as caught:
+    """Adjust a variant, or preanalyse a plan."""
+    with stage(variant.label):
         controlled = network.with_settings(**variant.settings)
         changed = controlled
         rows = np.arange(len(network.observations))
@@ -185,11 +188,10 @@ def _adjust(network: Network, variant: _Variant) -> _Adjusted:
             changed, kept = with_fixed_coordinates(changed, variant.fix)
             rows = rows[kept]
         if np.isnan(changed.observations.value).any():
-            result = design(changed, variant.frame)
+            result, findings = preanalyse(changed, variant.frame)
         else:
             start = _start_on_control(controlled, variant.frame) if variant.is_free and not variant.fix else None
-            result = label(solve(set_up(changed, variant.frame, start), explain=False))
-    findings = [warning.message.finding for warning in caught if isinstance(warning.message, Geo3dWarning)]
+            result, findings = label(solve(set_up(changed, variant.frame, start), explain=False))
     return _Adjusted(variant, result, rows, [replace(each, rows=rows[list(each.rows)]) for each in findings])
 
 

@@ -5,7 +5,7 @@ and the residuals v = C·Bᵀ·k. Each step linearises at the adjusted values, s
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypedDict, Unpack
 
 import numpy as np
 import xarray as xr
@@ -18,7 +18,6 @@ from ..errors import InputError, NotSolvableError, listing
 from ..network import FORMAT_VERSION, Settings
 from .propagation import correlation_matrix, covariance_matrix, evaluate, linearise
 
-_SETTINGS = ("title", "scale", "confidence", "significance", "power")
 _MAX_ITERATIONS = 100
 """Conditions that can be met take under ten."""
 _DEPENDENT = 1e-7
@@ -37,12 +36,20 @@ class _Solution(NamedTuple):
     iterations: int
 
 
+class _Settings(TypedDict, total=False):
+    title: str
+    scale: Literal["aposteriori", "apriori", "if_failed"]
+    confidence: float
+    significance: float
+    power: float
+
+
 def adjust_conditions(
     conditions: Callable[..., Any],
     observed: Mapping[str, float],
     sd: Mapping[str, float] | None = None,
     covariance: Any = None,
-    **settings: Any,
+    **settings: Unpack[_Settings],
 ) -> xr.Dataset:
     """Adjust observations so that they meet conditions, which need not be linear.
 
@@ -69,9 +76,10 @@ def adjust_conditions(
     >>> loop.residual.values.round(4).tolist()
     [-0.0024, -0.0006]
     """
+    known = list(_Settings.__annotations__)
     for key in settings:
-        if key not in _SETTINGS:
-            raise InputError(f"adjust_conditions has no setting {key!r}; use one of: {', '.join(_SETTINGS)}")
+        if key not in known:
+            raise InputError(f"adjust_conditions has no setting {key!r}; use one of: {', '.join(known)}")
     observed = dict(observed) if hasattr(observed, "keys") else {}
     if not observed:
         raise InputError("observed takes the values by name, like {'a': 1.0472, 'b': 1.0471}")

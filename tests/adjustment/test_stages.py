@@ -1,7 +1,6 @@
 """The stages change nothing that they are given, lose no finding, and share no memory with their result."""
 
 import pickle
-import warnings
 from dataclasses import FrozenInstanceError
 from itertools import combinations
 
@@ -85,8 +84,7 @@ def test_findings_count_rows_within_the_whole_network():
 def test_a_problem_can_be_solved_twice():
     problem = set_up(example("mountains-given", snoop=True, variance_components=True), "ground")
     frame, start = problem.model.frame, problem.model.start
-    with warnings.catch_warnings(action="ignore"):
-        first, second = label(solve(problem)), label(solve(problem))
+    (first, _), (second, _) = label(solve(problem)), label(solve(problem))
     assert first.identical(second)
     assert problem.model.frame is frame and problem.model.start is start and problem.model.sd_factor is None
 

@@ -9,7 +9,7 @@ from ..._progress import stage
 from ..._types import Array
 from ..._variables import NEU, OWN_UNIT, Variables, blank_of, described, labels_along, owned
 from ..._version import __version__
-from ...errors import listing, warn
+from ...errors import Finding, listing
 from ...network import Network, input_variables
 from ...observations import Geometry, Use
 from ...units import wrap_positive
@@ -27,8 +27,8 @@ _MAPPED = ("easting", "northing", "westing", "southing", "lat", "lon", "height")
 
 
 @stage("labelling")
-def label(solution: Solution, more: Variables | None = None, **attributes: str) -> "xr.Dataset":
-    """Give the result of a solution, for the whole network and with its input; and raise its findings as warnings.
+def label(solution: Solution, more: Variables | None = None, **attributes: str) -> tuple["xr.Dataset", list[Finding]]:
+    """Give the result of a solution, for the whole network and with its input; and all that the user should be told.
 
     `more` variables along ``observation`` are for the rows that take part.
     """
@@ -70,7 +70,6 @@ def label(solution: Solution, more: Variables | None = None, **attributes: str) 
         name: variables[name] for name in (*frame.axes, "sd_north", "sd_east", "sd_up", *middle, *_PRINTED_LAST)
     }
 
-    warn(findings.values(), stacklevel=4)
     motions = listing(fit.problem.datum.motions)
     described_by = {
         "title": network.settings.title,
@@ -86,7 +85,7 @@ def label(solution: Solution, more: Variables | None = None, **attributes: str) 
         **({} if solution.planned else {"method": solution.method}),
         **attributes,
     }
-    return with_mapping(xr.Dataset(owned(variables), attrs=described_by))
+    return with_mapping(xr.Dataset(owned(variables), attrs=described_by)), list(findings.values())
 
 
 def with_mapping(result: "xr.Dataset") -> "xr.Dataset":

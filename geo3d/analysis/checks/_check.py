@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from ...adjustment import UNOBSERVED_POINTS, Fit, Linearisation, Model, Problem,
 from ...errors import Finding, NotSolvableError, as_finding, counted, listing
 from ...frames import FrameLike
 from ...linalg import components
-from ...network import Network, Use, as_network, texts
+from ...network import Network, SettingsArguments, Use, as_network, lists_settings, texts
 from ...network.reduction import ROUND_COLUMNS, amount, face_error_name, rounds_by
 from ...observations import KINDS
 from ...units import ARCSECOND
@@ -35,7 +35,10 @@ _MAX_FACE_ERROR = 20 * ARCSECOND
 _LIKE_DIGITS = str.maketrans("oil", "011")
 
 
-def check(network: "Network | xr.Dataset", frame: FrameLike = None, **settings: Any) -> pd.DataFrame:
+@lists_settings
+def check(
+    network: "Network | xr.Dataset", frame: FrameLike = None, **settings: Unpack[SettingsArguments]
+) -> pd.DataFrame:
     """Look for faults in a network before adjusting it.
 
     It tests the ids, the connections, the datum and the start values; and the misclosures of levelling loops, baseline

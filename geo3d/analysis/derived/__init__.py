@@ -2,4 +2,4 @@
 
 from ._control import with_control
 from ._covariance import covariance, inverse, matrices
-from ._reframe import to_datum, to_frame, variables_of
+from ._reframe import to_datum, to_frame

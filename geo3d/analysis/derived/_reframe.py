@@ -1,14 +1,12 @@
 """A result in another frame, or on another datum."""
 
 import json
-import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import xarray as xr
 
-from ..._types import read_only
-from ..._variables import Variable, Variables, owned
+from ..._variables import owned, variables_of
 from ...adjustment import (
     MAP_VARIABLES,
     Solution,
@@ -22,7 +20,7 @@ from ...adjustment import (
     weighted_like,
     with_mapping,
 )
-from ...errors import Geo3dWarning, InputError
+from ...errors import InputError
 from ...frames import FrameLike, Grid, MapPlane, Projected
 from ...network import stored_network
 from ..planning import stored_lines, with_acceptance
@@ -112,8 +110,7 @@ def to_datum(
         fit = converge(fit)
         if robust and result["chi_square"] > 0:
             bias = fit.weights.squares(fit.at.misclosure) / float(result["chi_square"])
-    with warnings.catch_warnings(action="ignore", category=Geo3dWarning):  # The result keeps those that it had.
-        moved = label(replace(Solution.of(fit, planned), chi_square_bias=bias or 1.0))
+    moved, _ = label(replace(Solution.of(fit, planned), chi_square_bias=bias or 1.0))
     kept = [name for name in map(str, result) if name.startswith(_DIAGNOSTIC_PREFIXES) or (robust and name in _TESTS)]
     if not robust and (result["rejected"].any() or "robust_variance_factor" in result):
         kept.append("outlier")  # Snooping has decided these.
@@ -121,12 +118,6 @@ def to_datum(
     moved = moved.assign(owned(variables_of(diagnostics, map(str, diagnostics.variables))))
     moved.attrs |= {key: result.attrs[key] for key in ("result_type", "method", "warnings") if key in result.attrs}
     return with_acceptance(moved) if "requirement" in result.dims else moved
-
-
-def variables_of(result: xr.Dataset, names: Iterable[str]) -> Variables:
-    """Give some variables of a result as read-only views, which `owned` will copy."""
-    found = {name: result.variables[name] for name in names}
-    return {name: Variable(tuple(map(str, one.dims)), read_only(one.data), one.attrs) for name, one in found.items()}
 
 
 def _refuse_change_of_shape(old_dof: int, new_dof: int) -> None:

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import xarray as xr
 
 from ..._variables import Variables
 from ...adjustment import Fit, label, model_of_all_rows, set_up, with_doubts_reported
-from ...errors import Finding, InputError
+from ...errors import Finding, InputError, warn
 from ...frames import FrameLike
-from ...network import Network, as_network
+from ...network import Network, SettingsArguments, as_network, lists_settings
 from ...units import wrap, wrap_positive
 from ._acceptance import with_acceptance
 from ._costs import rounds_of
@@ -20,7 +20,8 @@ from ._requirement import Preanalysis, required_limits
 _NO_REQUIREMENT = "No requirement is set; add one under [require], like major = '10 mm'."
 
 
-def design(plan: Network, frame: FrameLike = None, **settings: Any) -> xr.Dataset:
+@lists_settings
+def design(plan: Network, frame: FrameLike = None, **settings: Unpack[SettingsArguments]) -> xr.Dataset:
     """Foresee the precision and the reliability of a network, and hold them against its ``[require]``.
 
     Parameters
@@ -48,11 +49,17 @@ def design(plan: Network, frame: FrameLike = None, **settings: Any) -> xr.Datase
     >>> design(plan, require={"up": "2 mm"}).verdict
     'The plan meets the requirement at 95 %: up is 1.96 mm at B, against 2 mm.'
     """
-    problem = set_up(as_network(plan).with_settings(**settings), frame)
-    return label_plan(Preanalysis.of(with_doubts_reported(Fit.at_start(problem))), {})
+    result, findings = preanalyse(as_network(plan).with_settings(**settings), frame)
+    warn(findings, stacklevel=2)
+    return result
 
 
-def label_plan(preanalysis: Preanalysis, variables: Variables, **attributes: str) -> xr.Dataset:
+def preanalyse(plan: Network, frame: FrameLike) -> tuple[xr.Dataset, list[Finding]]:
+    """Give the result of a plan, and what the user should be told."""
+    return label_plan(Preanalysis.of(with_doubts_reported(Fit.at_start(set_up(plan, frame)))), {})
+
+
+def label_plan(preanalysis: Preanalysis, variables: Variables, **attributes: str) -> tuple[xr.Dataset, list[Finding]]:
     """Give the result of a plan, with further `variables` and `attributes`."""
     network = preanalysis.network
     if network.settings.detectable:
@@ -60,8 +67,8 @@ def label_plan(preanalysis: Preanalysis, variables: Variables, **attributes: str
 
         variables = variables | detectable_variables(network, preanalysis.fit.model.frame)
     solution = preanalysis.solution.with_findings(*_plan_findings(preanalysis.fit))
-    result = label(solution, variables, verdict=_NO_REQUIREMENT, **attributes)
-    return with_acceptance(result) if required_limits(network.settings) else result
+    result, findings = label(solution, variables, verdict=_NO_REQUIREMENT, **attributes)
+    return with_acceptance(result) if required_limits(network.settings) else result, findings
 
 
 def _plan_findings(fit: Fit) -> Iterator[Finding]:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,17 @@ from ....adjustment import Fit, participants_of, set_up
 from ....errors import Geo3dWarning, InputError, listing, suggestion, warn
 from ....frames import FrameLike
 from ....io import Job, convert, network_of
-from ....network import Correlations, Network, Observations, as_network, labels, texts
+from ....network import (
+    Correlations,
+    Network,
+    Observations,
+    SettingsArguments,
+    as_network,
+    labels,
+    lists_settings,
+    texts,
+)
+from ....parameters import FAMILIES, PerInstrument
 from .._costs import column_titles, total_cost
 from .._design import label_plan
 from .._requirement import DIMENSIONS, Preanalysis, required_limits, required_points
@@ -40,8 +50,14 @@ class Optimised(NamedTuple):
     result: xr.Dataset
 
 
+@lists_settings
 def optimise(
-    plan: Network, aims: str | Iterable[str], frame: FrameLike = None, *, candidates: Any = None, **settings: Any
+    plan: Network,
+    aims: str | Iterable[str],
+    frame: FrameLike = None,
+    *,
+    candidates: Any = None,
+    **settings: Unpack[SettingsArguments],
 ) -> Optimised:
     """Search for a plan that meets ``[require]`` with less work. The search is heuristic, but always gives the same.
 
@@ -91,7 +107,9 @@ def optimise(
     }
     preanalysis = Preanalysis.of(Fit.at_start(set_up(found, frame)))
     lines = best.describe_changes(aims) + _conclusion(plan, best, preanalysis, aims)
-    return Optimised(found, label_plan(preanalysis, costs, optimisation="\n".join(lines)))
+    result, findings = label_plan(preanalysis, costs, optimisation="\n".join(lines))
+    warn(findings, stacklevel=2)
+    return Optimised(found, result)
 
 
 def _search(plan: TrialPlan, aims: list[str]) -> TrialPlan:
@@ -254,8 +272,9 @@ def _read_candidates(plan: Network, candidates: Any) -> Network:
     """Read candidates beside the plan's points and with its settings, so that every reader and check applies."""
     paths = candidates if isinstance(candidates, list | tuple) else [candidates]
     points = plan._take(np.zeros(0, dtype=int))._replace(points=replace(plan.points, extra={}))
-    # These two name instruments that only the plan's own rows may have.
-    settings = {k: v for k, v in plan.settings.given.items() if k not in ("estimate_scale", "estimate_constant")}
+    # What is estimated does not matter for reading, and may name instruments that only the plan's own rows have.
+    per_instrument = {family.setting for family in FAMILIES.values() if isinstance(family, PerInstrument)}
+    settings = {key: value for key, value in plan.settings.given.items() if key not in per_instrument}
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore", category=Geo3dWarning):
         table = next(path for path in convert(points, Path(folder, "plan.toml")) if path.stem == "plan-points")
         if all(isinstance(path, str | os.PathLike) for path in paths):
