@@ -8,7 +8,7 @@ from ._roles import UNOBSERVED_POINTS, Places, Roles
 from ._rough import (
     LINEAR_RANGE,
     departures,
-    far_off,
+    farthest_off,
     model_of_all_rows,
     relative_misclosure,
     rough_coordinates,

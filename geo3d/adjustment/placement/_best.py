@@ -1,7 +1,7 @@
 """The least-squares solution from the best placement of the points.
 
-The iteration only finds the minimum nearest to its start. So wherever rough coordinates may have led it, the points
-are placed a second time from the control alone, and the two fits are compared.
+The iteration only finds the minimum nearest to its start. So three sources propose other placements: the control alone,
+the rivals that the start values found, and near twins. Each is converged, and `choose_placement` judges them.
 """
 
 from contextlib import suppress
@@ -13,22 +13,32 @@ from ..._types import Array
 from ...errors import Geo3dError
 from .._problem import Problem
 from ..iteration import Fit, converge_from, descend
-from ..model import departures, far_off, rough_coordinates
-from ..start import Start, start_values
-from ._doubts import with_doubts_reported, wrong_coordinates
-from ._rivals import among_rivals, equal_within, two_fits
-from ._twins import among_twins
+from ..model import departures, farthest_off, rough_coordinates
+from ..start import DECIDING_CHI_SQUARE, Ambiguity, mix_coordinates, start_values
+from ._judge import (
+    Candidates,
+    choose_placement,
+    converge_rival,
+    deciding_margin,
+    sight_lengths,
+    with_doubts_reported,
+    wrong_coordinates,
+)
+from ._twins import twin_candidates, weakest_axes
 
-_SMALL = 100
-"""Points. A larger network is stiff: only its points that moved far and have few observations are placed again."""
-_FEW = 8
+_MAX_POINTS_PLACED_AGAIN = 100
+"""A larger network is stiff: only its points that moved far and have few observations are placed again."""
+_MAX_WEAK_OBSERVATIONS = 8
 """Observations, of which some may repeat, that can leave a point two places."""
-_CONFIRMED = 0.005
+_CONFIRMING_SHIFT = 0.005
 """The share of its shortest sight by which a point may move for its given coordinates to be more than rough."""
-_GROSS = 100.0
+_LARGE_SHIFT = 0.05
+_GROSS_RESIDUAL = 100.0
 """The residual, in standard deviations, that suggests a false minimum."""
-_POOR, _RETRIES = 10.0, 2
-"""The residual with which a false figure can still pass the trials, and how often those are then redone."""
+_MAX_RIVAL_ROWS = 20_000
+"""Rows, summed over the rivals that are adjusted, which bounds the cost at about a second."""
+_RIVALS = 2, 12
+"""The least and the most rivals that are adjusted all the same."""
 
 
 def best_fit(problem: Problem) -> Fit:
@@ -42,137 +52,129 @@ def best_fit(problem: Problem) -> Fit:
         If points fit two places, and nothing favours either.
     """
     fit = descend(Fit.at_start(problem))
-    fresh = _afresh(fit)
-    best = (fresh and _better(fit, among_rivals(fresh))) or among_rivals(fit)
-    if (fresh or fit).model.start.by_trial:
-        best = _retried(fit, best)
-    best = with_doubts_reported(among_twins(best))
-    if best.doubts.discarded or _is_gross(best):
-        return best
-    return best.with_findings(*wrong_coordinates(best))
+    candidates = _control_candidates(fit)
+    fit = choose_placement(candidates) if candidates else _choose_among_rivals(fit)
+    for point, axis in weakest_axes(fit):
+        candidates = twin_candidates(fit, point, axis)
+        fit = choose_placement(candidates) if candidates else fit
+    fit = with_doubts_reported(fit)
+    if fit.doubts.discarded or _has_gross_residual(fit):
+        return fit
+    return fit.with_findings(*wrong_coordinates(fit))
 
 
-def _afresh(fit: Fit) -> Fit | None:
-    """Give the fit from the control alone, unless the rough coordinates are confirmed or it would be the same."""
-    model, start, doubts = fit.model, fit.model.start, fit.doubts
-    doubted = _is_gross(fit) or start.ambiguities or doubts.mirrored or doubts.chosen or doubts.unproven
-    if start.stored or not (doubted or _moved(fit, start.xyz).any()):
+def _choose_among_rivals(fit: Fit) -> Fit:
+    """Judge each group of points for which the start values found several placements."""
+    allowance = int(np.clip(_MAX_RIVAL_ROWS // len(fit.at.sd), *_RIVALS))
+    # Placements that fit exactly alike on the chart are the least likely to be told apart, and come last.
+    for ambiguity in sorted(fit.model.start.ambiguities, key=lambda ambiguity: -np.ptp(ambiguity.chi_square)):
+        if allowance <= 0:
+            break
+        candidates = _rival_candidates(fit, ambiguity, allowance)
+        allowance -= len(candidates.fits) - 1
+        fit = choose_placement(candidates)
+    return fit
+
+
+def _rival_candidates(fit: Fit, ambiguity: Ambiguity, max_rivals: int) -> Candidates:
+    """Converge the likeliest rivals of a fit. The χ² of the others is estimated from the chart."""
+    points = ambiguity.points
+    apart = np.linalg.norm(ambiguity.places - fit.model.start.xyz[points], axis=2).max(axis=1)
+    held = int(apart.argmin())
+    # The chart's noise is several times that of the observations, so a little more misfit there means much more here.
+    chi_square = fit.chi_square + DECIDING_CHI_SQUARE * np.maximum(ambiguity.chi_square - ambiguity.chi_square[held], 0)
+    ruled_out = ambiguity.excess_departure(held) >= 1
+    fits_well = deciding_margin(fit) < 2 * DECIDING_CHI_SQUARE and not fit.failure
+    rivals = [
+        k for k in np.lexsort((ambiguity.chi_square, ruled_out)) if k != held and not (fits_well and ruled_out[k])
+    ]
+    fits = {held: fit}
+    for rival in rivals[:max_rivals]:
+        other = converge_rival(fit, ambiguity, rival)
+        if other:
+            gaps = [
+                np.linalg.norm(one.at.state.xyz - other.at.state.xyz, axis=1)[points].max() for one in fits.values()
+            ]
+            is_same_minimum = not fit.failure and min(gaps) < 0.1 * apart[rival]
+            chi_square[rival] = np.inf if is_same_minimum else other.chi_square
+            fits[rival] = other
+    return Candidates(replace(ambiguity, chi_square=chi_square), fits, fit.doubts.without_two_places(points))
+
+
+def _control_candidates(first: Fit) -> Candidates | None:
+    """Set the fit from the control alone against that from the rough coordinates, if it is no worse."""
+    fresh = _fit_from_control(first)
+    if not fresh or fresh.failure:
+        return None
+    gain = (first.chi_square - fresh.chi_square) / deciding_margin(first, fresh)
+    if gain < -1 or not (first.failure or np.array_equal(first.model.roles.free, fresh.model.roles.free)):
+        return None
+    # Beside a blunder a false figure can fit somewhat better than the true one.
+    if gain > 1 and _has_gross_residual(fresh) and 10 * fresh.chi_square >= first.chi_square:
+        return None
+    fresh = _with_given_start(fresh, first, was_misled=gain > 1)
+    is_rival = gain <= 1 and not fresh.problem.datum.defects and _has_moved(first, fresh.at.state.xyz).any()
+    return Candidates.of([first, fresh] if is_rival else [fresh], np.arange(len(first.network.points)), fresh.doubts)
+
+
+def _fit_from_control(fit: Fit) -> Fit | None:
+    """Give the fit without the rough coordinates, unless this one confirms them, or it would come out the same."""
+    model = fit.model
+    is_gross = _has_gross_residual(fit)
+    in_doubt = is_gross or model.start.has_rivals or bool(fit.doubts.unproven)
+    if model.start.stored or not (in_doubt or _has_moved(fit, model.start.xyz).any()):
         return None
     distrusted = rough_coordinates(model)
-    if np.count_nonzero(model.roles.free.any(axis=1)) > _SMALL:
-        suspect = _is_gross(fit) | (fit.network.observations.count_at_points(slice(None), len(distrusted)) <= _FEW)
-        suspect &= _moved(fit, start.xyz, 10)
-        suspect[[point for point, _ in doubts.discarded]] = bool(doubted)
+    if np.count_nonzero(model.roles.free.any(axis=1)) > _MAX_POINTS_PLACED_AGAIN:
+        is_weak = fit.network.observations.count_at_points(slice(None), len(distrusted)) <= _MAX_WEAK_OBSERVATIONS
+        suspect = (is_gross | is_weak) & _has_moved(fit, model.start.xyz, _LARGE_SHIFT)
+        suspect[list(dict(fit.doubts.discarded))] = in_doubt
         distrusted &= suspect[:, None]
     if not distrusted.any():
         return None
     with suppress(Geo3dError):
-        fresh = start_values(model.network, model.roles.reach, distrusted)
-        if doubted or fresh.ambiguities or fresh.doubts.mirrored or fresh.doubts.chosen or _moved(fit, fresh.xyz).any():
-            return descend(Fit.at_start(fit.problem.restarted(fresh)))
+        start = start_values(model.network, model.roles.reach, distrusted)
+        if in_doubt or start.has_rivals or _has_moved(fit, start.xyz).any():
+            return _choose_among_rivals(descend(Fit.at_start(fit.problem.restarted(start))))
     return None
 
 
-def _retried(first: Fit, best: Fit) -> Fit:
-    """Give `best`, unless it misfits and other random trials end in a far better fit.
-
-    A blunder leads each attempt to the same minimum. If none comes back to it, the figure itself is in doubt.
-    """
-    model = first.model
-    distrusted = rough_coordinates(model) & (np.count_nonzero(model.roles.free.any(axis=1)) <= _SMALL)
-    for attempt in range(1, 1 + _RETRIES):
-        if not _is_gross(best, _POOR):
-            return best
-        with suppress(Geo3dError):
-            start = start_values(model.network, model.roles.reach, distrusted, attempt)
-            fresh = descend(Fit.at_start(first.problem.restarted(start)))
-            if np.isclose(fresh.chi_square, best.chi_square, rtol=0.01):
-                return best
-            if 10 * fresh.chi_square < best.chi_square:
-                best = _better(first, among_rivals(fresh)) or best
-    tried = best.model.start.by_trial
-    if not tried or not _is_gross(best, _POOR):
-        return best
-    guessed = tuple(sorted({*best.doubts.guessed, *tried}))
-    return replace(best, doubts=best.doubts._replace(guessed=guessed, unproven=tried, discarded=()))
-
-
-def _is_gross(fit: Fit, bound: float = _GROSS) -> bool:
-    return bool(fit.failure or np.any(np.abs(fit.at.misclosure) > bound * fit.weights.sd))
-
-
-def _moved(fit: Fit, xyz: Array, times: float = 1) -> Array:
-    """Tell which points stand farther from `xyz` than confirms it, or than some `times` that."""
-    now = fit.at.state.xyz
-    shift = np.linalg.norm(now - xyz, axis=1) / (times * _CONFIRMED)
-    if shift.max() < fit.problem.sights.shortest:
-        return np.zeros(len(now), dtype=bool)
-    observations, shortest = fit.network.observations, np.full(len(now), np.inf)
-    rows = observations.where(lambda kind: kind.is_line and kind.horizontal)
-    ends = observations.station[rows], observations.target[rows]
-    for end in ends:
-        np.minimum.at(shortest, end, np.linalg.norm(now[ends[0]] - now[ends[1]], axis=1))
-    return np.asarray(shift > shortest)
-
-
-def _better(first: Fit, fresh: Fit) -> Fit | None:
-    """Give the better of the fit from the rough coordinates and the `fresh` one; None if the latter tells nothing."""
-    if fresh.failure:
-        return None
-    comparable = np.array_equal(first.model.roles.free, fresh.model.roles.free)
-    gain, margin = first.chi_square - fresh.chi_square, equal_within(first, fresh)
-    if first.failure or (comparable and gain > margin):
-        # Beside a blunder a false figure can fit somewhat better than the true one.
-        return (
-            _from_given(first, fresh, misled=True)
-            if 10 * fresh.chi_square < first.chi_square or not _is_gross(fresh)
-            else None
-        )
-    if not comparable or gain < -margin:
-        return None
-    fresh = _from_given(first, fresh, misled=False)
-    if fresh.problem.datum.defects or not _moved(first, fresh.at.state.xyz).any():
-        return fresh
-    best, doubts = two_fits(first, fresh, np.arange(len(first.at.state.xyz))).decide(margin)
-    fit = (first, fresh)[best]
-    mirrored = tuple(sorted({*fresh.doubts.mirrored, *doubts.mirrored}))
-    chosen = tuple(dict(fresh.doubts.chosen + doubts.chosen).items())
-    return replace(fit, doubts=fit.doubts._replace(mirrored=mirrored, chosen=chosen))
-
-
-def _from_given(first: Fit, solved: Fit, misled: bool) -> Fit:
+def _with_given_start(solved: Fit, first: Fit, was_misled: bool) -> Fit:
     """Give `solved` with the start values of `first` where those were given, so that shifts and datum count from them.
 
-    If they `misled` the first fit, those that are farthest off are given up.
+    If the first fit `was_misled` by them, those that are farthest off are given up.
     """
-    model, xyz, discarded = first.model, solved.at.state.xyz, first.doubts.discarded
-    kept = rough_coordinates(model)
-    far = np.linalg.norm(np.nan_to_num(departures(model, xyz)), axis=1)
-    wrong = np.isin(np.arange(len(far)), [point for point, _ in discarded])
-    wrong |= misled & (far > 0.5 * far.max()) & _moved(solved, model.start.xyz, 10) & (far > 0)
-    kept &= ~(wrong & _moved(solved, xyz + far[:, None], 10))[:, None]
-    found = solved.model.start
+    model = first.model
+    xyz = solved.at.state.xyz
+    off = np.linalg.norm(np.nan_to_num(departures(model, xyz)), axis=1)
+    wrong = was_misled & (off > 0.5 * off.max()) & _has_moved(solved, model.start.xyz, _LARGE_SHIFT)
+    wrong[list(dict(first.doubts.discarded))] = True
+    kept = rough_coordinates(model) & ~(wrong & _has_moved(solved, xyz + off[:, None], _LARGE_SHIFT))[:, None]
     doubts = solved.doubts._replace(
         guessed=tuple(point for point in solved.doubts.guessed if not kept[point, 0]),
         unproven=tuple(point for point in solved.doubts.unproven if not kept[point, 0]),
-        discarded=far_off(model, xyz, wrong & ~kept.any(axis=1)),
-        misleading=misled and not discarded,
+        discarded=farthest_off(model, xyz, wrong & ~kept.any(axis=1)),
+        misleading=was_misled and not first.doubts.discarded,
     )
+    kept |= kept[:, :1] & ~model.roles.free[:, 2:]
+    mixed = mix_coordinates(first.network.site.earth, kept, model.start.xyz, solved.model.start.xyz)
     with suppress(Geo3dError):
-        fit = Fit.at_start(first.problem.restarted(replace(found, xyz=_mixed(first, found, kept), doubts=doubts)))
+        fit = Fit.at_start(first.problem.restarted(replace(solved.model.start, xyz=mixed, doubts=doubts)))
         if np.array_equal(fit.model.roles.free, solved.model.roles.free):
             fit = converge_from(fit, solved)
-            if fit.chi_square < solved.chi_square + equal_within(fit, solved):
+            if fit.chi_square < solved.chi_square + deciding_margin(fit, solved):
                 return fit
     return replace(solved, doubts=doubts)
 
 
-def _mixed(first: Fit, found: Start, kept: Array) -> Array:
-    """Give the start values `found`, with those of `first` for the positions and heights that are `kept`."""
-    earth, given = first.network.site.earth, first.model.start.xyz
-    kept = kept | (kept[:, :1] & ~first.model.roles.free[:, 2:])
-    if earth is None:
-        return np.where(kept[:, [0, 0, 1]], given, found.xyz)
-    xyz = earth.to_ct(np.where(kept[:, [0, 0, 1]], earth.from_ct(given), earth.from_ct(found.xyz)))
-    whole, some = kept.all(axis=1, keepdims=True), kept.any(axis=1, keepdims=True)
-    return np.where(whole, given, np.where(some, xyz, found.xyz))
+def _has_gross_residual(fit: Fit) -> bool:
+    return bool(fit.failure or np.any(np.abs(fit.at.misclosure) > _GROSS_RESIDUAL * fit.weights.sd))
+
+
+def _has_moved(fit: Fit, xyz: Array, share: float = _CONFIRMING_SHIFT) -> Array:
+    """Tell which points stand farther from `xyz` than a share of their shortest sight."""
+    shift = np.linalg.norm(fit.at.state.xyz - xyz, axis=1)
+    shortest = np.full(len(xyz), np.inf)
+    if shift.max() >= share * fit.problem.sights.shortest:
+        np.minimum.at(shortest, *sight_lengths(fit))
+    return np.asarray(shift > share * shortest)

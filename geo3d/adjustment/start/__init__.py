@@ -3,7 +3,6 @@
 Each placement depends on the last, so the search runs on Python scalars, at a cost that is linear in the network.
 """
 
-from ._ambiguity import EQUAL, Ambiguity, Doubts
-from ._reach import reach_of
-from ._sights import Sights
-from ._start import Start, start_values
+from ._candidates import DECIDING_CHI_SQUARE, Ambiguity, Doubts, Start, mix_coordinates
+from ._sights import Sights, reach_of
+from ._start import start_values

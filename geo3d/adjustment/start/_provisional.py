@@ -4,128 +4,135 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._similarity import fit_plane_similarity
 from ..._types import Array
 from ...linalg import components
 from ...observations import Reach
-from ._sights import LEVEL, Edges, Sights
+from ._sights import LEVEL_DISTANCES, MAX_GROUND_HEIGHT, Edges, Sights
 
-_LENGTH = 1000.0
+_ARBITRARY_LENGTH = 1000.0
 """Metres, for a line of a figure that nothing gives a scale; also the gap between pieces that are set down anyhow."""
 
 
 class FreePiece(NamedTuple):
-    """A piece whose place on the chart was assumed in part. It keeps its `anchor` unless that may `shift`."""
+    """A piece whose datum was assumed in part, on the `line` from its `anchor` at `origin` to the point `towards`."""
 
     points: Array
     anchor: int
-    shift: bool
-    turn: bool
-    scale: bool
-    flip: bool
+    towards: int
+    origin: complex
+    line: complex
+    may_shift: bool
+    may_turn: bool
+    may_scale: bool
+    may_flip: bool
     """No horizontal angle tells it from its mirror image."""
 
-    def fitted(self, positions: Array, rough: Array) -> tuple[Array, bool]:
-        """Move the piece among `positions` as near as it can come to the `rough` ones.
-
-        Also tell whether they settle all that was assumed.
-        """
+    def fit_to(self, rough: Array, positions: Array) -> tuple[Array, bool]:
+        """Give `positions` with the piece as near as it can come to the `rough` ones, and whether those fix it."""
         guide = self.points[np.isfinite(positions[self.points] + rough[self.points])]
         if not len(guide):
             return positions, False
+        goal = rough[guide].mean() if self.may_shift else positions[self.anchor]
         fits = []
-        for own in (positions, positions.conj())[: 1 + self.flip]:
-            source, target = (own[guide].mean(), rough[guide].mean()) if self.shift else (own, positions)
-            source, target = (source, target) if self.shift else (source[self.anchor], target[self.anchor])
-            arms = own[guide] - source
-            factor = np.vdot(arms, rough[guide] - target) / (np.vdot(arms, arms).real or 1) or 1
-            factor = (factor / abs(factor) if self.turn else 1) * (abs(factor) if self.scale else 1)
+        for own in [positions, positions.conj()] if self.may_flip else [positions]:
+            pivot = own[guide].mean() if self.may_shift else own[self.anchor]
+            # With each point's opposite added, the pivot is the centroid, and so stays in place.
+            arms = np.stack([own[guide] - pivot, rough[guide] - goal])
+            factor = fit_plane_similarity(*np.hstack([arms, -arms]))[0] or 1
+            factor = (factor / abs(factor) if self.may_turn else 1) * (abs(factor) if self.may_scale else 1)
             moved = positions.copy()
-            moved[self.points] = target + (own[self.points] - source) * factor
+            moved[self.points] = goal + (own[self.points] - pivot) * factor
             fits.append((float(np.sum(np.abs(moved[guide] - rough[guide]) ** 2)), moved))
         fits.sort(key=lambda fit: fit[0])
-        enough = len(guide) > self.shift * (self.turn or self.scale)
-        sided = not self.flip or len(self.points) < 3 or fits[1][0] > 2 * fits[0][0] + 1e-6
-        return fits[0][1], bool(enough and sided)
+        enough = len(guide) > 1 or not (self.may_shift and (self.may_turn or self.may_scale))
+        has_side = not self.may_flip or len(self.points) < 3 or fits[1][0] > 2 * fits[0][0] + 1e-6
+        return fits[0][1], bool(enough and has_side)
 
 
-def assume_positions(sights: Sights, positions: Array, heights: Array, rough: Array, wanted: Array) -> list[FreePiece]:
-    """Give each piece the position, the bearing and the length that it lacks, the `rough` ones where there are any.
-
-    Positions go into `positions`, and the rest into `sights`.
-    """
-    o, count = sights.observations, sights.count
-    rows = o.where(lambda kind: kind.is_line and kind.horizontal == Reach.STRONG)
-    angles = rows[o.backsight[rows] >= 0]
-    first, second = np.append(o.station[rows], o.station[angles]), np.append(o.target[rows], o.backsight[angles])
-    piece = components(first, second, count)
+def free_pieces(sights: Sights, positions: Array, heights: Array, rough: Array, wanted: Array) -> list[FreePiece]:
+    """Give the pieces that lack a position, a bearing or a length, with the `rough` ones where there are any."""
+    observations = sights.observations
+    rows = observations.where(lambda kind: kind.is_line and kind.horizontal == Reach.STRONG)
+    angles = rows[observations.backsight[rows] >= 0]
+    lines = Edges(
+        np.append(observations.station[rows], observations.station[angles]),
+        np.append(observations.target[rows], observations.backsight[angles]),
+        np.append(observations.trait("is_distance")[rows], np.zeros(len(angles), dtype=bool)),
+    )
+    piece = components(lines.first, lines.second, sights.count)
+    sizes = np.bincount(piece)
     known = np.bincount(piece, np.isfinite(positions))
-    zeniths = sights.zeniths
-    across = piece[zeniths.first] != piece[zeniths.second]
-    tied = {*piece[zeniths.first[across]].tolist(), *piece[zeniths.second[across]].tolist()}
-    ranged = set(piece[o.station[o.having("to_satellite")]].tolist())
-    numbers = [number for number in np.unique(piece[wanted]) if known[number] < 2 and number not in ranged]
-    # Zenith angles from another piece bear on where it is, so only one of those that they join is free.
-    numbers = [n for n in numbers if n not in tied or (known[list(tied)].sum() < 2 and n == _largest(piece, tied))]
-    if not numbers:
+    is_free = (np.bincount(piece, wanted) > 0) & (known < 2) & (sizes > 1)
+    is_free[piece[observations.station[observations.having("to_satellite")]]] = False
+    # Zenith angles from another piece bear on where it is, so only the largest of those that they join is free.
+    ends = piece[np.stack(sights.zeniths[:2])]
+    tied = np.unique(ends[:, ends[0] != ends[1]])
+    if len(tied):
+        is_free[tied] &= (known[tied].sum() < 2) & (tied == tied[sizes[tied].argmax()])
+    if not is_free.any():
         return []
 
     def having(*kinds: str) -> Array:
-        return np.bincount(piece[o.station[sights.rows(*kinds)]], minlength=len(known)) > 0
+        return np.bincount(piece[sights.edges(*kinds).first], minlength=len(known)) > 0
 
     vectors = ("baseline", "offset_north", "offset_east")
-    oriented, handed = having("azimuth", "geodetic_azimuth", "grid_azimuth", *vectors), having("direction", "angle")
-    steep = having("zenith", "vertical_angle")
-    scaled = having("distance", *LEVEL, *vectors) | steep & having("height_difference")
-    scaled |= steep & (np.bincount(piece, np.isfinite(heights)) > 1)
-    staffed = np.bincount(piece[zeniths.first], sights.lowered != 0, len(known)) > 0
-    # The line to assume things of is the one with most sorts of observation, at the point with most lines.
-    keys = np.minimum(first, second).astype(np.int64) * count + np.maximum(first, second)
-    _, line, repeats = np.unique(keys, return_inverse=True, return_counts=True)
-    lengths = np.append(o.trait("is_distance")[rows], np.zeros(len(angles), dtype=bool))
-    degree = np.bincount(np.append(first, second), minlength=count)
-    merit = 100.0 * (np.bincount(line, lengths) > 0)[line] + repeats[line].clip(0, 4) + 1 - 1 / degree[first]
-    merit += 1000 * np.isfinite(positions[first] + 0 * second) + 1000 * np.isfinite(positions[second])
-    merit += 10 * np.isfinite(rough[first]) + 10 * np.isfinite(rough[second])
+    oriented = having("azimuth", "geodetic_azimuth", "grid_azimuth", *vectors)
+    handed = having("direction", "angle")
+    has_rises = having("height_difference") | (np.bincount(piece, np.isfinite(heights)) > 1)
+    scaled = having("distance", *LEVEL_DISTANCES, *vectors) | (having("zenith", "vertical_angle") & has_rises)
+    has_offsets = np.bincount(ends[0], sights.zenith_offsets != 0, len(known)) > 0
+    order = np.argsort(_datum_merit(lines, np.isfinite(positions), np.isfinite(rough)))
     best = np.full(len(known), -1)
-    best[piece[first[np.argsort(merit)]]] = np.argsort(merit)
-    members = np.split(np.argsort(piece, kind="stable"), np.cumsum(np.bincount(piece))[:-1])
-    found, bearings, assumed = [], list[tuple[int, int, float]](), list[tuple[int, int, float]]()
-    beside = np.nanmean(positions) + _LENGTH if np.isfinite(positions).any() else 0j
-    for number in (number for number in numbers if best[number] >= 0):
-        anchor, other = int(first[best[number]]), int(second[best[number]])
-        anchor, other = (other, anchor) if np.isfinite(positions[other]) else (anchor, other)
-        if shift := not known[number]:
-            positions[anchor], beside = rough[anchor] if np.isfinite(rough[anchor]) else beside, beside + _LENGTH
-        guide = np.nan_to_num(rough[other] - positions[anchor])
-        turn, scale = not oriented[number], not scaled[number] and bool(guide or not staffed[number])
-        bearings += [(anchor, other, float(np.angle(guide)))] * turn
-        assumed += [(anchor, other, abs(guide) or _LENGTH)] * scale
+    best[piece[lines.first[order]]] = order
+    members = np.split(np.argsort(piece, kind="stable"), np.cumsum(sizes)[:-1])
+    beside = np.nanmean(positions) + _ARBITRARY_LENGTH if np.isfinite(positions).any() else 0j
+    found = []
+    for number in np.flatnonzero(is_free):
+        pair = [int(lines.first[best[number]]), int(lines.second[best[number]])]
+        anchor, towards = pair[::-1] if np.isfinite(positions[pair[1]]) else pair
+        origin = positions[anchor]
+        shift = not known[number]
+        if shift:
+            origin = rough[anchor] if np.isfinite(rough[anchor]) else beside
+            beside += _ARBITRARY_LENGTH
+        guide = np.nan_to_num(rough[towards] - origin)
+        turn = not oriented[number]
+        scale = not scaled[number] and bool(guide or not has_offsets[number])
         if shift or turn or scale:
-            found.append(FreePiece(members[number], anchor, shift, turn, scale, turn and not handed[number]))
-    sights.assumed_bearings, sights.assumed_lengths = Edges.of(bearings), Edges.of(assumed)
+            freedom = (shift, turn, scale, turn and not handed[number])
+            found.append(FreePiece(members[number], anchor, towards, origin, guide or _ARBITRARY_LENGTH, *freedom))
     return found
 
 
-def _largest(piece: Array, among: set[int]) -> int:
-    return max(among, key=np.bincount(piece).__getitem__)
+def _datum_merit(lines: Edges, is_known: Array, is_rough: Array) -> Array:
+    """Rate lines, whose value marks distances: a known end counts most, then a distance, rough ends, and sights."""
+    _, line, repeats = np.unique(lines.keys(), return_inverse=True, return_counts=True)
+    ends = np.stack(lines[:2])
+    merit = 100.0 * (np.bincount(line, lines.value) > 0)[line] + repeats[line].clip(0, 4) + 1
+    merit -= 1 / np.bincount(ends.ravel())[lines.first]
+    return np.asarray(merit + 1000 * is_known[ends].sum(axis=0) + 10 * is_rough[ends].sum(axis=0))
 
 
-def assume_heights(sights: Sights, heights: Array, rough: Array, wanted: Array, solid: bool) -> None:
-    """Give a height to one point of each piece that has none, or to three of a `solid` one of slope distances alone."""
-    o, count = sights.observations, sights.count
-    rows = o.where(lambda kind: kind.is_line and kind.vertical > Reach.NONE)
-    piece = components(o.station[rows], o.target[rows], count)
-    upright = np.zeros(piece.max() + 1, dtype=bool)
-    upright[piece[o.station[o.where(lambda kind: kind.vertical != Reach.WEAK)]]] = True
-    tied = np.zeros_like(upright)
-    tied[piece[o.station[o.where(lambda kind: kind.vertical == Reach.STRONG)]]] = True
-    tied[piece[np.isfinite(rough)]] = True
-    lacking = np.where(~upright & solid, 3, tied) - np.bincount(piece, np.isfinite(heights))
-    lacking[piece[o.station[o.having("to_satellite")]]] = 0
-    if not len(candidates := np.flatnonzero(wanted & np.isnan(heights) & (lacking[piece] > 0))):
-        return
-    degree = np.bincount(np.append(o.station[rows], o.target[rows]), minlength=count)
-    candidates = candidates[np.lexsort((-degree[candidates], np.isnan(rough[candidates]), piece[candidates]))]
-    place = np.arange(len(candidates)) - piece[candidates].searchsorted(piece[candidates])
-    chosen, ground = candidates[place < lacking[piece[candidates]]], heights[heights < 1e5]
+def assume_heights(sights: Sights, heights: Array, rough: Array, wanted: Array, spatial: bool) -> Array:
+    """Give `heights` with one in each piece that has none, or three in a `spatial` one of slope distances alone."""
+    observations = sights.observations
+    station = observations.station
+    rows = observations.where(lambda kind: kind.is_line and kind.vertical > Reach.NONE)
+    piece = components(station[rows], observations.target[rows], sights.count)
+    has_vertical = np.zeros(piece.max() + 1, dtype=bool)
+    has_vertical[piece[station[observations.where(lambda kind: kind.vertical != Reach.WEAK)]]] = True
+    needs_one = np.zeros_like(has_vertical)
+    needs_one[piece[station[observations.where(lambda kind: kind.vertical == Reach.STRONG)]]] = True
+    needs_one[piece[np.isfinite(rough)]] = True
+    lacking = np.where(~has_vertical & spatial, 3, needs_one) - np.bincount(piece, np.isfinite(heights))
+    lacking[piece[station[observations.having("to_satellite")]]] = 0
+    points = np.flatnonzero(wanted & np.isnan(heights) & (lacking[piece] > 0))
+    degree = np.bincount(np.append(station[rows], observations.target[rows]), minlength=sights.count)
+    points = points[np.lexsort((-degree[points], np.isnan(rough[points]), piece[points]))]
+    rank = np.arange(len(points)) - piece[points].searchsorted(piece[points])
+    chosen = points[rank < lacking[piece[points]]]
+    ground = heights[heights < MAX_GROUND_HEIGHT]
+    heights = heights.copy()
     heights[chosen] = np.where(np.isnan(rough[chosen]), np.median(ground) if len(ground) else 0.0, rough[chosen])
+    return heights
