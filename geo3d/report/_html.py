@@ -4,7 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..results import Table, provenance, statistics
+from ..results import Table
+from ..results.wording import provenance, statistics
 from .types import Presentation
 
 _MAX_ROWS = 5000

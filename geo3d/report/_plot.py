@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..results import one_line
-from .plots import PLAIN_TEXT, Chart, PlotRequest
+from .plots import PLAIN_TEXT, Chart, PlotRequest, Style
 from .types import Presentation, present
 
 if TYPE_CHECKING:
@@ -91,5 +91,5 @@ def _draw(ax: "Axes", chart: Chart, title: str) -> None:
     lines = textwrap.wrap(caption, int(chart.letters_per_inch * inches))
     title = textwrap.fill(one_line(title), int(11 * inches), max_lines=2)
     ax.set_title(title, loc="left", fontsize=11, fontweight="bold", pad=9 + 11 * len(lines), **PLAIN_TEXT)
-    above = PLAIN_TEXT | {"xycoords": "axes fraction", "textcoords": "offset points", "va": "bottom"}
+    above: Style = PLAIN_TEXT | {"xycoords": "axes fraction", "textcoords": "offset points", "va": "bottom"}
     ax.annotate("\n".join(lines), (0, 1), (0, 5), fontsize=8, color="#555555", in_layout=not title, **above)

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from .. import errors
-from ..results import WIDTH, as_text, paragraph, paragraphs, provenance, statistics
+from ..results import WIDTH, as_text, paragraph, paragraphs
+from ..results.wording import provenance, statistics
 from .types import Presentation, present
 
 if TYPE_CHECKING:

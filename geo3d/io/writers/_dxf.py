@@ -10,7 +10,7 @@ from ..._types import Array
 from ...errors import Finding, InputError, warn
 from ...report import Presentation
 from ...results import View, one_line
-from ...results.map import Ellipses, Placement, Strokes, place
+from ...results.map import Ellipses, Placement, Sheet, Strokes, place
 from ._format import Format, placement_facts
 
 if TYPE_CHECKING:
@@ -31,8 +31,7 @@ def _write(shown: Presentation, path: Path) -> None:
     drawn = placement.on_ground
     low = placement.xy[drawn].min(axis=0)
     high = placement.xy[drawn].max(axis=0)
-    start, end = view.line_ends[drawn[view.line_ends].all(axis=1)].T
-    lengths = np.linalg.norm(placement.xy[start] - placement.xy[end], axis=1)
+    lengths = np.linalg.norm(np.diff(placement.xy[Sheet(view, placement).lines], axis=1), axis=2)
     letter = float(np.median(lengths[lengths > 0]) if np.any(lengths > 0) else np.max(high - low) or 10.0) / 30
 
     document = ezdxf.filemanagement.new("R2010", units=_UNIT_CODES.get(placement.symbol, 0))

@@ -7,8 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from ...report import Presentation
-from ...results import length_symbol, provenance, statistics
+from ...results import length_symbol
 from ...results.map import Placement
+from ...results.wording import provenance, statistics
 from ..saving import Replaceable
 
 Fact = tuple[str, str]

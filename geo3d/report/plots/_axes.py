@@ -10,9 +10,11 @@ from ...results.deformation import Arrows
 from ...results.map import Scene, round_down
 
 if TYPE_CHECKING:
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
+    import matplotlib.artist
+    import matplotlib.axes
 
+Axes: TypeAlias = "matplotlib.axes.Axes"
+Artist: TypeAlias = "matplotlib.artist.Artist"
 Style: TypeAlias = dict[str, Any]
 """Keyword arguments for matplotlib."""
 PLAIN_TEXT: Style = {"parse_math": False, "usetex": False}
@@ -37,7 +39,7 @@ class Chart(NamedTuple):
     """The size of a plot's figure, and what draws it and gives its caption."""
 
     inches: tuple[float, float]
-    draw: Callable[["Axes"], str]
+    draw: Callable[[Axes], str]
     letters_per_inch: int = 16
 
 
@@ -48,7 +50,7 @@ def map_inches(sheet: Scene | Arrows, legend_width: float) -> tuple[float, float
     return across + legend_width, up + 1.15
 
 
-def add_grid(ax: "Axes", axis: Literal["x", "y", "both"], framed: bool = False) -> None:
+def add_grid(ax: Axes, axis: Literal["x", "y", "both"], framed: bool = False) -> None:
     """Put a pale grid behind a plot."""
     ax.tick_params(labelsize=8)
     ax.grid(axis=axis, color="#ececec", linewidth=0.6)
@@ -56,19 +58,19 @@ def add_grid(ax: "Axes", axis: Literal["x", "y", "both"], framed: bool = False) 
     ax.spines[["top", "right"]].set_visible(framed)
 
 
-def add_legend(ax: "Axes", handles: "list[Artist] | None" = None) -> None:
+def add_legend(ax: Axes, handles: list[Artist] | None = None) -> None:
     """Put the legend to the right of a plot."""
     ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, frameon=False, fontsize=8)
 
 
-def legend_key(label: str, **style: Any) -> "Artist":
+def legend_key(label: str, **style: Any) -> Artist:
     """Give a line or a marker that stands only in the legend."""
     from matplotlib.lines import Line2D
 
     return Line2D([], [], label=label, **style)
 
 
-def set_map_axes(ax: "Axes", sheet: Scene | Arrows) -> None:
+def set_map_axes(ax: Axes, sheet: Scene | Arrows) -> None:
     """Make the axes count in the coordinates of a map, with north up."""
     from matplotlib.ticker import MultipleLocator
 
@@ -81,7 +83,7 @@ def set_map_axes(ax: "Axes", sheet: Scene | Arrows) -> None:
     ax.tick_params(labelsize=8)
 
 
-def add_scale(ax: "Axes", sheet: Scene | Arrows, what: str, colour: str, share: float, aspect: int, x: float) -> None:
+def add_scale(ax: Axes, sheet: Scene | Arrows, what: str, colour: str, share: float, aspect: int, x: float) -> None:
     """Show the scale of `what` is enlarged, by a bar at `x` that takes at most a `share` of the map."""
     from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar  # type: ignore[import-untyped]
 
@@ -97,7 +99,7 @@ def add_scale(ax: "Axes", sheet: Scene | Arrows, what: str, colour: str, share: 
     bar.set_clip_on(False)
 
 
-def printer_scale(ax: "Axes", sheet: Scene | Arrows) -> float:
+def printer_scale(ax: Axes, sheet: Scene | Arrows) -> float:
     """Give the typographic points in a unit of the map."""
     return float(np.min(np.array(ax.bbox.size) * 72 / ax.figure.dpi / np.ptp(sheet.bounds, axis=0)))
 
@@ -107,7 +109,7 @@ def overlaps(box: Array, boxes: Array) -> bool:
     return bool(np.all((boxes[:, :2] < box[2:]) & (boxes[:, 2:] > box[:2]), axis=1).any())
 
 
-def add_label(ax: "Axes", text: str, at: Array, offset: tuple[float, float], **style: Any) -> None:
+def add_label(ax: Axes, text: str, at: Array, offset: tuple[float, float], **style: Any) -> None:
     """Name a point, on the side of the `offset`."""
     from matplotlib.patheffects import withStroke
 

@@ -1,7 +1,7 @@
 """The map of the displacements, the time series of one point, and the displacements of one epoch as bars."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +10,7 @@ from ...results import ALL, one_line
 from ...results.deformation import COMPONENT_COLOURS, HEAVE_COLOURS, STABLE, STATES, Arrows, Movements
 from ...results.map import INK
 from . import _axes as axes
-from ._axes import MAX_BARS, MAX_VECTOR_SHAPES, PLAIN_TEXT, Style
-
-if TYPE_CHECKING:
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
+from ._axes import MAX_BARS, MAX_VECTOR_SHAPES, PLAIN_TEXT, Artist, Axes, Style
 
 _MAX_LABELS = 120
 """More ids would bury the arrows. The points of most concern are named first."""
@@ -29,7 +25,7 @@ _DOUBTS = {
 }
 
 
-def draw_map(ax: "Axes", arrows: Arrows, epoch: int, labels: bool) -> str:
+def draw_map(ax: Axes, arrows: Arrows, epoch: int, labels: bool) -> str:
     """Draw the displacements of one epoch, with the way there through the earlier ones."""
     from matplotlib.collections import LineCollection
 
@@ -49,7 +45,7 @@ def draw_map(ax: "Axes", arrows: Arrows, epoch: int, labels: bool) -> str:
     return f"{what} from {view.epochs[0]} to {view.epochs[epoch]}: {tally}. {_DOUBTS.get(view.scalar('stability'), '')}"
 
 
-def _draw_points(ax: "Axes", arrows: Arrows, epoch: int, thinning: float) -> Iterator["Artist"]:
+def _draw_points(ax: Axes, arrows: Arrows, epoch: int, thinning: float) -> Iterator[Artist]:
     """Draw the stable points as triangles, and the others as discs whose colour is their rise or settlement."""
     from matplotlib.colors import LinearSegmentedColormap, Normalize
 
@@ -76,7 +72,7 @@ def _draw_points(ax: "Axes", arrows: Arrows, epoch: int, thinning: float) -> Ite
         bar.ax.tick_params(labelsize=8)
 
 
-def _draw_arrows(ax: "Axes", arrows: Arrows, epoch: int, thinning: float) -> Iterator["Artist"]:
+def _draw_arrows(ax: Axes, arrows: Arrows, epoch: int, thinning: float) -> Iterator[Artist]:
     from matplotlib.collections import LineCollection, PolyCollection
 
     for code, state in enumerate(STATES):
@@ -100,7 +96,7 @@ def _draw_arrows(ax: "Axes", arrows: Arrows, epoch: int, thinning: float) -> Ite
         yield from ax.plot(*arrows.tips[:epoch][earlier, :2].T, "o", color=INK, label="earlier epochs", **style)
 
 
-def _draw_labels(ax: "Axes", arrows: Arrows, epoch: int) -> None:
+def _draw_labels(ax: Axes, arrows: Arrows, epoch: int) -> None:
     """Name the points, each on the first side that is free, starting from the one that its arrow leaves open."""
     placement = arrows.placement
     shown = arrows.view.rank(placement.on_ground)
@@ -123,7 +119,7 @@ def _draw_labels(ax: "Axes", arrows: Arrows, epoch: int) -> None:
                 break
 
 
-def draw_series(ax: "Axes", view: Movements, point: int) -> str:
+def draw_series(ax: Axes, view: Movements, point: int) -> str:
     """Draw a point's displacements with their confidence bands."""
     times = view.times
     values, halves = view.intervals(ALL, point)
@@ -142,7 +138,7 @@ def draw_series(ax: "Axes", view: Movements, point: int) -> str:
     return f"Point {view.ids[point]}, with bands of {view.level}.{stable}"
 
 
-def draw_displacements(ax: "Axes", view: Movements, epoch: int) -> str:
+def draw_displacements(ax: Axes, view: Movements, epoch: int) -> str:
     """Draw the displacements of the points of most concern in one epoch."""
     every = view.rank(view.repeated[epoch])
     points = np.sort(every[:MAX_BARS])
@@ -165,7 +161,7 @@ def draw_displacements(ax: "Axes", view: Movements, epoch: int) -> str:
     return f"{span}; a pale bar is not significant.{cut}"
 
 
-def _add_grid_and_components(ax: "Axes") -> None:
+def _add_grid_and_components(ax: Axes) -> None:
     from matplotlib.patches import Patch
 
     drawn = ax.get_legend_handles_labels()[1]

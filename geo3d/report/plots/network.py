@@ -1,7 +1,6 @@
 """The map of a network, and the charts of its residuals, its heights and its compared frames."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,11 +10,7 @@ from ...results import View, largest, one_line
 from ...results.map import ELLIPSE_COLOUR, INK, MARKS, RELATIVE_COLOUR, Ellipses, Scene
 from ...results.ranking import ALARM_COLOUR, CALM_COLOUR, grades, histogram, weakness
 from . import _axes as axes
-from ._axes import MAX_BARS, MAX_VECTOR_SHAPES, PLAIN_TEXT, Style
-
-if TYPE_CHECKING:
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
+from ._axes import MAX_BARS, MAX_VECTOR_SHAPES, PLAIN_TEXT, Artist, Axes, Style
 
 _MAX_SIGHTS = 500_000
 """More lines fill the sheet solid, and only cost time."""
@@ -28,7 +23,7 @@ _NEGLIGIBLE_DIFFERENCE = 1e-7
 """Metres. A logarithmic axis must end somewhere, and frames that agree this well agree."""
 
 
-def draw_map(ax: "Axes", scene: Scene, relative: bool, labels: bool) -> str:
+def draw_map(ax: Axes, scene: Scene, relative: bool, labels: bool) -> str:
     """Draw points, lines and ellipses in the user's coordinates, with north up."""
     thinning = float(np.clip((150 / scene.placement.on_ground.sum()) ** 0.3, 0.15, 1))
     keys = [*_draw_points(ax, scene, thinning), *_draw_sights(ax, scene, thinning)]
@@ -47,7 +42,7 @@ def draw_map(ax: "Axes", scene: Scene, relative: bool, labels: bool) -> str:
     return scene.omissions
 
 
-def _draw_points(ax: "Axes", scene: Scene, thinning: float) -> Iterator["Artist"]:
+def _draw_points(ax: Axes, scene: Scene, thinning: float) -> Iterator[Artist]:
     for code, label in enumerate(MARKS):
         xy = scene.placement.coords[scene.placement.on_ground & (scene.marks == code), :2]
         if len(xy):
@@ -58,7 +53,7 @@ def _draw_points(ax: "Axes", scene: Scene, thinning: float) -> Iterator["Artist"
             yield from ax.plot(*xy.T, mfc=colour, zorder=5 + code, rasterized=len(xy) > MAX_VECTOR_SHAPES, **style)
 
 
-def _draw_sights(ax: "Axes", scene: Scene, thinning: float) -> Iterator["Artist"]:
+def _draw_sights(ax: Axes, scene: Scene, thinning: float) -> Iterator[Artist]:
     sights = scene.sights.worst(_MAX_SIGHTS)
     for code, grade in enumerate(grades(scene.view)):
         ends = scene.placement.coords[sights.ends[sights.codes == code], :2]
@@ -81,8 +76,8 @@ def _one_path(ends: Array) -> Array:
 
 
 def _draw_ellipses(
-    ax: "Axes", scene: Scene, ellipses: Ellipses, colour: str, label: str, thinning: float
-) -> Iterator["Artist"]:
+    ax: Axes, scene: Scene, ellipses: Ellipses, colour: str, label: str, thinning: float
+) -> Iterator[Artist]:
     from matplotlib.collections import PolyCollection
 
     if len(ellipses.rows):
@@ -93,14 +88,14 @@ def _draw_ellipses(
         yield axes.legend_key(label, ls="", marker="o", ms=10, mfc=f"{colour}22", mec=colour)
 
 
-def _draw_height_bars(ax: "Axes", scene: Scene) -> "Artist":
+def _draw_height_bars(ax: Axes, scene: Scene) -> Artist:
     rows = scene.placement.on_ground & (scene.view["sd_up"] > 0)
     half = scene.view["sd_up"][rows, None, None] * scene.exaggeration / scene.placement.size * [[0, -1], [0, 1]]
     bars = _one_path(scene.placement.coords[rows, None, :2] + half)
     return ax.plot(*bars.T, color=ELLIPSE_COLOUR, lw=2, solid_capstyle="butt", zorder=4, label="± σ of the height")[0]
 
 
-def _draw_labels(ax: "Axes", scene: Scene) -> None:
+def _draw_labels(ax: Axes, scene: Scene) -> None:
     """Name the control points, and then as many others as find room."""
     shown = scene.placement.on_ground
     rows = np.flatnonzero(shown if shown.sum() <= _MAX_LABELS else shown & (scene.marks > 0))
@@ -118,7 +113,7 @@ def _draw_labels(ax: "Axes", scene: Scene) -> None:
             axes.add_label(ax, text, scene.placement.coords[row, :2], (4 * side, 4), fontsize=_LABEL_SIZE)
 
 
-def draw_residuals(ax: "Axes", view: View) -> str:
+def draw_residuals(ax: Axes, view: View) -> str:
     """Draw the histogram."""
     bars = histogram(view)
     if bars is None:
@@ -132,7 +127,7 @@ def draw_residuals(ax: "Axes", view: View) -> str:
     return bars.note
 
 
-def draw_heights(ax: "Axes", view: View) -> str:
+def draw_heights(ax: Axes, view: View) -> str:
     """Draw the standard deviation of each height."""
     small = view.units.small
     rows = largest(view["sd_up"], MAX_BARS)
@@ -150,7 +145,7 @@ def draw_heights(ax: "Axes", view: View) -> str:
     return f"The {len(rows)} least precise of {count:,} heights." if count > len(rows) else ""
 
 
-def draw_differences(ax: "Axes", view: View) -> str:
+def draw_differences(ax: Axes, view: View) -> str:
     """Draw each point's difference from the first frame, in one row for each other frame."""
     small = view.units.small
     least = _NEGLIGIBLE_DIFFERENCE / small.size

@@ -6,19 +6,19 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ... import results
 from ..._types import Array
 from ...errors import InputError, counted, suggestion
-from ...results import ALL, Block, Columns, Rows, Statement, Table, View, largest, paragraphs, ranking
+from ...results import ALL, Block, Columns, Rows, Table, View, largest, paragraphs, ranking, wording
 from ...results import map as maps
 from ...results.map import ELLIPSE_COLOUR, INK, RELATIVE_COLOUR, Drawing, Layer, Placement, Scene, Strokes, Symbol
 from ...results.tables import NO_TABLE, analysis, more_rows, observations, parameters, points
-from ...results.tables.observations import BRIEF
 from ..page.network_data import histogram_data, map_data
 from ..plots import MAX_BARS, Chart, PlotRequest, map_inches
 from ..plots import network as plots
 from ._presentation import FEW_ROWS, MAX_WHOLE_LIST, LayerMakers, Presentation
 
+_BRIEF = ("observation", "observed", "residual", "σ", "unit", "r", "w", "weight", "status", "source")
+"""The headings that a short list of observations keeps."""
 WORST_ROWS = 1000
 """The rows that are shown of a table that is too long to be shown whole."""
 _MM_PER_POINT = 25.4 / 72
@@ -47,14 +47,14 @@ class Adjustment(Presentation):
     companions: tuple[str, ...] = ("observations", "lines", "parameters")
     small_variables: Mapping[str, str] = _SMALL_TABLES
 
-    def verdict(self) -> list[Statement]:
-        return results.adjustment_verdict(self.view)
+    def verdict(self) -> list[wording.Statement]:
+        return wording.adjustment_verdict(self.view)
 
-    def file_verdict(self) -> list[Statement]:
+    def file_verdict(self) -> list[wording.Statement]:
         return [] if "selection" in self.view.attrs else self.verdict()
 
     def extent(self) -> str:
-        return results.extent(self.view)
+        return wording.extent(self.view)
 
     def _rows(self, dimension: str, most: int | None) -> Rows:
         """Give all rows along a dimension, or those of most concern if there are more than `most`."""
@@ -114,8 +114,8 @@ class Adjustment(Presentation):
             return NO_TABLE
         rows = ranking.worst_observations(self.view, FEW_ROWS)
         if self.view.planned:
-            return self._short_list("Least checked observations", rows, 0, *BRIEF, "mdb", "effect")
-        return self._short_list("Worst observations", rows, 0, *BRIEF)
+            return self._short_list("Least checked observations", rows, 0, *_BRIEF, "mdb", "effect")
+        return self._short_list("Worst observations", rows, 0, *_BRIEF)
 
     def summary(self) -> list[Block]:
         view = self.view
@@ -143,14 +143,14 @@ class Adjustment(Presentation):
         worst = largest(ranking.severity(view), min(max(outliers, few), FEW_ROWS))
         unchecked = ranking.unchecked_rows(view)
         return [
-            self._short_list("Rejected observations", worst_rejected, len(rejected), *(set(BRIEF) - {"r", "status"})),
-            self._short_list("Largest normalised residuals", worst, outliers, *BRIEF),
-            self._short_list("Unchecked observations", unchecked[:few], len(unchecked), *BRIEF[:2], "source"),
+            self._short_list("Rejected observations", worst_rejected, len(rejected), *(set(_BRIEF) - {"r", "status"})),
+            self._short_list("Largest normalised residuals", worst, outliers, *_BRIEF),
+            self._short_list("Unchecked observations", unchecked[:few], len(unchecked), *_BRIEF[:2], "source"),
         ]
 
     def listing(self) -> list[Block]:
         tables = Adjustment.tables(self)
-        causes = self.view["cause_text"][results.MAX_CAUSES :].tolist() if self.view.count("cause") else []
+        causes = self.view["cause_text"][wording.MAX_CAUSES :].tolist() if self.view.count("cause") else []
         more_causes = paragraphs(f"Another possible cause: {text}" for text in causes)
         first = [tables.pop(name) for name in ("groups", "points", "geographic", "lines")]
         last = [tables.pop(name) for name in ("parameters", "kinds", "observations")]
@@ -302,8 +302,8 @@ class Plan(Adjustment):
 
     name = "Design report"
 
-    def verdict(self) -> list[Statement]:
-        return results.plan_verdict(self.view)
+    def verdict(self) -> list[wording.Statement]:
+        return wording.plan_verdict(self.view)
 
     def _short_lists(self, few: int) -> list[Table]:
         headings = ("observation", "σ", "mdb", "unit", "r", "effect", "source")
@@ -322,7 +322,7 @@ class Conditions(Adjustment):
         count = self.view.count("observation")
         size = np.nan_to_num(ranking.severity(self.view))
         rows = np.arange(count) if count <= MAX_WHOLE_LIST else largest(size, FEW_ROWS)
-        return [self._short_list("", rows, count, *BRIEF, "adjusted", "σ adj.")]
+        return [self._short_list("", rows, count, *_BRIEF, "adjusted", "σ adj.")]
 
     def listing(self) -> list[Block]:
         return list(self.tables().values())

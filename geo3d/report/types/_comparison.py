@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import counted
-from ...results import Block, Columns, Statement, Table, View, counts, stored_verdict
+from ...results import Block, Columns, Table, View
 from ...results.map import Layer, Placement, Symbol, point_layer
 from ...results.ranking import ALARM_COLOUR, CALM_COLOUR
 from ...results.tables import NO_TABLE, analysis, points
+from ...results.wording import Statement, counts, stored_verdict
 from ..page.network_data import difference_picture
 from ._adjustment import WORST_ROWS, Adjustment
 from ._presentation import LayerMakers

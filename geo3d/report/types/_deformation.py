@@ -9,11 +9,12 @@ import numpy as np
 
 from ..._types import Array
 from ...errors import Geo3dWarning, InputError, suggestion
-from ...results import Block, Columns, Statement, Table, paragraph, paragraphs
+from ...results import Block, Columns, Table, paragraph, paragraphs
 from ...results import map as maps
 from ...results.deformation import STABLE, STATES, Arrows, Movements, deformation_extent, deformation_verdict, tables
 from ...results.map import Drawing, Layer, Placement, Strokes, Symbol
 from ...results.tables import more_rows
+from ...results.wording import Statement
 from ..page.deformation_data import deformation_variables
 from ..plots import MAX_BARS, Chart, PlotRequest, map_inches
 from ..plots import deformation as plots

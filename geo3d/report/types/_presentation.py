@@ -5,18 +5,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from ..._types import Array
 from ...errors import InputError
-from ...results import Block, Statement, Table, View, counts, paragraphs, stored_verdict
+from ...results import Block, Result, Table, View, paragraphs
 from ...results.map import INK, Drawing, Layer, Placement, Symbol, place, point_layer
+from ...results.wording import Statement, counts, stored_verdict
 from ..plots import Chart, PlotRequest
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 LayerMakers: TypeAlias = dict[str, Callable[[Placement], Layer]]
 """By name, what makes each layer with its shapes at some placement. A large layer is made only when it is needed."""
@@ -33,9 +31,9 @@ class Presentation(ABC):
     """Under ``report/page``."""
     companions: tuple[str, ...] = ()
     """The `main_tables` after the first. Each has a CSV file of its own, whose name is checked before any long work."""
-    read: Callable[["xr.Dataset"], View] = View
+    read: Callable[[Result], View] = View
 
-    def __init__(self, result: "xr.Dataset", to_crs: object = None, exaggeration: float | None = None) -> None:
+    def __init__(self, result: Result, to_crs: object = None, exaggeration: float | None = None) -> None:
         self.view = type(self).read(result)
         if exaggeration is not None and not (isinstance(exaggeration, Real) and 0 < exaggeration < math.inf):
             raise InputError(f"the exaggeration {exaggeration!r} is not a positive number; give one like 5000")

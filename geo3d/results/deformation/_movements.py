@@ -1,21 +1,16 @@
 """The result of a deformation analysis as its tables and maps read it, and its displacements as arrows."""
 
-import math
-from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._types import Array
 from ..._variables import NEU
 from ...errors import InputError
-from .._view import ALL, Rows, View
-from ..map import Ellipses, Placement, round_down
+from .._view import ALL, Result, Rows, View
+from ..map import Ellipses, Sheet, round_down
 from ..ranking import ALARM_COLOUR
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 COMPONENT_COLOURS = ("#0b5cad", "#d97706", "#00876c")
 HEAVE_COLOURS = ("#2166ac", "#ffffff", "#8c2d91")
@@ -49,7 +44,7 @@ ONCE, UNMOVED, STABLE, MOVED, ALARM = range(len(STATES))
 class Movements(View):
     """Reads a deformation. A coordinate is the point's first, which places it on a map, or else that of `epoch`."""
 
-    def __init__(self, result: "xr.Dataset", epoch: int | None = None) -> None:
+    def __init__(self, result: Result, epoch: int | None = None) -> None:
         super().__init__(result)
         if self._record.get("epochs") != self.count("epoch"):
             raise InputError("this result lacks some of its epochs; give it whole, or analyse those epochs alone")
@@ -155,13 +150,8 @@ class Movements(View):
         return f" in {self.epochs[self.peak[point]]}" if self.peak[point] != len(self.epochs) - 1 else ""
 
 
-@dataclass(frozen=True)
-class Arrows:
+class Arrows(Sheet[Movements]):
     """Each point's horizontal displacements, drawn from its first position, with confidence ellipses at the tips."""
-
-    view: Movements
-    placement: Placement
-    given_exaggeration: float | None = None
 
     @cached_property
     def levelled(self) -> bool:
@@ -220,16 +210,14 @@ class Arrows:
     @cached_property
     def typical_size(self) -> float:
         """A round length (m) about as large as the longer arrows, for a scale bar; 0 if there are none."""
-        unit = self.view.units.small.size
-        return round_down(float(np.quantile(self._reach, 0.9)) / unit) * unit if np.any(self._reach > 0) else 0.0
+        return self._round_length(np.quantile(self._reach, 0.9)) if np.any(self._reach > 0) else 0.0
 
     @cached_property
     def exaggeration(self) -> float:
         """By default a round number at which the longer arrows reach past a neighbour, and ellipses stay apart."""
         if self.given_exaggeration or not np.any(self._reach > 0):
             return self.given_exaggeration or 1.0
-        diameter = self.placement.diameter
-        spacing = diameter / math.sqrt(self.placement.on_ground.sum())
+        diameter, spacing = self.placement.diameter_and_spacing
         by_arrows = min(diameter / 5, 2 * spacing) / np.quantile(self._reach, 0.9)
         by_ellipses = spacing / 5 / max(np.median(self._ellipse_axes[self.drawn, 0]), 1e-9)
         return round_down(min(by_arrows, by_ellipses, diameter / 3 / self._reach.max()))
@@ -241,11 +229,6 @@ class Arrows:
         margin = self._ellipse_axes[self.drawn, :1] * self.exaggeration / placement.size
         tips = self.tips[self.drawn][:, :2] * placement.signs[:2]
         return placement.sheet_around(placement.xy[placement.on_ground], tips - margin, tips + margin)
-
-    @cached_property
-    def lines(self) -> Array:
-        """The observed pairs of points that are on the map, shape (lines, 2)."""
-        return np.asarray(self.view.line_ends[self.placement.on_ground[self.view.line_ends].all(axis=1)])
 
     @cached_property
     def rise(self) -> float:

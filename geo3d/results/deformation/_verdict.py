@@ -7,8 +7,7 @@ import numpy as np
 
 from ..._types import Array
 from ...errors import counted, listing
-from .._description import frame_name, special_method
-from .._verdict import Statement
+from ..wording import Statement, frame_name, special_method
 from ._movements import ALARM, UNMOVED, Movements
 
 RARE = 0.05

@@ -2,4 +2,4 @@
 
 from ._layers import Drawing, Layer, Strokes, Symbol, ellipse_layer, line_layer, point_layer
 from ._placement import Placement, place
-from ._scene import ELLIPSE_COLOUR, INK, MARKS, RELATIVE_COLOUR, Ellipses, Scene, round_down
+from ._scene import ELLIPSE_COLOUR, INK, MARKS, RELATIVE_COLOUR, Ellipses, Scene, Sheet, round_down

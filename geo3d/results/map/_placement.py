@@ -84,9 +84,10 @@ class Placement:
         return self.coords[:, :2] * self.size
 
     @property
-    def diameter(self) -> float:
-        """The diagonal (m) of the box round the points. A lone point is drawn with ten metres of ground about it."""
-        return float(np.linalg.norm(np.ptp(self.metres[self.on_ground], axis=0))) or 10.0
+    def diameter_and_spacing(self) -> tuple[float, float]:
+        """The diagonal (m) of the box round the points, 10 for a lone one, and their spacing if spread evenly."""
+        diameter = float(np.linalg.norm(np.ptp(self.metres[self.on_ground], axis=0))) or 10.0
+        return diameter, diameter / math.sqrt(self.on_ground.sum())
 
     @property
     def axis_titles(self) -> tuple[str, str]:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,7 @@ MARKS = ("new point", "weighted or partly fixed", "fixed")
 INK = "#1a1a1a"
 ELLIPSE_COLOUR = "#0b5cad"
 RELATIVE_COLOUR = "#00876c"
+_View = TypeVar("_View", bound=View)
 
 
 def round_down(value: float) -> float:
@@ -71,12 +72,24 @@ class Sights(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Scene:
-    """The points that have a place on the ground, with their lines and their precision."""
+class Sheet(Generic[_View]):
+    """A result on a map, which enlarges what is small by a given exaggeration or by one of its own."""
 
-    view: View
+    view: _View
     placement: Placement
     given_exaggeration: float | None = None
+
+    @cached_property
+    def lines(self) -> Array:
+        """The pairs of points along ``line`` that are on the map, shape (lines, 2)."""
+        return np.asarray(self.view.line_ends[self.placement.on_ground[self.view.line_ends].all(axis=1)])
+
+    def _round_length(self, metres: float) -> float:
+        return round_down(float(metres) / self.view.units.small.size) * self.view.units.small.size
+
+
+class Scene(Sheet[View]):
+    """The points that have a place on the ground, with their lines and their precision."""
 
     @cached_property
     def ellipses(self) -> Ellipses:
@@ -139,8 +152,7 @@ class Scene:
     def typical_size(self) -> float:
         """A round length (m) about as large as the larger ellipses; 0 if there is no precision to show."""
         sizes = self._precision[self._precision > 0]
-        unit = self.view.units.small.size
-        return round_down(1.5 * float(np.quantile(sizes, 0.9)) / unit) * unit if len(sizes) else 0.0
+        return self._round_length(1.5 * np.quantile(sizes, 0.9)) if len(sizes) else 0.0
 
     @cached_property
     def exaggeration(self) -> float:
@@ -159,12 +171,11 @@ class Scene:
         sizes = sizes[sizes > 0]
         if not len(sizes):
             return 1.0
-        start, end = self.view.line_ends[placement.on_ground[self.view.line_ends].all(axis=1)].T
-        lengths = np.linalg.norm(placement.metres[start] - placement.metres[end], axis=1)
-        spacing = placement.diameter / math.sqrt(placement.on_ground.sum())
+        lengths = np.linalg.norm(np.diff(placement.metres[self.lines], axis=1), axis=2)
+        diameter, spacing = placement.diameter_and_spacing
         usual = float(np.median(lengths[lengths > 0])) if np.any(lengths > 0) else spacing
-        room = min(0.3 * max(usual, least_spacing * spacing), placement.diameter / 9)
-        return round_down(min(room / float(np.quantile(sizes, 0.9)), placement.diameter / 5 / sizes.max()))
+        room = min(0.3 * max(usual, least_spacing * spacing), diameter / 9)
+        return round_down(min(room / float(np.quantile(sizes, 0.9)), diameter / 5 / sizes.max()))
 
     @cached_property
     def bounds(self) -> Array:

@@ -28,8 +28,6 @@ from ._table import (
     with_own_columns,
 )
 
-BRIEF = ("observation", "observed", "residual", "σ", "unit", "r", "w", "weight", "status", "source")
-"""The headings that a short list keeps."""
 _STATUSES = ("rejected", "outlier", "unchecked")
 _SMALL = ("residual", "sd", "sd_adjusted", "blunder", "mdb")
 _TESTS = ("redundancy", "w", "tau", "baseline_test", "robust_weight", "outlier", "rejected", "unchecked", "use")
