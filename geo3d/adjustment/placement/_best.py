@@ -1,7 +1,7 @@
 """The least-squares solution from the best placement of the points.
 
-The iteration only finds the minimum nearest to its start. So three sources propose other placements: the control alone,
-the rivals that the start values found, and near twins. Each is converged, and `choose_placement` judges them.
+The iteration only finds the minimum nearest to its start. So four sources propose other placements: the control alone,
+the rivals among the start values, other random trials, and near twins. `choose_placement` judges the converged fits.
 """
 
 from contextlib import suppress
@@ -35,6 +35,9 @@ _CONFIRMING_SHIFT = 0.005
 _LARGE_SHIFT = 0.05
 _GROSS_RESIDUAL = 100.0
 """The residual, in standard deviations, that suggests a false minimum."""
+_POOR_RESIDUAL = 10.0
+"""The residual with which a false figure can still pass the trials, which are then redone."""
+_MAX_RETRIALS = 2
 _MAX_RIVAL_ROWS = 20_000
 """Rows, summed over the rivals that are adjusted, which bounds the cost at about a second."""
 _RIVALS = 2, 12
@@ -51,9 +54,12 @@ def best_fit(problem: Problem) -> Fit:
     NotSolvableError
         If points fit two places, and nothing favours either.
     """
-    fit = descend(Fit.at_start(problem))
-    candidates = _control_candidates(fit)
-    fit = choose_placement(candidates) if candidates else _choose_among_rivals(fit)
+    first = descend(Fit.at_start(problem))
+    fresh = _fit_from_control(first)
+    candidates = _fresh_candidates(first, fresh) if fresh else None
+    fit = choose_placement(candidates) if candidates else _choose_among_rivals(first)
+    if (fresh or first).model.start.by_trial:
+        fit = _choose_among_retrials(first, fit)
     for point, axis in weakest_axes(fit):
         candidates = twin_candidates(fit, point, axis)
         fit = choose_placement(candidates) if candidates else fit
@@ -101,10 +107,34 @@ def _rival_candidates(fit: Fit, ambiguity: Ambiguity, max_rivals: int) -> Candid
     return Candidates(replace(ambiguity, chi_square=chi_square), fits, fit.doubts.without_two_places(points))
 
 
-def _control_candidates(first: Fit) -> Candidates | None:
-    """Set the fit from the control alone against that from the rough coordinates, if it is no worse."""
-    fresh = _fit_from_control(first)
-    if not fresh or fresh.failure:
+def _choose_among_retrials(first: Fit, fit: Fit) -> Fit:
+    """Redo the random trials while `fit` is poor, and judge those that do far better.
+
+    A blunder leads each attempt to the same minimum. If none comes back to it, the figure itself is in doubt.
+    """
+    model = first.model
+    distrusted = rough_coordinates(model) & (np.count_nonzero(model.roles.free.any(axis=1)) <= _MAX_POINTS_PLACED_AGAIN)
+    for attempt in range(1, 1 + _MAX_RETRIALS):
+        if not _has_gross_residual(fit, _POOR_RESIDUAL):
+            return fit
+        with suppress(Geo3dError):
+            start = start_values(model.network, model.roles.reach, distrusted, attempt)
+            fresh = descend(Fit.at_start(first.problem.restarted(start)))
+            if np.isclose(fresh.chi_square, fit.chi_square, rtol=0.01):
+                return fit
+            candidates = _fresh_candidates(first, fresh) if 10 * fresh.chi_square < fit.chi_square else None
+            fit = choose_placement(candidates) if candidates else fit
+    unproven = fit.model.start.by_trial
+    if not unproven or not _has_gross_residual(fit, _POOR_RESIDUAL):
+        return fit
+    guessed = tuple(sorted({*fit.doubts.guessed, *unproven}))
+    return replace(fit, doubts=fit.doubts._replace(guessed=guessed, unproven=unproven, discarded=()))
+
+
+def _fresh_candidates(first: Fit, fresh: Fit) -> Candidates | None:
+    """Set a fit from the control alone against that from the rough coordinates, if it is no worse."""
+    fresh = _choose_among_rivals(fresh)
+    if fresh.failure:
         return None
     gain = (first.chi_square - fresh.chi_square) / deciding_margin(first, fresh)
     if gain < -1 or not (first.failure or np.array_equal(first.model.roles.free, fresh.model.roles.free)):
@@ -135,7 +165,7 @@ def _fit_from_control(fit: Fit) -> Fit | None:
     with suppress(Geo3dError):
         start = start_values(model.network, model.roles.reach, distrusted)
         if in_doubt or start.has_rivals or _has_moved(fit, start.xyz).any():
-            return _choose_among_rivals(descend(Fit.at_start(fit.problem.restarted(start))))
+            return descend(Fit.at_start(fit.problem.restarted(start)))
     return None
 
 
@@ -167,8 +197,8 @@ def _with_given_start(solved: Fit, first: Fit, was_misled: bool) -> Fit:
     return replace(solved, doubts=doubts)
 
 
-def _has_gross_residual(fit: Fit) -> bool:
-    return bool(fit.failure or np.any(np.abs(fit.at.misclosure) > _GROSS_RESIDUAL * fit.weights.sd))
+def _has_gross_residual(fit: Fit, bound: float = _GROSS_RESIDUAL) -> bool:
+    return bool(fit.failure or np.any(np.abs(fit.at.misclosure) > bound * fit.weights.sd))
 
 
 def _has_moved(fit: Fit, xyz: Array, share: float = _CONFIRMING_SHIFT) -> Array:

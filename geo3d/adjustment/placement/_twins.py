@@ -85,4 +85,4 @@ def _predict_twin(fit: Fit, point: int, axis: Array) -> tuple[Linearisation, flo
     if left > 3 * np.sqrt(deciding_margin(fit) + fit.chi_square) + third_order:
         return None
     start = try_corrections(fit, t * motion - (absorbed - curvature * motion) * t**2 / 2)
-    return (start, abs(t)) if start else None
+    return (start, float(abs(t))) if start else None

@@ -1,12 +1,13 @@
 """The horizontal observations, arranged point by point, with the bases that relative orientation adds."""
 
 from collections import Counter
+from collections.abc import Mapping
 from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._types import Array
+from ..._types import Array, ArrayLike
 from ...units import wrap
 from ._sights import Edges, Sights
 
@@ -103,7 +104,7 @@ class Links:
                     break
 
     def _add_base(
-        self, bundle: int, other: int, rays: dict[int, tuple[tuple[float, ...], ...]], bars: dict[int, dict[int, float]]
+        self, bundle: int, other: int, rays: Mapping[int, ArrayLike], bars: dict[int, dict[int, float]]
     ) -> bool:
         """Tie two bundles by their `rays` to common targets, with the scale of some `bars`. Tell whether they are."""
         station = self.station[bundle]

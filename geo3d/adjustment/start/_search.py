@@ -125,7 +125,7 @@ class Search:
     def _outcome(self) -> Found:
         """Move each free piece to its rough positions, with its other solutions, and go back from the chart."""
         adrift = set()
-        reversible = []
+        reversible: list[int] = []
         positions = self._positions
         rivals = [ambiguity.places.copy() for ambiguity in self._ambiguities]
         for piece in self._free_pieces:

@@ -42,7 +42,9 @@ class Solutions(NamedTuple):
 class Trials:
     """The search for the `unknown` ones among `places`, shape (n, 3), which the rows of `figure` join."""
 
-    def __init__(self, figure: Figure, places: Array, unknown: Array, rough: Array, curvature: float, seed: int):
+    def __init__(
+        self, figure: Figure, places: Array, unknown: Array, rough: Array, curvature: float, seed: int
+    ) -> None:
         self._figure = figure
         self._present = places
         self._unknown = unknown

@@ -18,6 +18,7 @@ from tests.sketch import SPOTS, listed, network, observed, sketch
 WITHOUT = {
     "twins": (_best, "weakest_axes", lambda fit: []),
     "rivals": (_best, "_choose_among_rivals", lambda fit: fit),
+    "retrials": (_best, "_choose_among_retrials", lambda first, fit: fit),
     "control alone": (_best, "_fit_from_control", lambda fit: None),
     "undamped steps": (_figure.FigureEquations, "gauss_newton", lambda self, trials: trials),
     "look-ahead": (_pieces, "_MAX_FOLLOWED", (0, 0, 0)),
@@ -49,6 +50,7 @@ def outcome(survey):
     [
         ("twins", 40, "the other place, with a warning", "the other place, which the rough coordinates choose"),
         ("rivals", 293, "right", "refused as a mirror image"),
+        ("retrials", 1769, "the other place, with a warning", "WRONG WITHOUT A WORD"),
         ("control alone", 65, "right", "right, with a warning of two places"),
         ("undamped steps", 295, "right", "right, with a warning of two places"),
     ],

@@ -55,7 +55,7 @@ class _Search:
 
     def run(self, reach: Array) -> Start:
         points = self._sets.points
-        blank = ~_has_coordinates(self._network.points).all(axis=1)
+        blank = ~(self._network.points.has_position & self._network.points.has_height)
         if not blank[points].any():
             return self._levelled(self._network, reach)
         self._place_points()
