@@ -1,23 +1,19 @@
 """`adjust`: from a measured network to its result."""
 
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
 import numpy as np
 
+from ._types import Dataset
 from .adjustment import label, set_up
 from .analysis.quality import solve
 from .errors import Finding, InputError, counted, warn
 from .frames import FrameLike
 from .network import Network, SettingsArguments, as_network, lists_settings
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 
 @lists_settings
-def adjust(
-    network: "Network | xr.Dataset", frame: FrameLike = None, **settings: Unpack[SettingsArguments]
-) -> "xr.Dataset":
+def adjust(network: "Network | Dataset", frame: FrameLike = None, **settings: Unpack[SettingsArguments]) -> Dataset:
     """Adjust a network by least squares.
 
     Parameters

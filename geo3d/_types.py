@@ -1,12 +1,17 @@
 """Type aliases, and the base of the values that the stages of an adjustment hand on."""
 
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import numpy.typing as npt
 
+if TYPE_CHECKING:
+    import xarray
+
 Array: TypeAlias = npt.NDArray[Any]
 ArrayLike: TypeAlias = npt.ArrayLike
+Dataset: TypeAlias = "xarray.Dataset"
+"""In quotes, so that reading and checking a network do not wait for xarray."""
 Sparse: TypeAlias = Any
 """A SciPy sparse array, as a rule in CSR form. SciPy ships no types."""
 

@@ -2,23 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._types import Array
+from .._types import Array, Dataset
 from ..adjustment import model_of_all_rows
 from ..errors import Finding, InputError, Problems, warn
 from ..network import Correlations, Network, Observations, System, Use, as_network, labels, parse_mark, texts
 from ..units import wrap_positive
 
-if TYPE_CHECKING:
-    import xarray as xr
 
-
-def derive_angles(network: "Network | xr.Dataset") -> Network:
+def derive_angles(network: "Network | Dataset") -> Network:
     """Replace each set of directions by the angles between consecutive ones, with their propagated covariance.
 
     Neighbouring angles share a direction, and so are correlated. With that, they adjust to the same points as the

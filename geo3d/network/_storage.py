@@ -1,13 +1,13 @@
 """The whole input as variables of a result, and back."""
 
 import json
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._columns import Columns, is_constant, labels, texts
-from .._types import Array
+from .._types import Array, Dataset
 from .._variables import Variable, Variables
 from ..errors import InputError
 from ..observations import Observations
@@ -16,9 +16,6 @@ from ._network import Network
 from ._points import Points, Site
 from .settings import Settings
 from .tables.header._vocabulary import ENDS
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 FORMAT_VERSION = 2
 """Version 1 lacks only columns, variables and settings whose blanks mean what it meant; but see `weighted_like`."""
@@ -73,7 +70,7 @@ def _is_blank(column: Array | pd.Categorical, blank: Array | pd.Categorical) -> 
     return np.array_equal(values, np.broadcast_to(blank[0], values.shape), equal_nan=values.dtype.kind == "f")
 
 
-def check_format(result: "xr.Dataset", name: str = "the dataset") -> None:
+def check_format(result: Dataset, name: str = "the dataset") -> None:
     """Refuse a dataset that is not a result, or that a later geo3d wrote."""
     version = getattr(result, "attrs", {}).get("format_version")
     if not isinstance(version, int | np.integer):
@@ -86,7 +83,7 @@ def check_format(result: "xr.Dataset", name: str = "the dataset") -> None:
         )
 
 
-def as_network(given: "Network | xr.Dataset") -> Network:
+def as_network(given: "Network | Dataset") -> Network:
     """Give a network as it is, or the one that a result came from."""
     if isinstance(given, Network):
         return given
@@ -95,7 +92,7 @@ def as_network(given: "Network | xr.Dataset") -> Network:
     return stored_network(given)
 
 
-def stored_network(result: "xr.Dataset") -> Network:
+def stored_network(result: Dataset) -> Network:
     """Give the network that `result` came from."""
     check_format(result)
     try:
@@ -130,7 +127,7 @@ def _as_labels(values: Array) -> pd.Categorical:
     return labels(*pd.factorize(values.astype(object, copy=False)))
 
 
-def _stored_columns(result: "xr.Dataset", dimension: str, blank: Columns, record: dict[str, Any]) -> dict[str, Any]:
+def _stored_columns(result: Dataset, dimension: str, blank: Columns, record: dict[str, Any]) -> dict[str, Any]:
     own = record["columns"][dimension]
     found: dict[str, Any] = {"extra": {title: _as_labels(result[key].to_numpy()) for key, title in own.items()}}
     for name, column in blank.items():

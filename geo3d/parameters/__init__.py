@@ -1,13 +1,11 @@
 """One class for each family of unknowns beside the coordinates."""
 
-from ._attitude import MISREAD_SET
 from ._family import Block, Estimate, Family, PerInstrument, Role, Survey, Term, shared_by_rows
-from ._instrument import AdditiveConstant, Scale
 from ._orientation import Orientation
 from ._parameters import Parameters
 from ._ranging import Ambiguity, Clock, SectionLength
-from ._rotation import Rotation
-from ._vertical import Deflection, Refraction
+from ._rotation import MISREAD_SET, Rotation
+from ._systematic import AdditiveConstant, Deflection, Refraction, Scale
 
 FAMILIES: dict[str, Family] = {
     family.name: family

@@ -1,21 +1,48 @@
-"""The rotation of each set that is read in an instrument's own axes."""
+"""The rotation of each set that is read in an instrument's own axes, with its start value."""
+
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from .._similarity import best_rotations
 from .._types import Array
 from .._variables import NEU, Variables, described, labels_along
 from ..errors import Finding, listing
-from ..observations import ROTATION, OwnSets, rotation_jacobians, rotation_matrices
-from ..units import wrap_positive
-from ._attitude import misread_sets, start_attitudes
+from ..observations import (
+    ROTATION,
+    Geometry,
+    OwnAxes,
+    OwnSets,
+    rotation_jacobians,
+    rotation_matrices,
+    scattered_rotations,
+    set_sums,
+)
+from ..units import wrap, wrap_positive
 from ._family import Block, Estimate, Family, Role, Survey, Term, shared_by_rows
 
-_NORTH_FIRST = [1, 0, 2]
 _PLUMB = 1e-9
 """Radians. An axis that is this close to the plumb line has no azimuth."""
 _WEAK_SD = np.radians(1)
 """The standard deviation of a rotation from which it is called weak: a sound one has seconds or minutes of arc."""
+MISREAD_SET = "misread-set"
+_SWAP = [1, 0, 2]
+"""Between north, east, up and the right-handed east, north, up."""
+_REWEIGHTINGS = 12
+"""Enough for least absolute deviations to shake off a blunder of half a turn."""
+_LEAST_MISFIT = 1e-3
+"""Metres. Smaller misfits all weigh the same."""
+_PARALLEL = 1e-6
+"""The ratio of the two largest singular values below which rays are parallel: about a milliradian, squared."""
+_REFINED_TRIALS = 8
+"""The best of the scattered rotations that are refined."""
+_FEWEST_TO_MIRROR = 4
+"""Any three points fit their mirror image."""
+_GROSS_MISFIT = 0.1
+"""The misfit, as a share of a set's size, that no rough coordinates explain."""
+_CLEARLY_BETTER = 5.0
+"""How many times closer another reading of a set must fit."""
 
 
 class Rotation(Family):
@@ -104,8 +131,8 @@ class _Rotations:
         for term in estimate.block.terms:
             index[:, ROTATION.index(term.input)] = term.index[self.sets.first]
         vectors = np.where(index < 0, 0.0, estimate.values[index])
-        jacobians = rotation_jacobians(vectors)[:, _NORTH_FIRST]
-        self.matrices = rotation_matrices(vectors)[:, _NORTH_FIRST]
+        jacobians = rotation_jacobians(vectors)[:, _SWAP]
+        self.matrices = rotation_matrices(vectors)[:, _SWAP]
         self.cofactors = jacobians @ estimate.cofactors(index) @ jacobians.mT
         self.labels = _set_labels(estimate.survey.ids[self.sets.station], self.sets.tags)
 
@@ -136,3 +163,131 @@ def _idle_stations(survey: Survey, tilted: Array) -> list[Finding]:
         f"unlevelled names {listing(survey.ids[idle])}, where no direction, zenith angle or local coordinate is read"
     )
     return [Finding("idle-setting", statement, "correct the name, or take it out", points=idle, setting="unlevelled")]
+
+
+def start_attitudes(sets: OwnSets, geometry: Geometry) -> Array:
+    """Give the rotation vector of each set, shape (s, 3), by Kabsch's fit with least absolute deviations.
+
+    A set that is only planned stands upright, with y north.
+    """
+    from scipy.spatial.transform import Rotation
+
+    readings = sets.readings
+    count = len(sets)
+    sights = _sights(sets, geometry)
+    has_distance = np.isfinite(readings.distance)
+    has_ray = np.isfinite(readings.rays[:, 0])
+    read = readings.rays * np.where(has_distance, readings.distance, np.linalg.norm(sights, axis=1))[:, None]
+
+    # The station is one more point with a distance, at the origin.
+    read = np.vstack([read[has_ray], np.zeros((count, 3))])
+    sights = np.vstack([sights[has_ray], np.zeros((count, 3))])
+    owner = np.append(readings.set[has_ray], np.arange(count))
+    has_distance = np.append(has_distance[has_ray], np.ones(count, dtype=bool))
+    sums = partial(set_sums, owner=owner, count=count)
+
+    def centred(vectors: Array, weights: Array) -> Array:
+        share = (weights * has_distance)[:, None]
+        return np.asarray(vectors - has_distance[:, None] * (sums(share * vectors) / sums(share))[owner])
+
+    weights = np.ones(len(owner))
+    for _ in range(_REWEIGHTINGS):
+        source = centred(read, weights)
+        goal = centred(sights, weights)
+        moments = sums(weights[:, None, None] * goal[:, :, None] * source[:, None])
+        matrices = np.where(sets.unlevelled[:, None, None], best_rotations(moments), _best_turns_about_z(moments))
+        misses = np.linalg.norm(goal - np.einsum("nij,nj->ni", matrices[owner], source), axis=1)
+        weights = 1 / np.maximum(misses, _LEAST_MISFIT)
+
+    spreads = np.linalg.svd(sums(read[:, :, None] * read[:, None]), compute_uv=False)
+    determined = np.where(sets.unlevelled, spreads[:, 1] > _PARALLEL * spreads[:, 0], spreads[:, 0] > 0)
+    vectors = np.where(determined[:, None], Rotation.from_matrix(matrices).as_rotvec(), 0.0)
+    measured = ~np.isnan(sets.observations.value[sets.rows])
+    for number in np.unique(sets.of_row[measured & ~determined[sets.of_row]]):
+        vectors[number] = _attitude_by_trials(sets, sets.rows[measured & (sets.of_row == number)], geometry)
+    return vectors
+
+
+def _sights(sets: OwnSets, geometry: Geometry) -> Array:
+    """Give east, north and up of each reading's target, from its station."""
+    readings = sets.readings
+    return geometry.sight(sets.station[readings.set], readings.target, readings.hi, readings.ht).local[:, _SWAP]
+
+
+def _best_turns_about_z(moments: Array) -> Array:
+    angles = np.arctan2(moments[:, 1, 0] - moments[:, 0, 1], moments[:, 0, 0] + moments[:, 1, 1])
+    return rotation_matrices(angles[:, None] * [0, 0, 1])
+
+
+def _attitude_by_trials(sets: OwnSets, rows: Array, geometry: Geometry) -> Array:
+    """Give the rotation vector of a set that has no two whole rays, such as one of directions alone."""
+    from scipy.optimize import least_squares
+    from scipy.spatial.transform import Rotation
+
+    some = sets.observations.take(rows)
+    sights = geometry.sight(some.station, some.target, some.hi, some.ht).local[:, _SWAP]
+    lengths = np.maximum(np.linalg.norm(sights, axis=1), _LEAST_MISFIT)
+    free_axes = np.array([some.unlevelled[0], some.unlevelled[0], True])
+
+    def misses(vectors: Array) -> Array:
+        own = sights @ Rotation.from_rotvec(np.atleast_2d(vectors) * free_axes).as_matrix()
+        found = np.empty(own.shape[:2])
+        for kind, part in some.by_kind():
+            assert isinstance(kind, OwnAxes)
+            off = kind.reading(own[:, part].reshape(-1, 3))[0].reshape(len(own), -1) - some.value[part]
+            found[:, part] = wrap(off) if kind.quantity == "angle" else off / lengths[part]
+        return found
+
+    trials = scattered_rotations().as_rotvec()
+    best = trials[np.argsort(np.abs(misses(trials)).sum(axis=1))[:_REFINED_TRIALS]]
+    fits = [least_squares(lambda vector: misses(vector)[0], start) for start in (np.zeros(3), *best)]
+    rotations = [Rotation.from_rotvec(fit.x * free_axes) for fit in fits]
+    # Among equal fits the most upright one is taken.
+    scores = [fit.cost - 1e-9 * rotation.as_matrix()[2, 2] for fit, rotation in zip(fits, rotations, strict=True)]
+    return np.asarray(rotations[int(np.argmin(scores))].as_rotvec())
+
+
+def misread_sets(sets: OwnSets, geometry: Geometry, ids: Array) -> list[Finding]:
+    """Name the sets that fit the points only if mirrored, or only if tilted though ``unlevelled`` does not name them.
+
+    A rigid fit of the readings a to the sights b leaves Σ|a|² + Σ|b|² − 2·Σ bᵀ·R·a. The greatest value of the last
+    sum is that of the singular values of Σ b·aᵀ, where the least one counts against a proper rotation if it mirrors.
+    """
+    readings = sets.readings
+    count = len(sets)
+    read = readings.rays * readings.distance[:, None]
+    whole = np.isfinite(read[:, 0])
+    owner = readings.set[whole]
+    sizes = np.bincount(owner, minlength=count)
+
+    def centred(vectors: Array) -> Array:
+        return np.asarray(vectors - set_sums(vectors, owner, count)[owner] / sizes[owner, None])
+
+    read = centred(read[whole])
+    sights = centred(_sights(sets, geometry)[whole])
+    moments = set_sums(sights[:, :, None] * read[:, None], owner, count)
+    squares = set_sums(read**2 + sights**2, owner, count).sum(axis=1)
+    first, second, third = np.linalg.svd(moments, compute_uv=False).T
+    third = third * np.sign(np.linalg.det(moments))
+    about_z = np.hypot(moments[:, 0, 0] + moments[:, 1, 1], moments[:, 1, 0] - moments[:, 0, 1]) + moments[:, 2, 2]
+    misfit_if_tilted = squares - 2 * (first + second + third)
+    misfit_if_mirrored = squares - 2 * (first + second - third)
+    misfit = np.where(sets.unlevelled, misfit_if_tilted, squares - 2 * about_z)
+
+    gross = (sizes >= _FEWEST_TO_MIRROR) & (misfit > _GROSS_MISFIT**2 * squares / 2)
+    tilted = gross & (_CLEARLY_BETTER**2 * misfit_if_tilted < misfit)
+    mirrored = gross & ~tilted & (_CLEARLY_BETTER**2 * misfit_if_mirrored < misfit)
+    handedness = (
+        "local axes must be right-handed and directions clockwise, so negate local_y or the directions, or see "
+        "whether easting and northing are swapped"
+    )
+    findings = []
+    for marked, condition, remedy, setting in (
+        (tilted, "if the instrument was tilted", "name the station under unlevelled", "unlevelled"),
+        (mirrored, "as a mirror image", handedness, ""),
+    ):
+        if marked.any():
+            stations = list(dict.fromkeys(sets.station[marked]))
+            statement = f"the readings at {listing(ids[stations])} fit the other points only {condition}"
+            findings.append(Finding(MISREAD_SET, statement, remedy, points=stations, setting=setting))
+    return findings

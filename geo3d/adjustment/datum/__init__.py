@@ -3,5 +3,4 @@
 from ._datum import Datum
 from ._defect import Defect
 from ._explanations import check_horizontal_sights, explain_motions, mirror_images
-from ._flattened import FlattenedModel
-from ._rank import null_vectors, reference_diagonal, weakest_mode
+from ._rank import FlattenedModel, null_vectors, reference_diagonal, weakest_mode

@@ -15,7 +15,7 @@ from ...errors import Finding, NotSolvableError, counted, listing
 from ..model import Linearisation, Model, Unknowns
 from ._defect import Defect, find_defects, minimal_constraints
 from ._explanations import explain_defects
-from ._flattened import FlattenedModel
+from ._rank import FlattenedModel
 from ._rotations import check_rotations
 
 

@@ -15,7 +15,7 @@ from ..._types import Array, Frozen, Sparse
 from ...linalg import components, scaled_rows
 from ...network import System
 from ..model import Columns, Model
-from ._flattened import FlattenedModel
+from ._rank import FlattenedModel
 
 _MOTIONS = ("position", "position", "height", "rotation", "tilt", "tilt", "scale", "scale of the heights")
 _ROUNDING = 1e-8

@@ -12,7 +12,7 @@ from ...linalg import components
 from ...network import Network, unknown_point
 from ..model import Model
 from ._defect import Defect
-from ._flattened import FlattenedModel
+from ._rank import FlattenedModel
 
 MAX_LISTED = 10
 """The pieces, parameters or sets that one message names."""

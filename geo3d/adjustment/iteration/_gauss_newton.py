@@ -1,6 +1,7 @@
 """The Gauss–Newton iteration, with a line search, and a robust approach for gross misclosures."""
 
 import copy
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from ..._types import Array
 from ...errors import Finding, NotSolvableError, listing
 from ...parameters import MISREAD_SET
+from .._problem import Problem
 from ..datum import check_horizontal_sights
 from ..model import Linearisation
 from ._fit import Fit
@@ -52,14 +54,20 @@ class _Step(NamedTuple):
     size: float
 
 
-def descend(fit: Fit) -> Fit:
+def descend(problem: Problem) -> Fit:
     """Converge from start values however rough. After a `failure`, stand where most observations agree."""
     try:
-        if fit.nonlinear.any():
-            fit = iterate_cauchy_weights(fit)
-        return converge(fit)
+        return converge(_within_linear_range(Fit.at_start(problem)))
     except NotSolvableError as error:
-        return replace(iterate_cauchy_weights(fit, stop_on_error=True), failure=error.with_traceback(None))
+        failure = error.with_traceback(None)
+    fit = Fit.at_start(problem)
+    with suppress(NotSolvableError):
+        fit = _within_linear_range(fit, stop_on_error=True)
+    return replace(iterate_cauchy_weights(fit, stop_on_error=True), failure=failure)
+
+
+def _within_linear_range(fit: Fit, stop_on_error: bool = False) -> Fit:
+    return iterate_cauchy_weights(fit, stop_on_error) if fit.nonlinear.any() else fit
 
 
 def converge(fit: Fit) -> Fit:

@@ -1,9 +1,8 @@
 """The unknowns, the observation equations and their weights."""
 
 from ._equations import Equations, Inputs, Linear
-from ._height_network import SET_ASIDE, height_network
 from ._model import Linearisation, Model, bound_frame, chosen_frame, parameters_of
-from ._participants import Participants
+from ._participants import SET_ASIDE, Participants, height_network
 from ._roles import UNOBSERVED_POINTS, Places, Roles
 from ._rough import (
     LINEAR_RANGE,

@@ -10,8 +10,7 @@ from ...errors import Finding, InputError, NotSolvableError, counted, listing
 from ...network import Network, System
 from ...observations import Geometry, Reach
 from ..start import Start, reach_of
-from ._height_network import SET_ASIDE
-from ._participants import Participants
+from ._participants import SET_ASIDE, Participants
 
 UNOBSERVED_POINTS = "unobserved-points"
 _STEEP = 0.05

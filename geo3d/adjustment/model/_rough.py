@@ -9,9 +9,8 @@ from ...frames import FrameLike
 from ...network import Network
 from ...units import wrap
 from ..start import Start, reach_of, start_values
-from ._height_network import SET_ASIDE, height_network
 from ._model import Linearisation, Model, chosen_frame
-from ._participants import Participants
+from ._participants import SET_ASIDE, Participants, height_network
 from ._stochastic import line_lengths
 
 LINEAR_RANGE = 0.1

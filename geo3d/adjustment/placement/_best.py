@@ -54,7 +54,7 @@ def best_fit(problem: Problem) -> Fit:
     NotSolvableError
         If points fit two places, and nothing favours either.
     """
-    first = descend(Fit.at_start(problem))
+    first = descend(problem)
     fresh = _fit_from_control(first)
     candidates = _fresh_candidates(first, fresh) if fresh else None
     fit = choose_placement(candidates) if candidates else _choose_among_rivals(first)
@@ -119,7 +119,7 @@ def _choose_among_retrials(first: Fit, fit: Fit) -> Fit:
             return fit
         with suppress(Geo3dError):
             start = start_values(model.network, model.roles.reach, distrusted, attempt)
-            fresh = descend(Fit.at_start(first.problem.restarted(start)))
+            fresh = descend(first.problem.restarted(start))
             if np.isclose(fresh.chi_square, fit.chi_square, rtol=0.01):
                 return fit
             candidates = _fresh_candidates(first, fresh) if 10 * fresh.chi_square < fit.chi_square else None
@@ -165,7 +165,7 @@ def _fit_from_control(fit: Fit) -> Fit | None:
     with suppress(Geo3dError):
         start = start_values(model.network, model.roles.reach, distrusted)
         if in_doubt or start.has_rivals or _has_moved(fit, start.xyz).any():
-            return descend(Fit.at_start(fit.problem.restarted(start)))
+            return descend(fit.problem.restarted(start))
     return None
 
 

@@ -76,7 +76,7 @@ def converge_rival(fit: Fit, ambiguity: Ambiguity, number: int) -> Fit | None:
     xyz = fit.model.start.xyz.copy()
     xyz[ambiguity.points] = ambiguity.places[number]
     with suppress(Geo3dError):
-        other = descend(Fit.at_start(fit.problem.restarted(replace(fit.model.start, xyz=xyz, doubts=fit.doubts))))
+        other = descend(fit.problem.restarted(replace(fit.model.start, xyz=xyz, doubts=fit.doubts)))
         return None if other.failure else other
     return None
 

@@ -1,12 +1,11 @@
 """From a solution to the labelled result."""
 
 import json
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._progress import stage
-from ..._types import Array
+from ..._types import Array, Dataset
 from ..._variables import NEU, OWN_UNIT, Variables, blank_of, described, labels_along, owned
 from ..._version import __version__
 from ...errors import Finding, listing
@@ -19,15 +18,12 @@ from ..unused import UnusedSolution
 from ._coordinates import coordinate_variables, frame_attributes, settled_frame
 from ._state import state_variables
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 _PRINTED_LAST = ("observed", "residual", "w", "dof", "variance_factor", "global_test")
 _MAPPED = ("easting", "northing", "westing", "southing", "lat", "lon", "height")
 
 
 @stage("labelling")
-def label(solution: Solution, more: Variables | None = None, **attributes: str) -> tuple["xr.Dataset", list[Finding]]:
+def label(solution: Solution, more: Variables | None = None, **attributes: str) -> tuple[Dataset, list[Finding]]:
     """Give the result of a solution, for the whole network and with its input; and all that the user should be told.
 
     `more` variables along ``observation`` are for the rows that take part.
@@ -88,7 +84,7 @@ def label(solution: Solution, more: Variables | None = None, **attributes: str) 
     return with_mapping(xr.Dataset(owned(variables), attrs=described_by)), list(findings.values())
 
 
-def with_mapping(result: "xr.Dataset") -> "xr.Dataset":
+def with_mapping(result: Dataset) -> Dataset:
     """Point the coordinates of a new result at the CF variable ``crs``."""
     for name in _MAPPED if "crs" in result else ():
         if name in result:

@@ -1,10 +1,8 @@
 """The ``state_`` variables of a result, from which its fit is set up again."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from ..._types import Array
+from ..._types import Array, Dataset
 from ..._variables import Variable, Variables
 from ...errors import InputError
 from ...network import Network, check_format, stored_network
@@ -13,9 +11,6 @@ from ..iteration import Fit
 from ..model import Places
 from ..start import Start
 from ._coordinates import stored_frame
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def state_variables(fit: Fit, places: Places) -> Variables:
@@ -38,7 +33,7 @@ def state_variables(fit: Fit, places: Places) -> Variables:
     return variables
 
 
-def stored_places(result: "xr.Dataset") -> Places:
+def stored_places(result: Dataset) -> Places:
     """Give the adjusted points of a result."""
     check_format(result)
     if "state_xyz" not in result or "frame" in result.dims:
@@ -50,7 +45,7 @@ def stored_places(result: "xr.Dataset") -> Places:
     return Places(xyz, np.array(result["state_geoid"]), has_position, has_height, has_geoid, orthometric, bits[:, 4:7])
 
 
-def weighted_like(result: "xr.Dataset", network: Network, rows: Array | slice = slice(None)) -> Fit:
+def weighted_like(result: Dataset, network: Network, rows: Array | slice = slice(None)) -> Fit:
     """Set up `network`, which has the observations `rows` of a result, with that result's start, frame and weights."""
     places = stored_places(result)
     frame = stored_frame(result.attrs.get("adjusted_in", result.attrs["frame_definition"]))
@@ -71,7 +66,7 @@ def weighted_like(result: "xr.Dataset", network: Network, rows: Array | slice = 
     return fit
 
 
-def restored(result: "xr.Dataset") -> Fit:
+def restored(result: Dataset) -> Fit:
     """Give the fit as it stood when `result` was made."""
     places = stored_places(result)
     fit = weighted_like(result, stored_network(result))

@@ -5,13 +5,13 @@ import json
 import math
 import os
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._similarity import fit_plane_similarity
-from ..._types import Array
+from ..._types import Array, Dataset
 from ...adjustment import Places, stored_places
 from ...errors import Finding, InputError, counted, listing, suggestion, warn
 from ...frames import Layout, Plane, Projected, site_grid
@@ -21,9 +21,6 @@ from ...results import View, length_symbol
 from ...units import parse_length
 from ._calibration import Calibration
 from ._fitting import HEIGHT_MODELS, find_outliers, fit_heights
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _MIN_EXTENT = 0.01
 """Metres. Points that lie closer together give no rotation."""
@@ -36,7 +33,7 @@ _MIN_MIRROR_GAIN = 10.0
 
 
 def calibrate(
-    result: "xr.Dataset",
+    result: Dataset,
     control: str | os.PathLike[str] | pd.DataFrame,
     *,
     scale: float | str | None = None,

@@ -4,13 +4,14 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from ... import adjustment
 from ..._progress import stage
+from ..._types import Dataset
 from ...adjustment import UNOBSERVED_POINTS, Fit, Linearisation, Model, Problem, relative_misclosure
 from ...errors import Finding, NotSolvableError, as_finding, counted, listing
 from ...frames import FrameLike
@@ -23,9 +24,6 @@ from .._ranking import descending_order
 from ._closures import check_closures
 from ._entry import MAX_LISTED, TIED_RATIO, Entry
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 _MAX_START_ERROR = 0.3
 """Metres by which an observation may miss its start values, beyond ten standard deviations; more if most do."""
 _MIN_SEPARATION = 0.02
@@ -36,9 +34,7 @@ _LIKE_DIGITS = str.maketrans("oil", "011")
 
 
 @lists_settings
-def check(
-    network: "Network | xr.Dataset", frame: FrameLike = None, **settings: Unpack[SettingsArguments]
-) -> pd.DataFrame:
+def check(network: "Network | Dataset", frame: FrameLike = None, **settings: Unpack[SettingsArguments]) -> pd.DataFrame:
     """Look for faults in a network before adjusting it.
 
     It tests the ids, the connections, the datum and the start values; and the misclosures of levelling loops, baseline

@@ -3,12 +3,12 @@
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..._progress import stage
-from ..._types import Array
+from ..._types import Array, Dataset
 from ..._variables import NEU, Variable, Variables, described, labels_along, owned
 from ..._version import __version__
 from ...adjustment import Places, bound_frame, chosen_frame, coordinate_variables, frame_attributes, with_mapping
@@ -23,9 +23,6 @@ from ._reference import Reference
 from ._series import Series
 from ._timeline import Timeline, epoch_input_variables
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 _MAX_SUSPECTS = 200
 """Outliers that are listed for one epoch. With more, the fault is in its weights or its model."""
 
@@ -33,7 +30,7 @@ _MAX_SUSPECTS = 200
 @stage("labelling")
 def label_deformation(
     timeline: Timeline, reference: Reference, displacements: Displacements, frame: FrameLike
-) -> "xr.Dataset":
+) -> Dataset:
     """Give the result, and raise the findings of all its stages as warnings."""
     import xarray as xr
 

@@ -6,17 +6,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._types import Array
+from ..._types import Array, Dataset
 from ..._variables import Variables
 from ...errors import Finding, InputError, counted, listing
 from ...network import Correlations, Network, Observations, Points, Settings, Site, input_variables, stored_network
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _COMMON_SETTINGS = ("title", "stable", "alarm", "scale", "confidence", "significance", "power")
 """The settings of the analysis as a whole. The latest epoch that gives one decides."""
@@ -173,7 +170,7 @@ def epoch_input_variables(networks: Sequence[Network]) -> tuple[Variables, dict[
     return prefixed, record
 
 
-def stored_epochs(result: "xr.Dataset") -> list[Source]:
+def stored_epochs(result: Dataset) -> list[Source]:
     """Give the epochs that a deformation analysis was made of, so that later ones can be added."""
     record = json.loads(result.attrs["input"])["stored"]
     if result.sizes.get("epoch") != len(record["epochs"]) or f"{_PREFIX}point" not in result.variables:

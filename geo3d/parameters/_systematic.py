@@ -1,11 +1,37 @@
-"""What bends a sight and what tilts its horizon: refraction, and the deflection of the vertical."""
+"""Systematic errors: those of a distance meter, refraction, and the deflection of the vertical."""
 
 import numpy as np
 import pandas as pd
 
+from .._types import Array
 from ..errors import Finding
-from ..observations import GridGeometry, MapGeometry
-from ._family import Block, Family, Survey, Term, shared_by_rows
+from ..observations import GridGeometry, MapGeometry, Observations
+from ._family import Block, Family, PerInstrument, Survey, Term, shared_by_rows
+
+
+class Scale(PerInstrument):
+    """m in observed = (1 + m)·distance + c. In a free network it follows a change of size, and so joins the defect."""
+
+    name = "scale"
+    unit = "1"
+    setting = "estimate_scale"
+    remedy = "fix two points, add a baseline, or leave estimate_scale out"
+    absorbs = "scale"
+
+    def rows(self, observations: Observations) -> Array:
+        return observations.taking(self.name)
+
+
+class AdditiveConstant(PerInstrument):
+    """c, the zero error of instrument and prism together."""
+
+    name = "constant"
+    unit = "m"
+    setting = "estimate_constant"
+    remedy = "measure lines of different lengths between known points, or leave estimate_constant out"
+
+    def rows(self, observations: Observations) -> Array:
+        return observations.taking(self.name)
 
 
 class Refraction(Family):
