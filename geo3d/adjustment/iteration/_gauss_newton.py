@@ -44,6 +44,8 @@ _NEGLIGIBLE_SQUARES = 1e-6
 """A change in vᵀ·P·v that does not count: a thousandth of a standard deviation."""
 _MAX_SECOND_ORDER = 3
 """Second-order corrections of one step, each of which must cut the misfit to a tenth."""
+_ANDERSON_STEPS = 5
+"""The steps that Anderson's acceleration combines; more are nearly dependent."""
 
 
 class _Step(NamedTuple):
@@ -76,16 +78,20 @@ def converge(fit: Fit) -> Fit:
     previous_size = np.inf
     stalled_steps = 0
     factor_is_stale = False
+    slow_steps = list[tuple[Array, Array]]()
     for _ in range(_MAX_ITERATIONS):
         step = _proposed_step(fit)
         predicted = fit.at.misclosure + step.change
         is_last = _is_negligible(fit, step, previous_size)
         is_exact = not factor_is_stale
         factor_is_stale = _first_factor_serves_again(fit, step)
-        fit, taken = _take_step(fit, step, is_last or step.size < 0.5 * previous_size, factor_is_stale)
+        accelerated = None if is_last else _anderson_step(fit, step, slow_steps)
+        at, taken = accelerated or _line_search(fit, step, is_last or step.size < 0.5 * previous_size)
+        fit = _after_step(fit, at, factor_is_stale)
         if is_last and (is_exact or fit.equations.earlier_factor) and _agrees_with(fit, predicted):
             fit.equations.check_pivots()
             return replace(fit, failure=None)
+        slow_steps = [*slow_steps, (taken, step.corrections)] if step.size > 0.1 * previous_size else []
         previous_size = step.size
         is_stalled = np.abs(taken).max(initial=0) < _STALLED_SHARE * np.abs(step.corrections).max(initial=0)
         stalled_steps = stalled_steps + 1 if is_stalled else 0
@@ -109,7 +115,8 @@ def converge_from(fit: Fit, solved: Fit) -> Fit:
 
 def improve(fit: Fit) -> Fit:
     """Take one damped step."""
-    return _take_step(fit, _proposed_step(fit))[0]
+    at, _ = _line_search(fit, _proposed_step(fit))
+    return _after_step(fit, at)
 
 
 def iterate_cauchy_weights(fit: Fit, stop_on_error: bool = False) -> Fit:
@@ -125,7 +132,7 @@ def iterate_cauchy_weights(fit: Fit, stop_on_error: bool = False) -> Fit:
         fit = fit.reweighted(np.minimum(np.hypot(1, misses / scale), 1e4) * (1 if given is None else given))
         try:
             step = _proposed_step(fit)
-            fit, _ = _take_step(fit, step)
+            fit = _after_step(fit, _line_search(fit, step)[0])
         except NotSolvableError:
             if stop_on_error:
                 break
@@ -152,13 +159,30 @@ def _proposed_step(fit: Fit) -> _Step:
     return _Step(corrections, fit.at.design @ corrections, size)
 
 
-def _take_step(fit: Fit, step: _Step, contracting: bool = False, keep_factor: bool = False) -> tuple[Fit, Array]:
-    """Give the fit after as much of a step as serves, and that part of the corrections."""
-    at, taken = _line_search(fit, step, contracting)
-    return replace(fit, equations=fit.equations.after_step(at, keep_factor), iterations=fit.iterations + 1), taken
+def _after_step(fit: Fit, at: Linearisation, keep_factor: bool = False) -> Fit:
+    return replace(fit, equations=fit.equations.after_step(at, keep_factor), iterations=fit.iterations + 1)
 
 
-def _line_search(fit: Fit, step: _Step, contracting: bool) -> tuple[Linearisation, Array]:
+def _anderson_step(fit: Fit, step: _Step, slow_steps: list[tuple[Array, Array]]) -> tuple[Linearisation, Array] | None:
+    """Extrapolate from three or more slow steps, each as taken and as proposed, if that fits no worse (Anderson, 1965).
+
+    Large residuals make Gauss–Newton creep or swing, and this cures both.
+    """
+    if len(slow_steps) < 3:
+        return None
+    taken, proposed = np.array(slow_steps[-_ANDERSON_STEPS:]).transpose(1, 2, 0)
+    changes = np.diff(np.column_stack([proposed, step.corrections]))
+    metres = fit.model.unknowns.metres_per_unit(fit.at.tangents)
+    count = len(metres)
+    shares = np.linalg.lstsq(changes[:count] * metres[:, None], step.corrections[:count] * metres, rcond=1e-6)[0]
+    corrections = step.corrections - (taken + changes) @ shares
+    trial = try_corrections(fit, corrections)
+    if trial is None or fit.weights.squares(trial.misclosure) > fit.weights.squares(fit.at.misclosure) * (1 + 1e-12):
+        return None
+    return trial, corrections
+
+
+def _line_search(fit: Fit, step: _Step, contracting: bool = False) -> tuple[Linearisation, Array]:
     """Cut a step until it gains about what the linearised equations promise (Armijo's rule).
 
     Near the solution a gain is lost in rounding, so there it is enough that steps are `contracting` and linear. A weak
