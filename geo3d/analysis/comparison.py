@@ -24,7 +24,7 @@ from .planning import number_text, preanalyse
 from .quality import solve
 from .reformulation import as_free_network, with_fixed_coordinates
 
-_SAME_POINT = 1e-6
+_AGREEMENT_TOLERANCE = 1e-6
 """Metres within which frames are said to agree."""
 _SAME_IN_ALL_FRAMES = ("crs", "line_from", "line_to", "fixed", "neu", "neu2")
 _CHANGE_EXAMPLES = "a change reads like 'skip=height', 'datum=free', 'fix P2=z' or 'refraction=0.13'"
@@ -43,7 +43,7 @@ class _Variant(NamedTuple):
         return bool(self.settings.get("datum") == "free")
 
 
-class _Adjusted(NamedTuple):
+class _VariantResult(NamedTuple):
     """The `result` of a variant, which has the observations `rows` of the network."""
 
     variant: _Variant
@@ -90,7 +90,7 @@ def compare(
     [[0.0, 0.0], [-0.002, 0.002]]
     """
     network = as_network(network).with_settings(**settings)
-    adjusted = list[_Adjusted]()
+    adjusted = list[_VariantResult]()
     by_text = dict[str, tuple[Finding, list[str]]]()  # Each finding, with the labels of the variants that have it.
     for variant in _variants(network, frames, reductions):
         try:
@@ -176,7 +176,7 @@ def _parse_variant(network: Network, item: FrameLike) -> _Variant:
     return variant
 
 
-def _adjust(network: Network, variant: _Variant) -> _Adjusted:
+def _adjust(network: Network, variant: _Variant) -> _VariantResult:
     """Adjust a variant, or preanalyse a plan."""
     with stage(variant.label):
         controlled = network.with_settings(**variant.settings)
@@ -192,11 +192,11 @@ def _adjust(network: Network, variant: _Variant) -> _Adjusted:
         else:
             start = _start_on_control(controlled, variant.frame) if variant.is_free and not variant.fix else None
             result, findings = label(solve(set_up(changed, variant.frame, start), explain=False))
-    return _Adjusted(variant, result, rows, [replace(each, rows=rows[list(each.rows)]) for each in findings])
+    return _VariantResult(variant, result, rows, [replace(each, rows=rows[list(each.rows)]) for each in findings])
 
 
 def _start_on_control(network: Network, frame: FrameLike) -> Start | None:
-    """Give the points as the control puts them. A free network rests on those, so that only its shape differs."""
+    """Give the constrained coordinates as start values, so that the free network differs from them only in shape."""
     with suppress(NotSolvableError):
         fit = best_fit(set_up(network, frame))
         if not fit.failure:
@@ -204,7 +204,7 @@ def _start_on_control(network: Network, frame: FrameLike) -> Start | None:
     return None
 
 
-def _stack(network: Network, adjusted: list[_Adjusted], differences: Variables) -> xr.Dataset:
+def _stack(network: Network, adjusted: list[_VariantResult], differences: Variables) -> xr.Dataset:
     """Join the results along ``frame``. The input is held once, and what a result lacks is blank."""
     results = [each.result for each in adjusted]
     shared, record = input_variables(network)
@@ -225,10 +225,7 @@ def _stack(network: Network, adjusted: list[_Adjusted], differences: Variables) 
             values = variable.values
             along = next(iter(variable.dims), "")
             if name not in stacked:
-                shape = [
-                    len(results),
-                    *(sizes.get(str(dimension), size) for dimension, size in result[name].sizes.items()),
-                ]
+                shape = [len(results), *(sizes.get(str(dim), size) for dim, size in result[name].sizes.items())]
                 blank = np.full(shape, blank_of(values), dtype=object if blank_of(values) == "" else values.dtype)
                 stacked[name] = Variable(("frame", *variable.dims), blank, variable.attrs)
             whole = stacked[name].values
@@ -276,17 +273,17 @@ def _difference_variables(network: Network, results: list[xr.Dataset]) -> Variab
     chi_square = np.sum(np.einsum("nij,fni->fnj", axes, shift) ** 2 / np.where(varies, variances, np.inf), axis=2)
     outside = chi_square > special.chdtri(np.maximum(varies.sum(axis=1), 1), 1 - results[0].attrs["confidence"])
     distance = np.where(known.any(axis=2), length, np.nan)
-    level = np.where(known[..., 0], np.hypot(shift[..., 0], shift[..., 1]), np.nan)
+    horizontal = np.where(known[..., 0], np.hypot(shift[..., 0], shift[..., 1]), np.nan)
     up = np.where(known[..., 2], shift[..., 2], np.nan)
     each = ("frame", "point")
     region = "the first frame's confidence region"
     return {
         "difference": described(each, distance, "distance from the first frame", "m"),
-        "difference_horizontal": described(each, level, "horizontal distance from the first frame", "m"),
+        "difference_horizontal": described(each, horizontal, "horizontal distance from the first frame", "m"),
         "difference_up": described(each, up, "height − that in the first frame", "m"),
         "difference_ratio": described(each, ratio, "difference over the first frame's sd in its direction", "1"),
         "difference_significant": described(each, outside, f"outside {region}"),
-        "largest_horizontal": described("frame", np.fmax.reduce(level, axis=1), "largest shift in position", "m"),
+        "largest_horizontal": described("frame", np.fmax.reduce(horizontal, axis=1), "largest shift in position", "m"),
         "largest_up": described("frame", np.fmax.reduce(np.abs(up), axis=1), "largest shift in height", "m"),
         "largest_ratio": described("frame", np.fmax.reduce(ratio, axis=1), "largest difference_ratio", "1"),
         "largest_point": described("frame", network.points.ids[length.argmax(axis=1)], "point that differs most"),
@@ -294,9 +291,10 @@ def _difference_variables(network: Network, results: list[xr.Dataset]) -> Variab
     }
 
 
-def _verdict(adjusted: list[_Adjusted], differences: Variables) -> str:
+def _verdict(adjusted: list[_VariantResult], differences: Variables) -> str:
     """Say how far each variant moves the points, the worst last."""
-    names = [_name_in_words(each.variant, each.result) for each in adjusted]
+    routes = [_route_in_words(each.variant, each.result) for each in adjusted]
+    names = [route or _quote_label(each.variant.label) for route, each in zip(routes, adjusted, strict=True)]
     first = adjusted[0].result
     if len(names) == 1:
         return f"There is nothing to compare {names[0]} with; name a second frame, or set crs."
@@ -304,7 +302,7 @@ def _verdict(adjusted: list[_Adjusted], differences: Variables) -> str:
         return "\n".join(_worst_precision(name, each.result) for name, each in zip(names, adjusted, strict=True))
     distance = np.nan_to_num(differences["difference"].values)
     largest = distance.max(axis=1)
-    same = [name for name, size in zip(names, largest, strict=True) if size < _SAME_POINT]
+    same = [name for name, size in zip(names, largest, strict=True) if size < _AGREEMENT_TOLERANCE]
     lines = [f"The same points, within 0.001 mm, come from {listing(same, 12)}."] if len(same) > 1 else []
     region = f"the {100 * first.attrs['confidence']:g} % confidence region"
     for k in np.argsort(largest, kind="stable")[len(same) :]:
@@ -313,7 +311,7 @@ def _verdict(adjusted: list[_Adjusted], differences: Variables) -> str:
         ratio = differences["difference_ratio"].values[k, point]
         outside = int(differences["significant_points"].values[k])
         # One datum is not more right than another, but a simplified geometry is wrong.
-        against_truth = not (variant.fix or variant.is_free or names[0].startswith(("flat Earth", "the grid")))
+        against_truth = not (variant.fix or variant.is_free or routes[0])
         simplified = "skip_reductions" in variant.settings or adjusted[k].result.attrs["frame"] in ("plane", "grid")
         size = _length_text(largest[k])
         line = f"{names[k]} is {size} off" if against_truth and simplified else f"{names[k]} differs by {size}"
@@ -321,11 +319,16 @@ def _verdict(adjusted: list[_Adjusted], differences: Variables) -> str:
         in_sd = f"{_figure_text(ratio)} times its standard deviation"
         line += "which is held in the first frame" if np.isnan(ratio) else in_sd
         line += f"; outside {region}: {counted(outside, 'point')}." if outside else f"; no point leaves {region}."
-        lines.append(line[0].upper() + line[1:] if line.startswith(("flat Earth", "the ")) else line)
+        lines.append(line[0].upper() + line[1:] if routes[k] else line)
     return "\n".join(lines)
 
 
-def _name_in_words(variant: _Variant, result: xr.Dataset) -> str:
+def _quote_label(text: str) -> str:
+    return f"'{text}'" if ";" in text or "=" in text else text
+
+
+def _route_in_words(variant: _Variant, result: xr.Dataset) -> str:
+    """Name a simplified geometry, the plane or the grid; blank for any other variant."""
     if variant.label == "plane":
         return "flat Earth"
     if result.attrs["frame"] == "grid" and not variant.fix and set(variant.settings) <= {"skip_reductions"}:
@@ -333,7 +336,7 @@ def _name_in_words(variant: _Variant, result: xr.Dataset) -> str:
         frame = variant.label.partition(";")[0]
         route = "the grid route" if frame == "grid" else f"the grid route ({frame})"
         return f"{route} without the {listing(skipped)} reduction" if skipped else route
-    return f"'{variant.label}'" if ";" in variant.label or "=" in variant.label else variant.label
+    return ""
 
 
 def _worst_precision(name: str, result: xr.Dataset) -> str:

@@ -20,9 +20,9 @@ from .propagation import correlation_matrix, covariance_matrix, evaluate, linear
 
 _MAX_ITERATIONS = 100
 """Conditions that can be met take under ten."""
-_DEPENDENT = 1e-7
+_RANK_TOLERANCE = 1e-7
 """The singular value, of conditions scaled to one, that numerical derivatives cannot tell from zero."""
-_NEARLY_DEPENDENT = 1e-3
+_LOOSE_RANK_TOLERANCE = 1e-3
 """Conditions that are dependent once they hold are only nearly so at the observed values."""
 
 
@@ -133,7 +133,7 @@ def _solve(conditions: Callable[..., Any], observed: Mapping[str, float], covari
     closure = misclosure
     jacobian = first_jacobian
     for iteration in range(1, _MAX_ITERATIONS + 1):
-        closure_sd = _sd_of_independent_conditions(jacobian, covariance, _DEPENDENT)
+        closure_sd = _sd_of_independent_conditions(jacobian, covariance, _RANK_TOLERANCE)
         scaled = jacobian / closure_sd[:, None]
         right_sides = np.column_stack([(closure - jacobian @ residual) / closure_sd, scaled])
         solved = np.linalg.solve(scaled @ covariance @ scaled.T, right_sides)
@@ -149,7 +149,7 @@ def _solve(conditions: Callable[..., Any], observed: Mapping[str, float], covari
         if np.all(np.abs(step) <= max_step) and np.all(np.abs(closure) <= 1e-6 * closure_sd + 10 * rounding):
             return _Solution(misclosure, residual, weighted, scaled.T @ solved[:, 1:], iteration)
         _, jacobian = linearise(conditions, adjusted, sd)
-    _sd_of_independent_conditions(first_jacobian, covariance, _NEARLY_DEPENDENT)
+    _sd_of_independent_conditions(first_jacobian, covariance, _LOOSE_RANK_TOLERANCE)
     raise NotSolvableError(
         "the iteration does not converge: no values near the observed ones meet the conditions; check that each "
         "should be zero, and that angles are in radians"

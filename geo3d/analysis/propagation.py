@@ -14,7 +14,7 @@ from .._types import Array
 from .._variables import described, owned
 from ..errors import InputError, NotSolvableError, listing, suggestion
 
-_NO_EFFECT = 1e-6
+_MIN_EFFECT = 1e-6
 """An argument has no effect if a change of its own size, or of 1, moves the result by this share of the target."""
 
 
@@ -109,7 +109,7 @@ def budget(
         raise InputError(f"the function gives {len(value)} numbers, but a budget is for one; make a budget for each")
     slope = np.abs(jacobian[0])
     sizes = np.maximum(np.abs([float(at[name]) for name in names]), 1)
-    sharing = ~is_known & (slope * sizes > _NO_EFFECT * target_sd)
+    sharing = ~is_known & (slope * sizes > _MIN_EFFECT * target_sd)
     share = np.nan_to_num(slope * sd / target_sd) ** 2
     left = 1 - share.sum()
     if left < (1e-9 if sharing.any() else -1e-9):
@@ -229,7 +229,7 @@ def _derivative(function: Callable[..., Any], values: dict[str, float], name: st
         except (ValueError, ArithmeticError):  # The step has left the function's domain.
             slopes.append(np.full(size, np.nan))
     refined = (16 * np.array(slopes[1:]) - np.array(slopes[:-1])) / 15
-    # Short steps agree by chance where rounding rules, so a longer one wins unless it is clearly worse.
+    # Short steps agree by chance where rounding dominates, so a longer one wins unless it is clearly worse.
     error = np.nan_to_num(np.abs(np.diff(refined, axis=0)), nan=np.inf) + 1e-7 * np.abs(np.nan_to_num(refined[0]))
     best = refined[np.argmin(error * 1.5 ** np.arange(len(error))[:, None], axis=0), np.arange(size)]
     if not np.isfinite(best).all():

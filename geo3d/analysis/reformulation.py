@@ -10,7 +10,7 @@ from scipy import sparse
 from .._types import Array, Dataset
 from ..adjustment import model_of_all_rows
 from ..errors import Finding, InputError, Problems, warn
-from ..network import Correlations, Network, Observations, System, Use, as_network, labels, parse_mark, texts
+from ..network import Correlations, Network, Observations, System, Use, as_network, labels, parse_fix_cell, texts
 from ..units import wrap_positive
 
 
@@ -115,7 +115,7 @@ def with_fixed_coordinates(network: Network, fix: Mapping[str, str]) -> tuple[Ne
     fix_system = points.fix_system.copy()
     for point, (name, text) in zip(numbers, fix.items(), strict=True):
         try:
-            system, axes, whole = parse_mark(str(text), network.site)
+            system, axes, whole = parse_fix_cell(str(text), network.site)
         except InputError as error:
             raise InputError(f"fix {name}: {error}") from None
         given = np.array([points.has_position[point]] * 2 + [points.has_height[point]])

@@ -2,14 +2,14 @@
 
 from .._columns import label, labels, texts
 from ..observations import COMPONENTS, Observations, Use
-from ._correlations import LARGEST_CLUSTER, Chain, Correlations
+from ._correlations import MAX_CLUSTER_ROWS, Chain, Correlations
 from ._instrument_errors import centred_rows, centring_errors, set_ups
 from ._network import Network
 from ._points import Points, Site, System
 from ._storage import FORMAT_VERSION, as_network, check_format, input_variables, stored_network
 from .settings import CORRECTIONS, Alarm, Instrument, NetworkArguments, Settings, SettingsArguments, lists_settings
 from .tables._assemble import unknown_point
-from .tables._point_table import parse_mark
+from .tables._point_table import parse_fix_cell
 from .tables._table import Table, clean_text
 from .tables._writing import baseline_rows
 from .tables.header._titles import role_of

@@ -12,11 +12,11 @@ from .._types import Array, Sparse
 from ..errors import InputError, Problems
 from ..observations import Observations
 
-SHORTEST_CHAIN = 200
+_MIN_CHAIN_ROWS = 200
 """Rows. A smaller cluster is as quick as a dense matrix."""
 _MAX_BANDWIDTH = 120
-"""The most neighbours on one side; the statistics cost its square for each row."""
-LARGEST_CLUSTER = 6000
+"""The largest half-bandwidth of a `Chain`; the statistics cost its square for each row."""
+MAX_CLUSTER_ROWS = 6000
 """Rows in a dense cluster, whose matrix takes 0.3 GB and a minute's work. A `Chain` may be longer."""
 _MIN_EIGENVALUE = 1e-12
 """The least eigenvalue of a correlation matrix that is more than rounding."""
@@ -24,14 +24,14 @@ _MIN_EIGENVALUE = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """A correlation matrix R: its `rows` in the order of the band, and its diagonals from the main one down."""
+    """A banded correlation matrix R: its `rows` in the order of the band, and its diagonals from the main one down."""
 
     rows: Array
     band: Array
 
     @staticmethod
     def of(rows: Array, first: Array, second: Array, coefficient: Array) -> "Chain | None":
-        """Give a cluster as a chain, if some order makes its band narrow. `first` and `second` index `rows`."""
+        """Order a cluster by reverse Cuthill–McKee; None if the band stays wide. `first` and `second` index `rows`."""
         count = len(rows)
         widest = min(_MAX_BANDWIDTH, count // 10)
         if len(first) > count * widest:
@@ -49,15 +49,15 @@ class Chain:
 
     def among(self, kept: Array) -> "Chain":
         """Give the chain in which only the observations marked `kept` are correlated."""
-        own = np.append(kept[self.rows], np.zeros(len(self.band), dtype=bool))
-        both = own[: len(self.rows)] & np.lib.stride_tricks.sliding_window_view(own, len(self.rows))[: len(self.band)]
+        mask = np.append(kept[self.rows], np.zeros(len(self.band), dtype=bool))
+        both = mask[: len(self.rows)] & np.lib.stride_tricks.sliding_window_view(mask, len(self.rows))[: len(self.band)]
         both[0] = True
         return replace(self, band=self.band * both)
 
-    def factor(self, less: float = 0.0) -> Array | None:
-        """Give the band of the Cholesky factor of R − less·I, or None if that is not positive definite."""
+    def factor(self, shift: float = 0.0) -> Array | None:
+        """Give the band of the Cholesky factor of R − shift·I, or None if that is not positive definite."""
         try:
-            return np.asarray(linalg.cholesky_banded(np.vstack([self.band[:1] - less, self.band[1:]]), lower=True))
+            return np.asarray(linalg.cholesky_banded(np.vstack([self.band[:1] - shift, self.band[1:]]), lower=True))
         except linalg.LinAlgError:
             return None
 
@@ -84,10 +84,10 @@ class Chain:
 
         ε² is near the least eigenvalue of R, as large as it can be, since the rounding errors grow with 1/ε².
         """
-        own = 0.5
-        while self.factor(own) is None:
-            own /= 2
-        return float(np.sqrt(own)), self.matrix(self.factor(own))
+        white_variance = 0.5
+        while self.factor(white_variance) is None:
+            white_variance /= 2
+        return float(np.sqrt(white_variance)), self.matrix(self.factor(white_variance))
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +110,7 @@ class Correlations:
         return Correlations(*map(np.concatenate, zip(*shifted, strict=True))) if parts else Correlations.none()
 
     @staticmethod
-    def among(rows: Array, covariance: Array) -> "Correlations":
+    def of_covariance(rows: Array, covariance: Array) -> "Correlations":
         """Give the correlations in the covariance matrix of the observations `rows`."""
         first, second = np.nonzero(np.triu(covariance, 1))
         sd = np.sqrt(np.diagonal(covariance))
@@ -147,10 +147,10 @@ class Correlations:
     @cached_property
     def parts(self) -> tuple["Correlations", list[Chain]]:
         """The clusters that are best kept dense, and the long ones in which only neighbours are correlated."""
-        if len(self) < SHORTEST_CHAIN:
+        if len(self) < _MIN_CHAIN_ROWS:
             return self, []
         rows, first, second, cluster = self._graph
-        long = np.flatnonzero(np.bincount(cluster) > SHORTEST_CHAIN)
+        long = np.flatnonzero(np.bincount(cluster) > _MIN_CHAIN_ROWS)
         if not len(long):
             return self, []
         dense = np.ones(len(self), dtype=bool)
@@ -172,9 +172,9 @@ class Correlations:
             return
         rows, first, second, cluster = self._graph
         size = np.bincount(cluster)[cluster]
-        if size.max() > LARGEST_CLUSTER:
+        if size.max() > MAX_CLUSTER_ROWS:
             raise InputError(
-                f"{size.max():,} observations are correlated with each other, but the limit is {LARGEST_CLUSTER:,}; "
+                f"{size.max():,} observations are correlated with each other, but the limit is {MAX_CLUSTER_ROWS:,}; "
                 "split the cluster"
             )
         rank = np.empty(len(rows), dtype=int)

@@ -104,7 +104,7 @@ def centred_rows(observations: Observations, settings: Settings) -> Array:
 def set_ups(observations: Observations, rows: Array) -> Array:
     """Number the set-ups of some rows: one instrument at one height over one station, in one file and epoch.
 
-    A row with no height, as a direction needs none, goes with the station's others if they have but one.
+    A row with no height, as a direction needs none, joins the station's other rows if those all have the same.
     """
     keys = {name: getattr(observations, name).codes[rows] for name in ("file", "instrument", "epoch")}
     table = pd.DataFrame(keys | {"station": observations.station[rows], "hi": observations.trait("uses_hi_ht")[rows]})
@@ -115,7 +115,7 @@ def set_ups(observations: Observations, rows: Array) -> Array:
 
 
 def warn_of_averaged_centring(observations: Observations, settings: Settings, problems: Problems) -> None:
-    """Warn where each of several pointings at one target is given errors of centring of its own."""
+    """Warn where repeated pointings get independent centring errors, which their mean would wrongly reduce."""
     rows = centred_rows(observations, settings)
     if settings.centring is not None or not len(rows):
         return

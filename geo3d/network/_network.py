@@ -28,7 +28,7 @@ _NEEDS_HORIZON = {
     "angle": "give the directions that it came from",
     "horizontal_distance": "give the slope distance, or local_x and local_y",
 }
-"""Kinds that an instrument works out as if it were levelled, each with its remedy."""
+"""Kinds that are defined only for a levelled instrument, each with its remedy."""
 
 
 @lists_settings
@@ -87,7 +87,7 @@ class Network:
         remarks: Sequence[str] = (),
         check_epochs: bool = True,
     ) -> "Network":
-        """Make a network from what readers found. `remarks` are their warnings, which may be of epochs already."""
+        """Make a network from what readers found. `remarks` are their warnings."""
         problems = Problems()
         problems.warnings.extend(remarks)
         site, listed, rows, pairs = assemble(settings, points, observations, correlations, problems, check_epochs)
@@ -148,27 +148,26 @@ class Network:
         >>> Network({"id": ["A"]}).with_settings(confidence=0.99).settings.confidence
         0.99
         """
-        return self._with_changes(settings) if settings else self
-
-    def _with_changes(self, changes: Mapping[str, object]) -> "Network":
-        settings = self.settings.updated(changes)
+        if not settings:
+            return self
+        new = self.settings.updated(settings)
         for key in _READING_SETTINGS:
-            if getattr(settings, key) != getattr(self.settings, key):
+            if getattr(new, key) != getattr(self.settings, key):
                 raise InputError(
                     f"{key} gave the input its meaning, and cannot change now; read the original tables with it"
                 )
-        site = replace(self.site, settings=settings)
+        site = replace(self.site, settings=new)
         observations = self.observations
-        if settings.instruments != self.settings.instruments:
-            if "angle_unit" in changes and not {"instrument", "instruments"} & set(changes):
+        if new.instruments != self.settings.instruments:
+            if "angle_unit" in settings and not {"instrument", "instruments"} & set(settings):
                 raise InputError(
                     "a new angle_unit would change the bare numbers under instrument; give those again, with units"
                 )
             problems = Problems()
             observations = with_default_sd(observations, self.points, site, problems)
             problems.raise_any()
-        if settings.unlevelled != self.settings.unlevelled:
-            observations = _with_unlevelled(observations, self.points, settings.unlevelled)
+        if new.unlevelled != self.settings.unlevelled:
+            observations = _with_unlevelled(observations, self.points, new.unlevelled)
         network = self._replace(site=site, observations=observations)
         network._check_names()
         return network
@@ -227,7 +226,8 @@ class Network:
         columns["default_sd"][rows] = False
         observations = replace(self.observations, **columns)
         others = ~np.isin(self.correlations.first, rows) & ~np.isin(self.correlations.second, rows)
-        correlations = Correlations.join([self.correlations.select(others), Correlations.among(rows, matrix)], [0, 0])
+        added = Correlations.of_covariance(rows, matrix)
+        correlations = Correlations.join([self.correlations.select(others), added], [0, 0])
         problems = Problems()
         correlations.check(observations, problems)
         problems.raise_any()

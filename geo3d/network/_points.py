@@ -98,7 +98,7 @@ def no_such_point(name: str, ids: Array) -> str:
 
 @dataclass(frozen=True)
 class Site:
-    """The Earth, the map and the geoid that the settings name. `axes` matter only where there is no CRS."""
+    """The ellipsoid, projection and geoid that the settings name. `axes` matter only where there is no CRS."""
 
     settings: Settings
     axes: tuple[str, str, str] = ("easting", "northing", "height")

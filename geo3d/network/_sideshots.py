@@ -10,7 +10,7 @@ from .._columns import label, labels, texts
 from .._types import Array
 from ..observations import Kind, Observations, Reach, Use
 from ._points import Points, System
-from .reduction._groups import group_numbers
+from .reduction._groups import first_rows, group_numbers
 
 BOOKED_AS = "booked_as"
 """The column of points that holds the name under which a numbered sideshot was measured."""
@@ -25,7 +25,7 @@ def separate_sideshots(points: Points, observations: Observations) -> tuple[Poin
         return points, observations
     rows = rows[np.lexsort((observations.line[rows], observations.file.codes[rows]))]
     shot = _shot_numbers(observations.take(rows))
-    first = rows[np.unique(shot, return_index=True)[1]]
+    first = rows[first_rows(shot)]
     target = observations.target[first]
     in_network = observations.count_at_points(observations.use == Use.YES, len(points)) > 0
     taken = pd.Index(target).duplicated() | in_network[target] | points.fixed[target].any(axis=1)
@@ -47,7 +47,7 @@ def _polar_element(kind: Kind) -> str:
 
 
 def _shot_numbers(rows: Observations) -> Array:
-    """Number the shots in their order. Where a station has several to one name, their readings pair off in turn."""
+    """Number the shots in their order. Of several to one name, the n-th has the n-th reading of each kind."""
     reading = np.empty(len(rows), dtype=object)
     for kind, some in rows.by_kind():
         reading[some] = _polar_element(kind)

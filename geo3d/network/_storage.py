@@ -18,7 +18,7 @@ from .settings import Settings
 from .tables.header._vocabulary import ENDS
 
 FORMAT_VERSION = 2
-"""Version 1 lacks only columns, variables and settings whose blanks mean what it meant; but see `weighted_like`."""
+"""What version 1 lacks is read as blank, which gives the same network. For its weights see `weighted_like`."""
 
 _PUBLIC_NAMES = {
     "point": {"ids": "point"},

@@ -124,7 +124,7 @@ def calibrate(
 
 
 def _base_map(view: View, places: Places, base: Any) -> Projected | Plane:
-    """Give the map to build on. A similarity cannot mend the shapes of one that is not conformal."""
+    """Give the base projection. It must be conformal, since a similarity cannot remove angular distortion."""
     layout = Layout(view.site.earth, view["point"], places.xyz, np.zeros((len(places.xyz), 2)), places.has_position)
     if base is not None:
         return Projected(base).bound(layout)

@@ -56,6 +56,7 @@ class Calibration:
     local: Array
     used: Array
     off: Array
+    """Which positions are outliers."""
 
     def __repr__(self) -> str:
         return f"<geo3d.Calibration on {self.base}: {counted(int(self.used.sum()), 'point')}>"

@@ -13,18 +13,18 @@ from ...results import View
 
 HEIGHT_MODELS = ("shift", "plane", "none")
 _SIGNIFICANCE = 0.002
-"""The chance of naming a sound point among all, were each tested alone. Picking the best ones first raises it."""
+"""The nominal significance level for all points together. Testing the best ones first raises the true one."""
 _MIN_SD = 0.001
 """Metres: the least standard deviation that a coordinate is credited with, as tables round to millimetres."""
 _MAX_STANDARDISED = 8.0
-"""A point beyond the tolerance stands out if it is this many standard deviations off, however few points tell that."""
+"""A point beyond the tolerance is an outlier at this many standard deviations, whatever the degrees of freedom."""
 _MAX_SUBSETS = 2000
-"""With a third of the points wrong, hundreds of these are still clean."""
-_MAX_STEPWISE = 100
+"""Random minimal subsets. With a third of the points wrong, hundreds of them still hold no outlier."""
+_MAX_STEPWISE_POINTS = 100
 """Beyond so many points no one of them sways the fit, and all that pass easily are taken in together."""
 _MIN_SINGULAR_VALUE = 1e-9
 """The share of the largest singular value below which points determine nothing."""
-_MIN_WIDTH = 0.01
+_MIN_ASPECT_RATIO = 0.01
 """Points whose spread across is less than this share of that along lie on a line, and leave a plane free to tip."""
 
 
@@ -37,7 +37,7 @@ def find_outliers(design: Array, observed: Array, tolerance: float) -> Array:
     """
     count, unknowns = design.shape
     parts = 2 if np.iscomplexobj(observed) else 1
-    inside = _least_median_half(design, observed) if count > unknowns + 1 else np.ones(count, dtype=bool)
+    inside = _least_median_subset(design, observed) if count > unknowns + 1 else np.ones(count, dtype=bool)
     while not inside.all():
         inverse = np.linalg.pinv(design[inside], _MIN_SINGULAR_VALUE)
         error = np.abs(observed - design @ (inverse @ observed[inside]))
@@ -51,13 +51,13 @@ def find_outliers(design: Array, observed: Array, tolerance: float) -> Array:
         if test[row] > critical or (error[row] > tolerance and test[row] > _MAX_STANDARDISED**2):
             break
         inside[row] = True
-        if inside.sum() > _MAX_STEPWISE:
+        if inside.sum() > _MAX_STEPWISE_POINTS:
             inside |= test < critical / 4
     return ~inside
 
 
-def _least_median_half(design: Array, observed: Array) -> Array:
-    """Mark the rows that fit best, by the least median of squares over the smallest subsets that give a solution."""
+def _least_median_subset(design: Array, observed: Array) -> Array:
+    """Mark the half of the rows that fit best, by the least median of squares over minimal subsets."""
     count, unknowns = design.shape
     if math.comb(count, unknowns) <= _MAX_SUBSETS:
         subsets = np.array(list(itertools.combinations(range(count), unknowns)))
@@ -106,7 +106,7 @@ def fit_heights(view: View, positions: Array, local: Array, model: str, limit: f
     used = known & (keep | ~off)
     if model == "plane":
         along, across = np.linalg.svd(design[used, 1:] - design[used, 1:].mean(axis=0), compute_uv=False)
-        if across <= _MIN_WIDTH * along:
+        if across <= _MIN_ASPECT_RATIO * along:
             raise InputError("the points with a height lie on one line; add one beside it, or set heights to shift")
     terms = np.linalg.lstsq(design[used], (local - height)[used])[0]
     tilt = (float(terms[1]), float(terms[2])) if model == "plane" else None

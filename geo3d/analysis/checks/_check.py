@@ -17,7 +17,7 @@ from ...errors import Finding, NotSolvableError, as_finding, counted, listing
 from ...frames import FrameLike
 from ...linalg import components
 from ...network import Network, SettingsArguments, Use, as_network, lists_settings, texts
-from ...network.reduction import ROUND_COLUMNS, amount, face_error_name, rounds_by
+from ...network.reduction import ROUND_COLUMNS, amount, face_error_name, round_summary
 from ...observations import KINDS
 from ...units import ARCSECOND
 from .._ranking import descending_order
@@ -136,9 +136,9 @@ def _check_rounds(network: Network) -> Iterator[Entry]:
         return
     columns = {name: getattr(observations, name) for name in ROUND_COLUMNS}
     kinds = texts(observations.kind)
-    for total in rounds_by({"kind": kinds}, columns).itertuples():
+    for total in round_summary({"kind": kinds}, columns).itertuples():
         yield _rounds_entry(network, total.kind, total)
-    set_ups = rounds_by({"station": observations.station, "set": observations.set.codes, "kind": kinds}, columns)
+    set_ups = round_summary({"station": observations.station, "set": observations.set.codes, "kind": kinds}, columns)
     large = set_ups["face_error"].abs() > _MAX_FACE_ERROR
     for set_up in set_ups[large | (set_ups.groupby("kind").cumcount() < MAX_LISTED)].itertuples():
         title = f"{set_up.kind} at {network.points.ids[set_up.station]} ({observations.place(set_up.row)})"
@@ -153,7 +153,7 @@ def _check_rounds(network: Network) -> Iterator[Entry]:
 
 
 def _rounds_entry(network: Network, title: str, figures: Any) -> Entry:
-    """Word a row of the table of `rounds_by`."""
+    """Word a row of the table of `round_summary`."""
 
     def shown(value: float) -> str:
         return amount(value, KINDS[figures.kind].quantity == "angle", network.settings, finer=1)

@@ -17,18 +17,18 @@ from scipy import special
 from ..._types import Array, ArrayLike
 from ...adjustment import GlobalTest
 from ...network import Settings
-from ._joint import DenseAdjustment, Histories, JointAdjustment, by_point, diagonal_blocks
+from ._joint import DenseAdjustment, Histories, JointAdjustment, diagonal_blocks, stack_epochs
 from ._series import Series
 
 _MIN_VARIANCE_FACTOR = 1e-6
 """A variance factor below this comes from computed observations, and would only compare rounding with rounding."""
 MIN_TESTED_WEIGHT = 1e-7
-"""A direction in which a stable point keeps a smaller share of its weight only holds the datum, and is not tested."""
+"""The least redundancy of a stable point in a direction that is tested. With less, it only defines the datum."""
 
 
 @dataclass(frozen=True)
 class Criteria:
-    """How quadratic forms are tested: over a `variance_factor` with `dof` degrees of freedom; 0 if it is known."""
+    """The parameters of an F test, whose `variance_factor` has `dof` degrees of freedom; of a χ² test if `dof` is 0."""
 
     variance_factor: float
     dof: int
@@ -79,7 +79,7 @@ def _quantile(rank: int, dof: int, significance: float) -> float:
 
 
 def pooled_test(series: Series, settings: Settings, misfit: float = 0.0, added_dof: int = 0) -> GlobalTest:
-    """Give the global test of the single epochs together, which no movement enters; or with what joining them adds."""
+    """Give the global test of Σ χ²_e with Σ f_e. With `misfit` and `added_dof` it is that of the joint adjustment."""
     tests = [epoch.solution.global_test for epoch in series.epochs]
     chi_square = sum(test.chi_square for test in tests) + misfit
     return GlobalTest.of(settings, chi_square, sum(test.dof for test in tests) + added_dof)
@@ -103,14 +103,14 @@ def equal_variances_p_value(chi_square: Array, dof: Array) -> float:
     return float(special.chdtrc(len(dof) - 1, max(statistic, 0) / correction))
 
 
-def differences(series: Series, positions: Histories) -> tuple[Histories, Array]:
+def displacements_of(series: Series, positions: Histories) -> tuple[Histories, Array]:
     """Give the displacements d from the first epoch that has each coordinate, with Q_d, and mark those that exist.
 
     The others are 0, with the cofactors of the unit matrix.
     """
     has = series.has[:, positions.points]
     first = np.tile(3 * has.argmax(axis=0) + np.arange(3), len(series))
-    exists = by_point(has) & (first != np.arange(first.shape[1]))
+    exists = stack_epochs(has) & (first != np.arange(first.shape[1]))
     values = positions.values - np.take_along_axis(positions.values, first, axis=1)
     cofactors = positions.cofactors - np.take_along_axis(positions.cofactors, first[:, :, None], axis=1)
     cofactors -= np.take_along_axis(cofactors, first[:, None], axis=2)
@@ -135,8 +135,8 @@ class PointTests(NamedTuple):
 class CongruenceTest:
     """The tests of one joint adjustment. `candidates` are the indices of the points that might be stable.
 
-    A set is congruent if it passes as a whole, and each of its points passes too, for one that moved is soon lost in
-    the sum over many.
+    A set is congruent if it passes as a whole, and each of its points passes too, since the global test has little
+    power against one moved point among many.
     """
 
     series: Series
@@ -176,11 +176,11 @@ class CongruenceTest:
 
     @property
     def is_congruent(self) -> bool:
-        return self.passes_globally and not np.any(self.member_ratios > 1)
+        return self.passes_globally and not np.any(self.stable_ratios > 1)
 
     @cached_property
     def point_tests(self) -> PointTests:
-        """Pelzer's localisation: gᵀ·Q_g⁺·g of a stable point's gradients g is what χ² would lose if it were let go."""
+        """Pelzer's localisation: gᵀ·Q_g⁺·g, of a stable point's gradients g, is the drop in χ² if it may move."""
         series = self.series
         misfit = np.full(len(series.ids), np.nan)
         dof = np.zeros(len(series.ids), dtype=int)
@@ -188,9 +188,9 @@ class CongruenceTest:
         for points, gradients, cofactors in self.adjustment.gradient_histories():
             has = series.has[:, points]
             diagonal = series.normal_diagonal[:, points]
-            # The gradients sum to zero, so one epoch's says nothing new; the heaviest is most spoilt by rounding.
+            # The gradients sum to zero, so one is dropped: that of largest weight, with the largest rounding error.
             kept = has & (np.arange(len(series))[:, None, None] != (diagonal * has).argmax(axis=0))
-            scale = by_point(kept / np.sqrt(diagonal))
+            scale = stack_epochs(kept / np.sqrt(diagonal))
             eigenvalues, eigenvectors = np.linalg.eigh(cofactors * scale[:, :, None] * scale[:, None])
             components = np.einsum("nij,ni->nj", eigenvectors, gradients * scale)
             tested = eigenvalues > MIN_TESTED_WEIGHT
@@ -200,17 +200,17 @@ class CongruenceTest:
         return PointTests(misfit / self.criteria.variance_factor, dof, weights)
 
     @cached_property
-    def member_ratios(self) -> Array:
+    def stable_ratios(self) -> Array:
         """Each stable candidate's test over its critical value; 0 for the other candidates."""
         critical = self.point_criteria.critical_value(self.point_tests.dof[self.candidates])
         return np.asarray(np.nan_to_num(self.point_tests.statistic[self.candidates] / critical))
 
     @cached_property
-    def outsider_ratios(self) -> Array:
+    def unstable_ratios(self) -> Array:
         """Each other candidate's dᵀ·Q_d⁻¹·d / s₀² over its critical value; infinite for the stable ones."""
         ratios = np.full(len(self.series.ids), np.inf)
         for positions in self.adjustment.position_histories(self.candidates[~self.members]):
-            displacements, exists = differences(self.series, positions)
+            displacements, exists = displacements_of(self.series, positions)
             statistic = quadratic_form(displacements.values, displacements.cofactors) / self.criteria.variance_factor
             ratios[positions.points] = statistic / self.point_criteria.critical_value(exists.sum(axis=1))
         return np.asarray(ratios[self.candidates])

@@ -28,7 +28,7 @@ def release_control(networks: Sequence[Network]) -> list[FreeNetwork]:
     """Free the fixed points of all the epochs, and drop the weighted control that they only copy from each other."""
     networks = [_rows_in_use(network) for network in networks]
     observed = pd.Index(np.concatenate([network.points.ids[reach_of(network).any(axis=1)] for network in networks]))
-    copied = _copied_control(networks)
+    copied = _copied_control_rows(networks)
     return [_free_network(network, rows, observed.unique()) for network, rows in zip(networks, copied, strict=True)]
 
 
@@ -41,7 +41,7 @@ def _rows_in_use(network: Network) -> Network:
     return network._replace(observations=replace(network.observations, use=np.zeros_like(network.observations.use)))
 
 
-def _copied_control(networks: Sequence[Network]) -> list[Array]:
+def _copied_control_rows(networks: Sequence[Network]) -> list[Array]:
     """Give each epoch's observed coordinates that another has to the last digit. Those were not measured anew."""
     tables = []
     for number, network in enumerate(networks):
@@ -91,13 +91,13 @@ def _estimable_axes(network: Network, reach: Array, is_list: bool) -> Array:
 
 
 def _fix_absent_points(network: Network, points: Points, absent: Array) -> Points:
-    """Fix points that take no part, which spares the warning that nothing reaches them."""
+    """Fix the points that this epoch does not observe, to avoid the warning that they are undetermined."""
     system = np.where(absent, System.GRID if network.site.earth is None else System.GEODETIC, points.fix_system)
     return replace(points, fixed=points.fixed | absent[:, None], fix_system=system.astype(points.fix_system.dtype))
 
 
 def singly_observed_control(free: FreeNetwork) -> Array:
-    """Mark the control whose position one observation alone bears on, like a far backsight. Free, it checks nothing."""
+    """Mark the control points with a single horizontal observation, like a far backsight. Freed, they are singular."""
     observations = free.network.observations
     rows = np.flatnonzero(observations.trait("horizontal") == Reach.STRONG)
     ends = np.sort(_ends(observations)[:, rows], axis=0)

@@ -106,7 +106,7 @@ def _merge_findings(series: Series, by_epoch: Sequence[Iterable[str | Finding]])
 def _datum_in_words(reference: Reference) -> str:
     if reference.sets.best is None and reference.series.defects.any():
         return "the candidates' mean position"
-    if reference.series.joint_motions.shape[2]:
+    if reference.series.joint_datum_matrix.shape[2]:
         return "inner constraints on the stable points"
     return "the coordinates as they were given or observed"
 
@@ -119,7 +119,7 @@ def _union_of_points(series: Series) -> Points:
 
 
 def _point_input_variables(points: Points, extra_columns: dict[str, str]) -> Variables:
-    """Give the user's own columns, and those by which the outputs tell which kind of height means what it says."""
+    """Give the user's own columns, and those that tell the outputs whether orthometric heights are known."""
     variables = {name: described("point", texts(points.extra[title]), title) for name, title in extra_columns.items()}
     if points.orthometric.any():
         variables["input_point_orthometric"] = Variable("point", points.orthometric, {})

@@ -1,4 +1,4 @@
-"""How far each point moved and how fast, how well that is known, what would have been found, and what raises alarm."""
+"""Displacements and velocities with their precision and tests, minimal detectable displacements, and alarms."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from ...adjustment import GlobalTest, ellipses
 from ...errors import InputError
 from ...frames import FrameLike
 from ...network import Alarm, Network, Settings
-from ._congruence import MIN_TESTED_WEIGHT, CongruenceTest, Criteria, differences, pooled_test, quadratic_form
+from ._congruence import MIN_TESTED_WEIGHT, CongruenceTest, Criteria, displacements_of, pooled_test, quadratic_form
 from ._control import release_control
 from ._epoch import plan_epoch
 from ._joint import Histories, diagonal_blocks
@@ -24,7 +24,7 @@ EPOCH_POINT = ("epoch", "point")
 
 
 class Velocities(NamedTuple):
-    """Each point's steady motion and its cofactors, both (n, 3); what it leaves of dᵀ·Q_d⁻¹·d, and the dof of that."""
+    """Each point's constant velocity and its cofactors, both (n, 3); vᵀ·Q_d⁻¹·v of the residuals v, and its dof."""
 
     values: Array
     cofactors: Array
@@ -86,7 +86,7 @@ class Displacements(Frozen):
         velocities = Velocities(np.zeros((count, 3)), np.zeros((count, 3)), np.zeros(count), np.zeros(count, dtype=int))
         for positions in adjustment.position_histories(np.flatnonzero(is_free)):
             points = positions.points
-            displacements, exists = differences(series, positions)
+            displacements, exists = displacements_of(series, positions)
             values[:, points] = displacements.values.reshape(len(points), -1, 3).swapaxes(0, 1)
             cofactors[:, points] = diagonal_blocks(displacements.cofactors)
             if is_dated:
@@ -100,7 +100,7 @@ class Displacements(Frozen):
         tested = remeasured & is_free[:, None]
         covariance = criteria.variance_factor * cofactors * tested[..., None] * tested[:, :, None]
         # The minimal detectable displacement is √(λ₀ / p), with the weight p of its weakest direction.
-        weights = _least_weights(np.linalg.inv(covariance + ~tested[..., None] * np.eye(3)), tested)
+        weights = _least_eigenvalues(np.linalg.inv(covariance + ~tested[..., None] * np.eye(3)), tested)
         detectable = np.sqrt(criteria.noncentrality(tested.sum(axis=2))[..., None] / weights)
         if congruence:
             detectable[:, congruence.stable] = _detectable_at_stable_points(congruence, remeasured)
@@ -150,7 +150,7 @@ class Displacements(Frozen):
         }
 
 
-def _least_weights(weights: Array, tested: Array) -> Array:
+def _least_eigenvalues(weights: Array, tested: Array) -> Array:
     """Give the least eigenvalue of weight matrices over the `tested` axes: all, the horizontal ones, and up; or NaN."""
     heavier = 1 + weights.trace(axis1=-2, axis2=-1)[..., None, None]
     weights = weights * tested[..., None] * tested[..., None, :] + ~tested[..., None] * np.eye(3) * heavier
@@ -160,10 +160,10 @@ def _least_weights(weights: Array, tested: Array) -> Array:
 
 
 def _detectable_at_stable_points(test: CongruenceTest, remeasured: Array) -> Array:
-    """Give the least step in one epoch that would have cost each stable point its place; infinite if none would."""
+    """Give each stable point's minimal detectable displacement in one epoch; infinite where it is not tested."""
     stable = test.stable
     dof = test.point_tests.dof[stable]
-    weights = _least_weights(test.point_tests.weights[:, stable], remeasured[:, stable])
+    weights = _least_eigenvalues(test.point_tests.weights[:, stable], remeasured[:, stable])
     untested = (dof == 0) | (test.series.held[:, stable].sum(axis=0) > 1).any(axis=1)
     undetectable = weights < MIN_TESTED_WEIGHT * test.series.normal_diagonal[:, stable].min(axis=2, keepdims=True)
     undetectable |= ~np.isnan(weights) & untested[:, None]
@@ -180,7 +180,7 @@ def _label_detectable(dims: str | tuple[str, ...], detectable: Array) -> Variabl
 
 
 def detectable_variables(plan: Network, frame: FrameLike) -> Variables:
-    """Give the least displacement of each point that a second epoch of a plan would show, if the candidates stay."""
+    """Sensitivity analysis: the minimal detectable displacements between two epochs of a plan, on stable candidates."""
     settings = plan.settings.updated({"scale": "apriori"})
     epoch = plan_epoch(release_control([plan])[0], frame)
     reference = assume_reference([epoch, epoch], settings)

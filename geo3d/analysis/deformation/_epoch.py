@@ -18,9 +18,9 @@ from ...results.deformation import RARE
 from ..quality import examine, solve
 from ._control import FreeNetwork, singly_observed_control, with_exact_control, without_points
 
-_EXACT_PRECISION = 1e3
-"""An exact constraint counts as this many times more precise than a usual observation. It then yields by a millionth
-of what they do, and ten digits are left for the rest."""
+_CONSTRAINT_SD_RATIO = 1e3
+"""An exact constraint counts as this many times more precise than a usual observation. Its residual is then a millionth
+of theirs, and ten digits are left for the rest."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +61,8 @@ class Epoch(Frozen):
         """The design matrix A and the residuals v, with unit weights."""
         fit = self.fit
         factors = np.ones(len(fit.at.misclosure))
-        factors[fit.model.exact] = _EXACT_PRECISION
-        design = scaled_rows(fit.weights.whiten(fit.at.design).tocsr(), factors) @ _from_horizon(fit)
+        factors[fit.model.exact] = _CONSTRAINT_SD_RATIO
+        design = scaled_rows(fit.weights.whiten(fit.at.design).tocsr(), factors) @ _jacobian_by_neu(fit)
         return design, fit.weights.whiten(fit.at.misclosure) * factors
 
     @cached_property
@@ -90,7 +90,7 @@ class Epoch(Frozen):
         return replace(self, fit=converge(fit.reweighted(self.fit.inflation)))
 
 
-def _from_horizon(fit: Fit) -> Sparse:
+def _jacobian_by_neu(fit: Fit) -> Sparse:
     """Give the matrix that turns corrections in north, east and up into those of the fit's own unknowns."""
     unknowns = fit.model.unknowns
     columns = unknowns.columns.points
@@ -107,7 +107,7 @@ def adjust_epoch(label: str, free: FreeNetwork, frame: FrameLike) -> Epoch:
         problem, held, findings = _set_up_epoch(free, frame)
         solution = _solve_epoch(problem)
         if len(problem.datum.followers):
-            solution = _solve_epoch(_at_scale_of_distances(solution.fit))
+            solution = _solve_epoch(_rescale_start_values(solution.fit))
     except Geo3dError as error:
         first, *others = error.findings
         raise type(error)(first.within(f"epoch {label}"), *others) from None
@@ -122,7 +122,7 @@ def plan_epoch(free: FreeNetwork, frame: FrameLike) -> Epoch:
 
 
 def _solve_epoch(problem: Problem) -> Solution:
-    """Solve, but spare the search for causes where the outliers are those that chance gives in any large network."""
+    """Solve, but skip the search for causes where the outliers are those that chance gives in any large network."""
     settings = problem.model.network.settings
     if settings.snoop or settings.robust or settings.variance_components:
         return solve(problem)
@@ -132,10 +132,10 @@ def _solve_epoch(problem: Problem) -> Solution:
     return examine(solution.fit) if chance < RARE else solution
 
 
-def _at_scale_of_distances(fit: Fit) -> Problem:
+def _rescale_start_values(fit: Fit) -> Problem:
     """Stretch the start values by the estimated scale, so that the distances give the size of the network.
 
-    Where that scale is part of the defect, the rough coordinates would. Yet `hi` and `ht` do not stretch with them.
+    Where that scale is part of the datum defect, the rough coordinates would give it, but `hi` and `ht` do not scale.
     """
     plane = fit.problem.datum.flattened.geometry
     local = (fit.model.start.xyz - plane.origin) @ plane.axes.T
@@ -150,11 +150,11 @@ def _at_scale_of_distances(fit: Fit) -> Problem:
 
 
 def _set_up_epoch(free: FreeNetwork, frame: FrameLike) -> tuple[Problem, Array, list[Finding]]:
-    """Set an epoch up, and tell which coordinates it holds: a list's fixed ones, or control that cannot be let go."""
+    """Set an epoch up, and tell which coordinates it holds: a list's fixed ones, or control that it cannot free."""
     all_points = np.ones_like(free.candidates)
     nothing_held = np.zeros_like(free.control)
     if free.is_coordinate_list:
-        return _set_up_on(all_points, with_exact_control(free), frame), free.control, []
+        return _set_up_with_datum(all_points, with_exact_control(free), frame), free.control, []
     try:
         return _set_up_on_candidates(free, frame), nothing_held, []
     except NotSolvableError as error:
@@ -173,17 +173,17 @@ def _set_up_epoch(free: FreeNetwork, frame: FrameLike) -> tuple[Problem, Array, 
         f"{cause}"
     )
     finding = Finding("held-control", statement, "observe those points fully, or switch their rows off with use = no")
-    return _set_up_on(all_points, with_exact_control(free), frame), free.control, [finding]
+    return _set_up_with_datum(all_points, with_exact_control(free), frame), free.control, [finding]
 
 
 def _set_up_on_candidates(free: FreeNetwork, frame: FrameLike) -> Problem:
     """Put the inner constraints on the candidates, where all epochs agree best; on all points if those are too few."""
     if free.candidates.any():
         with suppress(NotSolvableError):
-            return _set_up_on(free.candidates, free.network, frame)
-    return _set_up_on(np.ones_like(free.candidates), free.network, frame)
+            return _set_up_with_datum(free.candidates, free.network, frame)
+    return _set_up_with_datum(np.ones_like(free.candidates), free.network, frame)
 
 
-def _set_up_on(datum_points: Array, network: Network, frame: FrameLike) -> Problem:
+def _set_up_with_datum(datum_points: Array, network: Network, frame: FrameLike) -> Problem:
     datum = np.repeat(datum_points[:, None], 3, axis=1)
     return set_up(network._replace(points=replace(network.points, datum=datum)), frame)

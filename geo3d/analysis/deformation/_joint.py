@@ -30,15 +30,15 @@ _MAX_LINKS = 400
 _MAX_DENSE_UNKNOWNS = 1200
 """Up to this many junction unknowns, a dense inverse is quicker than a selected one."""
 _MAX_SPARSE_FILL = 0.25
-"""So it is for any number, if this share of their pairs is linked, as through a mesh of points that may move."""
-_COORDINATES_TOGETHER = 900
-"""Coordinates, counted in all epochs, whose covariances are formed together: near enough to share their neighbours."""
+"""A junction matrix with a larger share of nonzero entries is inverted densely, whatever its size."""
+_CHUNK_COORDINATES = 900
+"""Coordinates, counted in all epochs, whose covariances are formed in one product, for neighbouring points."""
 _BYTES_PER_ENTRY = 60
 """For each entry of N_oo⁻¹·N_os, in its dense and sparse forms and their products."""
 
 
 class Histories(NamedTuple):
-    """A vector of some points in every epoch: `values` (points, 3·epochs), with a cofactor matrix for each point."""
+    """Time series of 3-vectors at some points: `values` (points, 3·epochs), with a cofactor matrix for each point."""
 
     points: Array
     values: Array
@@ -49,11 +49,11 @@ class Histories(NamedTuple):
         """Take `values` and the cofactors `within_epochs` by epoch and point, and add those that all epochs share."""
         cofactors = across_epochs.copy()
         diagonal_blocks(cofactors)[...] += within_epochs
-        return Histories(points, by_point(values), cofactors)
+        return Histories(points, stack_epochs(values), cofactors)
 
 
-def by_point(values: Array) -> Array:
-    """Turn the shape (epochs, points, 3, ...) into (points, 3·epochs, ...)."""
+def stack_epochs(values: Array) -> Array:
+    """Reshape (epochs, points, 3, ...) into (points, 3·epochs, ...)."""
     return values.swapaxes(0, 1).reshape(values.shape[1], 3 * len(values), *values.shape[3:])
 
 
@@ -81,7 +81,7 @@ class HelmertBlock(Frozen):
 
     @staticmethod
     def of(epoch: Epoch, junction: Array, count: int, offsets: Array) -> "HelmertBlock":
-        """Reduce an epoch. Each unknown has its place among the `count` of x or −1, and the x that leaves it as is."""
+        """Reduce an epoch to `count` unknowns x. Its own have a `junction` index in x or −1, and are at `offsets`."""
         design, residual = epoch.whitened
         own = junction < 0
         shared = np.flatnonzero(~own)
@@ -105,7 +105,7 @@ class HelmertBlock(Frozen):
         return HelmertBlock(own, factor, corrections, response, constant, gradient, normal)
 
     def own_cofactors(self, columns: Array) -> Array:
-        """Give N_oo⁻¹ for each point's `columns`, shape (n, 3): what is left of its cofactors if x has no error."""
+        """Give N_oo⁻¹ for each point's `columns`, shape (n, 3): its cofactors with the junction unknowns fixed."""
         columns = np.where(self.own[columns], columns, -1)
         return SelectedInverse(self.factor).entries(columns[:, :, None], columns[:, None])
 
@@ -164,7 +164,7 @@ def _datum_weights(series: Series, stable: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class JointAdjustment(Frozen):
-    """All epochs, adjusted with the points `stable` in common. `misfit` is what χ² exceeds the sum of theirs by."""
+    """All epochs, adjusted with the points `stable` in common. `misfit` is χ²_joint − Σ χ²_e."""
 
     series: Series
     stable: Array
@@ -185,9 +185,9 @@ class JointAdjustment(Frozen):
         junction = solve(-gradient)
         misfit = max(sum(block.constant for block in blocks) + float(gradient @ junction), 0.0)
         held = series.minimal_constraints(stable)
-        if len(held):  # An S-transformation to inner constraints, along the motions that the equations leave open.
+        if len(held):  # An S-transformation to inner constraints, in the null space of the equations.
             null_space = solve((np.arange(len(gradient))[:, None] == held).astype(float))
-            motions = (series.joint_motions * series.has[0, :, :, None])[stable].reshape(-1, len(held))
+            motions = (series.joint_datum_matrix * series.has[0, :, :, None])[stable].reshape(-1, len(held))
             gap = series.start_offsets[stable].ravel() - junction[: len(motions)]
             junction += null_space @ np.linalg.solve(motions.T @ null_space[: len(motions)], motions.T @ gap)
         return JointAdjustment(series, stable, misfit, blocks, junction, cofactors_among, jacobians)
@@ -224,12 +224,12 @@ class JointAdjustment(Frozen):
     def _propagate(self, points: Array, values: Array, own: Array, sign: int) -> Iterator[Histories]:
         """Give `values` with the cofactors `own` ± J·Q_x·Jᵀ, for a few neighbours at a time."""
         epochs = len(self.series)
-        groups = list(_bisect(points, _plan_positions(self.series), max(_COORDINATES_TOGETHER // (3 * epochs), 1)))
+        groups = list(_bisect(points, _plan_positions(self.series), max(_CHUNK_COORDINATES // (3 * epochs), 1)))
         for number, group in enumerate(groups):
             rows = (3 * group[:, None] + np.arange(3)).ravel()
             jacobian = sparse.vstack([one[rows] for one in self._jacobians], format="csr")
             used = np.flatnonzero(np.bincount(jacobian.indices, minlength=jacobian.shape[1]))
-            dense = by_point(jacobian[:, used].toarray().reshape(epochs, len(group), 3, len(used)))
+            dense = stack_epochs(jacobian[:, used].toarray().reshape(epochs, len(group), 3, len(used)))
             # Between unknowns that bear on no common point Q_x may be unknown, but only zeros meet it there.
             carried = (dense.reshape(jacobian.shape[0], -1) @ self._cofactors_among(used)).reshape(dense.shape)
             yield Histories.of(group, values[:, group], own[:, group], sign * (carried @ dense.mT))
@@ -347,7 +347,7 @@ class DenseAdjustment(NamedTuple):
 
     def _propagate(self, points: Array, values: Array, own: Array, jacobian: Array, sign: int) -> Histories:
         shape = (len(values), len(points), 3)
-        rows = by_point(jacobian.reshape(*shape, -1))
+        rows = stack_epochs(jacobian.reshape(*shape, -1))
         root = linalg.solve_triangular(self.factor, rows.reshape(values.size, -1).T, trans="T", check_finite=False)
         root = root.T.reshape(rows.shape)
         return Histories.of(points, values.reshape(shape), diagonal_blocks(own).swapaxes(0, 1), sign * (root @ root.mT))

@@ -17,7 +17,7 @@ from ._series import Series, align_epochs
 
 _MAX_REALIGNMENTS = 2
 """The epochs are aligned at the set that was found, and searched again if that moved them, which is unusual."""
-_POINTS_TOGETHER = 200
+_CHUNK_POINTS = 200
 """Points whose covariances through all epochs are held at once."""
 
 
@@ -32,7 +32,7 @@ class SeparateEpochs(NamedTuple):
     def position_histories(self, points: Array) -> Iterator[Histories]:
         """Give the positions of some points, which are independent from epoch to epoch."""
         size = 3 * len(self.positions)
-        for group in np.array_split(points, len(points) // _POINTS_TOGETHER + 1):
+        for group in np.array_split(points, len(points) // _CHUNK_POINTS + 1):
             uncorrelated = np.zeros((len(group), size, size))
             yield Histories.of(group, self.positions[:, group], self.cofactors[:, group], uncorrelated)
 
@@ -128,7 +128,7 @@ def _defect_in_words(series: Series) -> str:
 
 
 def _s_transform(series: Series, candidates: Array) -> SeparateEpochs:
-    """Put each epoch on the candidates' mean position in that of least defect, by Baarda's S-transformation.
+    """S-transform each epoch (Baarda) to the datum that the candidates have in the epoch of least defect.
 
     With the datum matrix G and W marking the candidates, S = I − G·Bᵀ, where B = W·G·(GᵀW·G)⁻¹. Q becomes S·Q·Sᵀ.
     """

@@ -2,7 +2,7 @@
 
 Taking out the worst point one at a time goes astray where several points move together. So the search starts from
 many sets that sample consensus proposes, improves each by the rigorous tests, and then, where there are few enough,
-tries every set that is at least as large as the best. A set is an array of marks along the candidates.
+tries every set that is at least as large as the best. A set is a boolean mask on the candidates.
 """
 
 import itertools
@@ -21,7 +21,7 @@ from ._series import Series
 _MAX_DENSE_CANDIDATES = 130
 """Up to this many candidates, dense matrices try a set faster than the sparse joint adjustment does."""
 _MAX_STEPWISE = 16
-"""Up to this many candidates, they come and go one at a time, and a proposal is cheap."""
+"""Up to this many candidates, points are added to a set or dropped from it one at a time."""
 _MAX_PROPOSALS = {_MAX_STEPWISE: 24, _MAX_DENSE_CANDIDATES: 6, math.inf: 3}
 """How many proposals are improved, for up to so many candidates. Each takes three trials or so."""
 _MAX_LISTED_SETS = 70_000
@@ -41,7 +41,7 @@ _MIN_SAMPLES = 150
 _CONSENSUS_ROUNDS = 3
 """How often the epochs are fitted anew at the points that agreed. Few sets change after that."""
 _RIDGE = 1e-12
-"""Keeps at zero a motion that a sample leaves open."""
+"""Tikhonov regularisation, for the datum parameters that a sample does not determine."""
 
 
 class CongruentSets(NamedTuple):
@@ -66,7 +66,7 @@ def find_congruent_sets(series: Series, candidates: Array, criteria: Criteria) -
     remaining = next(proposals for size, proposals in _MAX_PROPOSALS.items() if count <= size)
     seen: list[Array] = []
     for proposal in _sample_consensus(series, candidates, criteria.bonferroni(count)):
-        # What is under half of the best can neither win nor rival it, but among few it may be a block to tell of.
+        # A set under half the size of the best is no rival, but among few candidates it may be a rigid block.
         too_small = count > _MAX_STEPWISE and 2 * proposal.sum() < search.best_size
         if not remaining or too_small or search.best_size == count:
             break
@@ -107,7 +107,7 @@ class _Search:
         return CongruenceTest(self._series, adjustment, self._candidates, self._criteria)
 
     def _visit(self, members: Array) -> CongruenceTest | None:
-        """Test a set unless that was done, and remember it if it is congruent. One that nothing tests is not."""
+        """Test a set unless that was done, and remember it if it is congruent. One with no dof is not."""
         test = None if members.tobytes() in self._visited else self.test(members)
         self._visited.add(members.tobytes())
         if test and test.dof and test.is_congruent:
@@ -126,12 +126,12 @@ class _Search:
             if test.dof and test.is_congruent:
                 congruent_sets.append(test.members)
             elif test.dof:
-                members[_worst_members(test)] = False
+                members[_points_to_drop(test)] = False
             if not test.dof or test.is_congruent or (len(members) > _MAX_STEPWISE and test.passes_globally):
-                fitting = np.flatnonzero((test.outsider_ratios <= 1) & (chances > 0))
+                fitting = np.flatnonzero((test.unstable_ratios <= 1) & (chances > 0))
                 # Those that spoil the set when they come together get a second chance alone.
                 if len(fitting) and (len(members) <= _MAX_STEPWISE or (chances[fitting] == 1).all()):
-                    fitting = fitting[[test.outsider_ratios[fitting].argmin()]]
+                    fitting = fitting[[test.unstable_ratios[fitting].argmin()]]
                 members[fitting] = True
                 chances[fitting] -= 1
             test = self._visit(members)
@@ -152,7 +152,7 @@ class _Search:
         repetitions = np.sort(self._series.repetitions(self._candidates))
         for size in itertools.takewhile(lambda size: size >= self.best_size, sizes):
             sets = _all_subsets(count, size)
-            # A set misfits by no less than any pair in it, and has no more degrees of freedom than repetitions.
+            # A set's statistic is at least that of any pair in it, and its dof at most its repeated coordinates.
             incongruent = pair_statistics > self._criteria.critical_value([repetitions[-size:].sum()])
             sets = sets[~np.any((sets @ incongruent.astype(float) > 0) & sets, axis=1)]
             remaining -= len(sets)
@@ -184,9 +184,9 @@ class _Search:
         return [self._candidates[members] for members in rivals], [self._candidates[members] for members in blocks]
 
 
-def _worst_members(test: CongruenceTest) -> Array:
+def _points_to_drop(test: CongruenceTest) -> Array:
     """Choose the members to drop from a set that fails."""
-    ratios = np.where(test.members, test.member_ratios, -1)
+    ratios = np.where(test.members, test.stable_ratios, -1)
     if len(test.stable) <= _MAX_STEPWISE:
         return np.array([ratios.argmax()])
     if ratios.max() > 1:  # A point that moved makes its neighbours fail too, but by far less.
@@ -209,18 +209,18 @@ def _sample_consensus(series: Series, candidates: Array, criteria: Criteria) -> 
     if math.comb(count, size) <= max_samples:
         sets = _all_subsets(count, size)
     else:
-        sets = _as_marks(np.random.default_rng(0).integers(count, size=(max_samples, size)), count)
+        sets = _as_masks(np.random.default_rng(0).integers(count, size=(max_samples, size)), count)
     variances = series.stack([epoch.cofactors.diagonal(0, 1, 2) for epoch in series.epochs])[:, candidates]
     # A point that holds an epoch's datum has no variance of its own there, yet it is no better than the rest.
     weights = has / np.maximum(variances, 1 / series.normal_diagonal[:, candidates])
     limits = criteria.variance_factor * criteria.critical_value(series.repetitions(candidates))
     for _ in range(_CONSENSUS_ROUNDS):
-        sets = _scatter(series, candidates, sets, weights) <= limits
+        sets = _squared_residuals(series, candidates, sets, weights) <= limits
         sets = sets[list({members.tobytes(): number for number, members in enumerate(sets)}.values())]
     return np.asarray(sets[np.argsort(-sets.sum(axis=1), kind="stable")])
 
 
-def _scatter(series: Series, candidates: Array, sets: Array, weights: Array) -> Array:
+def _squared_residuals(series: Series, candidates: Array, sets: Array, weights: Array) -> Array:
     """S-transform the epochs onto that of least defect at each set; give each candidate's Σ p·(x − mean)² over them."""
     has = series.has[:, candidates]
     offsets = series.offsets[:, candidates]
@@ -243,10 +243,10 @@ def _scatter(series: Series, candidates: Array, sets: Array, weights: Array) -> 
 
 
 def _all_subsets(count: int, size: int) -> Array:
-    return _as_marks(np.array(list(itertools.combinations(range(count), size))), count)
+    return _as_masks(np.array(list(itertools.combinations(range(count), size))), count)
 
 
-def _as_marks(indices: Array, count: int) -> Array:
+def _as_masks(indices: Array, count: int) -> Array:
     marks = np.zeros((len(indices), count), dtype=bool)
     np.put_along_axis(marks, indices, True, axis=1)
     return marks

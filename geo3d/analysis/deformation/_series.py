@@ -1,4 +1,4 @@
-"""The epochs side by side: which has which coordinate, where it puts it, and what it takes to join their datums."""
+"""The epochs on one list of points: their coordinates, their datum matrices, and their alignment on one datum."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -12,14 +12,14 @@ from ..._types import Array, freeze
 from ...errors import InputError, NotSolvableError, counted, listing, suggestion
 from ._epoch import Epoch
 
-_MAX_JOINT_DISAGREEMENT = 1e-3
-"""A motion on which the epochs disagree by less than this share of its square is open to all of them together. Points
-that moved by a few percent of the network's size stay below; a motion that one epoch in 500 forbids lies above."""
-_MIN_DISAGREEMENT = 1e-10
-"""The same share, below which a set of points does not stop a motion: a lever of 1e-5 of the network's size."""
-_MAX_SECOND_ORDER = 2e-6
-"""Metres. A turn θ of a network of radius L bends the linear model by θ²·L / 2, which must stay below a micrometre."""
-_MAX_SHIFT = 1.0
+_MAX_NULL_EIGENVALUE = 1e-3
+"""An eigenvalue of `_datum_normal` below this belongs to the datum defect of the joined epochs. Points that moved by
+a few percent of the network's size stay below; a datum parameter that one epoch in 500 determines lies above."""
+_RANK_TOLERANCE = 1e-10
+"""The eigenvalue below which some points do not fix a datum parameter: a lever of 1e-5 of the network's size."""
+_MAX_LINEARISATION_ERROR = 2e-6
+"""Metres. Linearising a rotation θ of a network of radius L errs by θ²·L / 2, which must stay below a micrometre."""
+_MAX_DATUM_SHIFT = 1.0
 """Metres between the datums of two epochs. A shift is linear, but a larger one costs digits in χ²."""
 _NOISE = 1e-3
 """Metres. In the L1 fit of one epoch on another, smaller misfits all weigh the same."""
@@ -67,7 +67,7 @@ class Series:
         return np.array([self.in_union(number, own) for number, own in enumerate(values)])
 
     def in_union(self, epoch: int, values: Array) -> Array:
-        """Do that for the array of one epoch."""
+        """Reorder an array of one epoch, from its own points to the union; zero where a point is absent."""
         padded = np.zeros((len(self.ids) + 1, *values.shape[1:]), dtype=values.dtype)
         padded[self.rows[epoch]] = values
         return padded[:-1]
@@ -122,7 +122,7 @@ class Series:
             motions = self.in_union(number, epoch.motions)
             eigenvalues, eigenvectors = np.linalg.eigh(motions[shared].T @ motions[shared])
             common = self.ids[(self.has[number] & shared).any(axis=1)]
-            if not len(common) or np.any(eigenvalues <= _MIN_DISAGREEMENT * eigenvalues.max(initial=0)):
+            if not len(common) or np.any(eigenvalues <= _RANK_TOLERANCE * eigenvalues.max(initial=0)):
                 names = f" ({listing(common)})" if len(common) else ""
                 raise NotSolvableError(
                     f"epoch {epoch.label} shares {counted(len(common), 'point')}{names} with the others, too few to "
@@ -140,24 +140,24 @@ class Series:
     def _all_motions(self) -> Array:
         return np.concatenate(self.motions, axis=2)
 
-    def _disagreement(self, points: Array) -> Array:
-        """Give the matrix of Σ |G_e·t_e − mean over the epochs e|² at the `points`, for datum parameters t_e."""
+    def _datum_normal(self, points: Array) -> Array:
+        """Give the normal matrix of Σ |G_e·t_e − mean over the epochs e|² at the `points`, for datum parameters t_e."""
         count = self.has[:, points].sum(axis=0)
         motions = self._all_motions[points][count > 0]
         epoch = np.repeat(np.arange(len(self)), self.defects)
         return np.asarray(motions.T @ motions * (epoch[:, None] == epoch) - motions.T / count[count > 0] @ motions)
 
     @cached_property
-    def joint_motions(self) -> Array:
+    def joint_datum_matrix(self) -> Array:
         """The datum matrix of the defect that is left when the epochs are joined, shape (points, 3, joint defect)."""
-        eigenvalues, eigenvectors = np.linalg.eigh(self._disagreement(np.flatnonzero(self.repeated)))
-        summed = self._all_motions @ eigenvectors[:, eigenvalues < _MAX_JOINT_DISAGREEMENT]
+        eigenvalues, eigenvectors = np.linalg.eigh(self._datum_normal(np.flatnonzero(self.repeated)))
+        summed = self._all_motions @ eigenvectors[:, eigenvalues < _MAX_NULL_EIGENVALUE]
         return np.asarray(summed / np.maximum(self.has.sum(axis=0), 1)[..., None])
 
     def is_joined_by(self, points: Array) -> bool:
         """Tell whether the points with these indices, if they stood still, would put all epochs on one datum."""
-        eigenvalues = np.linalg.eigvalsh(self._disagreement(points))[self.joint_motions.shape[2] :]
-        return bool(len(points) and np.all(eigenvalues > _MIN_DISAGREEMENT))
+        eigenvalues = np.linalg.eigvalsh(self._datum_normal(points))[self.joint_datum_matrix.shape[2] :]
+        return bool(len(points) and np.all(eigenvalues > _RANK_TOLERANCE))
 
     def repetitions(self, points: Array) -> Array:
         """Count for each of some points how often a coordinate of it is determined again."""
@@ -165,22 +165,22 @@ class Series:
 
     def congruence_dof(self, points: Array) -> int:
         """Count the degrees of freedom that are gained if these points stand still."""
-        # A coordinate that two epochs hold as given agrees by decree, which tests nothing.
+        # A coordinate that two epochs hold as given agrees by definition, which tests nothing.
         held_again = np.maximum(self.held[:, points].sum(axis=0) - 1, 0).sum()
-        return int(self.repetitions(points).sum() - held_again - self.defects.sum() + self.joint_motions.shape[2])
+        return int(self.repetitions(points).sum() - held_again - self.defects.sum() + self.joint_datum_matrix.shape[2])
 
     def minimal_constraints(self, points: Array) -> Array:
         """Choose coordinates of the points, far apart, that remove the joint defect; numbered 3·place + axis."""
-        motions = self.joint_motions[points].reshape(3 * len(points), -1)
+        motions = self.joint_datum_matrix[points].reshape(3 * len(points), -1)
         if not motions.shape[1]:
             return np.zeros(0, dtype=int)
         return np.asarray(linalg.qr(motions.T, mode="r", pivoting=True, check_finite=False)[1][: motions.shape[1]])
 
 
 def align_epochs(series: Series, points: Array) -> Series:
-    """Bring the epochs so near to one datum, at some points, that what is left of the difference is linear.
+    """Transform the epochs onto each other at some points, so that a linear S-transformation can do the rest.
 
-    Free networks with the same rough coordinates already are, and then `series` itself is returned. This is for those
+    Free networks with the same rough coordinates need none, and then `series` itself is returned. This is for those
     that start from other ones, or from none, and for those that a point which moved by metres has turned.
     The epoch with the least defect is fitted to its start values, and each of the others to those before it.
     """
@@ -208,7 +208,7 @@ def _align_epoch(epoch: Epoch, target_xyz: Array, known: Array) -> Epoch:
     plane = datum.flattened.geometry
     local = (epoch.fit.at.state.xyz - plane.origin) @ plane.axes.T
     target = (target_xyz - plane.origin) @ plane.axes.T
-    # An estimated scale of the distances is a defect of its own, beside those of the pieces that it lets grow.
+    # An estimated scale of the distances is a defect of its own, beside those of the pieces that it scales.
     scalable = [defect.points for defect in datum.defects if "scale" in defect.motions]
     is_far = False
     for defect in datum.defects:
@@ -225,11 +225,11 @@ def _align_epoch(epoch: Epoch, target_xyz: Array, known: Array) -> Epoch:
             local[np.ix_(with_position, axes)] = after
             turn = np.linalg.norm(fit.scale * fit.rotation - np.eye(len(axes)), 2)
             second_order = turn**2 * np.ptp(before, axis=0).max() / 2
-            is_far |= bool(second_order > _MAX_SECOND_ORDER or np.abs(after - before).max() > _MAX_SHIFT)
+            is_far |= bool(second_order > _MAX_LINEARISATION_ERROR or np.abs(after - before).max() > _MAX_DATUM_SHIFT)
         with_height = defect.points[epoch.columns[defect.points, 2] >= 0]
         common = with_height[known[with_height, 1]]
         if "height" in defect.motions and not tilts and len(common):
             rise = np.median(target[common, 2] - local[common, 2])
             local[with_height, 2] += rise
-            is_far |= bool(abs(rise) > _MAX_SHIFT)
+            is_far |= bool(abs(rise) > _MAX_DATUM_SHIFT)
     return epoch.moved_to(local @ plane.axes + plane.origin) if is_far else epoch

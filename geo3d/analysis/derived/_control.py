@@ -10,7 +10,7 @@ from scipy import sparse
 from ..._types import Array
 from ...adjustment import Fit, restored
 from ...errors import InputError, listing
-from ...network import LARGEST_CLUSTER, Network, Observations, Points, System, as_network, label, labels
+from ...network import MAX_CLUSTER_ROWS, Network, Observations, Points, System, as_network, label, labels
 from ..propagation import correlation_matrix
 
 
@@ -62,8 +62,8 @@ def with_control(
     table, new = _merge_points(network, _control_points(network, earlier, old, name), fit.model.roles.free[old], name)
     axes = _coordinate_kinds(fit, old)
     point, axis = np.nonzero(axes != "")
-    if len(point) > LARGEST_CLUSTER:
-        raise InputError(f"{name} gives {len(point):,} coordinates, but the limit is {LARGEST_CLUSTER:,}; name fewer")
+    if len(point) > MAX_CLUSTER_ROWS:
+        raise InputError(f"{name} gives {len(point):,} coordinates, but the limit is {MAX_CLUSTER_ROWS:,}; name fewer")
     if not len(point):
         return network._replace(points=table)
     kinds, codes = np.unique(axes[point, axis], return_inverse=True)

@@ -157,7 +157,7 @@ def inverse(result: xr.Dataset, start: str | Sequence[str], end: str | Sequence[
     for name, quantity, variance in zip(kinds, quantities, variances, strict=True):
         kind = KINDS[kinds[name]]
         valid = (has_position | (not kind.horizontal)) & (has_height | (not kind.vertical))
-        if name in arms:  # A plumb line has no azimuth, and one of no length no zenith angle.
+        if name in arms:  # A vertical line has no azimuth, and one of no length no zenith angle.
             valid &= np.linalg.norm(arms[name], axis=(1, 2)) > 1e-5
         value = wrap_positive(quantity.value) if kind.circular else quantity.value
         sd = np.sqrt(float(result["variance_scale"]) * np.maximum(variance[:, 0, 0], 0))

@@ -26,7 +26,7 @@ from ...network import stored_network
 from ..planning import stored_lines, with_acceptance
 from ..reformulation import as_free_network, with_fixed_coordinates
 
-_SIMPLIFIED = {"Grid": " (adjusted in grid)", "MapPlane": " (adjusted in plane)"}
+_SIMPLIFIED_FRAME_SUFFIXES = {"Grid": " (adjusted in grid)", "MapPlane": " (adjusted in plane)"}
 _DIAGNOSTIC_PREFIXES = ("cause_", "group_", "robust_")
 _TESTS = ("w", "tau", "blunder", "mdb", "outlier", "baseline_test")
 
@@ -55,7 +55,7 @@ def to_frame(result: xr.Dataset, frame: FrameLike) -> xr.Dataset:
     if isinstance(frame, Grid | MapPlane):
         frame = Projected(frame.crs)
     adjusted_in = result.attrs.get("adjusted_in", result.attrs["frame_definition"])
-    name = frame.name + _SIMPLIFIED.get(json.loads(adjusted_in).get("class"), "")
+    name = frame.name + _SIMPLIFIED_FRAME_SUFFIXES.get(json.loads(adjusted_in).get("class"), "")
     attributes, mapping = frame_attributes(network, frame, name)
     lines = stored_lines(result, network)
     coordinates = coordinate_variables(network, frame, places, result["covariance_neu"].to_numpy(), lines)

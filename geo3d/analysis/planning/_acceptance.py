@@ -42,7 +42,8 @@ def with_acceptance(result: xr.Dataset) -> xr.Dataset:
             variables["lines_failed"] = described((), failed, "number of those that exceed it")
             if all_pairs or not planned:
                 verdict += f" Beyond the limit: {failed:,} of {counted(count, 'line')}."
-    return result.assign(owned(variables)).assign_attrs(verdict=verdict + ("" if planned else _basis_text(result)))
+    verdict += "" if planned else _variance_factor_text(result)
+    return result.assign(owned(variables)).assign_attrs(verdict=verdict)
 
 
 def stored_lines(result: xr.Dataset, network: Network) -> Array:
@@ -133,8 +134,8 @@ def _worst_line_variables(network: Network, figures: Figures, criterion: Criteri
     }
 
 
-def _basis_text(result: xr.Dataset) -> str:
-    """Say what the ellipses of an adjustment rest on, since a pass is worth no more than that."""
+def _variance_factor_text(result: xr.Dataset) -> str:
+    """Say which variance factor scales the ellipses of an adjustment, since the verdict depends on it."""
     scale = float(result["variance_scale"])
     if scale != 1:
         return f" The ellipses are scaled by the variance factor {scale:.3g}, from {int(result['dof']):,} dof."

@@ -22,7 +22,7 @@ _NO_REQUIREMENT = "No requirement is set; add one under [require], like major = 
 
 @lists_settings
 def design(plan: Network, frame: FrameLike = None, **settings: Unpack[SettingsArguments]) -> xr.Dataset:
-    """Foresee the precision and the reliability of a network, and hold them against its ``[require]``.
+    """Preanalysis: predict the precision and the reliability of a network, and test them against its ``[require]``.
 
     Parameters
     ----------

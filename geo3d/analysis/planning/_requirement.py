@@ -31,7 +31,7 @@ _WHY_INAPPLICABLE = {
 
 
 class Figures(NamedTuple):
-    """The precision and reliability of a network, from a solution or from a result. Lengths are standard ones.
+    """The precision and reliability of a network, from a solution or from a result. Lengths are at 1σ.
 
     `free` marks the coordinates that are unknowns, shape (n, 3). `redundancy` is NaN for a rejected row, and
     `relative_major` for one of the `lines` that the requirement is not for.

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from ..._types import Array
 from ...errors import Finding, InputError, Problems, listing, warn
-from ...network import COMPONENTS, CORRECTIONS, COVARIANCES, LARGEST_CLUSTER, Network, Table
+from ...network import COMPONENTS, CORRECTIONS, COVARIANCES, MAX_CLUSTER_ROWS, Network, Table
 
 _MOST_FAULTS = 1000
 """Faults after which the rest of a file is not worth reading."""
@@ -174,8 +174,8 @@ class Records:
 
 def check_cluster(size: int) -> None:
     """Refuse a cluster beyond the limit, before its matrix is made."""
-    if size > LARGEST_CLUSTER:
-        raise InputError(f"this cluster has {size:,} rows, but the limit is {LARGEST_CLUSTER:,}; split it")
+    if size > MAX_CLUSTER_ROWS:
+        raise InputError(f"this cluster has {size:,} rows, but the limit is {MAX_CLUSTER_ROWS:,}; split it")
 
 
 def _concatenate(tables: list[Table]) -> Table:

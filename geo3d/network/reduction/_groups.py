@@ -20,7 +20,7 @@ def group_numbers(*keys: ArrayLike | pd.Categorical) -> Array:
     return numbers
 
 
-def firsts(group: Array) -> Array:
+def first_rows(group: Array) -> Array:
     """Give the first row of each group."""
     return np.unique(group, return_index=True)[1]
 

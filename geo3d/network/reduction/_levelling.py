@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ..._columns import place
 from ...errors import Problems
 
-_REPEAT_LIMIT = 0.003
+_MAX_REPEAT_SPREAD = 0.003
 """Metres by which a set-up's readings of one staff may differ: thrice what an engineer's level is read to."""
 
 
@@ -49,19 +49,19 @@ class Section(NamedTuple):
 def level_sections(
     readings: Sequence[StaffReading], file: str, problems: Problems, turning: Collection[str] = ()
 ) -> list[Section]:
-    """Reduce readings, which stand in the order taken.
+    """Reduce staff readings, in the order taken, to the height differences of sections.
 
     A set-up gives mean backsight − mean foresight, and each intermediate sight counts from its backsight. Set-ups are
-    summed through the points in `turning` and those with no name, unless something else hangs on such a point.
+    summed through the points in `turning` and those with no name, unless an intermediate sight counts from one.
     """
     sections: list[Section] = []
-    passable = set(turning)
+    turning_points = set(turning)
     arrival = None  # the section that ends on the latest foresight
     for _, group in groupby(readings, lambda reading: reading.set_up):
         set_up = list(group)
         back = [each for each in set_up if each.staff is Staff.BACK]
         fore = [each for each in set_up if each.staff is Staff.FORE]
-        between = [each for each in set_up if each.staff is Staff.INTERMEDIATE]
+        intermediate = [each for each in set_up if each.staff is Staff.INTERMEDIATE]
         reached = "" if arrival is None else sections[arrival].target
         fault = next(_set_up_faults(back, fore, set_up[0].line, reached), None)
         if fault:
@@ -71,22 +71,22 @@ def level_sections(
         station = back[0].point or reached
         height = fmean(each.value for each in back)
         back_length = fmean(each.distance for each in back)
-        for sight in between:
+        for sight in intermediate:
             target = sight.point or f"{file}:{sight.line}"
             sections.append(Section(station, target, height - sight.value, back_length + sight.distance, sight.line))
         if not fore:
-            if between:
-                passable.discard(station)
+            if intermediate:
+                turning_points.discard(station)
             continue
         line = max(each.line for each in back[:1] + fore)
         target = fore[0].point or f"{file}:{line}"
         if not fore[0].point:
-            passable.add(target)
+            turning_points.add(target)
         rise = height - fmean(each.value for each in fore)
         length = back_length + fmean(each.distance for each in fore)
-        before = sections[arrival] if arrival is not None and station == reached and station in passable else None
+        before = sections[arrival] if arrival is not None and station == reached and station in turning_points else None
         # A loop keeps its last turning point, since an observation needs two points.
-        if arrival is not None and before and not between and before.station != target:
+        if arrival is not None and before and not intermediate and before.station != target:
             sections[arrival] = Section(before.station, target, before.value + rise, before.length + length, line)
         else:
             arrival = len(sections)
@@ -113,7 +113,7 @@ def _check_repeats(back: list[StaffReading], fore: list[StaffReading], file: str
     else:
         series = [[each.value for each in readings] for readings in (back, fore) if readings]
     spread = max(max(values) - min(values) for values in series)
-    if spread > _REPEAT_LIMIT:
+    if spread > _MAX_REPEAT_SPREAD:
         problems.warn(
             f"{place(file, back[0].line)}: the repeated readings of this set-up differ by {1000 * spread:.1f} mm, and "
             "their mean is used; leave out the wrong one"

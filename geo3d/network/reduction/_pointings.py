@@ -1,4 +1,4 @@
-"""The pointings of a table, grouped by what they repeat, and the outliers among those repeats."""
+"""The pointings of a table, grouped by the observation that they repeat, and the test for outliers among them."""
 
 from dataclasses import dataclass, fields
 from typing import NamedTuple
@@ -9,26 +9,26 @@ from ..._types import Array
 from ...observations import Observations, Use
 from ...units import ARCSECOND, wrap
 from ..settings import Settings
-from ._groups import counts, firsts, group_numbers, means, quantiles, ranges
+from ._groups import counts, first_rows, group_numbers, means, quantiles, ranges
 
 _CRITICAL_VALUE = 4.5
 """Standard deviations. A sound pointing passes it once in 150,000, so a day's file gives no false alarm."""
-_MIN_LIMIT = 3.0
-"""Stated standard deviations that are always allowed, however well the other pointings agree."""
+_MIN_CRITICAL_VALUE = 3.0
+"""Stated standard deviations within which a pointing always passes, however well the others agree."""
 _SCATTER_LIMITS = (5.0, 8.0)
-"""Multiples of the table's own scatter that are always allowed, and beyond which the stated sd is no excuse."""
-_MAX_LIMIT = 20.0
-"""Stated standard deviations that are never allowed, even where most repeats are as bad."""
+"""The least and the largest critical value, in standard deviations estimated from the table's own repeats."""
+_MAX_CRITICAL_VALUE = 20.0
+"""Stated standard deviations beyond which a pointing always fails, even where most repeats are as bad."""
 _MIN_REPEATS = 20
-"""Fewer say too little of the scatter."""
+"""The fewest pointings from which a standard deviation is estimated."""
 _AIM_ERROR = 0.0005
 """Metres by which the aim at a prism may vary, which counts on short sights."""
-_SHIMMER = ARCSECOND
-"""What the air adds on long ones."""
-_LARGEST_FACE_ERROR = 120 * ARCSECOND
-"""A larger one is believed only if several targets show it."""
+_SCINTILLATION = ARCSECOND
+"""The pointing error that turbulent air adds on long sights."""
+_MAX_FACE_ERROR = 120 * ARCSECOND
+"""A larger collimation or index error is accepted only if several targets show it."""
 _MIN_SINE = 0.01
-"""The sine of a zenith angle, within which a direction is allowed no further slack."""
+"""The tolerance of a direction grows with 1 / sin z on a steep sight, until sin z falls to this."""
 _MAD_TO_SD = 1.4826
 """The standard deviation of a normal distribution, in medians of the absolute deviation."""
 
@@ -39,16 +39,16 @@ class Pointings:
 
     row: Array
     group: Array
-    """Those that repeat one observation."""
+    """The number shared by the pointings that repeat one observation."""
     sight: Array
-    """Those of one set-up and target."""
+    """Likewise, by those of one set-up and target."""
     series: Array
-    """Those of one set-up and kind."""
+    """By those of one set-up and kind."""
     kind: Array
-    """Those of one instrument and kind."""
+    """By those of one instrument and kind."""
     round: Array
-    """Those of a series that were read with one orientation."""
-    side: Array
+    """By those of a series that were read with one orientation."""
+    sign: Array
     """+1 and −1 for angles in the first and the second face; 0 for a length."""
     offset: Array
     """The value less the first of its group."""
@@ -72,10 +72,10 @@ class Pointings:
         heights = (np.where(circular, 0, height) for height in (some.hi, some.ht))
         keys = (some.target, some.backsight, *heights, np.where(oriented, some.set.codes, -1), np.isnan(some.sd))
         group = group_numbers(series, *keys, some.use, some.group)
-        if len(firsts(group)) == len(rows):
+        if len(first_rows(group)) == len(rows):
             return None
         angular = some.trait("quantity") == "angle"
-        offset = some.value - some.value[firsts(group)][group]
+        offset = some.value - some.value[first_rows(group)][group]
         line = group_numbers(some.station, some.target)
         distance = quantiles(np.where(some.trait("is_distance"), some.value, np.nan), line, 0.5)[line]
         sine = quantiles(np.where(some.kind == "zenith", np.sin(some.value), np.nan), line, 0.5)[line]
@@ -86,7 +86,7 @@ class Pointings:
             series=series,
             kind=group_numbers(some.kind, some.instrument),
             round=group_numbers(series, np.where(oriented, rounds[rows], -1)),
-            side=np.where(angular, np.where(faces[rows] == 2, -1, 1), 0),
+            sign=np.where(angular, np.where(faces[rows] == 2, -1, 1), 0),
             offset=np.where(angular, wrap(offset), offset),
             sd=_stated_sd(some, np.nan_to_num(distance), settings),
             distance=distance,
@@ -102,8 +102,8 @@ class Pointings:
     @property
     def in_both_faces(self) -> Array:
         """Which belong to a group that has both faces."""
-        first = np.bincount(self.group, self.side == 1) > 0
-        second = np.bincount(self.group, self.side == -1) > 0
+        first = np.bincount(self.group, self.sign == 1) > 0
+        second = np.bincount(self.group, self.sign == -1) > 0
         return np.asarray((first & second)[self.group])
 
 
@@ -124,22 +124,22 @@ class Outliers(NamedTuple):
     face_error: Array
     """The collimation or index error of its set-up."""
     departure: Array
-    stray: Array
-    """It is outvoted by most of its group."""
+    outvoted: Array
+    """It is an outlier, in a group whose majority agrees."""
     discordant: Array
     """No majority of its group agrees."""
 
 
 def find_outliers(pointings: Pointings) -> Outliers:
-    """Test each pointing against its group's median, which an outlier cannot sway, once the face error is out."""
+    """Test each pointing against the median of its group, after correcting it for collimation or index error."""
     group = pointings.group
     count = np.bincount(group)[group]
-    aim = (np.nan_to_num(_AIM_ERROR / pointings.distance) + _SHIMMER) * np.abs(pointings.side)
-    slack = 1 / np.maximum(pointings.sine, _MIN_SINE)
-    face_error = _face_errors(pointings, (_CRITICAL_VALUE * pointings.sd + aim) * slack)
-    corrected = pointings.offset - pointings.side * face_error
+    aim = (np.nan_to_num(_AIM_ERROR / pointings.distance) + _SCINTILLATION) * np.abs(pointings.sign)
+    cosecant = 1 / np.maximum(pointings.sine, _MIN_SINE)
+    face_error = _face_errors(pointings, (_CRITICAL_VALUE * pointings.sd + aim) * cosecant)
+    corrected = pointings.offset - pointings.sign * face_error
     departure = corrected - quantiles(corrected, group, 0.5)[group]
-    limit = (_allowed_departures(pointings, corrected, count) + aim) * slack
+    limit = (_allowed_departures(pointings, corrected, count) + aim) * cosecant
     # Each of two is half their difference from the median.
     beyond = np.abs(departure) > limit / np.where(count == 2, np.sqrt(2), 1)
     discordant = 2 * np.bincount(group, ~beyond)[group] <= count
@@ -148,16 +148,16 @@ def find_outliers(pointings: Pointings) -> Outliers:
 
 def _face_errors(pointings: Pointings, limit: Array) -> Array:
     """Give each pointing the collimation or index error of its set-up, or else that of its instrument."""
-    faces = [quantiles(np.where(pointings.side == s, pointings.offset, np.nan), pointings.group, 0.5) for s in (1, -1)]
-    half = (faces[0] - faces[1]) / 2
-    first = firsts(pointings.group)
+    faces = [quantiles(np.where(pointings.sign == s, pointings.offset, np.nan), pointings.group, 0.5) for s in (1, -1)]
+    half = (faces[0] - faces[1]) / 2  # (face I − face II) / 2
+    first = first_rows(pointings.group)
     kind = pointings.kind[first]
     series = pointings.series[first]
     # Of one or two, the smaller is the less likely to hold a blunder.
     low = quantiles(half, kind, 0)
     high = quantiles(half, kind, 1)
     smaller = np.where(np.abs(low) < np.abs(high), low, high)
-    smaller = np.where(np.abs(smaller) < _LARGEST_FACE_ERROR, smaller, 0.0)
+    smaller = np.where(np.abs(smaller) < _MAX_FACE_ERROR, smaller, 0.0)
     usual = np.where(counts(half, kind) > 2, quantiles(half, kind, 0.5), smaller)
     pairs = counts(half, series)
     agree = ranges(half, series) < quantiles(limit[first], series, 1)
@@ -172,5 +172,5 @@ def _allowed_departures(pointings: Pointings, corrected: Array, count: Array) ->
     kind = pointings.kind
     sd = pointings.sd
     scatter = np.where(counts(sizes, kind) >= _MIN_REPEATS, _MAD_TO_SD * quantiles(sizes, kind, 0.5), np.nan)[kind]
-    stated = np.fmin(_CRITICAL_VALUE * sd, np.maximum(_SCATTER_LIMITS[1] * scatter, _MIN_LIMIT * sd))
-    return np.asarray(np.fmax(stated, np.minimum(_SCATTER_LIMITS[0] * scatter, _MAX_LIMIT * sd)))
+    stated = np.fmin(_CRITICAL_VALUE * sd, np.maximum(_SCATTER_LIMITS[1] * scatter, _MIN_CRITICAL_VALUE * sd))
+    return np.asarray(np.fmax(stated, np.minimum(_SCATTER_LIMITS[0] * scatter, _MAX_CRITICAL_VALUE * sd)))

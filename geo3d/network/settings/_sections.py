@@ -14,7 +14,7 @@ from . import _checks as checks
 from ._checks import Check, Checked
 
 _CENTRING = ("centring_instrument", "centring_target", "centring_height")
-_NO_LENGTH = 1e-12
+_MIN_CONSTANT_PART = 1e-12
 """Metres that stand for the constant part of a limit in ppm alone, so that the limit is never zero."""
 
 
@@ -85,7 +85,7 @@ def _wavelength(value: Any, earlier: Checked) -> float:
 
 
 def _reference_index(value: Any, earlier: Checked) -> float:
-    """Take the index n, or the refractivity (n − 1)·10⁶, of any air that a maker might choose."""
+    """Take the reference refractive index n₀ of a distance meter, or its refractivity (n₀ − 1)·10⁶."""
     number = parse_number(str(value))
     index = number if number < 2 else 1 + number * 1e-6
     if not 1.0002 < index < 1.0004:
@@ -145,7 +145,7 @@ def _line_limit(value: Any, earlier: Checked) -> tuple[float, float]:
         constant, proportional = parse_precision(str(value), "length", checks.metres_per_unit(earlier))
     except InputError:
         raise InputError("this takes a positive length, like '10 mm' or '20 mm + 50 ppm'") from None
-    return max(constant, _NO_LENGTH), proportional
+    return max(constant, _MIN_CONSTANT_PART), proportional
 
 
 def _pairs(value: Any, earlier: Checked) -> str:
@@ -156,7 +156,7 @@ def _pairs(value: Any, earlier: Checked) -> str:
 
 @dataclass(frozen=True)
 class Optimisation:
-    """What the search for a better plan may do, and what it counts."""
+    """The constraints and the costs of the optimisation of a plan."""
 
     by: str = "group"
     """Which rows keep the ratios of their standard deviations: those of one ``group``, or of one ``type``."""
@@ -165,7 +165,7 @@ class Optimisation:
     setup_cost: float = 0.0
     most_rounds: int = 12
     shortest_sight: float | None = None
-    """Metres. None lets a move halve a line."""
+    """Metres. With None, moving a station may shorten a line to half its length."""
     effort: float = 1.0
 
 

@@ -3,4 +3,4 @@
 from ._table import Sheet
 from ._traps import ONE_EPOCH
 from .header._native_names import native_table
-from .header._titles import header_faults, is_unit, known_titles, meaning_of
+from .header._titles import describe_header, is_unit, known_titles, meaning_of

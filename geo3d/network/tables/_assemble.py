@@ -15,7 +15,7 @@ from ...observations import Observations, Use
 from .._correlations import Correlations
 from .._instrument_errors import with_default_sd
 from .._points import Points, Site, System
-from ..reduction._groups import firsts, group_numbers
+from ..reduction._groups import first_rows, group_numbers
 from ..settings import Settings
 from ._cells import Cells
 from ._observation_table import ReadObservations, read_correlations, read_observations
@@ -26,7 +26,7 @@ from ._weighted_control import weighted_coordinates
 from .header._native_names import with_native_names
 from .header._vocabulary import ENDS
 
-MOST_POINTS = 5_000_000
+_MAX_POINTS = 5_000_000
 
 
 def assemble(
@@ -89,8 +89,8 @@ def _plane_axis(tables: Sequence[Cells], usual: str, opposite: str) -> str:
 
 
 def _check_count(points: int) -> None:
-    if points > MOST_POINTS:
-        raise InputError(f"the network has {points:,} points, but the limit is {MOST_POINTS:,}; split it")
+    if points > _MAX_POINTS:
+        raise InputError(f"the network has {points:,} points, but the limit is {_MAX_POINTS:,}; split it")
 
 
 def _without_repeats(correlations: Correlations, observations: Observations, problems: Problems) -> Correlations:
@@ -140,7 +140,7 @@ def _check_ends(observations: Observations, points: Points, problems: Problems) 
     directions = observations.taking("orientation")
     if len(observations.file.categories) > 1 and len(directions):
         sets = group_numbers(station[directions], observations.set[directions])
-        first_in_file = firsts(group_numbers(sets, observations.file[directions]))
+        first_in_file = first_rows(group_numbers(sets, observations.file[directions]))
         shared = pd.unique(station[directions[first_in_file]][pd.Index(sets[first_in_file]).duplicated()])
         if len(shared):
             problems.warn(
@@ -152,7 +152,7 @@ def _check_ends(observations: Observations, points: Points, problems: Problems) 
 
 
 def _check_new_points(observations: Observations, points: Points, problems: Problems) -> None:
-    """Name the points that only observations name, and refuse those that look like slips."""
+    """Name the points that only observations name, and refuse those that look like typing errors."""
     # Nobody lists the detail points that only sideshots reach.
     detail = np.ones(len(points), dtype=bool)
     for end in (observations.station, observations.backsight, observations.target[observations.use != Use.SIDESHOT]):
@@ -162,14 +162,14 @@ def _check_new_points(observations: Observations, points: Points, problems: Prob
     levelled = observations.count_at_points(observations.trait("horizontal") == 0, len(points)) > 0
     left_out = np.isin(np.arange(len(points)), observations.target[observations.use == Use.NO])
     lone = (mentions == 1) & ~left_out & ~levelled
-    twins = _respelt_ids(points, new, np.asarray(mentions == 0))
-    for point, twin in list(twins.items())[:MOST_PROBLEMS]:
+    respelt = _find_respelt_ids(points, new, np.asarray(mentions == 0))
+    for point, listed_id in list(respelt.items())[:MOST_PROBLEMS]:
         problems.add(
             points.place(point),
-            f"the point {points.ids[point]!r} is not in the table of points; did you mean {twin!r}? Ids are compared "
-            "as text, so spell them alike, or add the point to the table if it is another one",
+            f"the point {points.ids[point]!r} is not in the table of points; did you mean {listed_id!r}? Ids are "
+            "compared as text, so spell them alike, or add the point to the table if it is another one",
         )
-    for point in new[lone[new] & ~np.isin(new, list(twins))][:MOST_PROBLEMS]:
+    for point in new[lone[new] & ~np.isin(new, list(respelt))][:MOST_PROBLEMS]:
         problems.add(points.place(point), unknown_point(points, point))
     if points.declared.any() and len(new):
         names = listing(points.ids[new])
@@ -183,7 +183,7 @@ def _check_new_points(observations: Observations, points: Points, problems: Prob
         )
 
 
-def _respelt_ids(points: Points, new: Array, unused: Array) -> dict[int, str]:
+def _find_respelt_ids(points: Points, new: Array, unused: Array) -> dict[int, str]:
     """Find the new points that are listed ones as a spreadsheet or a typist respells them: 7 for 007, 7.0 for 7."""
 
     def plain(name: str) -> str:

@@ -29,8 +29,8 @@ from ...units import (
 )
 from ..settings import Settings
 from ._table import SI, Column, Table
-from .header._titles import SQUARES, alternatives, header_unit, is_length_unit, is_note, is_unit, stem, variance_unit
-from .header._vocabulary import UNCHECKED
+from .header._titles import alternatives, header_unit, is_length_unit, is_note, is_unit, stem, square_metres
+from .header._vocabulary import NOT_SPELL_CHECKED
 
 RADIANS = {"deg": np.pi / 180, "gon": np.pi / 200, "rad": 1.0}
 _PLAIN_DMS = r"^-?[0-9]{1,3} [0-5]?[0-9] [0-5]?[0-9](\.[0-9]+)?$"
@@ -48,13 +48,13 @@ class Cells:
         self.table = table
         self.settings = settings
         self.problems = problems
-        self.by_default: list[tuple[Table, str, Array | None]] = []
+        self.in_default_unit: list[tuple[Table, str, Array | None]] = []
         """The columns, with their rows, whose bare numbers were read in the network's length unit."""
 
     def with_table(self, table: Table) -> "Cells":
         """Give the cells of a table that was made from this one."""
         cells = Cells(table, self.settings, self.problems)
-        cells.by_default = self.by_default
+        cells.in_default_unit = self.in_default_unit
         return cells
 
     def renamed(self, names: Mapping[str, str]) -> "Cells":
@@ -118,16 +118,16 @@ class Cells:
 
     def variance(self, name: str, rows: Array) -> Array:
         """Read variances or covariances, which are in m² unless the header says otherwise."""
-        unit = variance_unit(self.table.units.get(name) or "m2")
-        if unit not in SQUARES:
+        factor = square_metres(self.table.units.get(name) or "m2")
+        if factor is None:
             self._refuse_unit(name, rows, "square metres")
-        return self._read(name, rows, 1.0, parse_number) * SQUARES.get(unit, 1.0)
+        return self._read(name, rows, 1.0, parse_number) * (factor or 1.0)
 
     def length(self, name: str, rows: Array | None = None, factor: float | None = None) -> Array:
         """Read lengths. A bare number counts in `factor` metres, by default the network's length unit."""
         bare = self._length_factor(name, rows, factor)
         if factor is None and name in self.table.columns and self.table.unit(name) is None:
-            self.by_default.append((self.table, name, rows))
+            self.in_default_unit.append((self.table, name, rows))
         return self._read(name, rows, bare, lambda text: parse_length(text, bare))
 
     def angle(self, name: str, rows: Array | None = None, hemispheres: str = "", unit: str | None = None) -> Array:
@@ -275,7 +275,7 @@ def _distinct_texts(column: Column) -> tuple[Array, Array]:
 
 
 def _plain_numbers(column: Column) -> Array | None:
-    """Give the cells as floats, NaN where empty, if all are plain numbers of a size that arithmetic can bear."""
+    """Give the cells as floats, NaN where empty, if all are plain numbers below `LARGEST_NUMBER`."""
     try:
         numbers = np.asarray(pc.cast(column, pa.float64()), dtype=float)
     except pa.ArrowInvalid:
@@ -298,7 +298,7 @@ def _plain_sexagesimal(column: Column) -> tuple[Array, Array]:
 def refuse_misspelt(cells: Cells, known: Collection[str]) -> None:
     """Record the columns whose names are nearly those of absent ones."""
     table = cells.table
-    absent = [other for other in known if other not in table.columns and other not in UNCHECKED]
+    absent = [other for other in known if other not in table.columns and other not in NOT_SPELL_CHECKED]
     for name in table.columns:
         if name in known or is_note(name):
             continue
@@ -313,7 +313,7 @@ def refuse_misspelt(cells: Cells, known: Collection[str]) -> None:
 
 
 def own_columns(cells: Cells, known: Collection[str]) -> dict[str, pd.Categorical]:
-    """Read the columns that are not `known`, none of them in silence unless it is plainly a note."""
+    """Read the user's own columns, those not `known`. Warn that they are not used, unless they are plainly notes."""
     refuse_misspelt(cells, known)
     own = [name for name in cells.table.columns if name not in known]
     unused = [repr(name) for name in own if not is_note(name)]

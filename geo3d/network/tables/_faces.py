@@ -26,7 +26,7 @@ _MIN_ZENITH_SINE = 1e-3
 _STEEP_SINE = 0.8
 """The sine of 53°. Few surveys have mostly steeper sights, unless zenith and horizon are mixed up."""
 _MAX_WARNINGS = 5
-"""Faults that get a warning of their own; `check` lists them all."""
+"""Outliers that get a warning of their own; `check` lists them all."""
 
 
 def reduce_faces(cells: Cells, read: Observations, value: Array) -> tuple[Array, Array]:
@@ -58,14 +58,14 @@ def reduce_faces(cells: Cells, read: Observations, value: Array) -> tuple[Array,
     directions = read.taking("orientation")
     turned = directions[face[directions] == 2]
     value[turned] = _half_turn(value[turned])
-    # An instrument's file gives every face, so there a reading half a turn off is a stray one.
+    # An instrument's file gives every face, so there a reading half a turn off is an outlier.
     if not len(directions) or cells.table.set_ups is not None:
         return value, face
     sets = pd.factorize(_pair_key(read.station[directions], read.set.codes[directions]))[0]
     opposite = _half_a_turn_off(read, value, directions, sets)
     if opposite.any():
         doubtful = np.isin(sets, sets[opposite]) & (face[directions] == 0)
-        turned = directions[doubtful & _paired_faces(read, directions, read.rows("zenith", "vertical_angle"), reduced)]
+        turned = directions[doubtful & _in_face_two(read, directions, read.rows("zenith", "vertical_angle"), reduced)]
         value[turned] = _half_turn(value[turned])
         face[turned] = 2
         cells.complain(
@@ -105,8 +105,8 @@ def _half_a_turn_off(read: Observations, value: Array, directions: Array, sets: 
     return opposite
 
 
-def _paired_faces(read: Observations, directions: Array, zeniths: Array, second: Array) -> Array:
-    """Tell which directions go with the zenith angles `second`, where a line has as many of both."""
+def _in_face_two(read: Observations, directions: Array, zeniths: Array, second: Array) -> Array:
+    """Tell which directions were read with the face II zenith angles `second`, where a line has as many of both."""
     sides = []
     for rows in (directions, zeniths):
         side = pd.DataFrame({"line": _pair_key(read.station[rows], read.target[rows])})
@@ -152,7 +152,7 @@ def _mostly_steep(sines: Array) -> bool:
     return bool(2 * np.count_nonzero(np.abs(sines) > _STEEP_SINE) > np.count_nonzero(~np.isnan(sines)))
 
 
-def with_means(
+def average_rounds(
     cells: Cells, read: Observations, correlations: Correlations, faces: Array, names: dict[str, Array]
 ) -> tuple[Observations, Correlations]:
     """Reduce the rounds. `faces` goes by the rows of the table, in which a baseline is one."""
@@ -165,7 +165,7 @@ def with_means(
     # Each set of an unlevelled instrument has its own axes.
     set_up = group_numbers(set_up, np.where(cells.at_unlevelled()[row], read.set.codes, -1))
     means, kept = mean_rounds(read, set_up, faces[row], cells.settings)
-    _warn_of_strays(cells, means, names)
+    _warn_of_outliers(cells, means, names)
     return means, correlations.take(kept, len(read))
 
 
@@ -176,8 +176,8 @@ def _set_up_numbers(cells: Cells, read: Observations) -> Array:
     return group_numbers(read.station, visit, read.hi, read.instrument, read.epoch)
 
 
-def _warn_of_strays(cells: Cells, means: Observations, names: dict[str, Array]) -> None:
-    """Give a warning for each stray line, and for each group of lines that disagree."""
+def _warn_of_outliers(cells: Cells, means: Observations, names: dict[str, Array]) -> None:
+    """Give a warning for each line with an outlier, and for each group of lines that disagree."""
     rows = np.flatnonzero(~np.isnan(means.departure))
     outvoted_line = np.where(means.use[rows] == Use.NO, means.line[rows], -1)
     faults = group_numbers(outvoted_line, means.station[rows], means.target[rows], means.set[rows])

@@ -15,14 +15,14 @@ from ..reduction._rounds import SAME_READING, circle_turns
 from ._cells import Cells, refuse_misspelt
 from ._faces import check_steepness, in_second_face
 from ._row_options import takes_no_part
-from ._table import SI, Column, Table, fill_sources
-from .header._titles import header_faults, is_bearing, is_note, plain_word, stem
+from ._table import SI, Column, Table, forward_fill_rows
+from .header._titles import describe_header, is_bearing, is_note, plain_word, stem
 from .header._vocabulary import FIELD_BOOK_COLUMNS, LOCAL_AXES, OBSERVATION_COLUMNS, READINGS
 
 _ANGLE_WORDS = ("ha", "har", "hr", "angle", "winkel", "angulo", "ah")
 """Titles with one of these words say that the reading counts from the backsight."""
 _FILLED_DOWN = ("station", "hi", "set", "backsight")
-"""A blank in these repeats the row above. Any other column is handed down only by a row that holds just a set-up."""
+"""A blank in these repeats the row above. Other columns are filled only from a row that holds just a set-up."""
 
 
 def field_book_rows(cells: Cells) -> Table:
@@ -102,10 +102,10 @@ def _with_readings_named(cells: Cells) -> Cells:
     level_sights = "horizontal_distance" in table.columns and not table.columns.keys() & {"zenith", "vertical_angle"}
     if not (slope or level_sights or "distance" in table.columns or cells.filled("height_difference").any()):
         table = table.renamed({"length": "distance"})
-    return _with_plain_sd(cells.with_table(table))
+    return _resolve_sd_column(cells.with_table(table))
 
 
-def _with_plain_sd(cells: Cells) -> Cells:
+def _resolve_sd_column(cells: Cells) -> Cells:
     """Give a column ``sd`` its meaning: total stations call the slope distance so."""
     table = cells.table
     kinds = {kind for kind in READINGS if kind in table.columns}
@@ -140,7 +140,7 @@ def _check_columns(cells: Cells) -> None:
     if not kinds or "value" in table.columns or not {"station", "target"} <= table.columns.keys():
         raise cells.error(
             "a table of observations needs the columns type and station, or as a field book station, "
-            f"target and readings like direction, zenith and distance; {header_faults(*table.header)}"
+            f"target and readings like direction, zenith and distance; {describe_header(*table.header)}"
         )
     for name in FIELD_BOOK_COLUMNS:
         if name in table.columns and name.removeprefix("sd_") not in kinds:
@@ -223,17 +223,17 @@ def _fill_down(cells: Cells) -> tuple[Cells, Array]:
     row = np.arange(len(table))
     read = np.logical_or.reduce([cells.filled(name) for name in READINGS if name in table.columns])
     heading = ~read & ~cells.filled("target") & np.logical_or.reduce([cells.filled(n) for n in (*_FILLED_DOWN, "ht")])
-    station = fill_sources(cells.filled("station"))
+    station = forward_fill_rows(cells.filled("station"))
     begins = np.append(True, np.diff(cells.text("station").codes[station]) != 0) | (heading & cells.filled("station"))
     opening = heading | (cells.filled("backsight") & ~cells.filled("target"))  # which may hold the backsight's reading
     columns = dict(table.columns)
     for name in table.columns:
         filled = cells.filled(name)
         if name in _FILLED_DOWN:
-            source = fill_sources(filled, begins if name in ("hi", "backsight") else False)
+            source = forward_fill_rows(filled, begins if name in ("hi", "backsight") else False)
             _warn_of_repeats(cells, name, ~filled & filled[source] & ~opening[source] & ~heading)
         elif heading.any():
-            source = fill_sources(filled & heading, begins)
+            source = forward_fill_rows(filled & heading, begins)
             source = np.where(heading[source], source, row)
         else:
             continue
@@ -268,7 +268,7 @@ def _fill_column(cells: Cells, name: str, source: Array, heading: Array) -> Colu
         return pc.coalesce(both, column, above)
     result = pc.coalesce(column, above)
     if heading.any():
-        origin = fill_sources(filled & heading)
+        origin = forward_fill_rows(filled & heading)
         taken = ~heading & np.asarray(pc.fill_null(pc.equal(result, column.take(origin)), False))
         unused = np.setdiff1d(origin[~heading & heading[origin] & filled[origin]], origin[taken])
         message = f"the {name} of this set-up is not used, since its sights have another; empty the wrong one"

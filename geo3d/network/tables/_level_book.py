@@ -10,8 +10,8 @@ from ..._types import Array
 from ...errors import InputError
 from ..reduction._levelling import Section, Staff, StaffReading, level_sections
 from ._cells import Cells
-from ._table import SI, Table, fill_sources
-from .header._titles import header_faults, is_note
+from ._table import SI, Table, forward_fill_rows
+from .header._titles import describe_header, is_note
 from .header._vocabulary import LEVEL_BOOK_COLUMNS, LEVEL_SUMS, STAFF_READINGS
 
 _TURNING_POINT = re.compile(r"(?i)[tcw]\.?p\.?|turn(ing point)?|change( point)?")
@@ -19,7 +19,7 @@ _TURNING_POINT = re.compile(r"(?i)[tcw]\.?p\.?|turn(ing point)?|change( point)?"
 _MAX_STAFF_READING = 10.0
 """Metres: twice the longest staff that is made."""
 _TOTAL = re.compile(r"(?i)(sums?|totals?|summe|somme|suma|[Σ∑])\W*")
-_ROUNDING = 0.00051
+_MAX_ROUNDING_ERROR = 0.00051
 """Metres: the sums may be booked to the millimetre where the staff is read more finely."""
 
 
@@ -27,11 +27,11 @@ def level_book_rows(cells: Cells) -> Table:
     """Give a table with the column ``type``, and one row for each section and each intermediate sight."""
     table = cells.table
     if not table.columns.keys() & {"station", "target"}:
-        raise cells.error(f"a level book needs a column point; {header_faults(*table.header)}")
+        raise cells.error(f"a level book needs a column point; {describe_header(*table.header)}")
     if not any(character.isdigit() for character in "".join(cells.text("back_reading").categories)):
         raise cells.error(
             f"{table.titles['back_reading']!r} holds no staff readings; if it names points, the table "
-            f"needs a column angle; {header_faults(*table.header)}"
+            f"needs a column angle; {describe_header(*table.header)}"
         )
     cells = _without_totals(cells)
     table = cells.table
@@ -45,30 +45,30 @@ def level_book_rows(cells: Cells) -> Table:
         "add a column angle",
     )
     cells.problems.raise_any()
-    paired = {"station", "target"} <= table.columns.keys() and bool(filled[0, 1:].any())
+    row_per_set_up = {"station", "target"} <= table.columns.keys() and bool(filled[0, 1:].any())
     if "target" not in table.columns:
         cells = cells.renamed({"station": "target"})
-    elif not paired:
+    elif not row_per_set_up:
         cells = cells.renamed({"station": "my station"})
-    sections = level_sections(_staff_readings(cells, staffs, paired), table.file, cells.problems)
+    sections = level_sections(_staff_readings(cells, staffs, row_per_set_up), table.file, cells.problems)
     cells.problems.raise_any()
-    _check_arithmetic(cells, staffs, paired)
+    _check_arithmetic(cells, staffs, row_per_set_up)
     return _section_table(cells, sections)
 
 
-def _staff_readings(cells: Cells, staffs: Array, paired: bool) -> list[StaffReading]:
-    """List the readings as they were taken. A `paired` row is a set-up, and any other is a place of the staff."""
+def _staff_readings(cells: Cells, staffs: Array, row_per_set_up: bool) -> list[StaffReading]:
+    """List the readings as they were taken. A row is one set-up, or else one position of the staff."""
     table = cells.table
     back, between, fore = ~np.isnan(staffs.T)
     ahead = _point_names(cells, fore)
-    behind = list(cells.text("station")) if paired else ahead
-    distances = _sight_lengths(cells, ~np.isnan(staffs), paired)
+    behind = list(cells.text("station")) if row_per_set_up else ahead
+    distances = _sight_lengths(cells, ~np.isnan(staffs), row_per_set_up)
     order = [(0, Staff.BACK), (1, Staff.INTERMEDIATE), (2, Staff.FORE)]
     readings = []
     set_up = 0
     closed = True
     for row, line in enumerate(table.lines.tolist()):
-        for index, staff in order if paired else order[1:] + order[:1]:
+        for index, staff in order if row_per_set_up else order[1:] + order[:1]:
             if np.isnan(staffs[row, index]):
                 continue
             if staff is Staff.BACK:
@@ -85,8 +85,8 @@ def _staff_readings(cells: Cells, staffs: Array, paired: bool) -> list[StaffRead
     sighted = {reading.set_up for reading in readings if reading.staff is not Staff.BACK}
     unused = np.searchsorted(table.lines, [reading.line for reading in readings if reading.set_up not in sighted])
     cells.warn_at(unused, "no sight follows this backsight; add one, or remove the backsight")
-    if paired:
-        station = cells.text("station").codes[fill_sources(cells.filled("station"))]
+    if row_per_set_up:
+        station = cells.text("station").codes[forward_fill_rows(cells.filled("station"))]
         cells.complain(
             ~back & np.append(False, np.diff(station) != 0),
             "this row starts from another point than the one above, but has no backsight; give it one",
@@ -107,7 +107,7 @@ def _point_names(cells: Cells, fore: Array) -> list[str]:
     return ["" if name in shared else name for name in names]
 
 
-def _sight_lengths(cells: Cells, filled: Array, paired: bool) -> Array:
+def _sight_lengths(cells: Cells, filled: Array, row_per_set_up: bool) -> Array:
     """Give the length of each reading's sight. A length from point to point is all booked on the foresight."""
     table = cells.table
     back = cells.length("back_distance")
@@ -121,7 +121,7 @@ def _sight_lengths(cells: Cells, filled: Array, paired: bool) -> Array:
         cells.warn_at(unused, f"{table.titles.get('distance')!r} is not used beside the sight lengths")
         return np.stack([back, np.where(np.isnan(fore), either, fore), fore], axis=-1)
     starts = filled[:, 0] & ~filled[:, 1:].any(axis=1)
-    if not paired and (filled.sum(axis=1) == 1).all() and np.any(either[starts] > 0):
+    if not row_per_set_up and (filled.sum(axis=1) == 1).all() and np.any(either[starts] > 0):
         return np.stack([either] * 3, axis=-1)
     cells.complain(
         np.flatnonzero(starts & (either > 0))[:1],
@@ -175,7 +175,7 @@ def _without_totals(cells: Cells) -> Cells:
         return cells
     for name in (name for name in LEVEL_BOOK_COLUMNS if cells.filled(name)[last]):
         values = cells.length(name)
-        if abs(np.nansum(values[:last]) - values[last]) > _ROUNDING:
+        if abs(np.nansum(values[:last]) - values[last]) > _MAX_ROUNDING_ERROR:
             cells.problems.warn(
                 f"{table.place(last)}: this row is left out as the totals, but under {table.titles[name]!r} it is not "
                 "the sum of the rows above; correct it, or remove the row"
@@ -183,8 +183,8 @@ def _without_totals(cells: Cells) -> Cells:
     return cells.with_table(table.take(np.arange(last)))
 
 
-def _check_arithmetic(cells: Cells, staffs: Array, paired: bool) -> None:
-    """Warn of the first row whose sums do not follow from the readings, since only the readings are adjusted."""
+def _check_arithmetic(cells: Cells, staffs: Array, row_per_set_up: bool) -> None:
+    """The arithmetic check: warn of the first rise, fall or reduced level that does not follow from the readings."""
     table = cells.table
     back = staffs[:, 0]
     ahead = np.where(np.isnan(staffs[:, 1]), staffs[:, 2], staffs[:, 1])
@@ -195,7 +195,7 @@ def _check_arithmetic(cells: Cells, staffs: Array, paired: bool) -> None:
     collimation = level = previous = backsight = np.nan
     for row, (station, point) in enumerate(zip(cells.text("station"), cells.text("target"), strict=True)):
         misfits = {}
-        if paired and not np.isnan(back[row]):
+        if row_per_set_up and not np.isnan(back[row]):
             collimation = levels.get(station, np.nan if station else level) + back[row]
             previous = backsight = back[row]
         if np.isnan(ahead[row]):
@@ -212,11 +212,11 @@ def _check_arithmetic(cells: Cells, staffs: Array, paired: bool) -> None:
             level = booked["reduced_level"][row]
         if point:
             levels[point] = level
-        if not paired and not np.isnan(back[row]):
+        if not row_per_set_up and not np.isnan(back[row]):
             collimation = level + back[row]
             previous = backsight = back[row]
         misfits["collimation"] = abs(booked["collimation"][row] - collimation) / 2
-        for name in [name for name, misfit in misfits.items() if misfit > _ROUNDING][:1]:
+        for name in [name for name, misfit in misfits.items() if misfit > _MAX_ROUNDING_ERROR][:1]:
             title = table.titles["fall" if name == "rise" and np.isnan(booked["rise"][row]) else name]
             cells.problems.warn(
                 f"{table.place(row)}: {title!r} does not follow from the staff readings, and only those are adjusted; "

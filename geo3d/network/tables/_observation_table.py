@@ -14,13 +14,13 @@ from ...units import format_angle
 from .._correlations import Correlations
 from .._points import Site
 from ._cells import Cells, own_columns
-from ._faces import reduce_faces, refuse_zenith_angles, with_means
+from ._faces import average_rounds, reduce_faces, refuse_zenith_angles
 from ._field_book import field_book_rows
 from ._level_book import level_book_rows
 from ._point_table import geographic_angle, needs_crs, wrong_map_axis
 from ._row_options import correct_distances, read_pointings, read_use, split_corrections
-from ._table import SI, Table, fill_sources
-from .header._titles import fold_word, header_faults, is_bearing, plain_word, type_words
+from ._table import SI, Table, forward_fill_rows
+from .header._titles import describe_header, fold_word, is_bearing, plain_word, type_words
 from .header._vocabulary import COVARIANCES, ENDS, MAP_AXES, OBSERVATION_COLUMNS
 
 
@@ -38,9 +38,9 @@ class ReadObservations:
 def read_observations(cells: Cells, site: Site) -> ReadObservations:
     """Read one table of observations. Standard deviations that the instrument must supply stay NaN."""
     if len(cells.table) and "type" not in cells.table.columns:
-        cells = cells.with_table(_typed_rows(cells))
+        cells = cells.with_table(_with_type_column(cells))
     if len(cells.table) and "station" not in cells.table.columns:
-        raise cells.error(f"a table of observations needs the column 'station'; {header_faults(*cells.table.header)}")
+        raise cells.error(f"a table of observations needs the column 'station'; {describe_header(*cells.table.header)}")
     kinds = _read_kinds(cells, site)
     if not cells.table.si:
         cells = _with_sets_repeated(_with_lengths_as_values(cells, kinds), kinds)
@@ -83,11 +83,11 @@ def read_observations(cells: Cells, site: Site) -> ReadObservations:
     proportional = proportional if proportional.any() else read.proportional
     read = replace(read, value=value, sd=sd, proportional=proportional, pointings=read_pointings(corrections))
     names = {end: column.categories.to_numpy(dtype=object) for end, column in ends.items()}
-    read, correlations = with_means(cells, *_split_baselines(cells, read), faces, names)
+    read, correlations = average_rounds(cells, *_split_baselines(cells, read), faces, names)
     return ReadObservations(read, names, correlations, cells)
 
 
-def _typed_rows(cells: Cells) -> Table:
+def _with_type_column(cells: Cells) -> Table:
     """Give a table with the column ``type`` for a list of baselines, a level book or a field book."""
     table = cells.table
     if set(COMPONENTS) <= set(table.columns):
@@ -206,7 +206,7 @@ def _with_sets_repeated(cells: Cells, kinds: pd.Categorical) -> Cells:
         return cells
     table = cells.table
     station = cells.text("station").codes[rows]
-    source = fill_sources(named, np.diff(station, prepend=-1) != 0)
+    source = forward_fill_rows(named, np.diff(station, prepend=-1) != 0)
     follows = ~named & named[source]
     if not follows.any():
         return cells

@@ -13,15 +13,15 @@ from ...errors import MOST_PROBLEMS, Finding, InputError, Problems, listing, sug
 from ...frames import Projected
 from .._points import Points, Site, System
 from ._cells import Cells, own_columns
-from .header._titles import fold_word, header_faults
+from .header._titles import describe_header, fold_word
 from .header._vocabulary import HEIGHTS, MAP_AXES, POINT_COLUMNS
 
 _MAX_COORDINATE = 1e9
-"""Metres. Beyond this a coordinate is a slip, and would swamp the arithmetic."""
-_ABOVE_SEA = ("elevation", "elev", "rl", "reduced", "level", "z", "hohe", "cota", "cote", "alt", "altitud", "elevacion")
+"""Metres. Beyond this a coordinate is a typing error, and would cost the others their precision."""
+_ORTHOMETRIC_TITLES = "elevation elev rl reduced level z hohe cota cote alt altitud elevacion"
 """Titles that people give to heights above the sea."""
 _FREE_WORDS = ("", "-", "free", "none", "no", "false", "0", "frei", "nein", "libre", "non")
-_MARK_WORDS = {
+_FIX_WORDS = {
     **dict.fromkeys(("yes", "true", "fixed", "1", "ja", "fest", "alle", "oui", "fixe", "tout"), "all"),
     **dict.fromkeys(("sí", "si", "fijo", "todo"), "all"),
     **dict.fromkeys(("vertical", "elevation", "h", "höhe", "hoehe", "altitude", "cota"), "height"),
@@ -35,7 +35,7 @@ def read_points(cells: Cells, site: Site) -> Points:
     """Read one table of points, all but its ``sd_`` columns."""
     table = cells.table
     if "id" not in table.columns and len(table):
-        raise cells.error(f"a table of points needs the column 'id'; {header_faults(*table.header)}")
+        raise cells.error(f"a table of points needs the column 'id'; {describe_header(*table.header)}")
     cells.complain(~cells.filled("id"), "the point has no id; give it one, or remove the row")
     blank = Points.blank(texts(cells.text("id")), label(table.file, len(table)), table.lines)
     points = replace(blank, declared=~blank.declared, extra=own_columns(cells, POINT_COLUMNS))
@@ -46,8 +46,8 @@ def read_points(cells: Cells, site: Site) -> Points:
     cells.complain(np.abs(geoid) > 1e3, "the geoid height exceeds 1 km; give N in metres")
     steep = (np.abs(deflection) > np.radians(1)).any(axis=1)
     cells.complain(steep, "the deflection exceeds 1°; give xi and eta in arc seconds")
-    fix_system, fixed = _read_marks(cells, site, "fix")
-    _, datum = _read_marks(cells, site, "datum")
+    fix_system, fixed = _read_fix_cells(cells, site, "fix")
+    _, datum = _read_fix_cells(cells, site, "datum")
     return replace(points, geoid=geoid, deflection=deflection, fix_system=fix_system, fixed=fixed, datum=datum)
 
 
@@ -58,7 +58,7 @@ def geographic_angle(cells: Cells, site: Site, name: str, rows: Array | None, he
     values = cells.angle(name, rows, hemispheres, unit)
     if unit != declared and not site.counts_in_gon and cells.table.unit(name) is None:
         first = np.flatnonzero(cells.filled(name)) if rows is None else rows[cells.filled(name)[rows]]
-        sample = [cells.quote_cell(name, row).strip("'") for row in first[:20].tolist()]
+        sample = [str(cells.table.columns[name][row].as_py()) for row in first[:20].tolist()]
         packed = r"-?\d+\.[0-5]\d[0-5]\d+" if declared != "gon" else r"-?\d+\.\d+"
         if sample and all(re.fullmatch(packed, text) for text in sample):
             cells.warn(
@@ -111,7 +111,7 @@ def _latitudes_or_longitudes(cells: Cells, site: Site, axis: str, rows: Array) -
 
 
 def _like_map_coordinates(xyz: Array) -> Array:
-    """Tell which points lie deep in the Earth, or would hover over the equator while every z could be a height."""
+    """Tell which x, y, z cannot be geocentric: deep in the Earth, or off its surface while each z could be a height."""
     radius = np.linalg.norm(xyz.clip(-1e12, 1e12), axis=1)
     return np.asarray((radius < 6.3e6) | (np.all(np.abs(xyz[:, 2]) < 9e3) & (np.abs(radius - 6.381e6) > 6e3)))
 
@@ -166,7 +166,7 @@ def _with_heights(cells: Cells, site: Site, points: Points) -> Points:
         if site.earth is not None:
             orthometric[rows] = site.orthometric if name == "height" else name == "orthometric_height"
     title = cells.table.titles.get("height", "height")
-    above_sea = re.match(r"H\b", title) or fold_word(title).split("_")[0] in _ABOVE_SEA
+    above_sea = re.match(r"H\b", title) or fold_word(title).split("_")[0] in _ORTHOMETRIC_TITLES.split()
     if above_sea and site.earth is not None and not site.orthometric and site.settings.heights is None:
         cells.warn(
             f"{title!r} is read as the height above the ellipsoid; "
@@ -175,7 +175,7 @@ def _with_heights(cells: Cells, site: Site, points: Points) -> Points:
     return replace(points, given=given, orthometric=orthometric)
 
 
-def _read_marks(cells: Cells, site: Site, column: str) -> tuple[Array, Array]:
+def _read_fix_cells(cells: Cells, site: Site, column: str) -> tuple[Array, Array]:
     """Give the system and the axes that each cell of ``fix`` names, or north, east and up for ``datum``."""
     systems = np.zeros(len(cells.table), dtype=np.int8)
     marked = np.zeros((len(cells.table), 3), dtype=bool)
@@ -183,7 +183,7 @@ def _read_marks(cells: Cells, site: Site, column: str) -> tuple[Array, Array]:
     for code, text in enumerate(marks.categories):
         rows = np.flatnonzero(marks.codes == code)
         try:
-            system, axes, whole = parse_mark(text, site)
+            system, axes, whole = parse_fix_cell(text, site)
         except InputError as error:
             cells.complain(rows, f"column {column}: {error}")
             continue
@@ -204,7 +204,7 @@ def warn_of_geocentric_fix(cells: Cells, site: Site, points: Points) -> None:
         return
     marks = cells.text("fix")
     for code, text in enumerate(marks.categories):
-        system, axes, _ = parse_mark(text, site)
+        system, axes, _ = parse_fix_cell(text, site)
         if system != System.CARTESIAN or all(axes) or "geocentric" in text.lower():
             continue
         rows = np.flatnonzero(marks.codes == code)
@@ -219,7 +219,7 @@ def warn_of_geocentric_fix(cells: Cells, site: Site, points: Points) -> None:
         )
 
 
-def parse_mark(text: str, site: Site) -> tuple[System, list[bool], bool]:
+def parse_fix_cell(text: str, site: Site) -> tuple[System, list[bool], bool]:
     """Give the system and the axes that a ``fix`` or ``datum`` cell names, and whether it says ``all``."""
     flat = site.earth is None
     neutral = System.GRID if flat else System.GEODETIC
@@ -238,7 +238,7 @@ def parse_mark(text: str, site: Site) -> tuple[System, list[bool], bool]:
         meanings |= {"lat": (System.GEODETIC, [0]), "lon": (System.GEODETIC, [1])}
         meanings |= {word: (System.CARTESIAN, [index]) for index, word in enumerate("xyz")}
         meanings |= {"xyz": (System.CARTESIAN, [0, 1, 2]), "geocentric": (System.CARTESIAN, [])}
-    words = [_MARK_WORDS.get(word, word) for word in re.split(r"[\s,;+|/]+", text.lower()) if word not in _FREE_WORDS]
+    words = [_FIX_WORDS.get(word, word) for word in re.split(r"[\s,;+|/]+", text.lower()) if word not in _FREE_WORDS]
     words = ["all" if flat and word == "xyz" else word for word in words]
     unknown = [word for word in words if word not in meanings]
     if unknown:
@@ -310,7 +310,7 @@ def _differs_from(points: Points, row: int, other: int) -> str:
 
 
 def resolve_fix_all(points: Points, problems: Problems) -> Points:
-    """Narrow ``all`` to what is given, and refuse to hold a coordinate that is blank."""
+    """Let ``fix = all`` hold the coordinates that are given, and refuse to hold a coordinate that is blank."""
     given = points.has_axes
     whole = points.fixed.any(axis=1) & (points.fix_system == System.NONE) & given.any(axis=1)
     fixed = np.where(whole[:, None], given, points.fixed)

@@ -14,7 +14,7 @@ from ...errors import Finding, InputError, Problems, counted, listing
 from ...observations import Observations, Use
 from .._weather import WEATHER, parse_weather, velocity_scale
 from ._cells import Cells
-from ._table import Column, fill_sources
+from ._table import Column, forward_fill_rows
 
 _USE_WORDS = {
     Use.YES: "- yes y true t 1 1.0 on use used ja j wahr oui o vrai si sí s verdadero",
@@ -88,7 +88,7 @@ def _weather_scale(cells: Cells, read: Observations, rows: Array) -> Array:
     weather = np.stack([_read_weather(cells, name) for name in WEATHER])
     # Weather is often booked once for a set-up.
     given = ~np.isnan(weather).all(axis=0)
-    source = fill_sources(given, np.append(True, np.diff(read.station) != 0))[rows]
+    source = forward_fill_rows(given, np.append(True, np.diff(read.station) != 0))[rows]
     weather = weather[:, source]
     known = given[source]
     for some, fate in ((known & ~given[rows], "is taken from the row above"), (~known, "is not applied")):

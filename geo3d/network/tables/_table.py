@@ -94,12 +94,12 @@ class Table:
         repeated = [name for name in names if names.count(name) > 1]
         if repeated:
             raise InputError(f"{file}: the column {repeated[0]!r} stands twice; rename or remove one")
-        columns = {name: _arrow(frame.iloc[:, index]) for index, name in enumerate(names)}
+        columns = {name: _as_arrow(frame.iloc[:, index]) for index, name in enumerate(names)}
         numbers = np.arange(1, len(frame) + 1) if lines is None else lines
         return Table(columns, file, np.asarray(numbers, dtype=np.int32), si=si)
 
 
-def fill_sources(filled: Array, begins: Array | bool = False) -> Array:
+def forward_fill_rows(filled: Array, begins: Array | bool = False) -> Array:
     """Give for each row the last one up to it that is `filled`, or that `begins` a group: a forward fill."""
     return np.asarray(np.maximum.accumulate(np.where(filled | begins, np.arange(len(filled)), 0)))
 
@@ -110,7 +110,7 @@ def clean_text(column: Column) -> Column:
     return pc.if_else(pc.equal(trimmed, ""), pa.scalar(None, trimmed.type), trimmed)
 
 
-def _arrow(column: pd.Series) -> Column:
+def _as_arrow(column: pd.Series) -> Column:
     if pd.api.types.is_float_dtype(column):
         return pa.array(column.to_numpy(dtype=float, na_value=np.nan), from_pandas=True)
     try:

@@ -1,4 +1,4 @@
-"""Readings that are as documented, but seldom what was meant. Each warning says what confirms the reading."""
+"""Warnings of input that is valid, but probably misread: units, axes, north, curvature and mixed epochs."""
 
 import re
 from collections.abc import Sequence
@@ -25,18 +25,18 @@ _MIN_CURVATURE_SHARE = 0.5
 """Of the curvature that shows in zenith angles: refraction seldom takes away more than half."""
 _MAX_SIGHTS_SEARCHED = 20_000
 """The longest sights that are searched for reciprocal ones: far more than it takes to see curvature."""
-_STEEP_BASELINE = 0.2
+_MAX_BASELINE_SLOPE = 0.2
 """The rise of a baseline over its length. Few sites slope so much, but geocentric z does up to 75° of latitude."""
 _MAX_RELIEF = 0.35
-"""The thickness of a network over its length, up to which it can be ground that is seen from a tilted frame."""
-_SHORT_BASELINE = 20.0
+"""The smallest singular value of the baselines over the largest, up to which they lie in one tilted plane."""
+_MIN_BASELINE_LENGTH = 20.0
 """Metres. Shorter baselines may climb a structure at any angle."""
 ONE_EPOCH = "if they are epochs of one site, compare them with geo3d deform, and if not, set one_epoch = true"
 _MIN_SHARED_LINES = 4
 """Fewer repeated lines are an ordinary check."""
-_MIN_SHARED = 2 / 3
+_MIN_COMMON_SHARE = 2 / 3
 """The share of its lines that an epoch has in common with another, though points get lost and added."""
-_MIN_EPOCH_SIZE = 1 / 4
+_MIN_EPOCH_SHARE = 1 / 4
 """The share of all lines that an epoch's main table holds. Smaller parts that repeat each other are remeasurements."""
 
 
@@ -69,7 +69,7 @@ def warn_of_network_traps(
 
 
 def _check_bearings(parts: Sequence[ReadObservations], points: Points, site: Site, problems: Problems) -> None:
-    """Warn where the setting ``bearings`` is wanted, and where it is given in vain."""
+    """Warn where the setting ``bearings`` is needed, and where it has no effect."""
     titled = [
         part.cells.table.file
         for part in parts
@@ -130,7 +130,7 @@ def _warn_of_feet(tables: Sequence[Cells], site: Site) -> None:
     for cells in tables:
         titles = [
             repr(table.titles.get(name, name))
-            for table, name, rows in cells.by_default
+            for table, name, rows in cells.in_default_unit
             if name not in COMPONENTS and len(cells.with_table(table).bare_rows(name, rows))
         ]
         if titles:
@@ -153,7 +153,7 @@ def _warn_of_baseline_unit(cells: Cells) -> None:
 
 
 def _warn_of_one_sided_heights(cells: Cells, read: Observations) -> None:
-    """Warn where a table raises only one end of all its sights. `read` are its observations."""
+    """Warn where a table has instrument heights but no target heights, or the reverse. `read` are its observations."""
     if not (cells.filled("hi").any() ^ cells.filled("ht").any()):
         return
     given, missing = ("hi", "ht") if cells.filled("hi").any() else ("ht", "hi")
@@ -179,7 +179,7 @@ def _warn_of_curvature(observations: Observations, rows: Array, points: Points, 
     sights = sights[observations.sd[sights] > 0]
     if not len(sights):
         return
-    length = _level_lengths(observations, sights, points)
+    length = _horizontal_lengths(observations, sights, points)
     variance = observations.sd[sights] ** 2 * length**2
     for name, instrument in settings.instruments.items():
         own = observations.default_sd[sights] & (observations.instrument[sights] == name)
@@ -196,8 +196,8 @@ def _warn_of_curvature(observations: Observations, rows: Array, points: Points, 
         )
 
 
-def _level_lengths(observations: Observations, sights: Array, points: Points) -> Array:
-    """Give the level length of each sight from coordinates, or else from a distance, or else the least it can be."""
+def _horizontal_lengths(observations: Observations, sights: Array, points: Points) -> Array:
+    """Give the horizontal length of each sight from coordinates, or else from a distance, or else a lower bound."""
     station = observations.station[sights]
     target = observations.target[sights]
     length = np.hypot(*(points.given[target, :2] - points.given[station, :2]).T)
@@ -240,7 +240,7 @@ def _curvature_is_removed(observations: Observations, sights: Array, length: Arr
     back = first[back[known]]
     expected = -(length[forth] ** 2) / EARTH_RADIUS
     weights = expected**2 / (variance[forth] + variance[back])
-    # One length for both ways, lest its error pass for curvature on a steep line.
+    # One length for both ways, or its error would look like curvature on a steep line.
     closure = rise[forth] + rise[back] + (length[forth] - length[back]) * np.tan(elevation[back])
     if not weights.sum() > 0:
         return False
@@ -268,10 +268,10 @@ def _check_baseline_axes(
     length = np.linalg.norm(values, axis=1)
     rise = points.given[observations.target[first], 2] - points.given[observations.station[first], 2]
     # Given heights tell the true rise, so that a steep site is not taken for a tilted frame.
-    known = (length > _SHORT_BASELINE) & ~np.isnan(rise) & (rise != 0)
-    tested = known if known.any() else length > _SHORT_BASELINE
+    known = (length > _MIN_BASELINE_LENGTH) & ~np.isnan(rise) & (rise != 0)
+    tested = known if known.any() else length > _MIN_BASELINE_LENGTH
     misfit = (values[:, 2] - np.nan_to_num(rise))[tested]
-    if not tested.any() or np.linalg.norm(misfit) <= _STEEP_BASELINE * np.linalg.norm(length[tested]):
+    if not tested.any() or np.linalg.norm(misfit) <= _MAX_BASELINE_SLOPE * np.linalg.norm(length[tested]):
         return
     extents = np.linalg.svd(values[tested], compute_uv=False)
     if known.any() or len(extents) < 3 or extents[2] < _MAX_RELIEF * extents[0]:
@@ -300,13 +300,13 @@ def warn_of_epochs(observations: Observations, points: Points, problems: Problem
     line, distinct = pd.factorize(ends * len(observations.kind.categories) + observations.kind.codes[lines])
     first = np.flatnonzero(~pd.Index(part * len(distinct) + line).duplicated())
     sizes = np.bincount(part[first])
-    large = np.flatnonzero(sizes >= max(_MIN_EPOCH_SIZE * len(distinct), _MIN_SHARED_LINES))
+    large = np.flatnonzero(sizes >= max(_MIN_EPOCH_SHARE * len(distinct), _MIN_SHARED_LINES))
     for one, other in zip(*(large[side] for side in np.triu_indices(min(len(large), 8), 1)), strict=True):
         own = first[part[first] == one]
         others = first[part[first] == other]
         shared = own[np.isin(line[own], line[others])]
         if (
-            len(shared) >= _MIN_SHARED * max(len(own), len(others))
+            len(shared) >= _MIN_COMMON_SHARE * max(len(own), len(others))
             and len(np.unique(ends[shared])) >= _MIN_SHARED_LINES
         ):
             problems.warn(

@@ -9,7 +9,7 @@ from ...observations import KINDS, Observations
 from .._points import Points, Site, System
 from ._cells import Cells
 from ._point_table import needs_crs, wrong_map_axis
-from .header._vocabulary import WEIGHTED
+from .header._vocabulary import SD_AXES
 
 
 def weighted_coordinates(cells: Cells, site: Site, points: Points, index: Array) -> Observations:
@@ -17,7 +17,7 @@ def weighted_coordinates(cells: Cells, site: Site, points: Points, index: Array)
     parts = [Observations.of(0)]
     for column in cells.table.columns:
         name = column.removeprefix("sd_")
-        if name == column or name not in WEIGHTED or not cells.filled(column).any():
+        if name == column or name not in SD_AXES or not cells.filled(column).any():
             continue
         rows = np.flatnonzero(cells.filled(column))
         axis = _coordinate_kind(name, site)
@@ -65,7 +65,7 @@ def weighted_coordinates(cells: Cells, site: Site, points: Points, index: Array)
 
 
 def _free_along_axis(cells: Cells, column: str, rows: Array, points: Points, axis: str) -> Array:
-    """Tell which points leave `axis` free. A held coordinate has no residual, and would only dilute the tests."""
+    """Tell which points leave `axis` free. A fixed one has no residual, and would only inflate the dof."""
     fixed = points.fixed
     system = points.fix_system
     if axis in ("x", "y", "z"):

@@ -24,12 +24,12 @@ from .._points import Points, Site, System
 from ..reduction._groups import group_numbers
 from ..settings import CORRECTIONS
 from ._cells import RADIANS
-from ._table import Column, Sheet, fill_sources
+from ._table import Column, Sheet, forward_fill_rows
 from .header._native_names import native_table
 from .header._titles import Rank, meaning_of
 from .header._vocabulary import COVARIANCES, NUMERIC
 
-_APPLIED = (*CORRECTIONS, "bearings")
+_APPLIED_SETTINGS = (*CORRECTIONS, "bearings")
 """Settings whose work is done, since the tables are written as they were understood."""
 _AXIS_BITS = np.array([1, 2, 4])
 _Table = TypeVar("_Table")
@@ -60,7 +60,7 @@ def text_tables(site: Site, points: Points, observations: Observations, correlat
     # In a plane these two columns say which way the axes count, even while they are empty.
     reversed_axes = [axis for axis in site.axes if axis in ("westing", "southing") and site.earth is None]
     point_columns = _filled_columns(_point_columns(points, site), "id", "fix", *reversed_axes)
-    observations = _with_sets_named(_with_set_ups_apart(_with_edited_sd(observations, points, site), site))
+    observations = _with_sets_named(_with_file_as_epoch(_with_edited_sd(observations, points, site), site))
     columns, pairs = _observation_columns(observations, correlations, points, site)
     extra = observations.take(np.flatnonzero(observations.component == 0)).extra if observations.extra else {}
     # Where distances have no column of values, their ``length`` would be read as the value.
@@ -69,7 +69,7 @@ def text_tables(site: Site, points: Points, observations: Observations, correlat
         _with_own_columns(point_columns, points.extra, "points"),
         _with_own_columns(_filled_columns(columns, "type", "station", *values), extra, "observations"),
         pairs,
-        {key: deepcopy(value) for key, value in site.settings.given.items() if key not in _APPLIED},
+        {key: deepcopy(value) for key, value in site.settings.given.items() if key not in _APPLIED_SETTINGS},
     )
 
 
@@ -123,7 +123,7 @@ def _point_columns(points: Points, site: Site) -> dict[str, Column]:
     for name, rows in (("height", usual), (other, ~usual)):
         columns[name] = _decimals(given(rows & ~geocentric, 2) / site.height_factor)
     columns |= {axis: _decimals(given(geocentric, index)) for index, axis in enumerate("xyz")}
-    marks = [_fix_mark(system, mask, site) for system in System for mask in range(8)]
+    marks = [_fix_cell(system, mask, site) for system in System for mask in range(8)]
     # "all" stands for the axes that the point is given in.
     whole = points.fixed.all(axis=1) & (points.fix_system == np.maximum(points.system, System.GEODETIC))
     codes = np.where(whole, len(marks), 8 * points.fix_system + points.fixed @ _AXIS_BITS)
@@ -134,7 +134,7 @@ def _point_columns(points: Points, site: Site) -> dict[str, Column]:
     return columns | {name: _decimals(points.deflection[:, i] / ARCSECOND) for i, name in enumerate(("xi", "eta"))}
 
 
-def _fix_mark(system: System, mask: int, site: Site) -> str:
+def _fix_cell(system: System, mask: int, site: Site) -> str:
     def named(*axes: str) -> str:
         return " ".join(axis for index, axis in enumerate(axes) if mask >> index & 1)
 
@@ -157,7 +157,7 @@ def _with_edited_sd(observations: Observations, points: Points, site: Site) -> O
     return replace(observations, default_sd=observations.default_sd & ~edited)
 
 
-def _with_set_ups_apart(observations: Observations, site: Site) -> Observations:
+def _with_file_as_epoch(observations: Observations, site: Site) -> Observations:
     """Name the file under ``epoch``, where it alone tells apart set-ups that each have an error of centring."""
     if site.settings.centring != "setup":
         return observations
@@ -175,7 +175,7 @@ def _with_sets_named(observations: Observations) -> Observations:
     rows = np.flatnonzero(observations.kind == "direction")
     blank = np.asarray(observations.set == "")
     station = observations.station[rows]
-    follows = blank[rows] & ~blank[rows][fill_sources(~blank[rows], np.diff(station, prepend=-1) != 0)]
+    follows = blank[rows] & ~blank[rows][forward_fill_rows(~blank[rows], np.diff(station, prepend=-1) != 0)]
     if not follows.any():
         return observations
     sets = texts(observations.set)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..._types import Array
 from ...network import COMPONENTS, Use
-from ...network.reduction import ROUND_COLUMNS, rounds_by
+from ...network.reduction import ROUND_COLUMNS, round_summary
 from .._view import ALL, Rows, View
 from ..ranking import grade_codes, grades
 from ._table import (
@@ -189,7 +189,7 @@ def round_table(view: View, most: int | None = None, by_set_up: bool = False) ->
     keys = {"station": view["station"]} if by_set_up else {}
     if by_set_up and f"{_INPUT}set" in view:
         keys["set"] = view[f"{_INPUT}set"]
-    rounds = rounds_by(keys | {"kind": view["kind"]}, {name: _input_column(view, name) for name in ROUND_COLUMNS})
+    rounds = round_summary(keys | {"kind": view["kind"]}, {name: _input_column(view, name) for name in ROUND_COLUMNS})
     shown = {name: values.to_numpy()[:most] for name, values in rounds.items()}
     unit = view.units.of_kinds(shown["kind"])[1]
     columns = [

@@ -131,7 +131,7 @@ def test_every_rigorous_frame_gives_the_same():
 def test_the_sparse_way_gives_what_the_dense_one_does(monkeypatch):
     networks = Site.of(8, 4).epochs({"R0": (5, 5, 0), "P0": (0, 6, 0)}, {"R0": (9, 9, 0)})
     dense = geo3d.deformation(networks)
-    for name in ("_joint._MAX_DENSE_UNKNOWNS", "_search._MAX_DENSE_CANDIDATES", "_joint._COORDINATES_TOGETHER"):
+    for name in ("_joint._MAX_DENSE_UNKNOWNS", "_search._MAX_DENSE_CANDIDATES", "_joint._CHUNK_COORDINATES"):
         monkeypatch.setattr(f"geo3d.analysis.deformation.{name}", 0)
     monkeypatch.setattr("geo3d.analysis.deformation._joint._MAX_LINKS", 14)
     sparse = geo3d.deformation(networks)

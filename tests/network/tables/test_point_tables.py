@@ -109,7 +109,7 @@ def test_doubts_are_warned_of(tmp_path, text, crs, remark):
 
 
 def test_the_limit_on_points(tmp_path, monkeypatch):
-    monkeypatch.setattr("geo3d.network.tables._assemble.MOST_POINTS", 1)
+    monkeypatch.setattr("geo3d.network.tables._assemble._MAX_POINTS", 1)
     with refused("2 points, but the limit is 1"):
         native(tmp_path, "id,height\nA,1\nB,2\n")
 

@@ -13,28 +13,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...._columns import labels, texts
 from ...._variables import described
 from ....adjustment import Fit, participants_of, set_up
 from ....errors import Geo3dWarning, InputError, listing, suggestion, warn
 from ....frames import FrameLike
 from ....io import Job, convert, network_of
-from ....network import (
-    Correlations,
-    Network,
-    Observations,
-    SettingsArguments,
-    as_network,
-    labels,
-    lists_settings,
-    texts,
-)
+from ....network import Correlations, Network, Observations, SettingsArguments, as_network, lists_settings
 from ....parameters import FAMILIES, PerInstrument
 from .._costs import column_titles, total_cost
 from .._design import label_plan
 from .._requirement import DIMENSIONS, Preanalysis, required_limits, required_points
 from ._positions import StationDiscs
 from ._trial_plan import TrialPlan
-from ._trials import preanalyse
+from ._trials import assess_plan
 
 AIMS = ("precision", "observations", "positions")
 _MAX_ALTERNATIONS = 2
@@ -96,7 +88,7 @@ def optimise(
     _check_search(plan, aims, candidates is not None)
     whole = _with_all_pairs(plan if candidates is None else _with_candidates(plan, candidates))
     _check_tables(whole, frame)
-    discs = StationDiscs(preanalyse(whole, frame).fit) if "positions" in aims else None
+    discs = StationDiscs(assess_plan(whole, frame).fit) if "positions" in aims else None
     best = _search(TrialPlan.of(whole, frame, np.arange(len(whole.observations)) < len(plan.observations), discs), aims)
     found = best.final_network()
     if plan.settings.require.pairs == "all":
@@ -131,7 +123,7 @@ def _search(plan: TrialPlan, aims: list[str]) -> TrialPlan:
 
 
 def _precision_levels(plan: TrialPlan) -> list[TrialPlan]:
-    """Give the precisions at which to choose observations: fewer rows may make up for the cost of better ones."""
+    """Give the precisions at which to choose observations: fewer but more precise rows may be cheaper."""
     if not plan.counts_rounds and plan.preanalysis.met:
         return [plan]
     loosest = plan.set_precisions()

@@ -13,14 +13,14 @@ from ....units import parse_length
 from .._costs import read_column
 from .._requirement import Preanalysis, horizontal_lengths
 
-_FIRST_PLACES = np.append(np.exp(2j * np.pi * np.arange(8) / 8), 0.5 * np.exp(2j * np.pi * (np.arange(4) + 0.25) / 4))
-"""The places in the unit disc at which each station is tried first."""
+_COARSE_GRID = np.append(np.exp(2j * np.pi * np.arange(8) / 8), 0.5 * np.exp(2j * np.pi * (np.arange(4) + 0.25) / 4))
+"""The positions in the unit disc at which each station is tried first."""
 _COMPASS = 1j ** np.arange(4)
 _NORM_ORDER = 40
-"""The objective is this p-norm of the ratios to the limits: nearly their largest, but with no corners to stall at."""
-_LEAST_STEP = 0.02
+"""The objective is this p-norm of the ratios to the limits: a smooth approximation of their maximum."""
+_MIN_STEP = 0.02
 """The share of a station's radius at which the search ends."""
-_MAX_WORK = 20_000
+_WORK_BUDGET = 20_000
 """At effort 1, the search ends after about this many milliseconds' worth of operations."""
 
 
@@ -86,12 +86,12 @@ def best_shifts(discs: StationDiscs, start: Preanalysis, shifts: Array, effort: 
     """
     fit = start.fit
     # No move gives redundancy to a row that has none, or a margin to a plan with no degrees of freedom.
-    curable = np.concatenate(
+    improvable = np.concatenate(
         [each.achieved > 1e-5 if each.name == "redundancy" else each.achieved < np.inf for each in start.criteria]
     )
     weakness = np.nan_to_num(start.figures.major[discs.points])
     order = [k for k in np.argsort(-weakness, kind="stable") if discs.radii[k]]
-    budget = _MAX_WORK * effort
+    budget = _WORK_BUDGET * effort
     work = 0.0
 
     def objective(trial: Array) -> float:
@@ -102,7 +102,7 @@ def best_shifts(discs: StationDiscs, start: Preanalysis, shifts: Array, effort: 
         advance(min(work / budget, 1))
         try:
             at = fit.model.linearise_at(discs.xyz(trial), fit.at.state.geoid, fit.at.state.parameters)
-            ratios = Preanalysis.of(fit.moved_to(at)).ratios[curable]
+            ratios = Preanalysis.of(fit.moved_to(at)).ratios[improvable]
         except NotSolvableError:
             return np.inf
         largest = float(ratios.max(initial=1e-30))
@@ -121,17 +121,17 @@ def best_shifts(discs: StationDiscs, start: Preanalysis, shifts: Array, effort: 
             for place in shifts[k] / radius + places if relative else places:
                 trial = shifts.copy()
                 trial[k] = radius * place / max(abs(place), 1)
-                value = objective(trial) if abs(trial[k] - shifts[k]) > 0.1 * _LEAST_STEP * radius else np.inf
+                value = objective(trial) if abs(trial[k] - shifts[k]) > 0.1 * _MIN_STEP * radius else np.inf
                 if value < least * (1 - 1e-4):
                     shifts = trial
                     least = value
         return least < before
 
     for _ in range(3):
-        if not sweep(_FIRST_PLACES, relative=False) or len(order) == 1:
+        if not sweep(_COARSE_GRID, relative=False) or len(order) == 1:
             break
     step = 0.4
-    while step > _LEAST_STEP:
+    while step > _MIN_STEP:
         if not sweep(step * _COMPASS, relative=True):
             step /= 2
     return shifts

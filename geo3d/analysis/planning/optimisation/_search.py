@@ -1,6 +1,6 @@
 """First-order design: the cheapest set of observations, by iterated local search.
 
-It starts from all rows, and removes those that buy least for their cost until none can go. Then, many times over, it
+It starts from all rows, and removes those of least benefit per cost until none can go. Then, many times over, it
 adds some rows around a random point and prunes again, keeping the outcome unless it is dearer. The random numbers
 have a fixed seed and the work is counted, not timed, so the same input gives the same plan.
 """
@@ -15,9 +15,9 @@ from ....network import Network
 from .._requirement import MAX_RATIO, Preanalysis, required_points
 from ._selection import Outcome, Selection
 from ._selection_problem import SelectionProblem
-from ._trials import inner_loop, preanalyse
+from ._trials import assess_plan, inner_loop
 
-_MAX_WORK = 12_000
+_WORK_BUDGET = 12_000
 """At effort 1, the search ends after about this much of `Selection.work`..."""
 _MAX_FAILURES_PER_CLUSTER = 10
 """...or once this many perturbations for each cluster have found nothing cheaper."""
@@ -29,7 +29,7 @@ _MAX_UPDATES = 500
 
 def select_observations(network: Network, frame: FrameLike, planned: Array, effort: float) -> Array:
     """Tell which rows to keep of a network that holds the `planned` rows and the candidates."""
-    whole = preanalyse(network, frame)
+    whole = assess_plan(network, frame)
     problem = SelectionProblem(whole, planned)
     with inner_loop():
         outcome = _Search(problem).run(effort).outcome
@@ -62,7 +62,7 @@ def take_rows(network: Network, chosen: Array, planned: Array) -> Network:
 def _confirms(network: Network, frame: FrameLike, whole: Preanalysis, outcome: Outcome) -> bool:
     """Tell whether a preanalysis of `network` has the unknowns of the `whole`, and finds what the search did."""
     try:
-        found = preanalyse(network, frame)
+        found = assess_plan(network, frame)
     except (InputError, NotSolvableError):
         return False
     matters = required_points(network)[:, None] | (found.fit.model.roles.reach > 0)[:, [0, 0, 1]]
@@ -87,13 +87,13 @@ class _Search:
         whole = Selection(self._problem)
         if not len(self._optional):
             return whole
-        self._remove_harmful_rows(whole, self._optional)
-        starts = self._starts(whole)
+        self._remove_violating_rows(whole, self._optional)
+        starts = self._initial_selections(whole)
         for number, start in enumerate(starts):
             advance(0.3 * number / len(starts))
             self._prune(start, self._optional)
-            start.solve_anew(start.outcome.chosen, start.outcome.relaxation)
-        budget = max(_MAX_WORK * effort - sum(start.work for start in starts), _MAX_WORK * effort / 3)
+            start.recompute(start.outcome.chosen, start.outcome.relaxation)
+        budget = max(_WORK_BUDGET * effort - sum(start.work for start in starts), _WORK_BUDGET * effort / 3)
         clusters = len(np.unique(self._problem.cluster[self._optional]))
         return self._iterate(min(starts, key=self._rank), budget, effort * (120 + _MAX_FAILURES_PER_CLUSTER * clusters))
 
@@ -111,7 +111,7 @@ class _Search:
             trial = current.copy()
             self._perturb(trial)
             if trial.updates > _MAX_UPDATES:
-                trial.solve_anew(trial.outcome.chosen, trial.outcome.relaxation)
+                trial.recompute(trial.outcome.chosen, trial.outcome.relaxation)
             work = work + trial.work + 1e-6 * trial.q.size
             rank = self._rank(trial)
             best_rank = self._rank(best)
@@ -125,7 +125,7 @@ class _Search:
                 best = trial
         return best
 
-    def _starts(self, whole: Selection) -> list[Selection]:
+    def _initial_selections(self, whole: Selection) -> list[Selection]:
         """Give all rows, the given plan or what is nearest to it, and selections with fewer and fewer set-ups."""
         optional = self._optional
         setup_costs = self._problem.setup_costs
@@ -150,7 +150,7 @@ class _Search:
                 whole.work += trial.work
         for count in sorted({round(share * len(after_each_drop)) for share in (0.6, 0.85, 1)} - {0}):
             starts.append(whole.copy())
-            starts[-1].solve_anew(after_each_drop[count - 1], whole.outcome.relaxation)
+            starts[-1].recompute(after_each_drop[count - 1], whole.outcome.relaxation)
         return starts
 
     def _drop_station(self, selection: Selection, station: int) -> bool:
@@ -160,7 +160,7 @@ class _Search:
                 selection.toggle(self._problem.cluster[row], selection.outcome.violation)
         return not selection.outcome.rows_at_station[station]
 
-    def _remove_harmful_rows(self, selection: Selection, rows: Array) -> None:
+    def _remove_violating_rows(self, selection: Selection, rows: Array) -> None:
         """Remove those of `rows` that have too little redundancy, or that bring in a weak line."""
         problem = self._problem
         before = np.inf
@@ -187,7 +187,7 @@ class _Search:
                 if trial.outcome.violation < now.violation:
                     selection.adopt(trial)
 
-    def _clusters_by_worth(self, selection: Selection, rows: Array, noise: float) -> tuple[Array, Array]:
+    def _rank_clusters(self, selection: Selection, rows: Array, noise: float) -> tuple[Array, Array]:
         """Give the clusters of `rows`, and the tolerance that each uses for a unit of its cost, in rising order."""
         problem = self._problem
         now = selection.outcome
@@ -204,12 +204,12 @@ class _Search:
         return clusters[order], worth[order]
 
     def _prune(self, selection: Selection, rows: Array, noise: float = 0.0) -> None:
-        """Backward elimination: remove those of `rows` that buy least, for as long as any can go."""
+        """Backward elimination: remove the `rows` of least benefit per cost, while the requirement allows it."""
         problem = self._problem
         tried = np.zeros(len(problem.members), dtype=bool)
         rows = rows[selection.outcome.active[rows]]
         while len(rows):
-            clusters, worth = self._clusters_by_worth(selection, rows, noise)
+            clusters, worth = self._rank_clusters(selection, rows, noise)
             tried[clusters[np.isinf(worth)]] = True
             clusters = clusters[np.isfinite(worth)]
             quota = 1 + len(clusters) // 20  # The ranking is renewed after so many removals.
@@ -233,7 +233,7 @@ class _Search:
         return np.flatnonzero(np.isin(problem.cluster, problem.cluster[self._optional[nearest]]))
 
     def _perturb(self, selection: Selection) -> None:
-        """Add some rows, and prune: first the others, lest the step be undone at once."""
+        """Add some rows, and prune: the old rows first, or the step would be undone at once."""
         problem = self._problem
         random = self._random
         rows = self._random_neighbourhood()
@@ -242,7 +242,7 @@ class _Search:
         if len(spare) and random.random() < 0.3:
             spare = spare[self._station[spare] == self._station[random.choice(spare)]]
         if len(spare):
-            clusters, _ = self._clusters_by_worth(selection, spare, random.choice([0.3, 1.0, 3.0]))
+            clusters, _ = self._rank_clusters(selection, spare, random.choice([0.3, 1.0, 3.0]))
             for cluster in clusters[::-1][: random.choice([1, 1, 2, 2, 3, 4, 6, 10])]:
                 selection.toggle(cluster)
         old = rows[before.chosen[rows]]
@@ -250,11 +250,11 @@ class _Search:
         if len(with_setup_cost) and random.random() < 0.4:
             self._drop_station(selection, random.choice(np.unique(self._station[with_setup_cost])))
         if problem.least_redundancy and len(old) and random.random() < 0.4:
-            # Rows that check each other can only go together: one is forced out, and the others then do harm.
+            # Rows that check each other can only go together: one is forced out, and the rest lack redundancy.
             for row in random.choice(old, random.integers(1, 4)).tolist():
                 if selection.outcome.active[row]:
                     selection.toggle(problem.cluster[row])
-        self._remove_harmful_rows(selection, rows)
+        self._remove_violating_rows(selection, rows)
         noise = random.choice([0.0, 0.3, 1.0, 2.5])
         if random.random() < 0.7:
             self._prune(selection, old, noise)

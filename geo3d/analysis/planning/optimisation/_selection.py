@@ -19,11 +19,11 @@ from ...._types import Array
 from .._requirement import MAX_RATIO
 from ._selection_problem import PaddedRows, SelectionProblem
 
-_LEAST_REDUNDANCY = 1e-5
+_MIN_REDUNDANCY = 1e-5
 """A row with less cannot be removed."""
 _MAX_IDLE_EFFECT = 1e-5
 """An error of an idle row moves no point that matters by this share of its size."""
-_SAFETY = 1e-7
+_ROUNDING_MARGIN = 1e-7
 """What is kept clear of each limit, for the rounding errors of the updates."""
 _MAX_RANKING_LIMITS = 400
 """How many limits, the tightest, are looked at to rank the rows. Every step is then checked against all."""
@@ -74,7 +74,7 @@ class Outcome:
 
     @cached_property
     def lacking_redundancy(self) -> Array:
-        lack = np.maximum(self.problem.least_redundancy + _SAFETY - self.cofactors.redundancy, 0)
+        lack = np.maximum(self.problem.least_redundancy + _ROUNDING_MARGIN - self.cofactors.redundancy, 0)
         return np.asarray(lack * self.active * self.problem.needs_redundancy)
 
     @cached_property
@@ -97,11 +97,11 @@ class Selection:
     def __init__(self, problem: SelectionProblem) -> None:
         self.problem = problem
         self.work = 0.0
-        self.solve_anew(np.ones(len(problem.optional), dtype=bool), 1.0)
+        self.recompute(np.ones(len(problem.optional), dtype=bool), 1.0)
         first = self.outcome
         ratios = first.variance / first.max_variance
         missed = (ratios > MAX_RATIO) & problem.always_required[:-1]
-        relaxation = np.where(missed, 1.002 * ratios, np.clip(ratios + 1e-12, 1 - _SAFETY, MAX_RATIO))
+        relaxation = np.where(missed, 1.002 * ratios, np.clip(ratios + 1e-12, 1 - _ROUNDING_MARGIN, MAX_RATIO))
         self.outcome: Outcome = Outcome(problem, first.chosen, first.idle, first.cofactors, relaxation)
 
     def copy(self) -> "Selection":
@@ -115,7 +115,7 @@ class Selection:
         """Take on the state of a copy, but for its work."""
         vars(self).update(vars(other), work=self.work)
 
-    def solve_anew(self, chosen: Array, relaxation: Array | float) -> None:
+    def recompute(self, chosen: Array, relaxation: Array | float) -> None:
         """Start again from some rows, free of the rounding errors that updates gather."""
         problem = self.problem
         q = problem.cofactor_matrix(chosen)
@@ -124,10 +124,10 @@ class Selection:
         leverage = problem.whitened.cofactors(q, problem.whitened)
         design, weighted = problem.design_and_weighted or (problem.whitened, problem.whitened)
         cofactors = Cofactors(covariance, leverage, 1 - design.cofactors(q, weighted))
-        idle = chosen & problem.optional & (leverage > 1 - _LEAST_REDUNDANCY)
+        idle = chosen & problem.optional & (leverage > 1 - _MIN_REDUNDANCY)
         essential = np.flatnonzero(idle)
         idle[essential] = self._have_no_effect(essential, problem.whitened[essential] @ q)
-        self.outcome = Outcome(problem, chosen, self._whole_clusters(idle), cofactors, relaxation)
+        self.outcome = Outcome(problem, chosen, self._idle_clusters(idle), cofactors, relaxation)
         self.q: Array = q
         self.updates = 0
         self._rows_per_coordinate = self._count_by_coordinate(chosen)
@@ -145,7 +145,7 @@ class Selection:
         middle = np.eye(len(rows)) + sign * (whitened @ gain)
         values, axes = (middle[0], np.ones((1, 1))) if len(rows) == 1 else np.linalg.eigh(middle)
         counts = self._rows_per_coordinate + sign * self._count_by_coordinate(rows)
-        if values[0] < _LEAST_REDUNDANCY or np.count_nonzero(counts) < np.count_nonzero(self._rows_per_coordinate):
+        if values[0] < _MIN_REDUNDANCY or np.count_nonzero(counts) < np.count_nonzero(self._rows_per_coordinate):
             return False
         root = gain @ (axes / np.sqrt(values))  # Q changes by ∓ root·rootᵀ.
         north, east, of_rows, *others = [matrix @ root for matrix in problem.matrices]
@@ -157,13 +157,13 @@ class Selection:
         )
         chosen = old.chosen.copy()
         chosen[rows] = sign > 0
-        essential = chosen & problem.optional & (cofactors.leverage > 1 - _LEAST_REDUNDANCY)
+        essential = chosen & problem.optional & (cofactors.leverage > 1 - _MIN_REDUNDANCY)
         idle = old.idle & essential
         if sign < 0:
-            new = np.flatnonzero(essential & ~idle & (np.abs(of_rows).sum(axis=1) > _LEAST_REDUNDANCY))
+            new = np.flatnonzero(essential & ~idle & (np.abs(of_rows).sum(axis=1) > _MIN_REDUNDANCY))
             if len(new):
                 idle[new] = self._have_no_effect(new, problem.whitened[new] @ self.q + of_rows[new] @ root.T)
-        outcome = Outcome(problem, chosen, self._whole_clusters(idle), cofactors, old.relaxation)
+        outcome = Outcome(problem, chosen, self._idle_clusters(idle), cofactors, old.relaxation)
         if outcome.violation > max_violation:
             return False
         self.q = blas.dgemm(-sign, root, root, 1.0, self.q.T, trans_b=True, overwrite_c=True).T
@@ -174,7 +174,7 @@ class Selection:
         return True
 
     def tolerance_used_per_observation(self, rows: Array) -> Array:
-        """Give the share of the room below the limits that removing a chosen row would use, or adding another win.
+        """Give Σ Δσ² / (σ²_max − σ²) over the limits, where Δσ² comes from removing a chosen row or adding another.
 
         The figure is infinite for a row that plainly cannot go.
         """
@@ -189,10 +189,10 @@ class Selection:
         chosen = now.chosen[rows]
         leverage = now.cofactors.leverage[rows]
         root = np.ascontiguousarray((problem.whitened[rows] @ self.q).T)
-        root /= np.sqrt(np.where(chosen, np.maximum(1 - leverage, _LEAST_REDUNDANCY), 1 + np.abs(leverage)))
+        root /= np.sqrt(np.where(chosen, np.maximum(1 - leverage, _MIN_REDUNDANCY), 1 + np.abs(leverage)))
         # Along the present major axis the change is exact, and the new major axis is at least as long.
         used = (PaddedRows(problem.north.columns[tightest], along) @ root) ** 2 / room[tightest, None]
-        needed = (1 - leverage < _LEAST_REDUNDANCY) | (used[problem.always_required[tightest]] > 1 + 1e-6).any(axis=0)
+        needed = (1 - leverage < _MIN_REDUNDANCY) | (used[problem.always_required[tightest]] > 1 + 1e-6).any(axis=0)
         used = np.minimum(used, 3).sum(axis=0)
         size = len(root) + len(tightest)
         if problem.least_redundancy:
@@ -209,7 +209,7 @@ class Selection:
         shift = (np.abs(responses) * self.problem.metres).max(axis=1, initial=0)
         return np.asarray(shift < _MAX_IDLE_EFFECT * self.problem.sd_in_metres[rows])
 
-    def _whole_clusters(self, idle: Array) -> Array:
+    def _idle_clusters(self, idle: Array) -> Array:
         """A cluster is idle only if all its rows are."""
         cluster = self.problem.cluster
         return idle if len(self.problem.members) == len(idle) else np.bincount(cluster, ~idle)[cluster] == 0

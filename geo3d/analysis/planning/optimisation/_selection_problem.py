@@ -16,7 +16,7 @@ from .._requirement import DIMENSIONS, Criterion, Preanalysis, coverage_of, requ
 from ._trials import changeable_rows, row_clusters, sd_in_metres
 
 _MAX_UNKNOWNS = 5000
-_MAX_DENSE = 20_000
+_MAX_DENSE_ENTRIES = 20_000
 """Up to this many numbers, a dense product is quicker than a sparse one."""
 
 
@@ -35,10 +35,10 @@ class PaddedRows:
         count, size = self.columns.shape
         parts = (self.values.ravel(), self.columns.ravel(), size * np.arange(count + 1))
         matrix = sparse.csr_array(parts, shape=(count, width))
-        return matrix.toarray() if count * width < _MAX_DENSE else matrix
+        return matrix.toarray() if count * width < _MAX_DENSE_ENTRIES else matrix
 
     def __matmul__(self, right: Array) -> Array:
-        if self.columns.size * right.shape[1] < 5 * _MAX_DENSE:
+        if self.columns.size * right.shape[1] < 5 * _MAX_DENSE_ENTRIES:
             return np.asarray((self.values[:, None] @ right[self.columns])[:, 0])
         return np.asarray(self.matrix(len(right)) @ right)
 

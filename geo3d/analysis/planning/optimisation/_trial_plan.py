@@ -1,4 +1,4 @@
-"""A plan in the making, the steps that improve it, and the words that tell what they changed."""
+"""A plan under optimisation, the steps that improve it, and the report of what they changed."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,7 +17,7 @@ from .._costs import rounds_of, row_costs, total_cost, with_column
 from .._requirement import Preanalysis, length_text, number_text
 from ._positions import StationDiscs, best_shifts
 from ._search import select_observations, take_rows
-from ._trials import changeable_rows, inner_loop, preanalyse
+from ._trials import assess_plan, changeable_rows, inner_loop
 from ._weights import MAX_FACTOR, WeightGroups, fewest_rounds, loosest_factors
 
 _MAX_LISTED = 12
@@ -71,10 +71,10 @@ class TrialPlan:
 
     @cached_property
     def preanalysis(self) -> Preanalysis:
-        return preanalyse(self.network, self.frame)
+        return assess_plan(self.network, self.frame)
 
     def rank(self) -> tuple[float, float]:
-        """Less is better: the violation in steps of 3 %, then the cost. A tighter sd costs as rounds would."""
+        """Less is better: the violation in steps of 3 %, then the cost. An sd times f costs 1 / f²."""
         factors = 1.0 if self.counts_rounds else np.minimum(self.factors[self.chosen], 1)
         surcharge = row_costs(self.network.observations) * (factors**-2 - 1)
         return np.ceil(self.preanalysis.violation / 0.03), total_cost(self.network) + float(surcharge.sum())
@@ -150,7 +150,7 @@ class TrialPlan:
         return replace(self, factors=np.nan_to_num(np.sqrt(given / rounds), nan=1.0), rounds=rounds)
 
     def final_network(self) -> Network:
-        """Give the plan such that its files say all of it. Changed standard deviations are rounded down."""
+        """Give the plan in a form that its tables can hold. Changed standard deviations are rounded down."""
         network = self.network
         rows = network.observations
         changed = self.factors[self.chosen] != 1
@@ -171,7 +171,7 @@ class TrialPlan:
             rounded_ppm = np.where(changed, _round_down(proportional, digits), proportional)
             rounded = network._replace(observations=replace(rows, sd=rounded_sd, proportional=rounded_ppm))
             # Rounding down helps every length, but may tip a redundancy number that was on its limit.
-            if preanalyse(rounded, self.frame).met or not self.preanalysis.met:
+            if assess_plan(rounded, self.frame).met or not self.preanalysis.met:
                 return rounded
         return network._replace(observations=rows)
 

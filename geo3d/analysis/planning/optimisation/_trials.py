@@ -1,4 +1,4 @@
-"""What all searches share: which rows may change, and preanalyses by the hundred that do not show as stages."""
+"""What all searches share: which rows may change, and repeated preanalyses that show no progress of their own."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,7 +17,7 @@ from ....linalg import components
 from ....network import Network
 from .._requirement import Preanalysis
 
-_CONSTRAINT_SD = 1e-4
+_MAX_CONSTRAINT_SD_RATIO = 1e-4
 """A row whose standard deviation, as a length, is this share of the usual one is meant as a constraint."""
 
 
@@ -44,7 +44,7 @@ def changeable_rows(fit: Fit) -> Array:
             raise InputError(f"optimise.keep: no row has the group or the type {name!r}; {suggestion(name, known)}")
     metres = sd_in_metres(fit)
     usual = np.median(metres[metres > 0]) if metres.any() else 0.0
-    staying = ~np.isnan(observations.value) | (metres <= _CONSTRAINT_SD * usual)
+    staying = ~np.isnan(observations.value) | (metres <= _MAX_CONSTRAINT_SD_RATIO * usual)
     staying |= observations.group.isin(keep) | observations.kind.isin(keep)
     cluster = row_clusters(fit.network)
     return np.asarray(~np.isin(cluster, cluster[staying]))
@@ -75,7 +75,7 @@ def inner_loop() -> Iterator[None]:
         yield
 
 
-def preanalyse(network: Network, frame: FrameLike) -> Preanalysis:
-    """Set a plan up, and hold it against its requirement."""
+def assess_plan(network: Network, frame: FrameLike) -> Preanalysis:
+    """Set a plan up, and test it against its requirement."""
     with listening(_OuterProgress()):
         return Preanalysis.of(Fit.at_start(set_up(network, frame)))

@@ -20,7 +20,7 @@ MAX_FACTOR = 1000.0
 _MAX_IMBALANCE = 10.0
 """No group is made this much looser or tighter than one factor for all would make it."""
 _UNSOLVABLE = 1e30
-"""The ratio to its limit of each place, where the weights are beyond the arithmetic."""
+"""The ratio to its limit that each place gets where the weights make the normal equations singular."""
 _MAX_CONSTRAINTS = 200
 """The places that are constraints of their own in the SQP, the tightest first. The others share one."""
 
@@ -57,7 +57,7 @@ class WeightGroups:
             return np.full(len(self.is_length), _UNSOLVABLE)
 
 
-def _attainable(best: Array) -> Array:
+def _target_ratios(best: Array) -> Array:
     """Give the ratio to aim for at each place: 1, or 1 % over the `best` to be had where that is above 1."""
     return np.where(best <= MAX_RATIO, 1.0, 1.01 * best)
 
@@ -71,13 +71,13 @@ def loosest_factors(groups: WeightGroups) -> Array:
             break
     if not np.any(groups.is_length & (best < _UNSOLVABLE)):
         return ones
-    goal = np.where(groups.is_length, _attainable(best), 1.0)
+    goal = np.where(groups.is_length, _target_ratios(best), 1.0)
     uniform = _largest_multiple(groups, ones, tightest, goal)
     if groups.count == 1:
         return uniform
     advance(0.2)
     # First with the whole requirement, and then, if that is out of reach, with the redundancy that one factor gives.
-    for aim in (goal, np.maximum(goal, _attainable(groups.ratios(uniform)))):
+    for aim in (goal, np.maximum(goal, _target_ratios(groups.ratios(uniform)))):
         balanced = _balance_groups(groups, uniform, aim * np.where(groups.is_length, 1, 1 - 1e-4))
         options = [uniform, _largest_multiple(groups, balanced, tightest / balanced.min(), aim)]
         feasible = [factors for factors in options if np.all(groups.ratios(factors) <= aim * MAX_RATIO)]
@@ -165,7 +165,7 @@ def fewest_rounds(groups: WeightGroups, given: Array, most: int) -> Array:
     greedy = add_greedily(starts[0])
     if greedy is None and all(map(violation, starts)):
         nearest = min(starts, key=lambda rounds: float(np.log(np.maximum(ratios(rounds), 1)).sum()))
-        goal = _attainable(ratios(nearest))
+        goal = _target_ratios(ratios(nearest))
         greedy = add_greedily(starts[0])
     feasible = [rounds for rounds in (greedy, *starts) if rounds and not violation(rounds)]
     best = min(feasible, key=lambda rounds: float(price @ rounds))

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from ....errors import InputError
 from ....network import Table, role_of
-from ....network.tables import header_faults, is_unit, known_titles, meaning_of
+from ....network.tables import describe_header, is_unit, known_titles, meaning_of
 from .._file import InputFile
 from .._job import Job
 from ._cells import MOST_COLUMNS, Row
@@ -74,7 +74,7 @@ def no_header(name: str, rows: Iterable[Row]) -> InputError:
         return InputError(f"{name}: no row among the first {HEADER_WITHIN} names the columns; add a header {remedy}")
     line, cells = max(worded, key=lambda row: (len(known_titles(row[1])), sum(map(bool, row[1]))))
     names = {meaning.name for meaning in (meaning_of(cell, "field book") for cell in cells) if meaning}
-    faults = header_faults(cells, known_titles(cells))
+    faults = describe_header(cells, known_titles(cells))
     if len(names & {"station", "target"}) == 1 and names & {"angle", "direction", "distance", "zenith", "azimuth"}:
         ends = "station, backsight and target" if "angle" in names else "station and target"
         return InputError(

@@ -26,7 +26,7 @@ from ._vocabulary import (
     SOFT_COLUMNS,
     VAGUE_DISTANCES,
     VERTICAL_ANGLES,
-    WEIGHTED,
+    SD_AXES,
 )
 
 _RIVALS = (
@@ -38,10 +38,10 @@ _RIVALS = (
     (set(LOCAL_AXES), {*READINGS, "value"}),
     (set(COMPONENTS), {*COMPONENTS, *READINGS, "value"}),
 )
-"""A soft title for one of the first gives way to a firm one for any of the second, if a row fills both."""
+"""Pairs of sets. A soft title from the first is ignored if a row also fills a firm one from the second."""
 _SAMPLE_SIZE = 10
-"""Cells that show what a column holds, though one of them is a slip."""
-_TOGETHER = (("lat", "lon"), ("easting", "northing"), COMPONENTS)
+"""Cells that show what a column holds, even if one of them is mistyped."""
+_COORDINATE_GROUPS = (("lat", "lon"), ("easting", "northing"), COMPONENTS)
 
 
 def with_native_names(table: Table, role: str) -> Table:
@@ -74,9 +74,9 @@ def native_table(sheet: Sheet, role: str) -> Table:
         titles["direction"] = titles.pop("angle")
     names = {title: name for name, title in titles.items()}
     units = {name: str(found[title].unit) for name, title in titles.items() if found[title].unit}
-    # A column that gave way must not take part under its title, where that is a native name.
-    gave_way = (columns.keys() & SOFT_COLUMNS) - names.keys() if layout == "field book" else ()
-    names |= {title: f"{title} (own)" for title in gave_way}
+    # An ignored column must not take part under its title, where that is a native name.
+    ignored = (columns.keys() & SOFT_COLUMNS) - names.keys() if layout == "field book" else ()
+    names |= {title: f"{title} (own)" for title in ignored}
     named = {names.get(title, title): column for title, column in columns.items()}
     return Table(named, sheet.file, sheet.lines, units, titles=titles)
 
@@ -117,8 +117,8 @@ def _resolve_meanings(
         if not again and (meaning.name not in NUMERIC or re.search(r"\d|^$", _sample_text(columns[title]))):
             kept[title] = meaning
     names = {meaning.name for meaning in kept.values()}
-    lone = {name for some in _TOGETHER if not names >= set(some) for name in some}
-    lone |= {meaning.name for meaning in kept.values() if meaning.name.removeprefix("sd_") not in {*names, *WEIGHTED}}
+    lone = {name for some in _COORDINATE_GROUPS if not names >= set(some) for name in some}
+    lone |= {meaning.name for meaning in kept.values() if meaning.name.removeprefix("sd_") not in {*names, *SD_AXES}}
     return {title: meaning for title, meaning in kept.items() if meaning.rank == Rank.FIRM or meaning.name not in lone}
 
 
@@ -163,7 +163,7 @@ def _resolve_observation_titles(found: dict[str, Meaning], header: list[str], fi
     changes: dict[str, str | None] = {}
     if {"at", "from"} <= titles.keys():
         changes[titles["from"]] = "backsight"
-    sighted = [titles[word] for word in vocabulary.SIGHTED["target"].split() if word in titles]
+    sighted = [titles[word] for word in vocabulary.TARGET_TITLES["target"].split() if word in titles]
     if firm.count("target") > 1:
         changes |= dict.fromkeys(sighted)
     if "z" in titles and titles.keys() & {"x", "y", "e", "n", "east", "north", *MAP_AXES}:

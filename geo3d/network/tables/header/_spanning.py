@@ -13,9 +13,9 @@ from .._table import Column, Sheet
 from ._titles import fold_word, header_unit, is_unit, layout_of, meaning_of
 from ._vocabulary import HORIZONTAL_ANGLES, NUMERIC, VERTICAL_ANGLES
 
-_FILLERS = "unit units einheit einheiten unite unites unidad unidades text string id no nr name none n_a"
-"""What people write in that row under the columns that have no unit."""
-_PARTS = (
+_NO_UNIT_WORDS = "unit units einheit einheiten unite unites unidad unidades text string id no nr name none n_a"
+"""What people write in the row of units under the columns that have no unit."""
+_DMS_WORDS = (
     r"degrees?|degr[ée]s?|degs?|grados?|grad|d{1,3}|g|[°º]",
     r"minut(?:e|es|en|os)|mins?|mm?|['′’]",
     r"second(?:s|es?)?|sekunden?|segundos?|secs?|se[kg]|ss?|[\"″”]",
@@ -33,14 +33,14 @@ def with_units_in_titles(sheet: Sheet, role: str) -> Sheet:
     found = [meaning_of(title, layout) for title in sheet.titles]
     measured = [cell for cell, meaning in zip(cells, found, strict=True) if meaning and meaning.name in NUMERIC]
     named = [cell for cell, meaning in zip(cells, found, strict=True) if meaning and meaning.name not in NUMERIC]
-    has_units = any(is_unit(cell) or is_angle_part(cell) for cell in measured)
+    has_units = any(is_unit(cell) or _is_dms_word(cell) for cell in measured)
     nameless = any(measured) and all(map(_is_filler, named))
     if not (has_units or nameless) or any(re.match(r"\W*\d", cell) for cell in cells):
         return sheet
     titles = []
     for title, cell, meaning in zip(sheet.titles, cells, found, strict=True):
         repeats = meaning is not None and meaning.unit is not None and meaning.unit == header_unit(cell)
-        if repeats or _is_filler(cell) or name_same_part(title, cell):
+        if repeats or _is_filler(cell) or _title_has_unit(title, cell):
             titles.append(title)
         elif meaning and (meaning.unit or not (meaning.name in NUMERIC or is_unit(cell))):
             raise InputError(
@@ -57,25 +57,25 @@ def with_units_in_titles(sheet: Sheet, role: str) -> Sheet:
 
 
 def _is_filler(cell: str) -> bool:
-    return fold_word(cell) in ("", *_FILLERS.split()) and not is_unit(cell) and not is_angle_part(cell)
+    return fold_word(cell) in ("", *_NO_UNIT_WORDS.split()) and not is_unit(cell) and not _is_dms_word(cell)
 
 
-def is_angle_part(text: str) -> bool:
+def _is_dms_word(text: str) -> bool:
     """Tell whether `text` is a word or a sign for degrees, minutes or seconds."""
-    return any(_angle_named(text, part) == "" for part in range(3))
+    return any(_strip_dms(text, part) == "" for part in range(3))
 
 
-def name_same_part(title: str, unit: str) -> bool:
+def _title_has_unit(title: str, unit: str) -> bool:
     """Tell whether a title like ``Hz min`` already says what its unit does."""
-    parts = [words for part, words in enumerate(_PARTS) if _angle_named(unit, part) == ""]
+    parts = [words for part, words in enumerate(_DMS_WORDS) if _strip_dms(unit, part) == ""]
     return any(re.search(rf"(?i)(\b|_)({words})\W*$", title) for words in parts)
 
 
-def _angle_named(title: str, part: int) -> str | None:
-    """Give the rest of a title that names one of the three parts, or None if it does not name it."""
+def _strip_dms(title: str, part: int) -> str | None:
+    """Give a title without its word for degrees, minutes or seconds (`part` 0, 1 or 2); None if it has none."""
     title = re.sub(r"\.\d+$|^Unnamed: \d+", "", title)  # as pandas marks repeated and blank titles
     title = title.replace("''", '"')
-    word = f"(?:{_PARTS[part]})"
+    word = f"(?:{_DMS_WORDS[part]})"
     for pattern in (rf"(.*?)[\s_/(\[-]*{word}\.?[)\]]?", rf"{word}[\s_]+(.+)"):
         match = re.fullmatch(pattern, title, re.IGNORECASE)
         if match:
@@ -97,8 +97,8 @@ def with_angles_joined(sheet: Sheet, role: str) -> Sheet:
 def _with_parts_adjacent(sheet: Sheet, layout: str) -> Sheet:
     """Put the parts of an angle next to each other and in order, where all three titles say whose they are."""
     order = list(range(len(sheet.titles)))
-    for owner in filter(None, {_angle_named(title, 1) for title in sheet.titles}):
-        parts = [[k for k, title in enumerate(sheet.titles) if _angle_named(title, part) == owner] for part in range(3)]
+    for owner in filter(None, {_strip_dms(title, 1) for title in sheet.titles}):
+        parts = [[k for k, title in enumerate(sheet.titles) if _strip_dms(title, part) == owner] for part in range(3)]
         if all(len(some) == 1 for some in parts) and _native_name(owner, layout) in _ANGLES:
             (degrees,), (minutes,), (seconds,) = parts
             order = [k for k in order if k not in (minutes, seconds)]
@@ -109,7 +109,7 @@ def _with_parts_adjacent(sheet: Sheet, layout: str) -> Sheet:
 def _find_angle_columns(sheet: Sheet, first: int, layout: str) -> tuple[str, int, bool] | None:
     """Give the title of the angle that begins at a column, the count of its parts, and whether it says degrees."""
     titles = ["" if re.fullmatch(r"Unnamed: \d+", title) else title for title in sheet.titles[first : first + 3]]
-    owners = [_angle_named(title, part) for part, title in enumerate(titles)]
+    owners = [_strip_dms(title, part) for part, title in enumerate(titles)]
     if owners[0] and not meaning_of(owners[0], layout):
         owners[0] = None  # the g of "bearing" is no unit
     blank = titles[1:] == ["", ""] and all(c.null_count < len(c) for c in sheet.columns[first + 1 : first + 3])

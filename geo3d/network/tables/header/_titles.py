@@ -10,19 +10,7 @@ from typing import NamedTuple
 from ....errors import InputError, listing
 from ....units import ANGLE_UNITS, length_factor, parse_angle
 from . import _vocabulary as vocabulary
-from ._vocabulary import (
-    CORRELATION_COLUMNS,
-    ENDS,
-    FIELD_BOOK_COLUMNS,
-    HEIGHTS,
-    HORIZONTAL_ANGLES,
-    LEVEL_BOOK_COLUMNS,
-    MAP_AXES,
-    OBSERVATION_COLUMNS,
-    POINT_COLUMNS,
-    READINGS,
-    SOFT_COLUMNS,
-)
+from ._vocabulary import ENDS, HEIGHTS, HORIZONTAL_ANGLES, MAP_AXES, OBSERVATION_COLUMNS, POINT_COLUMNS, READINGS
 
 _MAX_TITLE_LENGTH = 80
 """Characters. Anything longer is prose, and not worth the search."""
@@ -40,12 +28,12 @@ _SPELLINGS = {
     **dict.fromkeys(("mètre", "mètres", "metro", "metros"), "m"),
     "radians": "rad",
 }
-SQUARES = {f"{unit}2": length_factor(unit) ** 2 for unit in ("m", "cm", "mm", "ft", "us-ft")}
+_SQUARE_UNITS = {f"{unit}2": length_factor(unit) ** 2 for unit in ("m", "cm", "mm", "ft", "us-ft")}
 _LAYOUTS = ("points", "observations", "field book", "level book", "correlations")
 
 
 class Rank(IntEnum):
-    """How surely a title has its meaning; see `_english` and `_languages`."""
+    """How surely a title has its meaning; `_vocabulary` defines the ranks."""
 
     FIRM = 0
     SOFT = 1
@@ -124,7 +112,7 @@ def _look_up_with_remark(base: str, remark: str, layout: str) -> Meaning | None:
     first = _look_up(base, layout)
     if not remark:
         return first
-    joint = _look_up(f"{base} {remark}", layout) or _at_most_soft(_look_up(f"{remark} {base}", layout))
+    joint = _look_up(f"{base} {remark}", layout) or _demote_to_soft(_look_up(f"{remark} {base}", layout))
     if joint:
         return joint
     second = _look_up(remark, layout)
@@ -140,34 +128,34 @@ def _look_up(text: str, layout: str) -> Meaning | None:
     words = _vocabulary(layout)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
     plain = words.get(plain_word(text)) or words.get(plain_word(spaced))
-    return plain or _at_most_soft(words.get(fold_word(text)) or words.get(fold_word(spaced)))
+    return plain or _demote_to_soft(words.get(fold_word(text)) or words.get(fold_word(spaced)))
 
 
-def _at_most_soft(found: Meaning | None) -> Meaning | None:
+def _demote_to_soft(found: Meaning | None) -> Meaning | None:
     return found and found._replace(rank=max(found.rank, Rank.SOFT))
 
 
 @cache
 def _vocabulary(layout: str) -> dict[str, Meaning]:
     if layout == "correlations":
-        return _word_meanings(CORRELATION_COLUMNS, {}, {}, {})
+        return _word_meanings(vocabulary.CORRELATION_COLUMNS, {}, {}, {})
     if layout == "points":
         words = _word_meanings(POINT_COLUMNS, vocabulary.POINTS, vocabulary.SOFT_POINTS, vocabulary.FOREIGN_POINTS)
         return _with_sd(_with_axis_letters(words))
     if layout == "level book":
-        native = (*LEVEL_BOOK_COLUMNS, "station", "target", "sd", "use", "group", "instrument")
+        native = (*vocabulary.LEVEL_BOOK_COLUMNS, "station", "target", "sd", "use", "group", "instrument")
         return _word_meanings(native, vocabulary.LEVEL_BOOK, vocabulary.SOFT_LEVEL_BOOK, vocabulary.FOREIGN_LEVEL_BOOK)
     soft = vocabulary.SOFT_OBSERVATIONS | vocabulary.LOCAL_BASELINE
     foreign = vocabulary.FOREIGN_OBSERVATIONS
     if layout == "observations":
         return _word_meanings(OBSERVATION_COLUMNS, vocabulary.OBSERVATIONS, soft, foreign | vocabulary.FOREIGN_TYPED)
     readings = _word_meanings(
-        OBSERVATION_COLUMNS + FIELD_BOOK_COLUMNS,
+        OBSERVATION_COLUMNS + vocabulary.FIELD_BOOK_COLUMNS,
         vocabulary.OBSERVATIONS | vocabulary.READING_TITLES,
         soft | vocabulary.SOFT_READINGS,
         foreign | vocabulary.FOREIGN_READINGS,
     )
-    return _with_sd(_word_meanings((), vocabulary.SIGHTED, {}, vocabulary.FOREIGN_SIGHTED) | readings)
+    return _with_sd(_word_meanings((), vocabulary.TARGET_TITLES, {}, vocabulary.FOREIGN_TARGETS) | readings)
 
 
 def _word_meanings(
@@ -180,7 +168,7 @@ def _word_meanings(
         *((Rank.SOFT, name, words) for name, words in soft.items()),
         *((Rank.FOREIGN, name, words) for name, (words, _, _) in parts),
         *((Rank.FIRM, name, words) for name, words in firm.items()),
-        *((Rank.SOFT if name in SOFT_COLUMNS else Rank.FIRM, name, name) for name in native),
+        *((Rank.SOFT if name in vocabulary.SOFT_COLUMNS else Rank.FIRM, name, name) for name in native),
     ]
     return {word: Meaning(name, rank) for rank, name, words in ranked for word in words.split()}
 
@@ -251,7 +239,7 @@ def alternatives(unit: str) -> list[str]:
 
 
 def _is_one_unit(unit: str) -> bool:
-    if unit in (*ANGLE_UNITS, "cycles") or is_length_unit(unit) or variance_unit(unit) in SQUARES:
+    if unit in (*ANGLE_UNITS, "cycles") or is_length_unit(unit) or square_metres(unit):
         return True
     try:
         parse_angle(f"1 {unit}", None)
@@ -260,9 +248,9 @@ def _is_one_unit(unit: str) -> bool:
     return not re.search(r"\d", unit)
 
 
-def variance_unit(unit: str) -> str:
-    """Spell the unit of a variance as `SQUARES` does."""
-    return unit.replace("²", "2").replace("^", "")
+def square_metres(unit: str) -> float | None:
+    """Give the m² in a unit like ``mm²`` or ``mm^2``; None if it is not the square of a length."""
+    return _SQUARE_UNITS.get(unit.replace("²", "2").replace("^", ""))
 
 
 def meanings_of(titles: Sequence[str], layout: str) -> dict[str, Meaning]:
@@ -318,7 +306,7 @@ def known_titles(titles: Sequence[str]) -> list[str]:
     return max((list(meanings_of(titles, layout)) for layout in _LAYOUTS), key=len)
 
 
-def header_faults(titles: Sequence[str], known: Sequence[str]) -> str:
+def describe_header(titles: Sequence[str], known: Sequence[str]) -> str:
     """Show a header, and those of its titles that are not `known`."""
     unknown = [repr(title) for title in titles if title and title not in known and not is_note(title)]
     shown = ", ".join(titles)

@@ -15,7 +15,7 @@ COVARIANCES = ("cxx", "cxy", "cxz", "cyy", "cyz", "czz")
 HEIGHTS = ("height", "ellipsoidal_height", "orthometric_height")
 MAP_AXES = ("easting", "westing", "northing", "southing")
 COORDINATES = ("lat", "lon", *MAP_AXES, "x", "y", "z", *HEIGHTS)
-WEIGHTED = (*COORDINATES, "north", "east", "up")
+SD_AXES = (*COORDINATES, "north", "east", "up")
 
 HORIZONTAL_ANGLES = ("direction", "angle", "azimuth", "grid_azimuth")
 VERTICAL_ANGLES = ("zenith", "vertical_angle")
@@ -27,7 +27,7 @@ STAFF_READINGS = ("back_reading", "intermediate_reading", "fore_reading")
 LEVEL_SUMS = ("rise", "fall", "height_difference", "reduced_level", "collimation")
 """What the booker works out from the staff readings."""
 
-POINT_COLUMNS = ("id", *COORDINATES, "fix", "datum", "geoid", "xi", "eta", *(f"sd_{axis}" for axis in WEIGHTED))
+POINT_COLUMNS = ("id", *COORDINATES, "fix", "datum", "geoid", "xi", "eta", *(f"sd_{axis}" for axis in SD_AXES))
 OBSERVATION_COLUMNS = (
     *("type", *ENDS, "value", "sd", "hi", "ht", "length", "wavelength", "face", "use"),
     *(*LABELS, *COMPONENTS, *COVARIANCES),
@@ -38,8 +38,8 @@ CORRELATION_COLUMNS = ("first", "second", "correlation")
 
 SOFT_COLUMNS = tuple(prefix + name for name in (*LOCAL_AXES, "grid_azimuth") for prefix in ("", "sd_"))
 """Native names that a total station also gives to what it computes from its readings."""
-UNCHECKED = ("use", *SOFT_COLUMNS)
-"""Near these lie too many titles of the user's own, like ``user`` and ``local_id``, to call them misspelt."""
+NOT_SPELL_CHECKED = ("use", *SOFT_COLUMNS)
+"""Too many titles of the user's own resemble these, like ``user`` and ``local_id``, to call them misspelt."""
 
 _ALL_COLUMNS = frozenset((*POINT_COLUMNS, *OBSERVATION_COLUMNS, *FIELD_BOOK_COLUMNS, *LEVEL_BOOK_COLUMNS))
 NUMERIC = (_ALL_COLUMNS | {"correlation"}) - {"id", "fix", "datum", "type", "face", "use", *ENDS, *LABELS}
@@ -87,7 +87,7 @@ READING_TITLES = {
     "horizontal_distance": "hd h_dist hdist horizontal_dist horiz_dist",
     "height_difference": "dh delta_h height_diff level_difference",
 }
-SIGHTED = {"target": _POINT}
+TARGET_TITLES = {"target": _POINT}
 """Beside a station and readings, the point is the target."""
 LEVEL_BOOK = {
     "station": OBSERVATIONS["station"],
@@ -231,7 +231,7 @@ FOREIGN_READINGS = {
     ),
     "height_difference": _FOREIGN_DIFFERENCE,
 }
-FOREIGN_SIGHTED = {"target": _FOREIGN_POINT}
+FOREIGN_TARGETS = {"target": _FOREIGN_POINT}
 FOREIGN_LEVEL_BOOK = {
     "station": ("von standpunkt", "depart | de", "desde estacion"),
     "target": (*_FOREIGN_POINT, "nach zielpunkt", "vers arrivee point_vise | a", "hasta punto_visado"),

@@ -13,7 +13,7 @@ from geo3d import InputError, NotSolvableError, design, optimise
 from geo3d._progress import listening
 from geo3d.analysis.planning.optimisation._selection import Selection
 from geo3d.analysis.planning.optimisation._selection_problem import SelectionProblem
-from geo3d.analysis.planning.optimisation._trials import preanalyse
+from geo3d.analysis.planning.optimisation._trials import assess_plan
 from tests.analysis.planning.helpers import QUICK, case, levelling, read_back, tables
 from tests.analysis.planning.oracle import field, tiny
 
@@ -38,7 +38,7 @@ def test_updates_agree_with_a_dense_inverse():
     plane = field(12, 75)
     choice = Selection(
         SelectionProblem(
-            preanalyse(plane.network(require={"major": "1 m", "redundancy": 0.01}), None), np.ones(75, bool)
+            assess_plan(plane.network(require={"major": "1 m", "redundancy": 0.01}), None), np.ones(75, bool)
         )
     )
     assert all(choice.toggle(row) for row in [3, 30, 55, 8, 30, 70, 3, 41])

@@ -127,7 +127,7 @@ def test_faults_are_named(tmp_path, text, cause):
 
 
 def test_the_limit_on_clusters_counts_only_what_is_correlated(tmp_path, monkeypatch):
-    monkeypatch.setattr("geo3d.io.readers._records.LARGEST_CLUSTER", 2)
+    monkeypatch.setattr("geo3d.io.readers._records.MAX_CLUSTER_ROWS", 2)
     body = "<height-differences>" + '<dh from="A" to="B" val="1"/>' * 3
     body += '<cov-mat dim="3" band="1">4 1 4 {} 4</cov-mat></height-differences>'
     assert len(read(tmp_path, document(body.format(0))).correlations) == 1
