@@ -135,7 +135,7 @@ def deform(
     with working():
         from .._deformation import analyse_epochs, read_epochs
 
-        targets = common.targets_of(outputs, "deformation")
+        targets = common.targets_of(outputs, deformation=True)
         timeline, sources = read_epochs(epochs, settings)
         common.refuse_overwriting(targets, sources)
         text = common.deliver(analyse_epochs(timeline, frame), outputs, **options)

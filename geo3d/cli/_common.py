@@ -88,11 +88,11 @@ def load(files: Sequence[Path], settings: dict[str, Any], targets: Iterable[Path
     return network
 
 
-def targets_of(outputs: Sequence[Path], result_type: str = "adjustment") -> list[Path]:
+def targets_of(outputs: Sequence[Path], deformation: bool = False) -> list[Path]:
     """Give the files that `outputs` will write, refusing bad names before any long work."""
     from ..io import output_paths
 
-    return [path for output in outputs for path in output_paths(output, result_type)]
+    return [path for output in outputs for path in output_paths(output, deformation)]
 
 
 def deliver(result: "xr.Dataset", outputs: Sequence[Path], **options: Any) -> str:

@@ -76,9 +76,9 @@ def write_all(
                 chosen.write(shown, folder / path.name)
 
 
-def output_paths(output: str | os.PathLike[str], result_type: str = "adjustment") -> list[Path]:
+def output_paths(output: str | os.PathLike[str], deformation: bool = False) -> list[Path]:
     """Name the files that an output writes, after checking that its format is known and that they can be written."""
-    return _files(Path(output), RESULT_TYPES[result_type])
+    return _files(Path(output), RESULT_TYPES["deformation" if deformation else "adjustment"])
 
 
 def _files(output: Path, result_type: type[Presentation]) -> list[Path]:

@@ -52,7 +52,7 @@ def fit(monkeypatch):
 def test_a_new_type_reaches_every_output(fit, tmp_path):
     suffixes = ("nc", "csv", "xlsx", "gpkg", "geojson", "dxf", "html", "txt", "png")
     geo3d.io.write_all(fit, [tmp_path / f"r.{suffix}" for suffix in suffixes])
-    assert set(tmp_path.glob("*.csv")) == set(geo3d.io.output_paths(tmp_path / "r.csv", "fit"))
+    assert {path.name for path in tmp_path.glob("*.csv")} == {"r.csv", "r-figures.csv", "r-about.csv"}
     summary = geo3d.summary(geo3d.open_result(tmp_path / "r.nc"))
     for text in (summary, (tmp_path / "r.txt").read_text("utf-8"), (tmp_path / "r.html").read_text("utf-8")):
         assert all(part in text for part in ("The fit is good.", "Misfits", "12.3", "0.33"))
