@@ -3,20 +3,17 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from .._types import Dataset
 from ..errors import InputError, suggestion
 from ..report import RESULT_TYPES, Presentation, present
 from ..results import PART_REFUSED, as_selection
 from .saving import Destination, check_writable, naming_faults, staged_together
 from .writers import FORMATS, Format, companion
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 
 def write(
-    result: "xr.Dataset", path: str | os.PathLike[str], *, to_crs: object = None, exaggeration: float | None = None
+    result: Dataset, path: str | os.PathLike[str], *, to_crs: object = None, exaggeration: float | None = None
 ) -> None:
     """Write a result in the format that the extension of `path` names.
 
@@ -50,7 +47,7 @@ def write(
 
 
 def write_all(
-    result: "xr.Dataset",
+    result: Dataset,
     outputs: Iterable[str | os.PathLike[str]],
     to_crs: object = None,
     exaggeration: float | None = None,

@@ -3,19 +3,15 @@
 import io
 import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from .._types import Dataset
 from ..results import one_line
-from .plots import PLAIN_TEXT, Chart, PlotRequest, Style
+from .plots import PLAIN_TEXT, Axes, Chart, PlotRequest, Style
 from .types import Presentation, present
-
-if TYPE_CHECKING:
-    import xarray as xr
-    from matplotlib.axes import Axes
 
 
 def plot(
-    result: "xr.Dataset",
+    result: Dataset,
     kind: str | None = None,
     *,
     ax: "Axes | None" = None,
@@ -24,7 +20,7 @@ def plot(
     labels: bool = True,
     epoch: str | None = None,
     point: str | None = None,
-) -> "Axes":
+) -> Axes:
     """Plot a result with matplotlib.
 
     Parameters
@@ -85,7 +81,7 @@ def save_plot(shown: Presentation, path: Path) -> None:
     path.write_bytes(content.getvalue())
 
 
-def _draw(ax: "Axes", chart: Chart, title: str) -> None:
+def _draw(ax: Axes, chart: Chart, title: str) -> None:
     caption = one_line(chart.draw(ax))
     inches = max(ax.bbox.width / ax.figure.dpi, 3)
     lines = textwrap.wrap(caption, int(chart.letters_per_inch * inches))

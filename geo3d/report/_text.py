@@ -2,23 +2,20 @@
 
 import sys
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from .. import errors
+from .._types import Dataset
 from ..results import WIDTH, as_text, paragraph, paragraphs
 from ..results.wording import provenance, statistics
 from .types import Presentation, present
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _PLAIN_SYMBOLS = str.maketrans("στχξηᵀ→−–′″…°²±×µ√Δ", "stXxeT>--'\".d2~xuvD")
 """One character for each, to keep the columns."""
 
 
-def summary(result: "xr.Dataset") -> str:
+def summary(result: Dataset) -> str:
     """Give the verdict and the main figures of a result, as the command line prints them.
 
     Parameters

@@ -3,21 +3,17 @@
 import json
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._types import Array
+from .._types import Array, Dataset
 from ..errors import InputError
 from ..network import Settings, Site, check_format
 from ..observations import KINDS, Kind
 from ._units import Units, length_symbol
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-Result: TypeAlias = "xr.Dataset"
 Rows = Array | slice
 ALL = slice(None)
 PART_REFUSED = (
@@ -34,7 +30,7 @@ _VERY_PRECISE_SD = 5e-5
 class View:
     """Reads a result. Of a comparison it reads one frame, the first unless `frame` gives another's index."""
 
-    def __init__(self, result: Result, frame: int = 0) -> None:
+    def __init__(self, result: Dataset, frame: int = 0) -> None:
         check_format(result)
         self.result = result
         self.frame = frame
@@ -185,7 +181,7 @@ class View:
         return int(typical < _PRECISE_SD) + int(typical < _VERY_PRECISE_SD)
 
 
-def as_selection(result: Result) -> Result:
+def as_selection(result: Dataset) -> Dataset:
     """Give a whole result as it is. A part, like ``result.sel(point=[...])``, gains the attribute ``selection``.
 
     Observations and lines keep to the selected points, unless the observations were selected too.

@@ -41,13 +41,10 @@ def stored_verdict(view: View) -> list[Statement]:
     return [Statement("plain", line) for line in view.lines("verdict")]
 
 
-def plan_verdict(view: View) -> list[Statement]:
-    """Say whether a plan meets its requirements, and what it leaves unchecked."""
-    return [*_requirements(view), *_unchecked(view)]
-
-
-def adjustment_verdict(view: View) -> list[Statement]:
-    """Give the global test, the outliers with their likely causes, and what is unchecked."""
+def network_verdict(view: View) -> list[Statement]:
+    """Give the global test, the outliers with their likely causes, what is unchecked, and any requirements."""
+    if view.planned:
+        return [*_requirements(view), *_unchecked(view)]
     return [_global_test(view), *_outliers(view), *_causes(view), *_unchecked(view), *_requirements(view)]
 
 

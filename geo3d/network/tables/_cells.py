@@ -29,7 +29,7 @@ from ...units import (
 )
 from ..settings import Settings
 from ._table import SI, Column, Table
-from .header._titles import alternatives, header_unit, is_length_unit, is_note, is_unit, stem, square_metres
+from .header._titles import alternatives, header_unit, is_length_unit, is_note, is_unit, square_metres, stem
 from .header._vocabulary import NOT_SPELL_CHECKED
 
 RADIANS = {"deg": np.pi / 180, "gon": np.pi / 200, "rad": 1.0}

@@ -1,7 +1,7 @@
 """The types of result. A new one is a module with a `Presentation`, and its entry in `RESULT_TYPES`."""
 
+from ..._types import Dataset
 from ...network import check_format
-from ...results import Result
 from ._adjustment import Adjustment, Conditions, Plan
 from ._comparison import Comparison
 from ._deformation import Deformation
@@ -17,7 +17,7 @@ RESULT_TYPES: dict[str, type[Presentation]] = {
 """By the attribute ``result_type``."""
 
 
-def present(result: Result, to_crs: object = None, exaggeration: float | None = None) -> Presentation:
+def present(result: Dataset, to_crs: object = None, exaggeration: float | None = None) -> Presentation:
     """Give a result as its type shows it."""
     check_format(result)
     return RESULT_TYPES.get(result.attrs.get("result_type", ""), Adjustment)(result, to_crs, exaggeration)

@@ -48,7 +48,7 @@ class Adjustment(Presentation):
     small_variables: Mapping[str, str] = _SMALL_TABLES
 
     def verdict(self) -> list[wording.Statement]:
-        return wording.adjustment_verdict(self.view)
+        return wording.network_verdict(self.view)
 
     def file_verdict(self) -> list[wording.Statement]:
         return [] if "selection" in self.view.attrs else self.verdict()
@@ -301,9 +301,6 @@ class Plan(Adjustment):
     """A network that is not measured yet."""
 
     name = "Design report"
-
-    def verdict(self) -> list[wording.Statement]:
-        return wording.plan_verdict(self.view)
 
     def _short_lists(self, few: int) -> list[Table]:
         headings = ("observation", "σ", "mdb", "unit", "r", "effect", "source")

@@ -8,13 +8,13 @@ from typing import Literal
 import numpy as np
 
 from ..._types import Array
-from ...errors import Geo3dWarning, InputError, suggestion
+from ...errors import Geo3dWarning, InputError, counted, suggestion
 from ...results import Block, Columns, Table, paragraph, paragraphs
 from ...results import map as maps
-from ...results.deformation import STABLE, STATES, Arrows, Movements, deformation_extent, deformation_verdict, tables
+from ...results.deformation import STABLE, STATES, Arrows, Movements, deformation_verdict, tables
 from ...results.map import Drawing, Layer, Placement, Strokes, Symbol
 from ...results.tables import more_rows
-from ...results.wording import Statement
+from ...results.wording import Statement, frame_name, special_method
 from ..page.deformation_data import deformation_variables
 from ..plots import MAX_BARS, Chart, PlotRequest, map_inches
 from ..plots import deformation as plots
@@ -38,7 +38,13 @@ class Deformation(Presentation):
         return deformation_verdict(self.view)
 
     def extent(self) -> str:
-        return deformation_extent(self.view)
+        view = self.view
+        sizes = f"{counted(len(view.ids), 'point')}, {counted(int(view['epoch_observations'].sum()), 'observation')}"
+        span = f"{len(view.epochs)} epochs from {view.epochs[0]} to {view.epochs[-1]}"
+        fit = f"Joint adjustment: {view.scalar('dof'):,} dof"
+        fit += f", variance factor {view.scalar('variance_factor'):.3g}" if view.scalar("dof") else ""
+        method = f" Method: {special_method(view)}." if special_method(view) else ""
+        return f"{span}, {sizes}. {fit}. Frame {frame_name(view)}.{method}"
 
     def describe_ellipses(self) -> str:
         return self.view.level

@@ -9,9 +9,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..._types import Array
+from ..._types import Array, Dataset
 from ...errors import InputError
-from ...results import Block, Result, Table, View, paragraphs
+from ...results import Block, Table, View, paragraphs
 from ...results.map import INK, Drawing, Layer, Placement, Symbol, place, point_layer
 from ...results.wording import Statement, counts, stored_verdict
 from ..plots import Chart, PlotRequest
@@ -31,9 +31,9 @@ class Presentation(ABC):
     """Under ``report/page``."""
     companions: tuple[str, ...] = ()
     """The `main_tables` after the first. Each has a CSV file of its own, whose name is checked before any long work."""
-    read: Callable[[Result], View] = View
+    read: Callable[[Dataset], View] = View
 
-    def __init__(self, result: Result, to_crs: object = None, exaggeration: float | None = None) -> None:
+    def __init__(self, result: Dataset, to_crs: object = None, exaggeration: float | None = None) -> None:
         self.view = type(self).read(result)
         if exaggeration is not None and not (isinstance(exaggeration, Real) and 0 < exaggeration < math.inf):
             raise InputError(f"the exaggeration {exaggeration!r} is not a positive number; give one like 5000")

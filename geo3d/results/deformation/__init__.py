@@ -1,4 +1,4 @@
 """A deformation analysis as people see it: its view, its verdict, its tables, and its arrows on a map."""
 
 from ._movements import COMPONENT_COLOURS, HEAVE_COLOURS, STABLE, STATES, Arrows, Movements
-from ._verdict import RARE, deformation_extent, deformation_verdict
+from ._verdict import RARE, deformation_verdict

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._types import Array
+from ..._types import Array, Dataset
 from ..._variables import NEU
 from ...errors import InputError
-from .._view import ALL, Result, Rows, View
+from .._view import ALL, Rows, View
 from ..map import Ellipses, Sheet, round_down
 from ..ranking import ALARM_COLOUR
 
@@ -44,7 +44,7 @@ ONCE, UNMOVED, STABLE, MOVED, ALARM = range(len(STATES))
 class Movements(View):
     """Reads a deformation. A coordinate is the point's first, which places it on a map, or else that of `epoch`."""
 
-    def __init__(self, result: Result, epoch: int | None = None) -> None:
+    def __init__(self, result: Dataset, epoch: int | None = None) -> None:
         super().__init__(result)
         if self._record.get("epochs") != self.count("epoch"):
             raise InputError("this result lacks some of its epochs; give it whole, or analyse those epochs alone")

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._types import Array
 from ...errors import counted, listing
-from ..wording import Statement, frame_name, special_method
+from ..wording import Statement
 from ._movements import ALARM, UNMOVED, Movements
 
 RARE = 0.05
@@ -25,16 +25,6 @@ def deformation_verdict(view: Movements) -> list[Statement]:
     """Give the findings that the user must see first."""
     faults = [*_outliers(view), *_variances(view)] or [_soundness(view)]
     return [*_stability(view), *_movements(view), *_alarms(view), *_sensitivity(view), *faults, *_unchecked(view)]
-
-
-def deformation_extent(view: Movements) -> str:
-    """Give the size of the analysis, and how it was set up."""
-    sizes = f"{counted(len(view.ids), 'point')}, {counted(int(view['epoch_observations'].sum()), 'observation')}"
-    span = f"{len(view.epochs)} epochs from {view.epochs[0]} to {view.epochs[-1]}"
-    fit = f"Joint adjustment: {view.scalar('dof'):,} dof"
-    fit += f", variance factor {view.scalar('variance_factor'):.3g}" if view.scalar("dof") else ""
-    method = f" Method: {special_method(view)}." if special_method(view) else ""
-    return f"{span}, {sizes}. {fit}. Frame {frame_name(view)}.{method}"
 
 
 def _names(view: Movements, among: Array) -> str:

@@ -23,10 +23,10 @@ from ._vocabulary import (
     MAP_AXES,
     NUMERIC,
     READINGS,
+    SD_AXES,
     SOFT_COLUMNS,
     VAGUE_DISTANCES,
     VERTICAL_ANGLES,
-    SD_AXES,
 )
 
 _RIVALS = (
