@@ -8,10 +8,12 @@ from typing import TypeVar
 from ._progress import advance
 
 T = TypeVar("T")
+CHUNK_ROWS = 40_000
+"""Rows that are worked on together: few enough for the processor's cache."""
 _THREADS = min(4, os.cpu_count() or 1)
 
 
-def by_chunks(work: Callable[[int, int], T], count: int, size: int) -> Iterator[T]:
+def by_chunks(work: Callable[[int, int], T], count: int, size: int = CHUNK_ROWS) -> Iterator[T]:
     """Give `work(start, end)` for each chunk of `count` rows, in order."""
     bounds = [(start, min(start + size, count)) for start in range(0, count, size)]
     if len(bounds) < 3:

@@ -41,6 +41,11 @@ def texts(column: pd.Categorical) -> Array:
     return np.asarray(column.categories.to_numpy(dtype=object)[column.codes])
 
 
+def pair_keys(first: Array, second: Array) -> Array:
+    """Give one number for each pair of indices, in their order."""
+    return np.asarray((first.astype(np.int64) << 32) + second)
+
+
 def _take(column: Any, rows: Array) -> Any:
     if isinstance(column, dict):
         return {name: _take(item, rows) for name, item in column.items()}

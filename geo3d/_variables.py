@@ -1,14 +1,11 @@
 """The variables of a result before xarray labels them, and the one way from those to a dataset."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ._types import Array, read_only
-
-if TYPE_CHECKING:
-    import xarray as xr
+from ._types import Array, Dataset, read_only
 
 OWN_UNIT = "m, rad or cycles, by kind"
 NEU = ("north", "east", "up")
@@ -32,6 +29,11 @@ def described(dims: str | tuple[str, ...], values: Any, meaning: str, units: str
     return Variable(dims, values, {"long_name": meaning} | ({"units": units} if units else {}))
 
 
+def along_neu(prefix: str, dimension: str, values: Array, meaning: str, units: str = "m") -> Variables:
+    """Give the columns of `values` as variables, like ``sd_north``. `meaning` has a place for each one's name."""
+    return {f"{prefix}_{x}": described(dimension, values[:, k], meaning.format(x), units) for k, x in enumerate(NEU)}
+
+
 def labels_along(dimension: str, labels: Iterable[str] | Array) -> Variable:
     """Give the text labels of a dimension."""
     return Variable(dimension, np.array(labels, dtype=object), {})
@@ -42,7 +44,7 @@ def blank_of(values: Array) -> float | bool | str:
     return {"f": np.nan, "b": False, "i": 0}.get(values.dtype.kind, "")
 
 
-def owned(variables: Mapping[str, Variable]) -> dict[str, "xr.Variable"]:
+def owned(variables: Mapping[str, Variable]) -> dict[str, Any]:
     """Give xarray variables that a user may write in without changing anything else.
 
     Arrays that are read-only, as those of the stages are, or that occur twice, are copied.
@@ -62,7 +64,7 @@ def owned(variables: Mapping[str, Variable]) -> dict[str, "xr.Variable"]:
     return found
 
 
-def variables_of(result: "xr.Dataset", names: Iterable[str]) -> Variables:
+def variables_of(result: Dataset, names: Iterable[str]) -> Variables:
     """Give some variables of a result as read-only views, which `owned` will copy."""
     found = {name: result.variables[name] for name in names}
     return {name: Variable(tuple(map(str, one.dims)), read_only(one.data), one.attrs) for name, one in found.items()}

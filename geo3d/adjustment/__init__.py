@@ -43,5 +43,6 @@ from .statistics import (
     critical_w,
     ellipses,
     outliers,
+    residual_variables,
 )
 from .unused import covariance_with_sideshots

@@ -128,8 +128,7 @@ def _with_rough_positions(whole: Network, start: Start, reach: Array) -> Network
 def _among_known_points(whole: Network, rows: Array, reach: Array) -> Array:
     """Give those of some rows that bring no new unknown coordinate."""
     observations = whole.observations.take(rows)
-    fixed = whole.points.fixed
-    known = (reach > Reach.NONE) | np.stack([fixed[:, :2].all(axis=1), fixed[:, 2]], axis=-1)
+    known = (reach > Reach.NONE) | whole.points.fixed_parts
     inside = np.ones(len(rows), dtype=bool)
     for kind, some in observations.by_kind():
         needed = np.array([kind.horizontal, kind.vertical], dtype=bool)

@@ -13,7 +13,7 @@ import xarray as xr
 from .._types import Array
 from .._variables import OWN_UNIT, described, owned
 from .._version import __version__
-from ..adjustment import UNCHECKED, GlobalTest, ObservationTests
+from ..adjustment import UNCHECKED, GlobalTest, ObservationTests, residual_variables
 from ..errors import InputError, NotSolvableError, listing
 from ..network import FORMAT_VERSION, Settings
 from .propagation import correlation_matrix, covariance_matrix, evaluate, linearise
@@ -95,6 +95,7 @@ def adjust_conditions(
     adjusted = scale * (given - redundancy @ given)
     test_variance = test_covariance.diagonal()
     test_variance = np.where(test_variance * given.diagonal() > UNCHECKED, test_variance, np.nan)
+    precision = np.sqrt(given.diagonal()), adjusted.diagonal(), redundancy.diagonal()
     along = "observation"
     variables = {
         **global_test.variables(),
@@ -103,12 +104,7 @@ def adjust_conditions(
         "iterations": described((), iterations, "number of iterations"),
         "variance_scale": described((), scale, "what the cofactors are multiplied by: the variance factor, or 1"),
         "observed": described(along, values, "observed value", OWN_UNIT),
-        "adjusted": described(along, values + residual, "adjusted value", OWN_UNIT),
-        "residual": described(along, residual, "adjusted − observed", OWN_UNIT),
-        "sd": described(along, np.sqrt(given.diagonal()), "a priori standard deviation", OWN_UNIT),
-        "sd_adjusted": described(along, np.sqrt(adjusted.diagonal().clip(0)), "sd of the adjusted value", OWN_UNIT),
-        "redundancy": described(along, redundancy.diagonal(), "redundancy number", "1"),
-        "rejected": described(along, np.zeros(len(names), dtype=bool), "left out by data snooping"),
+        **residual_variables(values + residual, residual, *precision, np.zeros(len(names), dtype=bool)),
         "covariance_adjusted": described((along, "observation2"), adjusted, "covariance of the adjusted values"),
         "misclosure": described("condition", misclosure, "value of the condition at the observed values"),
     }

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from .._columns import pair_keys
 from .._types import Array, Dataset
 from ..adjustment import model_of_all_rows
 from ..errors import Finding, InputError, Problems, warn
@@ -67,7 +68,7 @@ def derive_angles(network: "Network | Dataset") -> Network:
 def _backsight_rows(observations: Observations) -> Array:
     """Give for each direction the row that it is to be counted from, which has another target; −1 for the rest."""
     rows = observations.taking("orientation")
-    sets = observations.station[rows].astype(np.int64) * 2**32 + observations.set.codes[rows]
+    sets = pair_keys(observations.station[rows], observations.set.codes[rows])
     staying = np.isin(sets, sets[observations.use[rows] != Use.YES])
     if staying.any():
         place = observations.place(rows[staying][0])

@@ -8,10 +8,10 @@ from ._ellipsoidal import Cartesian, Geodetic, LocalAstronomic
 from ._export import Transformation, proj_version
 from ._frame import Frame, Layout, unit_name
 from ._geoid import GeoidGrid
-from ._plane import FLAT_HORIZON, Grid, MapPlane, Plane
+from ._plane import FLAT_HORIZON, NORTH_FIRST, Grid, MapPlane, Plane
 from ._projected import Ground, Projected
 from .crs._definition import map_named, with_crs_file_read
-from .crs._earth import Earth, crs_text, horizon_axes
+from .crs._earth import MAX_GROUND_HEIGHT, Earth, crs_text, horizon_axes
 from .crs._labels import cf_attributes
 from .crs._site_grid import site_grid
 

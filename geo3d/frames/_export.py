@@ -14,7 +14,7 @@ from ..errors import InputError, listing
 from ..units import wrap
 from ._frame import Layout
 from ._projected import Projected
-from .crs._earth import Earth, crs_text, transform
+from .crs._earth import Earth, crs_text, outside_area, transform
 from .crs._labels import crs_for_gis, epsg_code, gis_numbers, older_wkt
 from .crs._map import ZONED, zone_wkt
 from .crs._pyproj import pyproj
@@ -58,7 +58,7 @@ class Operation:
             middle = np.argmin(np.hypot(lat - np.median(lat), offset - np.median(offset)))
             own = _proj_choice(source.spatial, goal, geodetic[middle])
             # PROJ finds some ways only in two dimensions, such as those from another prime meridian.
-            if not heights and not any(_covers(each.area_of_use, lon, lat) for each in own):
+            if not heights and all(outside_area(each.area_of_use, lon, lat).any() for each in own):
                 own += _proj_choice(source.tied(source.base), goal, geodetic[middle])
             candidates = [*own, *group.transformers]
         name = target.vertical.name if heights and target.vertical else target.datum_words
@@ -67,14 +67,14 @@ class Operation:
         working = [each for each in candidates if np.isfinite(Operation(each, epoch, "").apply(sample)).all()]
         if source.is_projected and not heights and len(working) > 1:
             working = _prefer_choice_from_map(source, goal, geodetic[[middle]], working)
-        working.sort(key=lambda each: not _covers(each.area_of_use, lon, lat))
+        working.sort(key=lambda each: outside_area(each.area_of_use, lon, lat).any())
         usable = [each for each in working if epoch is not None or "t_epoch" not in each.definition]
         if not usable:
             raise InputError(_refusal(change, bool(working), _missing_grids(group), heights))
         chosen, remarks = usable[0], []
         if epoch is not None and "t_epoch" in chosen.definition:
             remarks.append(f"It was applied at epoch {epoch:g}.")
-        if not _covers(chosen.area_of_use, lon, lat):
+        if outside_area(chosen.area_of_use, lon, lat).any():
             remarks.append("Some points lie outside the area for which it was made.")
         if chosen is not working[0]:
             remarks.append("A better one needs the epoch of the survey, like --to-crs CRS@2024.5.")
@@ -119,13 +119,6 @@ def _prefer_choice_from_map(
         return not np.allclose(end, there[:2], rtol=0, atol=_SAME_DEGREES)
 
     return sorted(ways, key=differs)
-
-
-def _covers(area: Any, lon: Array, lat: Array) -> bool:
-    if area is None:
-        return True
-    width = (area.east - area.west) % 360 or 360
-    return bool(np.all((lat >= area.south) & (lat <= area.north) & ((lon - area.west) % 360 <= width)))
 
 
 def _missing_grids(group: "pyproj.transformer.TransformerGroup") -> str:

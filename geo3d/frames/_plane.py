@@ -12,6 +12,8 @@ from ._projected import Projected
 
 FLAT_HORIZON = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, 1]])
 """North, east and up as rows, in a space whose axes run east, north and up."""
+NORTH_FIRST = [1, 0, 2]
+"""Turns east, north, up into north, east, up, and back."""
 
 
 @dataclass(frozen=True)

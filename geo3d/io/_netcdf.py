@@ -2,17 +2,14 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from .._types import Dataset
 from ..errors import InputError
 from ..network import check_format
 from .saving import is_whole
 
-if TYPE_CHECKING:
-    import xarray as xr
 
-
-def open_result(path: str | os.PathLike[str]) -> "xr.Dataset":
+def open_result(path: str | os.PathLike[str]) -> Dataset:
     """Load a saved result, after checking that this version of geo3d can read it.
 
     Parameters

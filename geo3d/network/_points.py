@@ -89,6 +89,11 @@ class Points(Columns):
         """Shape (n, 3): which of the three coordinates are given."""
         return np.stack([self.has_position, self.has_position, self.has_height], axis=-1)
 
+    @property
+    def fixed_parts(self) -> Array:
+        """Shape (n, 2): whether the whole position is held, and whether the height is."""
+        return np.stack([self.fixed[:, :2].all(axis=1), self.fixed[:, 2]], axis=-1)
+
 
 def no_such_point(name: str, ids: Array) -> str:
     """Say that an id is not among `ids`, and which one may be meant."""

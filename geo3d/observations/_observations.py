@@ -132,9 +132,9 @@ class Observations(Columns):
         values = np.array([getattr(ROW_KINDS.get(name, Kind), attribute) for name in self._keys.categories.tolist()])
         return np.asarray(values[self._keys.codes])
 
-    def lines(self) -> tuple[Array, Array]:
-        """Give the two ends of each observed line, with repeats; an angle has two lines."""
-        chosen = self.trait("is_line")
+    def lines(self, among: Array | bool = True) -> tuple[Array, Array]:
+        """Give the two ends of each line of the marked rows, with repeats; an angle has two lines."""
+        chosen = self.trait("is_line") & among
         angles = chosen & (self.backsight >= 0)
         first = np.append(self.station[chosen], self.station[angles])
         second = np.append(self.target[chosen], self.backsight[angles])

@@ -9,6 +9,7 @@ from copy import copy
 import numpy as np
 
 from .._types import Array
+from ..frames import NORTH_FIRST
 from ._heights import EARTH_RADIUS
 from ._kind import Kind, Linearised, Reach, Rows
 from .geometry._geometry import Geometry, reciprocal, rotate, rotate_back
@@ -16,8 +17,6 @@ from .geometry._rotation import rotation_jacobians, rotation_matrices
 
 ROTATION = ("rotation_east", "rotation_north", "rotation_up")
 """The components of the rotation vector that carries east, north and up into x, y and z."""
-_SWAP = [1, 0, 2]
-"""Between north, east, up and the right-handed east, north, up."""
 
 
 class OwnAxes(Kind):
@@ -36,7 +35,7 @@ class OwnAxes(Kind):
 
     def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
         sight = geometry.sight(rows.station, rows.target, rows.hi, rows.ht)
-        straight = sight.local[:, _SWAP]
+        straight = sight.local[:, NORTH_FIRST]
         level = straight[:, :2]
         up = straight[:, 2:]
         refraction = rows.parameters.get("refraction", np.zeros(len(up)))
@@ -55,7 +54,7 @@ class OwnAxes(Kind):
         by_rotation = rotate_back(rotation_jacobians(vectors), np.cross(by_ray, ray))
         parameters: dict[str, Array | float] = dict(zip(ROTATION, by_rotation.T, strict=True))
         parameters["refraction"] = np.sum(by_ray * downwards, axis=1) / (-2 * EARTH_RADIUS)
-        return Linearised(value, sight.chain((by_ray + bend * by_bending)[:, _SWAP]), parameters)
+        return Linearised(value, sight.chain((by_ray + bend * by_bending)[:, NORTH_FIRST]), parameters)
 
     def levelled(self) -> "OwnAxes":
         """Give this kind for a set whose z axis is the plumb line, so that position and height part ways."""

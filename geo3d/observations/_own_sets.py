@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._columns import texts
+from .._columns import pair_keys, texts
 from .._types import Array
 from ..units import wrap
 from ._observations import Observations
@@ -47,11 +47,11 @@ class OwnSets:
     def __init__(self, observations: Observations) -> None:
         self.observations = observations
         self.rows = rows = observations.having("in_own_axes")
-        self.of_row = pd.factorize(_pairs(observations.station[rows], observations.set.codes[rows]))[0]
+        self.of_row = pd.factorize(pair_keys(observations.station[rows], observations.set.codes[rows]))[0]
         self.first = rows[np.unique(self.of_row, return_index=True)[1]]
         self.station = observations.station[self.first]
         self.unlevelled = observations.unlevelled[self.first]
-        self.reading_of_row = np.unique(_pairs(self.of_row, observations.target[rows]), return_inverse=True)[1]
+        self.reading_of_row = np.unique(pair_keys(self.of_row, observations.target[rows]), return_inverse=True)[1]
 
     def __len__(self) -> int:
         return len(self.first)
@@ -71,8 +71,8 @@ class OwnSets:
         """The slope distances that run from a station to a target of one of its sets."""
         observations = self.observations
         rows = observations.rows("distance")
-        sighted = _pairs(observations.station[self.rows], observations.target[self.rows])
-        return np.asarray(rows[np.isin(_pairs(observations.station[rows], observations.target[rows]), sighted)])
+        sighted = pair_keys(observations.station[self.rows], observations.target[self.rows])
+        return np.asarray(rows[np.isin(pair_keys(observations.station[rows], observations.target[rows]), sighted)])
 
     @cached_property
     def readings(self) -> Readings:
@@ -92,7 +92,7 @@ class OwnSets:
 
         x, y, z = (median(f"local_{axis}") for axis in "xyz")
         across = np.hypot(x, y)
-        line = _pairs(observations.station, observations.target)
+        line = pair_keys(observations.station, observations.target)
         distances = pd.Series(observations.value[self.ranges]).groupby(line[self.ranges]).median()
         distance = np.asarray(distances.reindex(line[rows[first]]))
         return Readings(
@@ -110,13 +110,8 @@ class OwnSets:
 def set_sums(values: Array, owner: Array, count: int) -> Array:
     """Sum vectors or matrices by their `owner`, one of `count` sets."""
     columns = values.reshape(len(owner), np.prod(values.shape[1:])).T
-    return np.stack([np.bincount(owner, column, count) for column in columns], axis=-1).reshape(
-        count, *values.shape[1:]
-    )
-
-
-def _pairs(first: Array, second: Array) -> Array:
-    return np.asarray((first.astype(np.int64) << 32) + second)
+    sums = np.stack([np.bincount(owner, column, count) for column in columns], axis=-1)
+    return sums.reshape(count, *values.shape[1:])
 
 
 def _first_known(best: Array, *others: Array) -> Array:

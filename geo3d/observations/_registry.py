@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from .._columns import is_constant, labels
+from .._columns import is_constant, labels, pair_keys
 from .._types import Array
 from ._angles import Angle, Azimuth, Direction, GeodeticAzimuth, GridAzimuth
 from ._coordinates import AXES, AstronomicLatitude, AstronomicLongitude, Coordinate
@@ -69,7 +69,7 @@ def row_kinds(
     local = np.array([KINDS.get(name, Kind).in_own_axes for name in names], dtype=bool)
     if not local.any() and not (unlevelled[:1] if is_constant(unlevelled) else unlevelled).any():
         return kind
-    keys = (station.astype(np.int64) << 32) + sets.codes
+    keys = pair_keys(station, sets.codes)
     own = unlevelled | np.isin(keys, keys[local[kind.codes]])
     own &= np.array([name in _OWN for name in names], dtype=bool)[kind.codes]
     every = [prefix + name for prefix in ("", "levelled ", "unlevelled ") for name in names]

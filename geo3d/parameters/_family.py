@@ -175,6 +175,14 @@ def shared_by_rows(
     return Block(labels, owners, [Term(acts_on or name, index, factor)])
 
 
+def numbered_if_repeated(labels: Sequence[str] | Array) -> Array:
+    """Number the labels that happen to read alike, as station 'A 1' with no set and station 'A' with set 1 do."""
+    found = np.array(labels, dtype=object)
+    for number, place in enumerate(np.flatnonzero(pd.Index(found, dtype=object).duplicated()), 2):
+        found[place] += f" ({number})"
+    return found
+
+
 class PerInstrument(Family):
     """A systematic error with one unknown for each instrument. Its setting is true, or names the instruments."""
 

@@ -9,9 +9,6 @@ from .._types import Array
 from ..units import wrap
 from ._family import Block, Family, Role, Survey, shared_by_rows
 
-_CHUNK_ROWS = 40_000
-"""Rows that are worked on together: few enough for the processor's cache."""
-
 
 class Orientation(Family):
     """The azimuth of the circle's zero, for each station and set. It starts at the median of azimuth − direction."""
@@ -41,7 +38,7 @@ def _azimuths(survey: Survey, rows: Array) -> Array:
         sight = survey.geometry.sight(station, observations.target[some], observations.hi[some], observations.ht[some])
         return np.asarray(np.arctan2(sight.local[:, 1], sight.local[:, 0]))
 
-    return np.concatenate(list(by_chunks(work, len(rows), _CHUNK_ROWS)))
+    return np.concatenate(list(by_chunks(work, len(rows))))
 
 
 def _circular_medians(angles: Array, group: Array, count: int) -> Array:

@@ -4,10 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from .._types import Array, freeze, read_only
-from ._family import POINT_INPUTS, Block, Estimate, Family, Role, Survey, Term
+from ._family import POINT_INPUTS, Block, Estimate, Family, Role, Survey, Term, numbered_if_repeated
 
 
 class _Part(NamedTuple):
@@ -38,7 +37,7 @@ class Parameters:
             self._parts.append(_Part(family, survey, block, offset))
             offset += len(block.labels)
         blocks = [part.block for part in self._parts]
-        self.labels = _numbered_if_repeated([label for block in blocks for label in block.labels])
+        self.labels = numbered_if_repeated([label for block in blocks for label in block.labels])
         self.point = np.concatenate([block.point for block in blocks]).astype(np.int32)
         self.start = np.concatenate([block.start + np.zeros(len(block.labels)) for block in blocks])
         self.free = np.concatenate([~np.isin(np.arange(len(block.labels)), block.held) for block in blocks])
@@ -110,12 +109,3 @@ class Parameters:
 def _shifted(term: Term, offset: int) -> Term:
     index = np.where(term.index < 0, -1, term.index + offset) if offset else term.index
     return term._replace(index=read_only(index.astype(np.int32, copy=False)))
-
-
-def _numbered_if_repeated(labels: list[str]) -> Array:
-    """Number the labels that happen to read alike, as station 'A 1' with no set and station 'A' with set 1 do."""
-    found = np.array(labels, dtype=object)
-    repeats = np.flatnonzero(pd.Index(found, dtype=object).duplicated())
-    for number, place in enumerate(repeats, 2):
-        found[place] += f" ({number})"
-    return found

@@ -7,8 +7,9 @@ import pandas as pd
 
 from .._similarity import best_rotations
 from .._types import Array
-from .._variables import NEU, Variables, described, labels_along
+from .._variables import Variables, along_neu, described, labels_along
 from ..errors import Finding, listing
+from ..frames import NORTH_FIRST
 from ..observations import (
     ROTATION,
     Geometry,
@@ -20,15 +21,13 @@ from ..observations import (
     set_sums,
 )
 from ..units import wrap, wrap_positive
-from ._family import Block, Estimate, Family, Role, Survey, Term, shared_by_rows
+from ._family import Block, Estimate, Family, Role, Survey, Term, numbered_if_repeated, shared_by_rows
 
 _PLUMB = 1e-9
 """Radians. An axis that is this close to the plumb line has no azimuth."""
 _WEAK_SD = np.radians(1)
 """The standard deviation of a rotation from which it is called weak: a sound one has seconds or minutes of arc."""
 MISREAD_SET = "misread-set"
-_SWAP = [1, 0, 2]
-"""Between north, east, up and the right-handed east, north, up."""
 _REWEIGHTINGS = 12
 """Enough for least absolute deviations to shake off a blunder of half a turn."""
 _LEAST_MISFIT = 1e-3
@@ -102,8 +101,6 @@ class Rotation(Family):
             "heading": (_azimuth(matrices[:, :, 1]), "azimuth of the y axis, the zero of the directions"),
             "sd_tilt": (sd_tilt, "standard deviation of the tilt"),
         }
-        for k, name in enumerate(NEU):
-            angles[f"sd_{name}"] = (sd[:, k], f"standard deviation of the rotation about {name}")
         return {
             "rotation": labels_along("rotation", rotations.labels),
             "own_axis": labels_along("own_axis", ["x", "y", "z"]),
@@ -113,10 +110,11 @@ class Rotation(Family):
                 ("rotation", "neu", "own_axis"), matrices, "the instrument's axes in the station's astronomic horizon"
             ),
             **{f"rotation_{name}": described("rotation", *angle, "rad") for name, angle in angles.items()},
+            **along_neu("rotation_sd", "rotation", sd, "standard deviation of the rotation about {}", "rad"),
             "rotation_covariance": described(
                 ("rotation", "neu", "neu2"),
                 covariance,
-                "covariance of right-handed turns about north, east and up",
+                "covariance of right-handed turns about the axes",
                 "rad2",
             ),
         }
@@ -131,17 +129,15 @@ class _Rotations:
         for term in estimate.block.terms:
             index[:, ROTATION.index(term.input)] = term.index[self.sets.first]
         vectors = np.where(index < 0, 0.0, estimate.values[index])
-        jacobians = rotation_jacobians(vectors)[:, _SWAP]
-        self.matrices = rotation_matrices(vectors)[:, _SWAP]
+        jacobians = rotation_jacobians(vectors)[:, NORTH_FIRST]
+        self.matrices = rotation_matrices(vectors)[:, NORTH_FIRST]
         self.cofactors = jacobians @ estimate.cofactors(index) @ jacobians.mT
         self.labels = _set_labels(estimate.survey.ids[self.sets.station], self.sets.tags)
 
 
 def _set_labels(stations: Array, tags: Array) -> Array:
     """Name each set by its station, and by its tag too if the station has several."""
-    labels = np.where(tags == "", stations, stations + " " + tags)
-    for number, place in enumerate(np.flatnonzero(pd.Index(labels, dtype=object).duplicated()), 2):
-        labels[place] += f" ({number})"
+    labels = numbered_if_repeated(np.where(tags == "", stations, stations + " " + tags))
     names = pd.Index(stations, dtype=object)
     return np.where(names.duplicated(keep=False) | names.isin(labels), labels, stations)
 
@@ -211,7 +207,7 @@ def start_attitudes(sets: OwnSets, geometry: Geometry) -> Array:
 def _sights(sets: OwnSets, geometry: Geometry) -> Array:
     """Give east, north and up of each reading's target, from its station."""
     readings = sets.readings
-    return geometry.sight(sets.station[readings.set], readings.target, readings.hi, readings.ht).local[:, _SWAP]
+    return geometry.sight(sets.station[readings.set], readings.target, readings.hi, readings.ht).local[:, NORTH_FIRST]
 
 
 def _best_turns_about_z(moments: Array) -> Array:
@@ -225,7 +221,7 @@ def _attitude_by_trials(sets: OwnSets, rows: Array, geometry: Geometry) -> Array
     from scipy.spatial.transform import Rotation
 
     some = sets.observations.take(rows)
-    sights = geometry.sight(some.station, some.target, some.hi, some.ht).local[:, _SWAP]
+    sights = geometry.sight(some.station, some.target, some.hi, some.ht).local[:, NORTH_FIRST]
     lengths = np.maximum(np.linalg.norm(sights, axis=1), _LEAST_MISFIT)
     free_axes = np.array([some.unlevelled[0], some.unlevelled[0], True])
 

@@ -82,11 +82,7 @@ def _joined_only_by_levelling(network: Network, sliding: Array) -> Iterator[Find
     """Name the pieces of `sliding` points that nothing but levelling joins to another, the smallest first."""
     observations = network.observations
     points = network.points
-    sights = observations.where(lambda kind: kind.is_line and kind.horizontal)
-    angles = sights[observations.backsight[sights] >= 0]
-    first = np.append(observations.station[sights], observations.station[angles])
-    second = np.append(observations.target[sights], observations.backsight[angles])
-    piece = components(first, second, len(points))
+    piece = components(*observations.lines(observations.trait("horizontal") > 0), len(points))
     levelled = observations.where(lambda kind: kind.is_line and not kind.horizontal)
     joined = components(piece[observations.station[levelled]], piece[observations.target[levelled]], piece.max() + 1)
     sizes = np.bincount(piece)

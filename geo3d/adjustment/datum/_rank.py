@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array, Sparse
+from ...frames import MAX_GROUND_HEIGHT
 from ...linalg import Cholesky, scaled_rows
 from ...observations import FlattenedGeometry
 from ...parameters import Role
 from ..model import Columns, Inputs, Linear, Model, Unknowns
 
-_ALOFT = 1e5
-"""The height (m) above which a point is a satellite."""
 _CHUNK_ENTRIES = 10_000_000
 """Entries of the design matrix that are squared together, which bounds the memory."""
 _ALL_NOISE = 0.7
@@ -29,7 +28,7 @@ class FlattenedModel:
         self._tangents = model.at_start.tangents
         self.true = model.start_geometry
         heights = np.abs(self.true.geodetic[:, 2])
-        ground = np.flatnonzero(heights <= max(_ALOFT, heights.min()))
+        ground = np.flatnonzero(heights <= max(MAX_GROUND_HEIGHT, heights.min()))
         from_centroid = self.true.xyz[ground] - self.true.xyz[ground].mean(axis=0)
         self._centre = int(ground[np.linalg.norm(from_centroid, axis=1).argmin()])
         self.geometry = FlattenedGeometry(self.true, self._centre)

@@ -13,15 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._chunks import by_chunks
+from ..._chunks import CHUNK_ROWS, by_chunks
 from ..._types import Array, Sparse
 from ...observations import Geometry, Kind, Linearised, Observations, Partial, Rows, gathered
 from ...parameters import Parameters, Role, Term
 from ...units import wrap, wrap_positive
 from ._unknowns import Columns
 
-_CHUNK_ROWS = 40_000
-"""Rows that are worked on together: few enough for the processor's cache."""
 _END_OF_HEIGHT = {"hi": 0, "ht": 1}
 
 
@@ -108,7 +106,7 @@ class Equations:
                 entries[rows - start, : block.shape[1]] = block
             data[pattern.indptr[start] : pattern.indptr[end]] = entries[used]
 
-        deque(by_chunks(work, count, _CHUNK_ROWS), maxlen=0)
+        deque(by_chunks(work, count), maxlen=0)
         # SciPy may sort a matrix in place, so each gets indices of its own.
         design = sparse.csr_array((data, pattern.indices.copy(), pattern.indptr.copy()), shape=(count, len(columns)))
         return Linear(computed, design, sensitivity)
@@ -144,7 +142,7 @@ class Equations:
                 between_marks[rows - start] = self.evaluate(kind, rows, geometry, inputs)[1].value
             return between_marks
 
-        reduction = np.concatenate(list(by_chunks(work, len(observations), _CHUNK_ROWS))) - computed
+        reduction = np.concatenate(list(by_chunks(work, len(observations)))) - computed
         reduction[self._circular] = wrap(reduction[self._circular])
         return np.asarray(reduction)
 
@@ -171,8 +169,8 @@ class Equations:
         used = dict[int, Array]()
         indices = [np.zeros(0, dtype=np.int32)]
         lengths = [np.zeros(1, dtype=np.int8)]
-        for start in range(0, count, _CHUNK_ROWS):
-            end = min(start + _CHUNK_ROWS, count)
+        for start in range(0, count, CHUNK_ROWS):
+            end = min(start + CHUNK_ROWS, count)
             kinds = self._kinds(start, end)
             places = np.full((end - start, max(self._width(kind) for kind, _ in kinds)), -1, dtype=np.int32)
             for kind, rows in kinds:

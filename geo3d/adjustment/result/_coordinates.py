@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ..._chunks import CHUNK_ROWS
 from ..._types import Array
 from ..._variables import Variable, Variables, described, labels_along
 from ...frames import (
+    MAX_GROUND_HEIGHT,
     Cartesian,
     Earth,
     Frame,
@@ -38,12 +40,8 @@ MAP_VARIABLES = (
     *("scale_factor", "elevation_factor", "combined_factor", "convergence", "ellipse_grid_azimuth"),
     *("ground_distance", "grid_distance", "grid_bearing", "ground_scale", "ground_distortion"),
 )
-_ALOFT = 1e5
-"""The height (m) above which a point is a satellite, and is not on the map."""
 _PLUMB = 1e-5
 """Metres. A line that is shorter on the map has no bearing."""
-_CHUNK_LINES = 30_000
-"""Lines that are worked on together: few enough for the processor's cache."""
 
 
 def settled_frame(network: Network, frame: Frame, places: Places) -> Frame:
@@ -203,7 +201,7 @@ def point_factors(frame: Projected, geodetic: Array, per_metre: Array, known: Ar
     lowered = np.stack(earth.radii(foot), axis=-1) / np.stack(earth.radii(geodetic), axis=-1)
     # Metres north and east on the ellipsoid, for a metre to grid east and for one to grid north.
     steps = per_metre[:, :2, :2] * frame.signs[:2] * lowered[:, :, None]
-    steps[~known[:, 0] | (geodetic[:, 2] > _ALOFT)] = np.nan
+    steps[~known[:, 0] | (geodetic[:, 2] > MAX_GROUND_HEIGHT)] = np.nan
     (n_e, n_n), (e_e, e_n) = steps.transpose(1, 2, 0)
     scale = 1 / np.sqrt(e_e * n_n - n_e * e_n)
     elevation = np.where(known[:, 1] & ~np.isnan(scale), earth.elevation_factor(geodetic), np.nan)
@@ -234,17 +232,17 @@ def line_factors(earth: Earth, geodetic: Array, xyz: Array, on_map: Array, lines
     normal = earth.horizon(geodetic)[:, 2]
     height = geodetic[:, 2]
     columns = np.column_stack([on_map, height, xyz, normal])
-    columns[np.isnan(on_map[:, 0]) | (height > _ALOFT)] = np.nan
+    columns[np.isnan(on_map[:, 0]) | (height > MAX_GROUND_HEIGHT)] = np.nan
     found = np.empty((3, len(lines)))
-    for start in range(0, len(lines), _CHUNK_LINES):
-        first, second = (columns.take(end, axis=0).T for end in lines[start : start + _CHUNK_LINES].T)
+    for start in range(0, len(lines), CHUNK_ROWS):
+        first, second = (columns.take(end, axis=0).T for end in lines[start : start + CHUNK_ROWS].T)
         change = second - first
         # The chord between the two normals at the mean height, and the arc over it.
         chord = change[3:6] - change[2] * (first[6:] + second[6:]) / 2
         sine = np.clip(np.sqrt(np.einsum("in,in->n", change[6:], change[6:])) / 2, 1e-12, 1)
         ground = np.sqrt(np.einsum("in,in->n", chord, chord)) * np.arcsin(sine) / sine
         grid = np.sqrt(change[0] ** 2 + change[1] ** 2)
-        found[:, start : start + _CHUNK_LINES] = ground, grid, np.where(grid > _PLUMB, np.arctan2(*change[:2]), np.nan)
+        found[:, start : start + CHUNK_ROWS] = ground, grid, np.where(grid > _PLUMB, np.arctan2(*change[:2]), np.nan)
     return {
         "ground_distance": described("line", found[0], "horizontal distance at the mean height of the ends", "m"),
         "grid_distance": described("line", found[1], "distance on the map", "m"),

@@ -6,14 +6,14 @@ import numpy as np
 
 from ..._progress import stage
 from ..._types import Array, Dataset
-from ..._variables import NEU, OWN_UNIT, Variables, blank_of, described, labels_along, owned
+from ..._variables import NEU, OWN_UNIT, Variables, along_neu, blank_of, described, labels_along, owned
 from ..._version import __version__
 from ...errors import Finding, listing
 from ...network import Network, input_variables
 from ...observations import Geometry, Use
 from ...units import wrap_positive
 from ..model import Model, Places
-from ..statistics import Solution
+from ..statistics import Solution, residual_variables
 from ..unused import UnusedSolution
 from ._coordinates import coordinate_variables, frame_attributes, settled_frame
 from ._state import state_variables
@@ -48,7 +48,7 @@ def label(solution: Solution, more: Variables | None = None, **attributes: str) 
         **_parameter_variables(solution),
         **precision.line_variables(network.points.ids),
         **state_variables(fit, places),
-        **{name: variable for annex in solution.annexes for name, variable in annex.variables().items()},
+        **solution.annex,
         **(more or {}),
     }
     findings = {finding.text: finding for finding in (*solution.findings, *(unused.findings if unused else ()))}
@@ -57,14 +57,12 @@ def label(solution: Solution, more: Variables | None = None, **attributes: str) 
         variables = _with_unused_rows(variables, unused)
     named, mapping = frame_attributes(network, frame, frame.name)
     stored, record = input_variables(network)
-    variables |= (
-        _use_variables(network) | mapping | stored | {name: labels_along(name, NEU) for name in ("neu", "neu2")}
-    )
+    variables |= _use_variables(network) | mapping | stored
+    variables |= {name: labels_along(name, NEU) for name in ("neu", "neu2")}
     # xarray prints the first and the last few variables, so those that only geo3d reads go between.
     middle = [name for name in variables if name not in _PRINTED_LAST]
-    variables = {
-        name: variables[name] for name in (*frame.axes, "sd_north", "sd_east", "sd_up", *middle, *_PRINTED_LAST)
-    }
+    order = (*frame.axes, "sd_north", "sd_east", "sd_up", *middle, *_PRINTED_LAST)
+    variables = {name: variables[name] for name in order}
 
     motions = listing(fit.problem.datum.motions)
     described_by = {
@@ -109,35 +107,24 @@ def _shift_variables(model: Model, places: Places, geometry: Geometry) -> Variab
     shift = np.einsum("nij,nj->ni", geometry.horizon, places.xyz - model.start.xyz)
     shift[:, 2] = geometry.geodetic[:, 2] - model.start_geometry.geodetic[:, 2]
     shift[~(places.free | model.roles.free.any(axis=1, keepdims=True))] = 0
-    shift[~np.stack([points.has_position, points.has_position, points.has_height], axis=-1)] = np.nan
+    shift[~points.has_axes] = np.nan
     words = np.array(["", "horizontal", "height", "all", "partly"], dtype=object)
     partly = model.unknowns.fixed_by_axis & ~points.fixed.all(axis=1)
     fixed = words[np.where(partly, 4, points.fixed[:, 0] + 2 * points.fixed[:, 2])]
-    return {
-        **{
-            f"shift_{name}": described("point", shift[:, k], f"adjusted − start, {name}", "m")
-            for k, name in enumerate(NEU)
-        },
-        "fixed": described("point", fixed, "what is fixed: all, horizontal, height, partly or nothing"),
-    }
+    meaning = "what is fixed: all, horizontal, height, partly or nothing"
+    return along_neu("shift", "point", shift, "adjusted − start, {}") | {"fixed": described("point", fixed, meaning)}
 
 
 def _observation_variables(solution: Solution) -> Variables:
     fit = solution.fit
     at = fit.at
-    reliability = solution.reliability
     adjusted = fit.model.equations.adjusted(at.computed, at.misclosure)
     marks = adjusted + fit.model.equations.reduction_to_marks(at.geometry, at.state.parameters, at.computed)
-    sd_adjusted = np.sqrt(solution.variance_scale * reliability.adjusted_variance)
-    along = "observation"
+    reliability = solution.reliability
+    variance = solution.variance_scale * reliability.adjusted_variance
     return solution.tests.variables() | {
-        "adjusted": described(along, adjusted, "adjusted value", OWN_UNIT),
-        "adjusted_marks": described(along, marks, "adjusted value from mark to mark, along a straight line", OWN_UNIT),
-        "residual": described(along, solution.residual, "adjusted − observed", OWN_UNIT),
-        "sd": described(along, at.sd, "a priori standard deviation", OWN_UNIT),
-        "sd_adjusted": described(along, sd_adjusted, "sd of the adjusted value", OWN_UNIT),
-        "redundancy": described(along, reliability.redundancy, "redundancy number", "1"),
-        "rejected": described(along, fit.rejected, "left out by data snooping"),
+        **residual_variables(adjusted, solution.residual, at.sd, variance, reliability.redundancy, fit.rejected),
+        "adjusted_marks": described("observation", marks, "adjusted value from mark to mark, in a line", OWN_UNIT),
     }
 
 

@@ -382,16 +382,7 @@ def _transform_by_common_points(source: Array, target: Array, points: Array, is_
             return None
         if mirror_misfit < misfit:
             return _transform_by_common_points(source.conj(), target, points.conj(), is_handed=True)
-    moved: Array = points * factor + shift
-    if misfit > 1 and len(source) > 2:
-        from scipy.spatial import KDTree
-
-        # The residuals are spread by inverse squared distances, so that no one line takes them all.
-        fitted = source * factor + shift
-        kept = np.flatnonzero(np.abs(target - fitted) < 10 * misfit)
-        distance, nearest = KDTree(fitted[kept, None].view(float)).query(moved[:, None].view(float), min(6, len(kept)))
-        moved += np.average((target - fitted)[kept[nearest]], axis=1, weights=1 / np.maximum(distance, 1e-3) ** 2)
-    return moved
+    return np.asarray(points * factor + shift)
 
 
 def _fit_without_strays(source: Array, target: Array) -> tuple[complex, complex, float]:

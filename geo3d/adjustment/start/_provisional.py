@@ -6,9 +6,10 @@ import numpy as np
 
 from ..._similarity import fit_plane_similarity
 from ..._types import Array
+from ...frames import MAX_GROUND_HEIGHT
 from ...linalg import components
 from ...observations import Reach
-from ._sights import LEVEL_DISTANCES, MAX_GROUND_HEIGHT, Edges, Sights
+from ._sights import LEVEL_DISTANCES, Edges, Sights
 
 _ARBITRARY_LENGTH = 1000.0
 """Metres, for a line of a figure that nothing gives a scale; also the gap between pieces that are set down anyhow."""
@@ -53,13 +54,9 @@ class FreePiece(NamedTuple):
 def free_pieces(sights: Sights, positions: Array, heights: Array, rough: Array, wanted: Array) -> list[FreePiece]:
     """Give the pieces that lack a position, a bearing or a length, with the `rough` ones where there are any."""
     observations = sights.observations
-    rows = observations.where(lambda kind: kind.is_line and kind.horizontal == Reach.STRONG)
-    angles = rows[observations.backsight[rows] >= 0]
-    lines = Edges(
-        np.append(observations.station[rows], observations.station[angles]),
-        np.append(observations.target[rows], observations.backsight[angles]),
-        np.append(observations.trait("is_distance")[rows], np.zeros(len(angles), dtype=bool)),
-    )
+    is_sight = observations.trait("is_line") & (observations.trait("horizontal") == Reach.STRONG)
+    first, second = observations.lines(is_sight)
+    lines = Edges(first, second, np.pad(observations.trait("is_distance")[is_sight], (0, len(first) - is_sight.sum())))
     piece = components(lines.first, lines.second, sights.count)
     sizes = np.bincount(piece)
     known = np.bincount(piece, np.isfinite(positions))

@@ -9,13 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array
-from ...frames import Projected
+from ...frames import MAX_GROUND_HEIGHT, Projected
 from ...network import Network, Site
 from ...observations import EARTH_RADIUS
 
 LEVEL_DISTANCES = ("horizontal_distance", "ellipsoid_chord", "ellipsoid_arc", "sea_level_arc")
-MAX_GROUND_HEIGHT = 1e5
-"""Metres. A higher point is a satellite."""
 _MIN_STAFF_ANGLE = 0.01
 """The angle (rad) that two marks of a staff must subtend for their distance to be good to a few parts in a thousand."""
 _MIN_SLOPE = 0.03

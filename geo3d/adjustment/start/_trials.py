@@ -88,11 +88,8 @@ class Trials:
                 break
         # A solution that is hard to find, but fits with rows to spare, hardly has a twin.
         is_complete |= len(whole) - whole.unknowns >= _SAFE_REDUNDANCY
-        if fits:
-            variants = whole.levenberg_marquardt(self._restart_each_point(found[0]), 40, 1e-5)
-            found = self._distinct(whole, np.vstack([found, variants]))[0]
         if fits and len(found) > 1:
-            found = self._merge_same_minimum(self._distinct(whole, whole.gauss_newton(found))[0])
+            found = self._distinct(whole, whole.gauss_newton(found))[0]
         found = found if fits else found[:1]
         return Solutions(found, whole.chi_squares(found)[0], whole.sight_sums(found), fits, is_complete)
 
@@ -155,13 +152,6 @@ class Trials:
         trials[:, point] = np.where(self._unknown[point], places, trials[:, point])
         return trials
 
-    def _restart_each_point(self, solution: Array) -> Array:
-        """Give copies of a solution with one point at a random start, since most rivals differ in one point."""
-        points = np.flatnonzero(self._unknown.any(axis=1)).tolist()
-        copies = int(np.clip(self._beam_width // len(points), 1, 6))
-        is_placed = np.ones(len(solution), dtype=bool)
-        return np.vstack([self._random_starts(solution[None], copies, point, is_placed) for point in points])
-
     def _distinct(self, equations: FigureEquations, trials: Array, keep_misfits: bool = False) -> tuple[Array, bool]:
         """Keep the best trials, each solution once, and tell whether they fit."""
         squares, fits = equations.chi_squares(trials)
@@ -174,13 +164,3 @@ class Trials:
         if len(order) > self._beam_width and not keep_misfits and np.isfinite(self._rough).any():
             order = order[np.argsort(np.nansum((trials[order] - self._rough) ** 2, axis=(1, 2)))]
         return trials[order[: self._beam_width]], bool(fits.any())
-
-    def _merge_same_minimum(self, solutions: Array) -> Array:
-        """Drop each solution from which χ² does not rise half way to a better one: they lie in one flat valley."""
-        squares = np.sum(self._whole.misfits(solutions) ** 2, axis=1)
-        kept: list[int] = []
-        for number in np.argsort(squares):
-            middle = np.sum(self._whole.misfits((solutions[kept] + solutions[number]) / 2) ** 2, axis=1)
-            if np.all(middle > squares[number] + 1e-4):
-                kept.append(number)
-        return solutions[kept]

@@ -2,5 +2,5 @@
 
 from ._precision import Precision, ellipses, in_horizon, relative_ellipses
 from ._reliability import UNCHECKED, Reliability
-from ._solution import Annex, Solution
-from ._tests import GlobalTest, ObservationTests, critical_joint, critical_w, outliers
+from ._solution import Solution
+from ._tests import GlobalTest, ObservationTests, critical_joint, critical_w, outliers, residual_variables

@@ -4,13 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._chunks import by_chunks
+from ..._chunks import CHUNK_ROWS, by_chunks
 from ..._types import Array, Frozen
-from ..._variables import NEU, Variables, described
+from ..._variables import Variables, along_neu, described
 from ..iteration import Fit
-
-_CHUNK_LINES = 20_000
-"""Lines that are worked on together: few enough for the processor's cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,39 +31,33 @@ class Precision(Frozen):
         """Give the precision of a fit, with its cofactors multiplied by `variance_scale`."""
         covariance = fit.covariance
         roles = fit.model.roles
-        fixed = fit.network.points.fixed
         lines = fit.model.lines
         horizon = fit.at.geometry.horizon
         own = covariance.of_points()
-        known = (roles.reach > 0) | np.stack([fixed[:, :2].all(axis=1), fixed[:, 2]], axis=-1)
+        known = (roles.reach > 0) | fit.network.points.fixed_parts
         known &= np.stack([roles.has_position, roles.has_height | roles.free[:, 2]], axis=-1)
 
         def work(start: int, end: int) -> Array:
             first, second = lines[start:end].T
             cross = covariance.between_points(first, second)
             difference = own[first] + own[second] - cross - cross.mT
-            return relative_ellipses(
-                in_horizon(horizon[first], difference, known[first] & known[second]), variance_scale
-            )
+            local = in_horizon(horizon[first], difference, known[first] & known[second])
+            return relative_ellipses(local, variance_scale)
 
-        relative = np.hstack([np.empty((4, 0)), *by_chunks(work, len(lines), _CHUNK_LINES)])
+        relative = np.hstack([np.empty((4, 0)), *by_chunks(work, len(lines), CHUNK_ROWS // 2)])
         return Precision(in_horizon(horizon, variance_scale * own, known), lines, relative)
 
     def point_variables(self) -> Variables:
         """Give the variables along ``point``."""
         major, minor, azimuth = ellipses(self.points)
         sd = np.sqrt(self.points.diagonal(0, 1, 2))
+        square = ("point", "neu", "neu2")
         return {
-            **{
-                f"sd_{name}": described("point", sd[:, k], f"standard deviation {name}", "m")
-                for k, name in enumerate(NEU)
-            },
+            **along_neu("sd", "point", sd, "standard deviation {}"),
             "ellipse_major": described("point", major, "semi-major axis of the standard ellipse", "m"),
             "ellipse_minor": described("point", minor, "semi-minor axis of the standard ellipse", "m"),
             "ellipse_azimuth": described("point", azimuth, "azimuth of the major axis", "degree"),
-            "covariance_neu": described(
-                ("point", "neu", "neu2"), self.points, "covariance in the point's horizon", "m2"
-            ),
+            "covariance_neu": described(square, self.points, "covariance in the point's horizon", "m2"),
         }
 
     def line_variables(self, ids: Array) -> Variables:

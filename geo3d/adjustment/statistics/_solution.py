@@ -1,9 +1,8 @@
 """A fit with its statistics, and what those say that the user should know."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 from scipy import special
@@ -27,13 +26,6 @@ _MAX_EXAMINED = 60
 """The systematic errors whose correlations are examined, the least precise first; each costs a solve."""
 
 
-class Annex(Protocol):
-    """What a procedure adds to a solution, like variance components or likely causes."""
-
-    def variables(self) -> Variables:
-        """Give its variables. Those along ``observation`` are for the rows that take part."""
-
-
 @dataclass(frozen=True, eq=False)
 class Solution:
     """The estimates, residuals, precision and tests of a fit as it stands. Each is worked out when first needed.
@@ -48,6 +40,10 @@ class Solution:
         The share of χ² that the weights leave of normal errors; below 1 for robust ones.
     own_tests
         The tests of a procedure that judges the observations otherwise than by the final weights.
+    causes
+        The mistakes that would explain the misfit, the clearest first.
+    annex
+        What procedures add to the result, like variance components. Along ``observation``, the rows that take part.
     """
 
     fit: Fit
@@ -56,7 +52,8 @@ class Solution:
     method: str = "least squares"
     chi_square_bias: float = 1.0
     own_tests: ObservationTests | None = None
-    annexes: tuple[Annex, ...] = ()
+    causes: tuple[Finding, ...] = ()
+    annex: Variables = field(default_factory=dict)
 
     @staticmethod
     def of(fit: Fit, planned: bool = False) -> "Solution":
@@ -116,7 +113,7 @@ class Solution:
         )
 
     def reassessed(self, fit: Fit) -> "Solution":
-        """Give the solution of another fit of the same problem, with the annexes of this one."""
+        """Give the solution of another fit of the same problem, with the annex of this one."""
         if fit.equations.shares_factor_with(self.fit.equations):
             return replace(self, fit=fit, own_tests=None)
         self.fit.equations.release_factor()
@@ -126,9 +123,9 @@ class Solution:
         """Give the solution with more to tell the user."""
         return replace(self, fit=self.fit.with_findings(*findings))
 
-    def with_annex(self, annex: Annex) -> "Solution":
+    def with_annex(self, variables: Variables) -> "Solution":
         """Give the solution with more for its result."""
-        return replace(self, annexes=(*self.annexes, annex))
+        return replace(self, annex=self.annex | variables)
 
     def _parameter_cofactors(self, groups: Array) -> Array:
         return self.fit.covariance.among(self.fit.model.unknowns.columns.parameters[groups])
@@ -155,9 +152,8 @@ def _weak_points(solution: Solution) -> Iterator[Finding]:
             f"the observations hardly determine {listing(fit.network.points.ids[points])}: standard deviations reach "
             f"{sd[points].max():.3g} m"
         )
-        yield Finding(
-            "weak-points", statement, "look for lines that meet at a flat angle, or add control", points=points
-        )
+        remedy = "look for lines that meet at a flat angle, or add control"
+        yield Finding("weak-points", statement, remedy, points=points)
 
 
 def _rounding_in_statistics(solution: Solution) -> Iterator[Finding]:

@@ -122,6 +122,21 @@ class ObservationTests(Frozen):
         return {name: variable for name, variable in variables.items() if variable.values is not None}
 
 
+def residual_variables(
+    adjusted: Array, residual: Array, sd: Array, adjusted_variance: Array, redundancy: Array, rejected: Array
+) -> Variables:
+    """Give what any adjustment's result says of its observations, beside their tests."""
+    along = "observation"
+    return {
+        "adjusted": described(along, adjusted, "adjusted value", OWN_UNIT),
+        "residual": described(along, residual, "adjusted − observed", OWN_UNIT),
+        "sd": described(along, sd, "a priori standard deviation", OWN_UNIT),
+        "sd_adjusted": described(along, np.sqrt(adjusted_variance.clip(0)), "sd of the adjusted value", OWN_UNIT),
+        "redundancy": described(along, redundancy, "redundancy number", "1"),
+        "rejected": described(along, rejected, "left out by data snooping"),
+    }
+
+
 def outliers(fit: Fit, reliability: Reliability, residual: Array, factors: Array | float = 1.0) -> Array:
     """Tell which rows fail their test, alone or as a baseline, if their variances are multiplied by `factors`."""
     settings = fit.network.settings

@@ -139,13 +139,10 @@ class UnusedSolution(Frozen):
         first, second = lines[changed].T
         checks = placing.computable()
         checks[placing.sideshot_rows] = False
+        gradient = covariance.position_gradient
         of_points, of_lines, of_checks = covariance.blocks_of(
-            (covariance.position_gradient(points, horizon[points]), 3),
-            (
-                covariance.position_gradient(second, horizon[first])
-                - covariance.position_gradient(first, horizon[first]),
-                3,
-            ),
+            (gradient(points, horizon[points]), 3),
+            (gradient(second, horizon[first]) - gradient(first, horizon[first]), 3),
             (covariance.design[np.flatnonzero(checks)], 1),
         )
 

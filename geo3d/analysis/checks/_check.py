@@ -21,8 +21,7 @@ from ...network.reduction import ROUND_COLUMNS, amount, face_error_name, round_s
 from ...observations import KINDS
 from ...units import ARCSECOND
 from .._ranking import descending_order
-from ._closures import check_closures
-from ._entry import MAX_LISTED, TIED_RATIO, Entry
+from ._closures import MAX_LISTED, TIED_RATIO, Entry, check_closures
 
 _MAX_START_ERROR = 0.3
 """Metres by which an observation may miss its start values, beyond ten standard deviations; more if most do."""

@@ -8,6 +8,7 @@ refraction and the spherical excess.
 from collections.abc import Callable, Iterator
 from functools import partial
 from operator import is_
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,11 +22,24 @@ from ...network.reduction import amount
 from ...observations import EARTH_RADIUS, KINDS, Kind
 from ...units import wrap, wrap_positive
 from .._ranking import descending_order
-from ._entry import MAX_LISTED, TIED_RATIO, Entry
 from ._loops import cycle_basis
 
 _REFRACTION_SD = 0.2
 """The standard deviation allowed to a refraction coefficient that is still to be estimated."""
+MAX_LISTED = 200
+"""The entries that one check lists; a further one counts the rest."""
+TIED_RATIO = 1e-6
+"""Ratios of value to tolerance that differ by less are equal but for the rounding of the coordinates."""
+
+
+class Entry(NamedTuple):
+    """A row of the table of `check`: a finding with its figures (m, rad). By default `check` is the finding's code."""
+
+    severity: str
+    finding: Finding
+    value: float = float("nan")
+    tolerance: float = float("nan")
+    check: str = ""
 
 
 def check_closures(model: Model, at: Linearisation, with_sights: bool) -> Iterator[Entry]:

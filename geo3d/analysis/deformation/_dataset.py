@@ -247,13 +247,10 @@ def _suspect_variables(series: Series) -> Variables:
             ends = ids[[observations.station[row], observations.target[row]]]
             words = (epoch.label, observations.describe(row, ids), observations.kind[row], *ends)
             suspects.append((*words, tests.w[row], tests.blunder[row], rejected[row]))
-        for annex in epoch.solution.annexes:
-            variables = annex.variables()
-            if "cause_text" in variables:
-                causes += [(epoch.label, text) for text in variables["cause_text"].values]
-            if "group_factor" in variables:
-                columns = [variables[name].values for name in ("group", "group_factor", "group_factor_sd")]
-                components += [(epoch.label, *row) for row in zip(*columns, strict=True)]
+        causes += [(epoch.label, cause.text) for cause in epoch.solution.causes]
+        if "group_factor" in epoch.solution.annex:
+            columns = [epoch.solution.annex[name].values for name in ("group", "group_factor", "group_factor_sd")]
+            components += [(epoch.label, *row) for row in zip(*columns, strict=True)]
     text_columns: dict[str, type] = dict.fromkeys(("epoch", "text", "kind", "station", "target"), object)
     return {
         **_table_variables("suspect", suspects, text_columns | {"w": float, "blunder": float, "rejected": bool}),

@@ -7,7 +7,7 @@ import numpy as np
 from ...adjustment import Fit, Problem, Reliability, Solution, best_fit, outliers
 from ...network import Settings
 from ._robust import blunders_are_outnumbered, fit_of_majority, robust_solution
-from ._variance import RobustVarianceFactors, estimate_variance_components, robust_variance_factors
+from ._variance import estimate_variance_components, robust_factor_variables, robust_variance_factors
 from .causes import Diagnosis, likely_causes
 from .snooping import Snooping
 
@@ -42,7 +42,7 @@ def examine(fit: Fit, explain: bool = True) -> Solution:
             solution, components = estimate_variance_components(solution, components)
             diagnosis = diagnosis._replace(majority=None)
         assert components is not None
-        solution = solution.with_annex(components).with_findings(*components.findings())
+        solution = solution.with_annex(components.variables()).with_findings(*components.findings())
     if settings.snoop:
         snooping = Snooping(solution, diagnosis)
         del solution  # Likewise.
@@ -52,10 +52,11 @@ def examine(fit: Fit, explain: bool = True) -> Solution:
         # Rows that were rejected only for the variance components get their weight back.
         solution = solution.reassessed(solution.fit.moved_to(diagnosis.majority or solution.fit.at).reweighted(None))
     elif not settings.robust and not settings.variance_components:
-        solution = solution.with_annex(RobustVarianceFactors(diagnosis.variance_factors))
+        solution = solution.with_annex(robust_factor_variables(diagnosis.variance_factors))
     if settings.robust:
         solution = robust_solution(solution, settings.robust)
-    return replace(solution.with_annex(diagnosis._replace(majority=None)), method=_method_name(settings))
+    causes = tuple(cause.finding for cause in diagnosis.causes)
+    return replace(solution.with_annex(diagnosis.variables()), causes=causes, method=_method_name(settings))
 
 
 def _diagnose(solution: Solution, wanted: bool) -> Diagnosis:

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._progress import stage
 from ..._types import Array
-from ..._variables import Variables, described
+from ..._variables import described
 from ...adjustment import Fit, ObservationTests, Solution, converge, improve, iterate_cauchy_weights
 from ...errors import Finding, NotSolvableError
 
@@ -31,15 +30,6 @@ def _huber_weight(u: Array) -> Array:
 def _tukey_weight(u: Array) -> Array:
     """Give the biweight (1 − (u/c)²)². Beyond c a trace of Huber's remains, so that no point is left undetermined."""
     return np.asarray(np.maximum(np.maximum(1 - (u / _TUKEY_C) ** 2, 0) ** 2, 1e-3 * _huber_weight(u)))
-
-
-class RobustWeights(NamedTuple):
-    """The share of its weight that each observation kept."""
-
-    share: Array
-
-    def variables(self) -> Variables:
-        return {"robust_weight": described("observation", self.share, "share of its weight that it kept", "1")}
 
 
 @stage("reweighting")
@@ -74,7 +64,8 @@ def robust_solution(plain: Solution, estimator: str) -> Solution:
     weighted = np.where(rejected, residual * reliability.test_variance, plain.fit.weights.weigh(residual))
     tests = ObservationTests.of_network(fit.network.settings, reliability, weighted, solution.global_test)
     tests = replace(tests, outlier=np.abs(tests.w) > solution.global_test.critical_w)
-    return replace(solution, own_tests=tests).with_annex(RobustWeights(np.where(rejected, 0.0, weight)))
+    share = described("observation", np.where(rejected, 0.0, weight), "share of its weight that it kept", "1")
+    return replace(solution, own_tests=tests).with_annex({"robust_weight": share})
 
 
 def _iterate_weights(fit: Fit, inflation: Array, weight_of: Callable[[Array], Array], sd: Array) -> tuple[Fit, Array]:

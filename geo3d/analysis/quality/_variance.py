@@ -7,7 +7,6 @@ inverse of that matrix is the precision.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -157,15 +156,10 @@ def _reml_step(fit: Fit, residuals_by_group: Sparse, squares: Array, redundancy:
     return step, information
 
 
-class RobustVarianceFactors(NamedTuple):
-    """The `robust_variance_factors` of a solution. Its result has them only where some weights are too optimistic."""
-
-    factors: Array
-
-    def variables(self) -> Variables:
-        meaning = "variance factor that most residuals of its group suggest, where significantly above 1"
-        variable = described("observation", self.factors, meaning, "1")
-        return {"robust_variance_factor": variable} if self.factors.max() > 1 else {}
+def robust_factor_variables(factors: Array) -> Variables:
+    """Give the `robust_variance_factors` for a result, which has them only where some weights are too optimistic."""
+    meaning = "variance factor that most residuals of its group suggest, where significantly above 1"
+    return {"robust_variance_factor": described("observation", factors, meaning, "1")} if factors.max() > 1 else {}
 
 
 def robust_variance_factors(fit: Fit, reliability: Reliability, residual: Array) -> Array:

@@ -15,6 +15,8 @@ from ._definition import is_map, parts_of, with_crs_file_read
 from ._pyproj import pyproj
 
 DEFAULT_CRS = "+proj=longlat +ellps=GRS80 +type=crs"
+MAX_GROUND_HEIGHT = 1e5
+"""Metres. A higher point is a satellite."""
 _SAME_AXES = 1e-6
 """Metres. GRS 80 and WGS 84, the nearest two ellipsoids, are a hundred times as far apart."""
 _ZERO_SHIFT = 2e-4
@@ -199,7 +201,7 @@ class Earth:
         lon, lat, height = transform(self._cartesian, *points.T, radians=True, direction="INVERSE")
         geodetic = np.stack([lat, wrap(lon - self.prime_meridian), height], axis=-1)
         # PROJ's closed inverse is 0.3 m off at satellite height; Newton steps in the meridian plane mend that.
-        for _ in range(2 if np.any(np.abs(height) > 1e5) else 1):
+        for _ in range(2 if np.any(np.abs(height) > MAX_GROUND_HEIGHT) else 1):
             miss = np.einsum("nij,nj->ni", self.horizon(geodetic), points - self.to_ct(geodetic))
             geodetic[:, 0] = np.clip(geodetic[:, 0] + miss[:, 0] / self.radii(geodetic)[0], -math.pi / 2, math.pi / 2)
             geodetic[:, 2] += miss[:, 2]
@@ -242,14 +244,18 @@ class Earth:
 
     def outside_area(self, geodetic: Array) -> Array:
         """Give how far points lie outside the CRS's area of use, in degrees of arc; zero where it states none."""
-        area = self.crs.area_of_use
-        if area is None:
-            return np.zeros(len(geodetic))
-        lat, lon = np.degrees(geodetic[:, 0]), np.degrees(geodetic[:, 1] + self.prime_meridian)
-        width = (area.east - area.west) % 360 or 360
-        sideways = np.abs((lon - area.west - width / 2 + 180) % 360 - 180) - width / 2
-        beyond = np.maximum(area.south - lat, lat - area.north)
-        return np.asarray(np.maximum(np.maximum(beyond, sideways * np.cos(geodetic[:, 0])), 0))
+        lon = np.degrees(geodetic[:, 1] + self.prime_meridian)
+        return outside_area(self.crs.area_of_use, lon, np.degrees(geodetic[:, 0]))
+
+
+def outside_area(area: Any, lon: Array, lat: Array) -> Array:
+    """Give how far places lie outside an area of use, all in degrees of arc; zero where there is no area."""
+    if area is None:
+        return np.zeros(len(lon))
+    width = (area.east - area.west) % 360 or 360
+    sideways = np.abs((lon - area.west - width / 2 + 180) % 360 - 180) - width / 2
+    beyond = np.maximum(area.south - lat, lat - area.north)
+    return np.asarray(np.maximum(np.maximum(beyond, sideways * np.cos(np.radians(lat))), 0))
 
 
 def transform(transformer: "pyproj.Transformer", *columns: Array, **options: Any) -> list[Array]:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import pyarrow as pa
 
+from ..._types import Dataset
 from ...errors import Finding, InputError, suggestion, warn
 from ...report import Presentation, present
 from ...results import as_selection
@@ -19,7 +20,6 @@ from ._styles import DEFAULT_STYLE, qml, style_table
 
 if TYPE_CHECKING:
     import geopandas
-    import xarray as xr
 
 _OLD_LAYERS = "points observations ellipses relative_ellipses differences parameters frames groups requirements causes"
 """The layers that geo3d 1.0 may have written; it did not list them under ``about``."""
@@ -27,7 +27,7 @@ _REGISTERS = ("gpkg_contents", "gpkg_ogr_contents", "gpkg_extensions", "gpkg_met
 
 
 def to_geopandas(
-    result: "xr.Dataset", layer: str = "points", *, to_crs: object = None, exaggeration: float | None = None
+    result: Dataset, layer: str = "points", *, to_crs: object = None, exaggeration: float | None = None
 ) -> "geopandas.GeoDataFrame":
     """Give one layer of a result, just as a GeoPackage holds it. This needs geopandas.
 

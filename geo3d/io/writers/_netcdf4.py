@@ -6,19 +6,16 @@ xarray takes 6 ms for each of a result's eighty variables, which is a third of a
 import io
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._signals import interrupts_held
-from ..._types import Array
+from ..._types import Array, Dataset
 from ...report import Presentation
 from ..saving import append_checksum
 from ._format import Format
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _MAX_SINGLE_TEXTS = 50_000
 """Rows from which the time of writing texts one by one is felt."""
@@ -28,7 +25,7 @@ _NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable.{:10}"
 """The name by which the netCDF library knows a dimension with no labels."""
 
 
-def write_netcdf(result: "xr.Dataset", file: io.RawIOBase) -> None:
+def write_netcdf(result: Dataset, file: io.RawIOBase) -> None:
     """Save a result whole, into an open binary file."""
     import h5py
 
@@ -55,7 +52,7 @@ def write_netcdf(result: "xr.Dataset", file: io.RawIOBase) -> None:
                     h5py.h5ds.attach_scale(stored.id, scales[dimension].id, k)
 
 
-def _encode(variable: "xr.Variable", labels: bool) -> tuple[list[str], Array, dict[str, Any]]:
+def _encode(variable: Any, labels: bool) -> tuple[list[str], Array, dict[str, Any]]:
     """Give a variable as it is saved. Long columns of short texts go as characters, which is ten times faster."""
     dimensions = list(map(str, variable.dims))
     values = variable.to_numpy()

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ..._columns import pair_keys
 from ..._types import Array
 from ...errors import counted, listing
 from ...observations import KINDS, Observations, Use
@@ -61,7 +62,7 @@ def reduce_faces(cells: Cells, read: Observations, value: Array) -> tuple[Array,
     # An instrument's file gives every face, so there a reading half a turn off is an outlier.
     if not len(directions) or cells.table.set_ups is not None:
         return value, face
-    sets = pd.factorize(_pair_key(read.station[directions], read.set.codes[directions]))[0]
+    sets = pd.factorize(pair_keys(read.station[directions], read.set.codes[directions]))[0]
     opposite = _half_a_turn_off(read, value, directions, sets)
     if opposite.any():
         doubtful = np.isin(sets, sets[opposite]) & (face[directions] == 0)
@@ -87,15 +88,11 @@ def _half_turn(directions: Array) -> Array:
     return np.asarray(directions - np.where(directions >= np.pi, np.pi, -np.pi))
 
 
-def _pair_key(first: Array, second: Array) -> Array:
-    return np.asarray((first.astype(np.int64) << 32) + second)
-
-
 def _half_a_turn_off(read: Observations, value: Array, directions: Array, sets: Array) -> Array:
     """Tell which directions lie half a turn from the first one to their target in their set."""
     # Sideshots may share a name, and so repeat nothing.
     alone = read.use[directions] == Use.SIDESHOT
-    key = np.where(alone, -1 - np.arange(len(sets)), _pair_key(sets, read.target[directions]))
+    key = np.where(alone, -1 - np.arange(len(sets)), pair_keys(sets, read.target[directions]))
     order = np.argsort(key, kind="stable")
     begins = np.append(True, np.diff(key[order]) != 0)
     opposite = np.zeros(len(key), dtype=bool)
@@ -109,7 +106,7 @@ def _in_face_two(read: Observations, directions: Array, zeniths: Array, second: 
     """Tell which directions were read with the face II zenith angles `second`, where a line has as many of both."""
     sides = []
     for rows in (directions, zeniths):
-        side = pd.DataFrame({"line": _pair_key(read.station[rows], read.target[rows])})
+        side = pd.DataFrame({"line": pair_keys(read.station[rows], read.target[rows])})
         lines = side.groupby("line")["line"]
         sides.append(side.assign(turn=lines.cumcount(), count=lines.transform("size")))
     paired = sides[0].merge(sides[1].assign(second=np.isin(zeniths, second)), how="left", on=["line", "turn", "count"])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._types import Array
-from ...frames import FLAT_HORIZON
+from ...frames import FLAT_HORIZON, MAX_GROUND_HEIGHT, NORTH_FIRST
 from ._geometry import Geometry, Partial, Sight
 
 _GRADIENTS = {
@@ -14,7 +14,6 @@ _GRADIENTS = {
     "height": (0, 0, 1.0),
     "orthometric_height": (0, 0, 1.0),
 }
-NORTH_FIRST = [1, 0, 2]
 
 
 def flat_line(positions: Array, station: Array, target: Array, hi: Array, ht: Array) -> Array:
@@ -74,7 +73,7 @@ class FlattenedGeometry(FlatGeometry):
         flat = (geometry.xyz - self.origin) @ self.axes.T
         if geometry.earth is not None:
             # An azimuthal equidistant map. Satellites keep their true direction.
-            ground = np.abs(geometry.geodetic[:, 2]) < 1e5
+            ground = np.abs(geometry.geodetic[:, 2]) < MAX_GROUND_HEIGHT
             normal = geometry.horizon[ground, 2] @ self.axes.T
             arc = np.arctan2(np.hypot(normal[:, 0], normal[:, 1]), normal[:, 2])
             flat[ground, :2] /= np.maximum(np.sinc(arc / np.pi), 1e-3)[:, None]

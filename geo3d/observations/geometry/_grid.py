@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from ..._types import Array
-from ...frames import Projected
+from ...frames import NORTH_FIRST, Projected
 from ...units import wrap
 from ._curved import CurvedGeometry
-from ._flat import NORTH_FIRST, flat_line
+from ._flat import flat_line
 from ._geometry import Geometry, Partial, Sight, rotate, rotate_back
 
 REDUCTIONS = ("deflection", "curvature", "height", "scale", "convergence", "arc_to_chord")

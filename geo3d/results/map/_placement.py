@@ -9,12 +9,10 @@ import numpy as np
 
 from ..._types import Array
 from ...errors import Finding, InputError, listing, warn
-from ...frames import Earth, Transformation
+from ...frames import MAX_GROUND_HEIGHT, Earth, Transformation
 from .._units import length_symbol
 from .._view import View
 
-_SATELLITE_HEIGHT = 1e5
-"""Metres."""
 _WARNING_DISTANCE = 1.0
 _REFUSAL_DISTANCE = 15.0
 """Degrees outside a CRS's area of use that earn a warning, and a refusal."""
@@ -46,7 +44,7 @@ class Placement:
     @property
     def on_ground(self) -> Array:
         """Which points have a position, and are no satellites."""
-        is_low = np.abs(self.geodetic[:, 2]) < _SATELLITE_HEIGHT if self.transformation else True
+        is_low = np.abs(self.geodetic[:, 2]) < MAX_GROUND_HEIGHT if self.transformation else True
         return self.has_position & is_low
 
     @property
@@ -133,7 +131,7 @@ def place(view: View, to_crs: object = None, on_map: bool = False) -> Placement:
     geodetic = np.column_stack([np.radians(view["lat"]), np.radians(view["lon"]), view["height"] * site.height_factor])
     geodetic[:, 2] = np.nan_to_num(np.where(np.isnan(geodetic[:, 2]), orthometric, geodetic[:, 2]))
     placed = ~np.isnan(geodetic[:, 0])
-    ground = placed & (np.abs(geodetic[:, 2]) < _SATELLITE_HEIGHT)
+    ground = placed & (np.abs(geodetic[:, 2]) < MAX_GROUND_HEIGHT)
     if to_crs is not None and not ground.any():
         remedy = "write .csv without --to-crs"
         raise InputError(f"no point has a position, so none can be transformed to {to_crs}; {remedy}")

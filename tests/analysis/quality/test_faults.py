@@ -95,8 +95,8 @@ def test_of_two_causes_that_fit_alike_the_first_in_the_input_is_named_first():
 def test_a_cause_and_what_snooping_says_of_it_name_their_points_and_setting():
     network = job("engine/scale-blamed-on-control").with_settings(snoop=True)
     solution = solve(set_up(network, None))
-    (cause,) = solution.annexes[-1].causes
+    (cause,) = solution.causes
     (warning,) = (finding for finding in solution.findings if finding.code == "systematic-error")
-    assert (cause.finding.code, cause.finding.setting) == ("scale-error", "crs")
-    assert cause.finding.points == tuple(np.flatnonzero(network.points.fixed.any(axis=1)))
-    assert (warning.rows, warning.points, warning.setting) == (cause.finding.rows, cause.finding.points, "crs")
+    assert (cause.code, cause.setting) == ("scale-error", "crs")
+    assert cause.points == tuple(np.flatnonzero(network.points.fixed.any(axis=1)))
+    assert (warning.rows, warning.points, warning.setting) == (cause.rows, cause.points, "crs")

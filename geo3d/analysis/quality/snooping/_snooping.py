@@ -12,7 +12,7 @@ from ...._types import Array
 from ....adjustment import Fit, Linearisation, Model, Solution, converge, critical_joint, critical_w, outliers
 from ....errors import Finding, NotSolvableError
 from .._residuals import Suspects, adapted_residual
-from .._variance import RobustVarianceFactors, robust_variance_factors
+from .._variance import robust_factor_variables, robust_variance_factors
 from ..causes import NEW_ORIENTATION, Diagnosis
 from . import _findings as findings
 from ._round import EQUAL_CHI_SQUARE, GROSS_BLUNDER, POOR_REDUNDANCY, Rejection, Round, relative_per_unit
@@ -76,7 +76,7 @@ class Snooping:
         solution = self._solution
         failing = outliers(self._fit, solution.reliability, solution.residual, self._factors) | self._fit.rejected
         solution = replace(solution, own_tests=replace(solution.tests, outlier=failing))
-        solution = solution.with_annex(RobustVarianceFactors(self._factors))
+        solution = solution.with_annex(robust_factor_variables(self._factors))
         return solution.with_findings(*self._fit.model.participants.in_whole(self._findings()))
 
     def _findings(self) -> Iterator[Finding]:
