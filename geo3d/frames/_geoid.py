@@ -1,12 +1,12 @@
 """Geoid heights from a grid file."""
 
-import shutil
-import tempfile
 import weakref
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
+from .._paths import plain_path
 from .._types import Array
 from ..errors import InputError
 from .crs._earth import Earth, transform
@@ -23,7 +23,9 @@ class GeoidGrid:
 
     def __init__(self, path: str) -> None:
         self.path = path
-        name = self._plain_path(Path(path).resolve()) if Path(path).is_file() else path
+        links = ExitStack()
+        weakref.finalize(self, links.close)  # PROJ opens the file again as it needs it.
+        name = str(links.enter_context(plain_path(Path(path)))) if Path(path).is_file() else path
         refusal = InputError(
             f"PROJ cannot open the geoid grid {path!r}; give the path of a GTX or GeoTIFF file, or a constant"
         )
@@ -34,19 +36,6 @@ class GeoidGrid:
             self._shift = pyproj.Transformer.from_pipeline(f'+proj=vgridshift +grids="{name}" +multiplier=1')
         except pyproj.exceptions.ProjError:
             raise refusal from None
-
-    def _plain_path(self, path: Path) -> str:
-        """Give a path to the file that PROJ can read, which may be that of a temporary link."""
-        if not set(str(path)) & set(_SYNTAX):
-            return str(path)
-        folder = Path(tempfile.mkdtemp(prefix="geo3d-"))
-        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
-        link = folder / f"geoid{path.suffix}"
-        try:
-            link.symlink_to(path)
-        except OSError:  # Windows lets few users make links.
-            shutil.copyfile(path, link)
-        return str(link)
 
     def heights(self, lat: Array, lon: Array) -> Array:
         """Give N (m) at latitudes and Greenwich longitudes (rad); NaN outside the grid."""

@@ -30,8 +30,8 @@ def open_result(path: str | os.PathLike[str]) -> Dataset:
     if not Path(path).is_file():
         raise InputError(f"{path}: there is no such file; check the path")
     try:
-        whole = is_whole(Path(path))
-        result = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False) if whole else None
+        file = Path(path).resolve()  # xarray would take a name like a::b.nc for a URL, and expand a leading ~.
+        result = xr.load_dataset(file, engine="h5netcdf", decode_timedelta=False) if is_whole(file) else None
     except (MemoryError, ImportError):
         raise
     except Exception:  # The libraries fail on a damaged file in any manner.

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import pyarrow as pa
 
+from ..._paths import plain_path, sqlite_uri
 from ..._types import Dataset
 from ...errors import Finding, InputError, suggestion, warn
 from ...report import Presentation, present
@@ -66,9 +67,14 @@ def to_geopandas(
 
 
 def _write(shown: Presentation, path: Path) -> None:
-    placement = shown.placement
-    if not placement.has_position.any():
+    if not shown.placement.has_position.any():
         warn([Finding("no-positions", f"no point has a position, so {path.name} holds only tables")], 2)
+    with plain_path(path, writing=True) as plain:
+        _add_layers(shown, plain)
+
+
+def _add_layers(shown: Presentation, path: Path) -> None:
+    placement = shown.placement
     crs = placement.transformation.wkt if placement.transformation else None
     tables = {name: table for name, table in (shown.gis_tables() | shown.small_tables()).items() if len(table)}
     names = [*shown.layers(), *tables]
@@ -113,7 +119,7 @@ def _add(path: Path, name: str, rows: pd.DataFrame, shapes: "pa.Array | None" = 
 
 @contextmanager
 def _connect(path: Path, writing: bool = False) -> Iterator[sqlite3.Connection]:
-    address = path.resolve().as_uri() + ("" if writing else "?immutable=1")
+    address = sqlite_uri(path.resolve()) + ("" if writing else "?immutable=1")
     try:
         with closing(sqlite3.connect(address, uri=True)) as base, base:
             yield base
@@ -150,7 +156,8 @@ def _inherit(old: Path, new: Path) -> None:
         return
     if styled or tables - own - {"layer_styles"}:
         shutil.copyfile(old, new)
-        _remove_layers(new, own)
+        with plain_path(new, writing=True) as plain:
+            _remove_layers(plain, own)
 
 
 def _remove_layers(path: Path, names: set[str]) -> None:
