@@ -201,11 +201,12 @@ def design(
             plan, result = optimisation.optimise(plan, aims, candidates=candidates or None)
         else:
             result = planning.design(plan)
-        if save:
-            io.convert(plan, _as_folder(save))
-        if simulate:
-            io.convert(planning.simulate(plan, seed or 0), _as_folder(simulate))
-        text = common.deliver(result, outputs, **options)
+        with io.together():
+            if save:
+                io.convert(plan, _as_folder(save))
+            if simulate:
+                io.convert(planning.simulate(plan, seed or 0), _as_folder(simulate))
+            text = common.deliver(result, outputs, **options)
     click.echo(text)
     for folder, what in ((save, "the new plan"), (simulate, "simulated observations")):
         if folder:
@@ -248,13 +249,14 @@ def _targets(outputs: tuple[Path, ...], folders: list[Path]) -> list[Path]:
 def calibrate(result: Path, control: Path, outputs: tuple[Path, ...], **options: Any) -> None:
     """Fit a site grid to points with local coordinates."""
     from ..analysis import calibration
-    from ..io import open_result
+    from ..io import open_result, together
 
     with working():
         common.refuse_overwriting(map(calibration.checked_output, outputs), [result, control])
         found = calibration.calibrate(open_result(result), control, **options)
-        for output in outputs:
-            found.write(output)
+        with together():
+            for output in dict.fromkeys(outputs):
+                found.write(output)
     click.echo(found)
 
 
@@ -287,9 +289,9 @@ def convert(
     targets = [path for output in outputs for path in io.converted_paths(output)]
     with working():
         network = common.load(files, common.parse_settings(assignments, frame), targets)
-        for output in outputs:
-            io.convert(network, output)
-    click.echo(f"Wrote {', '.join(str(path) for path in targets if path.exists())}")
+        with io.together():
+            written = [path for output in dict.fromkeys(outputs) for path in io.convert(network, output)]
+    click.echo(f"Wrote {', '.join(map(str, written))}")
 
 
 def _examples() -> dict[str, list[Path]]:
@@ -303,20 +305,15 @@ def _examples_folder() -> Path:
     return package / "_data" if (package / "_data").is_dir() else package.parent / "data"
 
 
-def _is_example(old: Path, _: Path) -> bool:
-    return any(old.read_bytes() == file.read_bytes() for file in _examples_folder().rglob(old.name))
+def _copy_examples(jobs: list[Path], folders: list[Path]) -> None:
+    from ..io import make_folder, staged, together
 
-
-def _copy_example(source: Path, folder: Path) -> None:
-    from ..io import staged
-
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot use the folder {folder}: {error.strerror}; choose another") from None
-    with staged(folder, folder, _is_example) as scratch:
-        for file in filter(Path.is_file, source.iterdir()):
-            (scratch / file.name).write_bytes(file.read_bytes())
+    with together():
+        for job, folder in zip(jobs, folders, strict=True):
+            make_folder(folder)
+            with staged(folder, folder, is_input=True) as scratch:
+                for file in filter(Path.is_file, job.parent.glob("[!.]*")):
+                    (scratch / file.name).write_bytes(file.read_bytes())
 
 
 @click.command()
@@ -333,8 +330,7 @@ def example(name: str | None, folder: Path | None) -> None:
         raise InputError(f"there is no example {name!r}; {suggestion(name, list(examples))}")
     folder = folder or Path(name)
     copies = [folder / job.parent.relative_to(_examples_folder() / name) for job in examples[name]]
-    for job, copy in zip(examples[name], copies, strict=True):
-        _copy_example(job.parent, copy)
+    _copy_examples(examples[name], copies)
     if len(copies) > 1:
         command = f"deform {' '.join(map(str, copies))}"
     else:

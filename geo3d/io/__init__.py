@@ -5,13 +5,15 @@ from ._read import network_of, sources_of
 from ._write import output_paths, write, write_all
 from .converters import convert, converted_paths
 from .readers import Job
-from .saving import staged
+from .saving import check_writable, make_folder, staged, together
 from .writers import save_table, to_geopandas, write_findings
 
 __all__ = [
     "Job",
+    "check_writable",
     "convert",
     "converted_paths",
+    "make_folder",
     "network_of",
     "open_result",
     "output_paths",
@@ -19,6 +21,7 @@ __all__ = [
     "sources_of",
     "staged",
     "to_geopandas",
+    "together",
     "write",
     "write_all",
     "write_findings",

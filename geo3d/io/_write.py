@@ -8,7 +8,7 @@ from .._types import Dataset
 from ..errors import InputError, suggestion
 from ..report import RESULT_TYPES, Presentation, present
 from ..results import PART_REFUSED, as_selection
-from .saving import Destination, check_writable, naming_faults, staged_together
+from .saving import check_writable, staged, together
 from .writers import FORMATS, Format, companion
 
 
@@ -24,8 +24,9 @@ def write(
         like ``result.sel(point=["A", "B"])``.
     path
         Ends in ``.nc``, ``.gpkg``, ``.geojson``, ``.csv``, ``.xlsx``, ``.dxf``, ``.prj``, ``.html``, ``.txt``,
-        ``.png``, ``.svg`` or ``.pdf``. ``NAME.csv`` holds the points, with the other tables beside it. A file that
-        geo3d did not write is kept as a numbered backup, with a warning; a GeoPackage keeps its other layers.
+        ``.png``, ``.svg`` or ``.pdf``. ``NAME.csv`` holds the points, with the other tables beside it. Any file
+        but geo3d's last output, unchanged, is kept as a numbered backup, with a warning. A GeoPackage also keeps its
+        other layers.
     to_crs
         Another CRS for the coordinates in ``.gpkg``, ``.csv``, ``.xlsx`` and ``.dxf``: whatever pyproj takes, or
         ``"utm"``. Add the epoch of the survey, like ``"EPSG:7931@2024.5"``, where the datums move against each other.
@@ -64,10 +65,9 @@ def write_all(
     if to_crs is not None and paths and not any(chosen.transforms for chosen in formats):
         able = ", ".join(suffix for suffix, chosen in FORMATS.items() if chosen.transforms)
         raise InputError(f"--to-crs does not act on {paths[0]}; leave it out, or add an output that ends in {able}")
-    destinations = [Destination(path.parent, path, each.replaceable) for path, each in zip(paths, formats, strict=True)]
-    with staged_together(destinations) as folders:
-        for path, chosen, folder in zip(paths, formats, folders, strict=True):
-            with naming_faults(path):
+    with together():
+        for path, chosen in zip(paths, formats, strict=True):
+            with staged(path.parent, path, chosen.replaceable) as folder:
                 if chosen.inherit and path.is_file():
                     chosen.inherit(path, folder / path.name)
                 chosen.write(shown, folder / path.name)

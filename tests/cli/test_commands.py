@@ -98,12 +98,12 @@ def test_every_example_runs(tmp_path, name):
     assert run(*run("example", name, tmp_path / "job").stderr.partition("Next: geo3d ")[2].split()).exit_code == 0
 
 
-def test_an_example_keeps_the_users_files_but_not_another_example(job):
+def test_an_example_keeps_the_users_files_and_takes_no_backup_of_itself(job):
     (job / "network.toml").write_text("mine")
     done = run("example", "spatial", job)
     assert (done.exit_code, (job / "network.toml.1.bak").read_text()) == (0, "mine")
     assert "kept as network.toml.1.bak" in done.stderr
-    assert "warning" not in run("example", "triangle", job).stderr
+    assert "warning" not in run("example", "spatial", job).stderr
 
 
 def test_help_loads_no_scientific_library():

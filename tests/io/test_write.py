@@ -44,7 +44,7 @@ def test_bad_names_are_refused_beforehand(tmp_path, name, message):
 def test_output_paths_names_all_that_is_written(tmp_path):
     outputs = [tmp_path / "r.CSV", tmp_path / "r.nc", tmp_path / "r.nc"]
     write_all(square(), outputs)
-    assert set(tmp_path.iterdir()) == {path for output in outputs for path in output_paths(output)}
+    assert set(tmp_path.glob("[!.]*")) == {path for output in outputs for path in output_paths(output)}
     assert tmp_path / "r-displacements.csv" in output_paths(tmp_path / "r.csv", deformation=True)
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "r.nc").easting, square().easting)
 

@@ -10,7 +10,7 @@ import pandas as pd
 from ..._types import Array
 from ...errors import InputError, counted, listing
 from ...frames import Plane
-from ...io import save_table, staged
+from ...io import check_writable, save_table, staged
 from ...network import Site
 from ...results import WIDTH, Table, Units, View, as_text, length_symbol, number_column, paragraph, text_column
 from ...units import format_angle
@@ -118,7 +118,7 @@ class Calibration:
         """Write the CRS as ``.prj`` or ``.wkt``, all `points` as ``.csv``, or the account as ``.txt``."""
         path = checked_output(path)
         suffix = path.suffix.lower()
-        with staged(path.parent, path, _is_earlier_calibration) as scratch:
+        with staged(path.parent, path) as scratch:
             if suffix == ".csv":
                 residuals = self.residuals[_ENU].add_prefix("residual_") / self.site.grid_factor
                 table = self.points.join(residuals).assign(sd_unit=length_symbol(self.site.grid_factor))
@@ -177,14 +177,9 @@ class Calibration:
         return text
 
 
-def _is_earlier_calibration(old: Path, _new: Path) -> bool:
-    """Tell an earlier calibration, which needs no backup, from somebody's own file."""
-    with old.open("rb") as file:
-        return b"Site grid on " in file.read(60)
-
-
 def checked_output(path: str | os.PathLike[str]) -> Path:
     """Refuse a file that a calibration cannot be written as."""
     if Path(path).suffix.lower() not in _SUFFIXES:
         raise InputError(f"cannot write a site grid as {path}; use one of: {', '.join(_SUFFIXES)}")
+    check_writable(Path(path))
     return Path(path)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...network import Network
-from ..saving import seal, staged
+from ..saving import make_folder, staged, together
 from ._converter import Converter
 from ._gama import GAMA
 from ._native import FOLDER, NATIVE
@@ -40,16 +40,12 @@ def convert(network: Network, path: str | os.PathLike[str]) -> list[Path]:
     if not isinstance(network, Network):
         raise InputError(f"convert takes a network, not a {type(network).__name__}; make one with geo3d.read")
     converter, paths = _converter(path), converted_paths(path)
-    if converter is FOLDER:
-        try:
-            Path(path).mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot make the folder {path}: {error.strerror}; choose another name") from None
-    with staged(paths[0].parent, path) as scratch:
-        converter.write(network, [scratch / each.name for each in paths])
-        written = [each for each in paths if (scratch / each.name).exists()]
-        seal([scratch / each.name for each in written])
-    return written
+    with together():
+        if converter is FOLDER:
+            make_folder(Path(path))
+        with staged(paths[0].parent, path, is_input=True) as scratch:
+            converter.write(network, [scratch / each.name for each in paths])
+            return [each for each in paths if (scratch / each.name).exists()]
 
 
 def converted_paths(path: str | os.PathLike[str]) -> list[Path]:

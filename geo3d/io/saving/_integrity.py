@@ -5,12 +5,12 @@ change the file. A file without one is first read through by another process, wh
 """
 
 import sys
+import zlib
 from pathlib import Path
-
-from ._authorship import checksum
 
 _LABEL = b"geo3d crc32 "
 _LENGTH = len(_LABEL) + 8
+_BLOCK = 1 << 22
 _END_OF_FILE = {0: 40, 1: 44, 2: 28, 3: 28}
 """Where each version of HDF5's superblock gives the length of the data."""
 _SECONDS, _BYTES_A_SECOND = 2.5, 1e7
@@ -28,11 +28,20 @@ with h5py.File(sys.argv[1], "r") as file:
 """
 
 
+def _checksum(path: Path, size: int) -> bytes:
+    """Give the CRC-32 of the first `size` bytes of a file."""
+    total = 0
+    with path.open("rb") as file:
+        for start in range(0, size, _BLOCK):
+            total = zlib.crc32(file.read(min(size - start, _BLOCK)), total)
+    return b"%08x" % total
+
+
 def append_checksum(path: Path) -> None:
     """End a file with the checksum of what it holds."""
-    total = checksum(path)
+    total = _checksum(path, path.stat().st_size)
     with path.open("ab") as file:
-        file.write(_LABEL + total.encode())
+        file.write(_LABEL + total)
 
 
 def is_whole(path: Path) -> bool:
@@ -46,7 +55,7 @@ def is_whole(path: Path) -> bool:
         return False
     start = _END_OF_FILE[head[8]]
     if (length := int.from_bytes(head[start : start + 8], "little")) + _LENGTH == size:
-        return tail == _LABEL + checksum(path, length).encode()
+        return tail == _LABEL + _checksum(path, length)
     return _survives_trial(path, _SECONDS + size / _BYTES_A_SECOND)
 
 

@@ -7,7 +7,6 @@ import pyarrow as pa
 
 from ...errors import Finding, warn
 from ...report import Presentation
-from ..saving import checksum
 from ._format import Format, about, companion, fact_table, table_facts
 
 _FORMULA = r"\s*[=@]|\s*[+-]\s*\S"
@@ -34,12 +33,9 @@ def _write(shown: Presentation, path: Path) -> None:
     for table in (table.to_pandas() for table in shown.small_tables().values()):
         for label, *values in table.itertuples(index=False):
             facts += [(f"{name} [{label}]", str(value)) for name, value in zip(table.columns[1:], values, strict=True)]
-    files = [companion(path, name) if number else path for number, name in enumerate(tables)]
-    for table, file in zip(tables.values(), files, strict=True):
-        save_table(table.to_pandas(), file)
-    # These tell a table that somebody has changed since from one that may be replaced.
-    checksums = [(f"checksum of {file.name}", checksum(file)) for file in files]
-    save_table(fact_table(about(shown, *facts) + checksums), companion(path, "about"))
+    for number, (name, table) in enumerate(tables.items()):
+        save_table(table.to_pandas(), companion(path, name) if number else path)
+    save_table(fact_table(about(shown, *facts)), companion(path, "about"))
 
 
 CSV = Format(_write, needs_points=False, transforms=True, has_companions=True)

@@ -30,6 +30,7 @@ class Format:
     inherit: Callable[[Path, Path], None] | None = None
     """Copies what must last of an existing file to the place where its successor will be written."""
     replaceable: Replaceable | None = None
+    """Tells whether all that was inherited has lasted. If not, even an unchanged output is kept as a backup."""
 
 
 def companion(path: Path, name: str) -> Path:

@@ -14,10 +14,4 @@ def _write(shown: Presentation, path: Path) -> None:
     path.write_text(transformation.older_wkt if path.suffix.lower() == ".prj" else transformation.wkt, "utf-8")
 
 
-def _is_earlier(old: Path, new: Path) -> bool:
-    """Tell the ground CRS of an earlier run, which needs no backup, from somebody's own file."""
-    with old.open("rb") as file:
-        return b", scaled to the ground" in file.read(300)
-
-
-PRJ = Format(_write, transforms=True, replaceable=_is_earlier)
+PRJ = Format(_write, transforms=True)

@@ -2,7 +2,6 @@
 
 import io
 import re
-import zipfile
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -14,7 +13,6 @@ import pandas as pd
 from ...errors import InputError
 from ...report import Presentation
 from ...results import one_line
-from ..saving import WORKBOOK_MARK
 from ._format import Format, about, fact_table, table_facts
 
 _MAX_ROWS = 1_048_575
@@ -55,8 +53,6 @@ def _write(shown: Presentation, path: Path) -> None:
                 with suppress(Exception):
                     getattr(sheet, end).close()
         raise
-    with zipfile.ZipFile(content, "a") as archive:
-        archive.comment = WORKBOOK_MARK
     path.write_bytes(content.getbuffer())
 
 

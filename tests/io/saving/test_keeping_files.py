@@ -1,19 +1,28 @@
 """No file of the user's is lost, and geo3d's own are replaced in silence."""
 
+import json
+import os
+import shutil
 import sqlite3
+import sys
 import warnings
 from contextlib import closing
 
-import openpyxl
 import pyarrow as pa
 import pyogrio
 import pytest
 import shapely
 
 import geo3d
+from geo3d.io.saving._record import RECORD
 from tests.results import adjusted, case
 
-SUFFIXES = ["nc", "gpkg", "geojson", "csv", "xlsx", "dxf", "html", "txt", "png", "svg", "pdf"]
+posix = pytest.mark.skipif(sys.platform == "win32", reason="Windows has other links and permissions")
+
+
+def save(path, text):
+    with geo3d.io.staged(path.parent, path) as scratch:
+        (scratch / path.name).write_text(text)
 
 
 def backups(folder):
@@ -30,16 +39,6 @@ def add_layer(path, name):
     pyogrio.write_arrow(table, path, layer=name, geometry_name="geom", geometry_type="Point", crs="EPSG:4326")
 
 
-@pytest.mark.parametrize("suffix", SUFFIXES)
-def test_a_foreign_file_is_kept_once_and_an_own_one_never(tmp_path, suffix):
-    (path := tmp_path / f"r.{suffix}").write_bytes(b"mine")
-    with pytest.warns(geo3d.Geo3dWarning) as caught:
-        geo3d.write(adjusted("spatial-z"), path)
-    assert any(f"kept as r.{suffix}.1.bak" in str(each.message) for each in caught)
-    geo3d.write(adjusted("spatial-height"), path)
-    assert backups(tmp_path) == {f"r.{suffix}.1.bak": b"mine"}
-
-
 def test_side_files_are_kept_under_the_next_free_number(tmp_path):
     for text in ("first", "second"):
         (tmp_path / "job-observations.csv").write_text(text)
@@ -47,25 +46,95 @@ def test_side_files_are_kept_under_the_next_free_number(tmp_path):
     assert backups(tmp_path) == {"job-observations.csv.1.bak": b"first", "job-observations.csv.2.bak": b"second"}
 
 
-def test_an_output_that_was_edited_is_the_users(tmp_path):
-    for name in ("r.csv", "r.xlsx"):
-        geo3d.write(adjusted("triangle"), tmp_path / name)
-    with (tmp_path / "r.csv").open("a") as table:
-        table.write('"mine",1,2\n')
-    openpyxl.load_workbook(tmp_path / "r.xlsx").save(tmp_path / "r.xlsx")
-    for name in ("r.csv", "r.xlsx"):
-        geo3d.write(adjusted("triangle"), tmp_path / name)
-    assert sorted(backups(tmp_path)) == ["r.csv.1.bak", "r.xlsx.1.bak"]
+def test_the_record_goes_with_a_folder_but_not_with_a_file(tmp_path):
+    (tmp_path / "job").mkdir()
+    save(tmp_path / "job" / "r.txt", "first")
+    copy = shutil.copytree(tmp_path / "job", tmp_path / "copy")
+    moved = (tmp_path / "job").rename(tmp_path / "moved")
+    shutil.copy(copy / "r.txt", copy / "final.txt")
+    for path in (copy / "r.txt", copy / "final.txt", moved / "r.txt"):
+        save(path, "second")
+    assert (backups(copy), backups(moved)) == ({"final.txt.1.bak": b"first"}, {})
 
 
-@pytest.mark.parametrize(("name", "edited"), [("", "points.csv"), ("a.toml", "a.toml"), ("a.gkf", "a.gkf")])
-def test_converted_input_is_geo3ds_until_it_is_edited(tmp_path, name, edited):
-    geo3d.convert(case("triangle"), tmp_path / name)
-    geo3d.convert(case("resection"), tmp_path / name)
+def test_an_earlier_output_that_was_put_back_is_the_users(tmp_path):
+    for text in ("first", "second"):
+        save(tmp_path / "r.txt", text)
+    (tmp_path / "r.txt").write_text("first")
+    save(tmp_path / "r.txt", "third")
+    assert backups(tmp_path) == {"r.txt.1.bak": b"first"}
+
+
+def test_an_edit_that_keeps_the_size_and_the_date_is_seen(tmp_path):
+    path = tmp_path / "r.txt"
+    save(path, "103.0")
+    before = path.stat()
+    path.write_text("103.5")
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    save(path, "104.0")
+    assert backups(tmp_path) == {"r.txt.1.bak": b"103.5"}
+
+
+@pytest.mark.parametrize("earlier", ["", "same"])
+def test_a_file_with_nothing_to_lose_gets_no_backup(tmp_path, earlier):
+    (tmp_path / "r.txt").write_text(earlier)
+    save(tmp_path / "r.txt", "same")
     assert not backups(tmp_path)
-    (tmp_path / edited).write_bytes(mine := b" " + (tmp_path / edited).read_bytes())
-    geo3d.convert(case("triangle"), tmp_path / name)
-    assert backups(tmp_path) == {f"{edited}.1.bak": mine}
+
+
+@pytest.mark.parametrize("damage", [b"", b'{"r.txt": "', b"\xff\xfe\x00", b"[1]", b"null", b'{"r.txt": []}'])
+def test_a_damaged_record_costs_one_backup(tmp_path, damage):
+    save(tmp_path / "r.txt", "first")
+    (tmp_path / RECORD).write_bytes(damage)
+    for text in ("second", "third"):
+        save(tmp_path / "r.txt", text)
+    assert backups(tmp_path) == {"r.txt.1.bak": b"first"}
+
+
+def test_with_no_room_for_a_record_every_file_is_kept(tmp_path):
+    (tmp_path / RECORD).mkdir()
+    for text in ("first", "second"):
+        save(tmp_path / "r.txt", text)
+    assert backups(tmp_path) == {"r.txt.1.bak": b"first"}
+
+
+def test_the_record_forgets_deleted_outputs(tmp_path):
+    save(tmp_path / "a.txt", "a")
+    (tmp_path / "a.txt").unlink()
+    save(tmp_path / "b.txt", "abc")
+    sha = "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad"  # The example of FIPS 180-2.
+    assert json.loads((tmp_path / RECORD).read_text()) == {"b.txt": sha}
+
+
+@posix
+def test_a_link_is_followed_and_permissions_stay(tmp_path):
+    real = tmp_path / "published" / "report.txt"
+    real.parent.mkdir()
+    link = tmp_path / "link.txt"
+    link.symlink_to("published/report.txt")
+    save(link, "Monday")
+    real.chmod(0o600)
+    os.utime(real, (0, 0))
+    save(link, "Tuesday")
+    assert (link.is_symlink(), real.read_text(), real.stat().st_mode & 0o777) == (True, "Tuesday", 0o600)
+    assert real.stat().st_mtime > 0
+    real.write_text("mine")
+    save(link, "Wednesday")
+    assert (backups(tmp_path), backups(real.parent)) == ({}, {"report.txt.1.bak": b"mine"})
+    assert not list(tmp_path.rglob(".geo3d-*"))
+
+
+@posix
+@pytest.mark.parametrize(
+    ("named", "message"),
+    [("pipe", "no ordinary file"), ("r.csv", "no ordinary file"), ("no/a", "no folder"), ("r-lines.csv", "twice")],
+)
+def test_a_link_that_leads_to_no_file_of_its_own_is_refused(tmp_path, named, message):
+    os.mkfifo(tmp_path / "pipe")
+    (tmp_path / "r.csv").symlink_to(named)
+    with pytest.raises(geo3d.InputError, match=message):
+        geo3d.write(adjusted("triangle"), tmp_path / "r.csv")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["pipe", "r.csv"]
 
 
 def test_a_geopackage_keeps_other_layers_and_styles_but_no_stale_result(tmp_path):
@@ -73,6 +142,7 @@ def test_a_geopackage_keeps_other_layers_and_styles_but_no_stale_result(tmp_path
     geo3d.write(geo3d.compare(case("spatial-z"), ["geodetic", "utm"]), path)
     columns = "f_table_name, styleName, useAsDefault, description"
     rows(path, f"INSERT INTO layer_styles ({columns}) VALUES ('parcels', 'a', 1, ''), ('points', 'b', 1, 'mine')")
+    geo3d.write(adjusted("spatial-z"), path)
     with warnings.catch_warnings(action="error"):
         geo3d.write(adjusted("spatial-z"), path)
     layers = set(pyogrio.list_layers(path)[:, 0])
@@ -83,7 +153,16 @@ def test_a_geopackage_keeps_other_layers_and_styles_but_no_stale_result(tmp_path
     defaults = "SELECT styleName FROM layer_styles WHERE useAsDefault AND f_table_name IN ('parcels', 'points')"
     assert sorted(rows(path, defaults)) == [("a",), ("b",)]
     assert not rows(path, "SELECT name FROM sqlite_master WHERE name LIKE '%differences%'")
-    assert not backups(tmp_path)
+    assert sorted(backups(tmp_path)) == ["site.gpkg.1.bak", "site.gpkg.2.bak"]  # One for each change by the user.
+
+
+def test_a_layer_that_was_carried_on_is_not_dropped_in_silence(tmp_path):
+    path = tmp_path / "site.gpkg"
+    add_layer(path, "differences")
+    geo3d.write(adjusted("spatial-z"), path)
+    (tmp_path / "site.gpkg.1.bak").unlink()
+    geo3d.write(geo3d.compare(case("spatial-z"), ["geodetic", "utm"]), path)
+    assert rows(tmp_path / "site.gpkg.1.bak", "SELECT owner FROM differences") == [("me",)]
 
 
 def test_a_users_layer_whose_name_is_needed_lasts_in_a_backup(tmp_path):
@@ -114,7 +193,7 @@ def test_a_failed_publication_leaves_no_backup(tmp_path, monkeypatch):
 def test_the_scratch_folder_has_the_usual_permissions(tmp_path):
     (tmp_path / "plain").mkdir()
     with geo3d.io.staged(tmp_path, "x") as scratch:
-        assert scratch.parent.stat().st_mode == (tmp_path / "plain").stat().st_mode
+        assert scratch.stat().st_mode == (tmp_path / "plain").stat().st_mode
 
 
 @pytest.mark.parametrize(("name", "warned"), [("-A1", True), ("+1-2", True), ("@x", True), ("-1.5", False)])
