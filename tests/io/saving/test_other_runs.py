@@ -6,6 +6,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from threading import Barrier
+from types import SimpleNamespace
 
 import pytest
 
@@ -77,6 +78,19 @@ def test_two_writers_lose_nothing_on_a_share_with_no_locks(tmp_path, monkeypatch
             list(pool.map(write, [folder / NAMES[1]] * 2, "AB"))
             assert b"my field book" in backups(folder).values()
             assert (folder / NAMES[1]).read_text() in ("A", "B")
+
+
+def test_on_windows_a_run_waits_for_the_lock(tmp_path, monkeypatch):
+    def locking(*_):
+        if busy:
+            raise busy.pop()
+
+    busy = [PermissionError(errno.EACCES, "locked")] * 2
+    monkeypatch.setattr("geo3d.io.saving._record.sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setitem(sys.modules, "msvcrt", SimpleNamespace(locking=locking, LK_NBLCK=2))
+    for text in ("first", "second"):
+        save(tmp_path / "r.txt", text)
+    assert (busy, backups(tmp_path), (tmp_path / "r.txt").read_text()) == ([], {}, "second")
 
 
 def test_the_scratch_of_a_killed_run_is_cleared_but_not_that_of_a_live_one(tmp_path):
