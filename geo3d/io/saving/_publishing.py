@@ -93,7 +93,10 @@ def _back_up(target: Path) -> Path | None:
             except (OSError, NotImplementedError):
                 backup.touch(exist_ok=False)
                 undo.callback(backup.unlink)
-                target.replace(backup)
+                try:
+                    target.replace(backup)
+                except FileNotFoundError:  # Another run was quicker.
+                    return None
                 undo.pop_all()
             return backup
     return None

@@ -5,6 +5,7 @@ import platform
 import re
 import secrets
 import shutil
+import stat
 import time
 import zlib
 from collections.abc import Iterator
@@ -98,11 +99,14 @@ def check_writable(path: Path) -> None:
         real = Path(os.path.realpath(path)) if path.is_symlink() else path
         if not real.parent.is_dir():
             raise InputError(f"cannot write {path}: there is no folder {real.parent}; make it, or choose another")
-        if os.path.lexists(real) and not real.is_file():
-            sort = "a folder" if real.is_dir() else "no ordinary file"
-            raise InputError(f"cannot write {path}: that is {sort}; choose another name")
+        with suppress(FileNotFoundError):  # Asked once, since another run may be replacing the file.
+            mode = real.lstat().st_mode
+            if not stat.S_ISREG(mode):
+                sort = "a folder" if stat.S_ISDIR(mode) else "no ordinary file"
+                raise InputError(f"cannot write {path}: that is {sort}; choose another name")
         for each in (real.parent, real):
-            if each.exists() and not os.access(each, os.W_OK):
+            # `access` also refuses a file that another run has just moved aside, so it is asked twice.
+            if not os.access(each, os.W_OK) and each.exists() and not os.access(each, os.W_OK):
                 raise InputError(f"cannot write {path}: {each} is read-only; allow writing, or choose another")
         # SQLite would play the log of the earlier database into the new one.
         log = Path(f"{real}-wal")
