@@ -60,6 +60,7 @@ class SettingsArguments(TypedDict, total=False):
     optimise: Mapping[str, float | str | Sequence[str]] | None
     rounds: Literal["mean", "each"] | None
     aliases: Mapping[str, str] | None
+    set_ups: Mapping[str, str] | None
     leave_out: Sequence[str] | None
     instrument_heights: Mapping[str, float | str] | None
     target_heights: Mapping[str, float | str] | None

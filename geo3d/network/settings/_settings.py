@@ -22,6 +22,7 @@ class _Corrections:
 
     rounds: str | None = setting(None, checks.choice("mean", "each"))
     aliases: Mapping[str, str] = setting_by_selector(checks.point_name)
+    set_ups: Mapping[str, str] = setting_by_selector(checks.point_name)
     leave_out: tuple[str, ...] = setting((), checks.names)
     instrument_heights: Mapping[str, float] = setting_by_selector(checks.signed_length)
     target_heights: Mapping[str, float] = setting_by_selector(checks.signed_length)

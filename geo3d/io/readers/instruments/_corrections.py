@@ -4,8 +4,9 @@ A key of such a setting selects a point, or lines of a file: ``P1``, ``day1.gsi:
 """
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+from itertools import pairwise
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -81,9 +82,18 @@ class Selectors(Generic[Value]):
 
 
 class Corrections:
-    """Renames points, leaves out points and lines, and sets heights. A point may be chosen by its old or new name."""
+    """Begins set-ups, renames points, leaves out points and lines, and sets heights.
+
+    A point may be chosen by its old or new name.
+    """
 
     def __init__(self, settings: Settings, files: Collection[str]) -> None:
+        for key in settings.set_ups:
+            if not re.fullmatch(r"[^@]+:\s*[0-9]+(,\s*[0-9]+)*", key):
+                raise InputError(
+                    f'set_ups: {key!r} is not a line of a file; give that of the first sight, like "day1.gsi:120" = "S4"'
+                )
+        self.set_ups = Selectors("set_ups", settings.set_ups, files)
         self.aliases = Selectors("aliases", settings.aliases, files)
         self.leave_out = Selectors("leave_out", dict.fromkeys(settings.leave_out, True), files)
         self.instrument_heights = Selectors("instrument_heights", settings.instrument_heights, files)
@@ -92,7 +102,8 @@ class Corrections:
 
     def apply(self, survey: Survey) -> None:
         """Correct a survey in place. A point that is left out goes altogether, while a line stays as not used."""
-        survey.set_ups = [each for each in survey.set_ups if self._keeps_set_up(survey, each)]
+        parts = [part for set_up in survey.set_ups for part in self._split_set_up(survey, set_up)]
+        survey.set_ups = [set_up for set_up, name in parts if self._keeps_set_up(survey, set_up, name)]
         survey.level_lines = [each for each in survey.level_lines if self._keeps_level_line(survey.file, each)]
         self._correct_vectors(survey)
         if survey.positions:
@@ -102,7 +113,9 @@ class Corrections:
     def warnings(self) -> list[str]:
         """Name the entries that matched nothing."""
         settings = (self.aliases, self.leave_out, self.instrument_heights, self.target_heights, self.benchmarks)
-        return [
+        begun = listing(map(repr, self.set_ups.unmatched))
+        unbegun = [f"set_ups: no sight stands on {begun}; give the file and the line of the set-up's first sight"]
+        return unbegun * bool(begun) + [
             f"{each.setting}: no reading matches {listing(map(repr, each.unmatched))}; correct or remove the entry. "
             'It names a point, or lines like "day1.gsi:12"'
             for each in settings
@@ -114,17 +127,42 @@ class Corrections:
         alias = self.aliases.find(file, line, name, unnamed=unnamed)
         return alias.replace("*", name) if alias else name, name
 
-    def _keeps_set_up(self, survey: Survey, set_up: SetUp) -> bool:
+    def _split_set_up(self, survey: Survey, set_up: SetUp) -> Iterator[tuple[SetUp, str]]:
+        """Cut a set-up at the lines under `set_ups`. Give each part with the user's name for its station, if any."""
+        file = survey.file
+        sights = set_up.sights
+        measured = {sight.line: index for index, sight in reversed(list(enumerate(sights)))}
+        names = {index: self.set_ups.find(file, line) or "" for line, index in measured.items()}
+        # The station record and a stated backsight stand before the first sight, and belong to it.
+        stated = {backsight.line for backsight in set_up.backsights.values()}
+        opening = next((index for index, sight in enumerate(sights) if sight.line not in stated), 0)
+        renamed = names.pop(opening, "") or self.set_ups.find(file, set_up.line) or ""
+        cuts = sorted(index for index, name in names.items() if name and index > opening)
+        for first, last in pairwise([0, *cuts, len(sights)]):
+            if not first:
+                yield replace(set_up, station="" if renamed else set_up.station, sights=sights[:last]), renamed
+                continue
+            line = sights[first].line
+            hi = sights[first].hi
+            if hi and hi == sights[first - 1].hi and self.instrument_heights.find(file, line, names[first]) is None:
+                survey.warn(
+                    line,
+                    f"the set-up on {names[first]!r} has the instrument height of the one before, {hi:.3f} m; confirm "
+                    f'or correct that, like instrument_heights = {{ "{file}:{line}" = "{hi:.3f} m" }}',
+                )
+            yield SetUp(line, "", sights=sights[first:last]), names[first]
+
+    def _keeps_set_up(self, survey: Survey, set_up: SetUp, given: str) -> bool:
         file = survey.file
         named = bool(set_up.station)
         if named:
             station = self._names(file, set_up.line, set_up.station)
         else:
             # Its line is that of its first sight, where an entry means the target.
-            invented = f"station ({file}:{set_up.line})"
+            invented = given or f"station ({file}:{set_up.line})"
             station = self.aliases.of_point(invented) or invented, invented
         set_up.station = station[0]
-        set_up.named = named or station[0] != station[1]
+        set_up.named = named or bool(given) or station[0] != station[1]
         if self.leave_out.of_point(*station):
             return False
         whole = named and self.leave_out.find(file, set_up.line, *station)

@@ -71,6 +71,7 @@ def _fill_survey(survey: Survey, file: InputFile, format: str, settings: Setting
     faults = survey.records.problems.count
     text, doubts = _text(file)
     import_module(f".formats._{format}", __package__).read(text, survey, settings)
+    survey.tie_by_backsights()
     survey.give_remarks()
     names = survey.sighted | {reading.point for line in survey.level_lines for reading in line.readings}
     if not "".join(names).isascii():

@@ -7,8 +7,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 from ...._types import Array
-from ....errors import InputError, listing
+from ....errors import Finding, InputError, listing
 from ....frames import Earth, horizon_axes
+from ....network import Settings
 from ....network.reduction import Staff, StaffReading
 from .._records import Records
 
@@ -80,6 +81,13 @@ class SetUp:
     position: Place = NOWHERE
     sights: list[Sight] = field(default_factory=list)
     named: bool = True
+    backsights: dict[str, Sight] = field(default_factory=dict)
+    """The circle readings that the file states but did not measure, by orientation."""
+
+    def state_backsight(self, line: int, target: str, circle: float, orientation: str = "") -> None:
+        """Note the circle reading to a backsight. It becomes a direction if nothing else ties that orientation."""
+        if target:
+            self.backsights[orientation] = Sight(line, target, circle, orientation=orientation)
 
 
 @dataclass(slots=True, eq=False)
@@ -165,6 +173,7 @@ class Survey:
     precisions: dict[str, str] = field(default_factory=dict)
     """What the file says of its instrument, as under ``[instrument]``."""
     in_gon: bool = False
+    _lacks_angle_unit: bool = False
     _remarks: dict[str, list[int]] = field(default_factory=dict)
 
     @property
@@ -184,6 +193,38 @@ class Survey:
                     fault = error.findings[0]
                     remedy = fault.remedy or f"export the file again, or set {self.leave_out_setting([line])}"
                     raise InputError(replace(fault, remedy=remedy)) from None
+
+    def unstated_angle_unit(self, settings: Settings) -> str:
+        """Give the setting `angle_unit`, for angles whose unit the file does not state. Without it, refuse the file."""
+        if settings.angle_unit:
+            self.in_gon = settings.angle_unit == "gon"
+            return settings.angle_unit
+        if not self._lacks_angle_unit:
+            self._lacks_angle_unit = True
+            remedy = 'set angle_unit to that of the instrument: "gon", "ddd.mmss" or "deg"'
+            fault = Finding("no-angle-unit", "the file states no unit of angle", remedy, setting="angle_unit")
+            self.records.problems.add(self.file, fault)
+        # Any angle is in range as gon, so reading goes on to the file's other faults.
+        return "gon"
+
+    def tie_by_backsights(self) -> None:
+        """Take a stated backsight reading as a direction, where its orientation sights no point that is placed before.
+
+        The backsight must be a point that something can place: this file, or another.
+        """
+        stations = {set_up.station for set_up in self.set_ups}
+        earlier = set[str]()
+        for set_up in self.set_ups:
+            sights = list(set_up.sights)
+            for orientation, backsight in set_up.backsights.items():
+                targets = {sight.target for sight in sights if sight.orientation == orientation}
+                others = {sight.target for sight in sights if sight.orientation != orientation}
+                if not targets or not targets.isdisjoint(earlier) or backsight.target in {set_up.station, *targets}:
+                    continue
+                placed_here = backsight.target in others and targets.isdisjoint(others)
+                if placed_here or backsight.target in earlier or backsight.target in stations or not self.alone:
+                    set_up.sights.insert(0, replace(backsight))
+            earlier |= {set_up.station, *(sight.target for sight in set_up.sights)}
 
     def remark(self, text: str, line: int | None = None) -> None:
         """Note what is not read on a line, by default the present one. Like remarks make one warning."""

@@ -5,7 +5,10 @@ import re
 from collections.abc import Iterator
 
 from .....errors import InputError
+from .....units import GON
 from .._survey import NOWHERE, Place
+
+_RADIANS = {"gon": GON, "deg": math.pi / 180, "mil": math.pi / 3200, "rad": 1.0}
 
 
 def grid_place(east: float | None, north: float | None, height: float | None) -> Place:
@@ -26,6 +29,11 @@ def number(text: str, what: str) -> float:
     if abs(value) > 1e30:
         raise InputError(f"{what} is out of all range")
     return value
+
+
+def angle(text: str, unit: str, what: str) -> float:
+    """Read an angle in ``mil``, or in a unit that the setting `angle_unit` takes, as radians."""
+    return number(text, what) * _RADIANS[unit] if unit in _RADIANS else sexagesimal(text, what)
 
 
 def sexagesimal(text: str, what: str) -> float:

@@ -2,7 +2,6 @@
 
 import math
 import re
-from dataclasses import replace
 
 import numpy as np
 
@@ -77,7 +76,7 @@ class _Controller:
         self.hi: float | None = None
         self.ht: float | None = None
         self.orientation = ""
-        self.backsights: dict[tuple[str, str], Sight] = {}
+        self.backsights: dict[tuple[str, str], tuple[int, str, float]] = {}
         """The circle reading of each `BK`, by station and orientation."""
         self.bases: dict[str, tuple[Place, float]] = {}
         self.unplaced: dict[str, int] = {}
@@ -100,8 +99,7 @@ class _Controller:
         elif fields.type == "BK":
             self.orientation = str(line)
             if "BP" in fields and "BC" in fields:
-                sight = Sight(line, fields["BP"], self._angle(fields, "BC"), orientation=self.orientation)
-                self.backsights[fields["OP"], self.orientation] = sight
+                self.backsights[fields["OP"], self.orientation] = line, fields["BP"], self._angle(fields, "BC")
         elif fields.type in ("BP", "GPS", "G1", "G2", "G3"):
             self._read_gnss(fields, line)
         elif fields.type not in _NOTES:
@@ -161,7 +159,10 @@ class _Controller:
         # An azimuth is a circle reading too, but with a zero of its own.
         sight.orientation = f"{self.orientation} AZ" if horizontal == "AZ" else self.orientation
         sight.code = fields.description.strip()
-        self._set_up(fields, line).sights.append(sight)
+        set_up = self._set_up(fields, line)
+        set_up.sights.append(sight)
+        if (set_up.station, sight.orientation) in self.backsights:
+            set_up.state_backsight(*self.backsights[set_up.station, sight.orientation], sight.orientation)
 
     def _read_gnss(self, fields: _Fields, line: int) -> None:
         """These records count in metres whatever the job's unit, but the rover's height does not."""
@@ -193,17 +194,8 @@ class _Controller:
             raise InputError("the last vector has a record G2, but no G3")
 
     def finish(self) -> None:
-        """Name what is left over, and orient the sets that have nothing else to go by."""
+        """Name what is left over."""
         with self.survey.at(self.survey.records.line):
             self._check_covariance()
         for line in self.unplaced.values():
             self.survey.remark("a GNSS position with no vector G1 is skipped", line)
-        earlier, stations = set[str](), {set_up.station for set_up in self.survey.set_ups}
-        for set_up in self.survey.set_ups:
-            for orientation in dict.fromkeys(sight.orientation for sight in set_up.sights):
-                targets = {sight.target for sight in set_up.sights if sight.orientation == orientation}
-                backsight = self.backsights.get((set_up.station, orientation))
-                if backsight and targets.isdisjoint(earlier) and backsight.target not in {set_up.station, *targets}:
-                    known = backsight.target in earlier or backsight.target in stations or not self.survey.alone
-                    set_up.sights[:0] = [replace(backsight)] if known else []
-            earlier |= {set_up.station, *(sight.target for sight in set_up.sights)}
