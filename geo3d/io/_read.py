@@ -10,6 +10,7 @@ from ..network import Network, Settings, stored_network
 from ._netcdf import open_result
 from .readers import FORMATS, Format, InputFile, Job, gather
 from .readers._records import Source, merge_settings
+from .readers._unread import refuse_unread_format
 from .readers.programs.starnet import STARNET
 from .readers.tables import TABLES, list_delimiter
 
@@ -75,6 +76,7 @@ def _from_files(job: Job) -> Network:
 
 
 def _format_of(file: InputFile, job: Job) -> Format:
+    refuse_unread_format(file)
     found = next((each for each in FORMATS if each.recognises(file)), None)
     # The ids in a list of points with no header may pass for the codes of STAR*NET's records.
     if found in (None, STARNET) and list_delimiter(file, job, strict=found is not None and _is_named_as(file, found)):

@@ -11,9 +11,9 @@ from .._records import Source
 from .._xml import root_tag
 
 _SIGNATURES = {
-    "gsi": r"\A(?:.*\n){0,5}?\s*\*?[14]1[0-9.]{4}[+-][^,;\t\n]{8,16}(?: +[0-9][0-9.]{5}[+-]| *$)",
+    "gsi": r"\A(?:.*\n){0,5}?\s*\*?[14]1[0-9.]{4}[+-][^,;\t\n]{8,16}(?:[ \t]*[0-9][0-9.]{3,6}[+-]| *$)",
     "m5": r"^For[ _]M5\|",
-    "rw5": r"\A\s*(?:--|[A-Z][A-Z0-9],)(?s:.*?)^(?:(?:--)?MO,(?:AD|UN)[0-9]|OC,OP|G1,BP)|\A\s*(?:--)?JB,NM",
+    "rw5": r"\A\s*(?:--|[A-Z][A-Z0-9],)(?s:.*?)^(?:(?:--)?MO,(?:AD|UN)[0-9]|OC,OP|G1,BP|GPS,PN)|\A\s*(?:--)?JB,NM",
     "sinex": r"\A\s*%=SNX",
     "rtklib": r"\A\s*(?:%.*\n\s*)*?%.*(?:program +: RTK|x-ecef\(m\)|latitude\(d|e-baseline\(m\))",
 }

@@ -91,7 +91,7 @@ class Corrections:
         for key in settings.set_ups:
             if not re.fullmatch(r"[^@]+:\s*[0-9]+(,\s*[0-9]+)*", key):
                 raise InputError(
-                    f'set_ups: {key!r} is not a line of a file; give that of the first sight, like "day1.gsi:120" = "S4"'
+                    f'set_ups: {key!r} is not a line of a file; give the first sight, like "day1.gsi:120" = "S4"'
                 )
         self.set_ups = Selectors("set_ups", settings.set_ups, files)
         self.aliases = Selectors("aliases", settings.aliases, files)
@@ -106,6 +106,7 @@ class Corrections:
         survey.set_ups = [set_up for set_up, name in parts if self._keeps_set_up(survey, set_up, name)]
         survey.level_lines = [each for each in survey.level_lines if self._keeps_level_line(survey.file, each)]
         self._correct_vectors(survey)
+        self._correct_antenna_positions(survey)
         if survey.positions:
             survey.positions = self._positions(survey.file, survey.positions)
         survey.stored = [(line, self._names(survey.file, line, name)[0], xyz) for line, name, xyz in survey.stored]
@@ -208,6 +209,15 @@ class Corrections:
                 used = not self.leave_out.find(file, vector.line, *base, *rover)
                 kept.append(replace(vector, base=base[0], rover=rover[0], hi=hi or 0.0, ht=ht or 0.0, used=used))
         survey.vectors = kept
+
+    def _correct_antenna_positions(self, survey: Survey) -> None:
+        kept = []
+        for position in survey.antenna_positions:
+            point = self._names(survey.file, position.line, position.name)
+            if not self.leave_out.find(survey.file, position.line, *point):
+                ht = _first_given(self.target_heights.find(survey.file, position.line, *point), position.ht)
+                kept.append(replace(position, name=point[0], ht=ht))
+        survey.antenna_positions = kept
 
     def _positions(self, file: str, given: Positions) -> Positions:
         names = [self._names(file, line, name) for line, name in zip(given.lines, given.names, strict=True)]

@@ -59,7 +59,8 @@ def _warn_of_clashes(clashes: Clashes, problems: Problems) -> None:
     if len(clashes) > _MOST_REPORTED:
         problems.warn(
             f"in all, {len(clashes):,} names stand for two places: {listing(clashes, 20)}; check the names of the "
-            'stations, or rename the points of many lines at once, like aliases = { "day1.gsi:40-90" = "*b" }'
+            'stations, begin a set-up that has no record, like set_ups = { "day1.gsi:40" = "S2" }, or rename the '
+            'points of many lines at once, like aliases = { "day1.gsi:40-90" = "*b" }'
         )
 
 
@@ -229,8 +230,23 @@ def start_values(surveys: list[Survey], problems: Problems) -> StartValues:
     origins = {each.base: each.origin for _, each in reversed(vectors) if not math.isnan(each.origin[0])}
     for chain in _sum_along_tree(links, _SAME_GNSS_PLACE, clashes):
         starts.geocentric |= {name: origins[name] for name in [each for each in chain if each in origins][:1]}
+    if any(survey.antenna_positions for survey in surveys):
+        starts.grid = {}  # The positions place the points, and the controller's map may be any.
+    _note_moved_antennas(surveys, clashes)
     _warn_of_clashes(clashes, problems)
     return starts
+
+
+def _note_moved_antennas(surveys: list[Survey], clashes: Clashes) -> None:
+    """Note where a rover's point, or a base within one file, is far from its first position."""
+    rovers = [(each.name, each.xyz, Spot(s.file, each.line)) for s in surveys for each in s.antenna_positions]
+    bases = [[(each.base, each.origin, Spot(s.file, each.line)) for each in s.vectors if each.used] for s in surveys]
+    for positions in (rovers, *bases):
+        firsts = {name: (xyz, spot) for name, xyz, spot in reversed(positions)}
+        for name, xyz, spot in positions:
+            apart = math.dist(xyz, firsts[name][0])
+            if apart > _SAME_GNSS_PLACE:
+                clashes.setdefault(name, (apart, firsts[name][1], spot))
 
 
 def _stored_coordinates(surveys: list[Survey]) -> Figure:

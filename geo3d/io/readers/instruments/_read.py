@@ -22,7 +22,7 @@ from .._job import Job
 from .._records import Records, Source, with_warning
 from ._corrections import Corrections
 from ._places import StartValues, start_values
-from ._rows import observe_level_lines, observe_positions, observe_sights, observe_vectors
+from ._rows import observe_antenna_positions, observe_level_lines, observe_positions, observe_sights, observe_vectors
 from ._survey import GNSS_CRS, Survey
 
 _TYPICAL_SD = {
@@ -32,6 +32,7 @@ _TYPICAL_SD = {
     "levelling": "1 mm",
     "height_difference": "0.5 mm",
     "baseline": "15 mm + 1 ppm",
+    **dict.fromkeys("xyz", "20 mm"),
 }
 """Of one pointing with an everyday total station, of a digital level for 1 km or one set-up, and of RTK."""
 _TYPICAL_CENTRING = {"centring_instrument": "1 mm", "centring_target": "1 mm", "centring_height": "2 mm"}
@@ -54,6 +55,7 @@ def read_surveys(formats: dict[InputFile, str], job: Job) -> Source:
     turning = observe_level_lines(surveys, records, settings, corrections.benchmarks)
     observe_vectors(surveys, records)
     observe_positions(surveys, records)
+    observe_antenna_positions(surveys, records)
     if not records.observations and not records.problems.count and len(formats) == len(job.files):
         raise InputError("no observation remains; leave out less, or add a file that has some")
     starts = start_values(surveys, records.problems)
@@ -77,10 +79,11 @@ def _fill_survey(survey: Survey, file: InputFile, format: str, settings: Setting
     if not "".join(names).isascii():
         survey.records.problems.warnings += doubts
     measured = any(each.sights for each in survey.set_ups) or any(line.readings for line in survey.level_lines)
-    if not (measured or survey.vectors or survey.positions) and faults == survey.records.problems.count:
+    if not (measured or survey.has_gnss) and faults == survey.records.problems.count:
         raise InputError(
             f"{file.name} holds no measurements that geo3d reads; export the raw observations, or give coordinates "
-            "in a table of points"
+            "in a table of points",
+            *(f"{file.name}, {remark}" for remark in survey.first_remarks),
         )
 
 
@@ -100,6 +103,7 @@ def _list_points(surveys: list[Survey], records: Records) -> None:
     """Give each point a row at its first mention, with the first code that a file has for it."""
     coded = [(sight.target, sight.code) for each in surveys for set_up in each.set_ups for sight in set_up.sights]
     coded += [(vector.rover, vector.code) for each in surveys for vector in each.vectors]
+    coded += [(position.name, position.code) for each in surveys for position in each.antenna_positions]
     codes = {name: code for name, code in reversed(coded) if code}
     for name, (first, *_) in records.by_point().items():
         records.points.append(replace(first, cells={"id": name} | ({"code": codes[name]} if name in codes else {})))
@@ -107,7 +111,7 @@ def _list_points(surveys: list[Survey], records: Records) -> None:
 
 def _implied_settings(surveys: list[Survey], settings: Settings) -> dict[str, Any]:
     implied: dict[str, Any] = {}
-    if any(survey.vectors or survey.positions for survey in surveys):
+    if any(survey.has_gnss for survey in surveys):
         implied["crs"] = GNSS_CRS
     # Results come in the instrument's unit, unless that would change the meaning of the user's bare numbers.
     if {survey.in_gon for survey in surveys if survey.set_ups} == {True}:

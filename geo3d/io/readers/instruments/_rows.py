@@ -3,20 +3,19 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import groupby, pairwise
 from statistics import fmean
 from typing import Any
 
 import numpy as np
 
-from ...._types import Array
 from ....errors import Finding, InputError, counted, listing
 from ....network import COMPONENTS, Settings
 from ....network.reduction import Staff, StaffReading, circle_turns, level_sections
 from .._records import Records
 from ._corrections import Selectors
 from ._places import SAME_PLACE
-from ._survey import LevelLine, SetUp, Sight, Survey, Vector, horizon_at
+from ._survey import LevelLine, SetUp, Sight, Survey
 
 _LEAST_DISAGREEMENT = 1e-4
 """Metres by which a level's own height difference may differ from its readings, beyond rounding."""
@@ -29,6 +28,7 @@ def observe_sights(surveys: list[Survey], records: Records, settings: Settings) 
         _check_weather(settings, set_ups)
     for survey in surveys:
         _warn_of_blank_heights(survey)
+        _warn_of_changed_heights(survey)
     for number, (survey, set_up) in enumerate(set_ups, 1):
         _rename_targets_named_as_station(survey, set_up)
         _mark_circle_turns(set_up)
@@ -92,6 +92,24 @@ def _warn_of_blank_heights(survey: Survey) -> None:
             )
 
 
+def _warn_of_changed_heights(survey: Survey) -> None:
+    """Warn where the instrument's height changes with no new station or orientation, as if it had moved unrecorded."""
+    changes = []
+    for set_up in survey.set_ups:
+        sights = [sight for sight in set_up.sights if sight.used and sight.hi is not None and sight.zenith is not None]
+        pairs = (pair for pair in pairwise(sights) if pair[0].orientation == pair[1].orientation)
+        changes += [(set_up, sight.line) for before, sight in pairs if before.hi != sight.hi]
+    if changes:
+        set_up, line = changes[0]
+        lines = f" (also on {listing(each for _, each in changes[1:])})" * (len(changes) > 1)
+        survey.warn(
+            line,
+            f"the height of the instrument changes within the set-up on {set_up.station!r}{lines}; if it was set up "
+            f'anew, name the station, like set_ups = {{ "{survey.file}:{line}" = "S1" }}, or else give the right '
+            "height under [instrument_heights]",
+        )
+
+
 def _rename_targets_named_as_station(survey: Survey, set_up: SetUp) -> None:
     """Give another name to a target that has the name of its station."""
     own = [sight for sight in set_up.sights if sight.target == set_up.station]
@@ -144,15 +162,17 @@ def observe_level_lines(
     mentions = Counter(name for _, line in lines for name in {reading.point for reading in line.readings})
     mentions.update(name for survey in surveys for name in survey.sighted)
     starts = {line.readings[0].point for _, line in lines}
-    numbers = {int(each.point) for _, line in lines for each in _foresights(line)[:-1] if _is_number(each.point)}
+    counts = {survey: _counts(survey) for survey in surveys}
+    running = {survey: {each.line for count in counts[survey] for each in count} for survey in surveys}
+    numbers = {each.point for survey in surveys for count in counts[survey] for each in count}
     for survey, line in lines:
         turning, fore = dict[int, str](), _foresights(line)
         own = Counter([line.readings[0].point, *(each.point for each in fore)])
-        for reading, consecutive in _turning_point_candidates(fore, starts, numbers):
+        for reading, consecutive in _turning_point_candidates(fore, starts, running[survey]):
             name = reading.point
             if benchmarks.find(survey.file, reading.line, name) or not (consecutive or mentions[name] > 1):
                 continue
-            if not consecutive:
+            if not consecutive and name not in numbers:
                 survey.warn(
                     reading.line,
                     f"{name!r} also stands elsewhere, but within a line a number is a turning point, which joins "
@@ -169,7 +189,38 @@ def observe_level_lines(
             length = None if math.isnan(section.length) else section.length
             cells = {"target": section.target, "value": section.value, "length": length}
             records.observe("height_difference", section.station, **cells)
+    if "benchmarks" not in settings.given and settings.rounds != "each":
+        for survey in surveys:
+            _warn_of_counted_marks(survey, counts[survey], numbers)
     return taken
+
+
+def _counts(survey: Survey) -> list[list[StaffReading]]:
+    """Give the runs of foresights within lines that are numbered in steps of one, as a level counts turning points.
+
+    A run may go on through several lines. A lone 1 is a run too.
+    """
+    inner = [each for line in survey.level_lines for each in _foresights(line)[:-1] if _is_number(each.point)]
+    runs: list[list[StaffReading]] = []
+    for reading in inner:
+        if runs and abs(int(reading.point) - int(runs[-1][-1].point)) == 1:
+            runs[-1].append(reading)
+        else:
+            runs.append([reading])
+    return [run for run in runs if len(run) > 1 or int(run[0].point) == 1]
+
+
+def _warn_of_counted_marks(survey: Survey, counts: list[list[StaffReading]], numbers: set[str]) -> None:
+    """Warn of the counts that neither begin at 1 nor go on from another of the `numbers`, and so may be of marks."""
+    reached = {0, 1, *(int(name) + 1 for name in numbers)}
+    doubtful = [each for run in counts if min(int(each.point) for each in run) not in reached for each in run]
+    if doubtful:
+        survey.warn(
+            doubtful[0].line,
+            f"{listing(dict.fromkeys(each.point for each in doubtful))} count on within a line, so they are taken as "
+            "turning points and get no height; name the marks among them, like "
+            f'benchmarks = ["{doubtful[0].point}"], or confirm that there is none with benchmarks = []',
+        )
 
 
 def _is_number(name: str) -> bool:
@@ -182,14 +233,13 @@ def _foresights(line: LevelLine) -> list[StaffReading]:
 
 
 def _turning_point_candidates(
-    fore: list[StaffReading], starts: set[str], numbers: set[int]
+    fore: list[StaffReading], starts: set[str], running: set[int]
 ) -> list[tuple[StaffReading, bool]]:
     """Give the foresights that may be turning points, and whether the level evidently counted them up.
 
     The end of a line is a mark, unless it just goes on counting and no line starts from it.
     """
-    numbered = [(each, int(each.point)) for each in fore[:-1] if _is_number(each.point)]
-    found = [(each, n == 1 or n - 1 in numbers or n + 1 in numbers) for each, n in numbered]
+    found = [(each, each.line in running) for each in fore[:-1] if _is_number(each.point)]
     counting = bool(found) and found[-1] == (fore[-2], True) and fore[-1].point == str(int(fore[-2].point) + 1)
     return [*found, (fore[-1], True)] if counting and fore[-1].point not in starts else found
 
@@ -256,7 +306,7 @@ def observe_vectors(surveys: list[Survey], records: Records) -> None:
                 if vector.base == vector.rover:
                     remedy = f'rename the rover, like aliases = {{ "{survey.file}:{vector.line}" = "P1" }}'
                     raise InputError(Finding("same-ends", f"base and rover are both called {vector.base!r}", remedy))
-                vector.delta = _mark_to_mark(vector)
+                vector.delta = vector.mark_to_mark()
                 if vector.covariance is not None and not np.linalg.eigvalsh(vector.covariance)[0] > 0:
                     raise InputError("the covariance is not positive definite")
                 cells = dict(zip(COMPONENTS, vector.delta.tolist(), strict=True))
@@ -266,13 +316,22 @@ def observe_vectors(surveys: list[Survey], records: Records) -> None:
                     records.correlate([row], vector.covariance)
 
 
-def _mark_to_mark(vector: Vector) -> Array:
-    if not vector.hi and not vector.ht:
-        return vector.delta
-    if np.isnan(vector.origin).any():
-        raise InputError(f"the antenna heights cannot be applied, as the base {vector.base!r} has no position")
-    up = [horizon_at(end)[2] for end in (vector.origin, vector.delta + vector.origin)]
-    return np.asarray(vector.delta + vector.hi * up[0] - vector.ht * up[1])
+def observe_antenna_positions(surveys: list[Survey], records: Records) -> None:
+    """Give the mark below each antenna three rows, correlated with each other."""
+    for survey in surveys:
+        for position in survey.antenna_positions:
+            with survey.at(position.line):
+                coordinates = zip("xyz", position.mark.tolist(), strict=True)
+                rows = [records.observe(axis, position.name, value=value) for axis, value in coordinates]
+                if position.covariance is not None:
+                    records.correlate(rows, position.covariance)
+        blank = [position.line for position in survey.antenna_positions if position.ht is None]
+        if blank:
+            survey.warn(
+                blank[0],
+                f"the height of the antenna is missing for {counted(len(blank), 'position')}, and is taken as 0; give "
+                f'it, like target_heights = {{ "{survey.file}:{blank[0]}-{blank[-1]}" = 2.0 }}',
+            )
 
 
 def observe_positions(surveys: list[Survey], records: Records) -> None:

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from ...._types import Array
 from ....errors import Finding, InputError, listing
 from ....frames import Earth, horizon_axes
@@ -142,6 +144,32 @@ class Vector:
     code: str = ""
     used: bool = True
 
+    def mark_to_mark(self) -> Array:
+        """Give the vector between the marks: Δ + hi·up(base) − ht·up(rover)."""
+        if not self.hi and not self.ht:
+            return self.delta
+        if np.isnan(self.origin).any():
+            raise InputError(f"the antenna heights cannot be applied, as the base {self.base!r} has no position")
+        up = [horizon_at(end)[2] for end in (self.origin, self.delta + self.origin)]
+        return np.asarray(self.delta + self.hi * up[0] - self.ht * up[1])
+
+
+@dataclass(slots=True, eq=False)
+class AntennaPosition:
+    """X, Y and Z of an antenna that stands `ht` above its mark, independent of any other position."""
+
+    line: int
+    name: str
+    xyz: Place
+    ht: float | None = None
+    covariance: Array | None = None
+    code: str = ""
+
+    @property
+    def mark(self) -> Array:
+        """X, Y and Z of the mark."""
+        return np.asarray(self.xyz - (self.ht or 0.0) * horizon_at(self.xyz)[2])
+
 
 @dataclass(slots=True, eq=False)
 class Positions:
@@ -168,6 +196,7 @@ class Survey:
     level_lines: list[LevelLine] = field(default_factory=list)
     vectors: list[Vector] = field(default_factory=list)
     positions: Positions | None = None
+    antenna_positions: list[AntennaPosition] = field(default_factory=list)
     stored: list[tuple[int, str, Place]] = field(default_factory=list)
     """The line, the name and the coordinates of each point that was keyed in or computed."""
     precisions: dict[str, str] = field(default_factory=dict)
@@ -178,9 +207,15 @@ class Survey:
 
     @property
     def sighted(self) -> set[str]:
-        """The points of the set-ups and of the vectors."""
+        """The points of the set-ups, of the vectors and of the antennas."""
         names = {name for each in self.set_ups for name in (each.station, *(sight.target for sight in each.sights))}
+        names |= {position.name for position in self.antenna_positions}
         return names | {name for vector in self.vectors for name in (vector.base, vector.rover)}
+
+    @property
+    def has_gnss(self) -> bool:
+        """Whether anything was measured on the Earth's own axes."""
+        return bool(self.vectors or self.positions or self.antenna_positions)
 
     @contextmanager
     def at(self, line: int) -> Iterator[None]:
@@ -235,6 +270,11 @@ class Survey:
     def warn(self, line: int, text: str) -> None:
         self.records.problems.warn(f"{self.file}, line {line}: {text}")
 
+    @property
+    def first_remarks(self) -> list[str]:
+        """The first few remarks, each with its first line."""
+        return [f"line {lines[0]}: {text}" for text, lines in self._remarks.items()][:3]
+
     def give_remarks(self) -> None:
         """Turn the remarks into warnings."""
         for text, lines in self._remarks.items():
@@ -261,6 +301,14 @@ def geocentric(lat: float, lon: float, height: float) -> Place:
     if abs(lat) > math.pi / 2 or abs(lon) > math.tau or abs(height) > 1e5:
         raise InputError("this position is not on the Earth")
     return tuple(Earth.of(GNSS_CRS).to_ct([lat, lon, height]).tolist())
+
+
+def rtk_covariance(horizontal: float, vertical: float, xyz: Place) -> Array | None:
+    """Give the geocentric covariance of a receiver's precisions, of which the horizontal is √(σn² + σe²)."""
+    if min(horizontal, vertical) <= 0 or math.isnan(xyz[0]):
+        return None
+    axes = horizon_at(xyz)
+    return np.asarray(axes.T @ np.diag([horizontal**2 / 2, horizontal**2 / 2, vertical**2]) @ axes)
 
 
 def horizon_at(xyz: Array | Place) -> Array:

@@ -190,6 +190,17 @@ G3,XY0.00005,XZ-0.00002,YZ0.00001
 """
 """The base is where the equator meets the prime meridian, so up is X there."""
 
+POSITIONS_RW5 = """JB,NMRTK
+MO,AD0,UN0,SF1.00000000,EC0,EO0.0,AU0
+LS,HR10.0
+GPS,PN1,LA0.000000,LN0.000000,EL13.048,--PIN
+--HSDV:0.100, VSDV:0.200, STATUS:FIXED, HDOP:0.647, VDOP:1.117
+GPS,PN2,LA0.000000,LN90.000000,EL23.048,--PIN
+--HRMS Avg: 0.0500 SD: 0.0040 Min: 0.0400 Max: 0.0600
+--VRMS Avg: 0.3000 SD: 0.0040 Min: 0.2000 Max: 0.4000
+"""
+"""In feet. The marks are 10 m and 20 m above the equator, on the axes X and Y."""
+
 XYZ = np.array([[4e6, 1e6, 4.85e6], [4.0001e6, 1.0002e6, 4.8499e6]])
 COVARIANCE = 1e-6 * (np.diag([4.0, 5, 6, 7, 8, 9]) + 1.5)
 
@@ -254,6 +265,7 @@ FILES = {
     "dini.dat": dini(),
     "sets.rw5": rw5(),
     "rtk.rw5": RTK_RW5,
+    "positions.rw5": POSITIONS_RW5,
     "job.jxl": jobxml(),
     "solution.snx": sinex(),
     "baseline.pos": pos(),

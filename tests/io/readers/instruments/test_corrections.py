@@ -44,6 +44,30 @@ def test_heights_are_corrected(tmp_path):
     assert np.allclose(found, [[1.5, 2], [1.5, 0], [1.5, 1.25], [1.524, 1.25], [1.524, 0], [1.524, 1.25]])
 
 
+def test_a_set_up_begins_where_its_record_is_missing(tmp_path):
+    lines = GSI.splitlines(keepends=True)
+    text = "".join(lines[:7] + lines[8:])
+    settings = {"set_ups": {"day.raw:8": "B"}, **QUIET}
+    network = read(tmp_path, text, **settings)
+    assert np.array_equal(network.observations.value, read(tmp_path, GSI).observations.value)
+    assert ends(network) == ["AB", "AC", "AD", "BA", "BC", "BD"]
+    (warning,) = network.warnings
+    assert "line 8: the set-up on 'B' has the instrument height of the one before" in warning
+    network = read(tmp_path, text, instrument_heights={"B": 1.6}, leave_out=["day.raw:8"], rounds="each", **settings)
+    found = rows(network)
+    assert network.warnings == () and set(found["line"][found["use"] == 1]) == {8}
+    assert set(found["hi"][found["station"] == "B"]) == {1.6}
+
+
+def test_set_ups_name_the_stations_of_a_file_with_no_record(tmp_path):
+    lines = GSI.splitlines(keepends=True)
+    network = read(tmp_path, "".join(lines[1:7] + lines[8:]), set_ups={"day.raw:1": "A", "day.raw:7": "B"}, **QUIET)
+    assert (ends(network), network.warnings) == (["AB", "AC", "AD", "BA", "BC", "BD"], ())
+    assert "no sight stands on 'day.raw:99'" in read(tmp_path, GSI, set_ups={"day.raw:99": "E"}, **QUIET).warnings[0]
+    with pytest.raises(InputError, match="'C' is not a line of a file"):
+        read(tmp_path, GSI, set_ups={"C": "E"})
+
+
 def test_an_entry_that_does_nothing_is_named(tmp_path):
     (warning,) = read(tmp_path, GSI, aliases={"E": "F", "day.raw:99": "G"}, **QUIET).warnings
     assert warning.startswith("aliases: no reading matches 'E' and 'day.raw:99'")

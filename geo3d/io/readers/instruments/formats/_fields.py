@@ -4,6 +4,9 @@ import math
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
+from ....._types import Array
 from .....errors import InputError
 from .....units import GON
 from .._survey import NOWHERE, Place
@@ -14,6 +17,11 @@ _RADIANS = {"gon": GON, "deg": math.pi / 180, "mil": math.pi / 3200, "rad": 1.0}
 def grid_place(east: float | None, north: float | None, height: float | None) -> Place:
     """Give the place of some coordinates, of which the height may be missing."""
     return NOWHERE if east is None or north is None else (east, north, math.nan if height is None else height)
+
+
+def symmetric(upper: list[float]) -> Array:
+    """Give the matrix of the entries xx, xy, xz, yy, yz and zz."""
+    return np.array(upper)[[0, 1, 2, 1, 3, 4, 2, 4, 5]].reshape(3, 3)
 
 
 def filled_lines(text: str) -> Iterator[tuple[int, str]]:

@@ -10,12 +10,15 @@ from .....errors import InputError
 from .....network import Settings
 from .....units import ARCSECOND
 from ..._xml import Element, parse_xml
-from .._survey import NOWHERE, Place, SetUp, Sight, Survey, Vector, geocentric, horizon_at
-from ._fields import grid_place, number
+from .._survey import NOWHERE, Place, SetUp, Sight, Survey, Vector, geocentric, rtk_covariance
+from ._fields import grid_place, number, symmetric
 
 _ECCENTRIC = re.compile(r"DistanceOffset|DualPrism|Object|Hidden")
 """Methods whose circle readings do not end on the point."""
 _UNREAD = {"Laser", "Polar", "GridDeltas", "LevelData", "Level"}
+_COORDINATES = {"Grid", "Local", "WGS84", "ECEF"}
+_TILTED = re.compile(r"Tilt|Compensated|IMU")
+"""In the method or the elements of a vector whose pole was not plumb."""
 _ABSENT = Element("", {}, 0)
 
 
@@ -65,6 +68,8 @@ class _FieldBook:
         self.set_ups: dict[int, SetUp] = {}
         backsights = [record for record in records if _text(record, "Classification") == "BackSight"]
         self.backsighted = {_text(record, "BackBearingID") for record in backsights}
+        azimuths = [record for record in records if _text(record, "Method") == "AzimuthOnly"]
+        self.keyed_azimuths = {_text(record, "Name") for record in azimuths}
         self.positioned = {
             _text(point, "Name"): point
             for point in reduced + self.records
@@ -84,11 +89,15 @@ class _FieldBook:
         method, tags = _text(record, "Method"), {child.tag for child in record.children}
         if _text(record, "Classification") == "MTA" or "MTA" in tags:
             return
+        keyed_in = _text(record, "SurveyMethod") == "KeyedIn"
+        measured = tags & {"Precision", "QualityControl1"} or not tags & _COORDINATES
         if "Circle" in tags and not _ECCENTRIC.search(method):
             self._read_sight(record)
         elif "ECEFDeltas" in tags:
             self._read_vector(record)
-        elif "Circle" in tags or (tags & _UNREAD and _text(record, "SurveyMethod") != "KeyedIn") or "Gps" in method:
+            if any(map(_TILTED.search, (method, *tags))):
+                self.survey.remark("the tilt of the pole is not read, so the antenna is taken as plumb above its mark")
+        elif "Circle" in tags or "Gps" in method or (not keyed_in and (tags & _UNREAD or measured)):
             self.survey.remark(f"a point by the method {method} is not read")
         elif "Grid" in tags:
             self.survey.stored.append((record.line, _text(record, "Name"), _grid(_child(record, "Grid"))))
@@ -116,6 +125,14 @@ class _FieldBook:
         # A bearing that has no backsight of its own was only computed anew, with the circle as it was.
         sight.orientation = bearing if bearing in self.backsighted or not sights else sights[-1].orientation
         sights.append(sight)
+        if bearing == sight.orientation:
+            self._state_backsight(self.set_ups[id(station)], self.by_id.get(bearing, _ABSENT), bearing)
+
+    def _state_backsight(self, set_up: SetUp, bearing: Element, orientation: str) -> None:
+        name = _text(bearing, "BackSight")
+        circle = _value(bearing, "Face1HorizontalCircle")
+        if circle is not None and name not in self.keyed_azimuths:
+            set_up.state_backsight(bearing.line, name, math.radians(circle), orientation)
 
     def _ppm(self, record: Element, station: Element) -> float | None:
         """Give the atmospheric correction still to be applied; None where the instrument has applied its own."""
@@ -173,9 +190,6 @@ def _covariance(record: Element, origin: Place) -> Array | None:
     """Give the full covariance, or else that of the horizontal (DRMS) and vertical precisions."""
     full = _values(_child(record, "QualityControl2"), *(f"VCV{axes}" for axes in ("xx", "xy", "xz", "yy", "yz", "zz")))
     if any(full):
-        return np.array(full)[[0, 1, 2, 1, 3, 4, 2, 4, 5]].reshape(3, 3)
+        return symmetric(full)
     precision = _values(_child(record, "Precision"), "Horizontal", "Vertical")
-    if not precision or min(precision) <= 0 or math.isnan(origin[0]):
-        return None
-    axes = horizon_at(origin)
-    return np.asarray(axes.T @ np.diag([precision[0] ** 2 / 2] * 2 + [precision[1] ** 2]) @ axes)
+    return rtk_covariance(precision[0], precision[1], origin) if precision else None

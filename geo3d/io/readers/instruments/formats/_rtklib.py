@@ -42,6 +42,8 @@ def read(text: str, survey: Survey, settings: Settings) -> None:
         )
     if any(re.search(r"height=(?!WGS84/ellipsoidal)", each) for each in comments):
         raise InputError(f"{survey.file}: the heights are not ellipsoidal ones on WGS 84; export X, Y and Z")
+    if ("pos mode", "fixed") in ((key, value.lower()) for key, value in header):
+        raise InputError(f"{survey.file}: the mode 'fixed' holds the rover at a given place; process it in static mode")
     try:
         origin = _origin(references[0])
     except InputError as error:
@@ -145,6 +147,6 @@ def _names(inputs: list[str], file: str) -> tuple[str, str]:
     names = []
     for path in inputs[:2]:
         name = PureWindowsPath(path).name
-        rinex = re.match(r"(\w{4})(?:[0-9]{3}[0-9a-x](?:[0-9]{2})?\.|[0-9]{2}[A-Z]{3}_[RSU]_)", name, re.IGNORECASE)
+        rinex = re.match(r"(\w{4})(?:[0-9]{3}[0-9a-z](?:[0-9]{2})?\.|[0-9]{2}[A-Z]{3}_[RSU]_)", name, re.IGNORECASE)
         names.append(rinex[1] if rinex else name.partition(".")[0])
     return (names[0], names[1]) if len(names) == 2 and all(names) else (f"rover ({file})", f"base ({file})")

@@ -1,42 +1,26 @@
-"""Carlson and TDS RW5: sights and RTK vectors."""
+"""Carlson and TDS RW5: sights, resections, and RTK vectors and positions."""
 
 import math
 import re
 
-import numpy as np
-
 from .....errors import Finding, InputError
 from .....network import Settings
 from .....units import FOOT, US_FOOT
-from .._survey import NOWHERE, Place, SetUp, Sight, Survey, Vector, geocentric
-from ._fields import filled_lines, grid_place, number, sexagesimal
+from .._survey import Place, SetUp, Sight, Survey
+from ._fields import angle, filled_lines, grid_place
+from ._rw5_gnss import GNSS_RECORDS, Receiver
+from ._rw5_record import Record
 
 _UNITS = {"0": FOOT, "1": 1.0, "2": US_FOOT}
 _SIGHTS = {"SS", "TR", "OB", "SK", "BD", "FD", "BR", "FR", "RB", "RF"}
-_NOTES = {"JB", "G0", "G4", "AT", "FC", "CF", "SL", "SD", "SR", "DE", "DL", "CS", "ES", "EQ", "RX", "VA", "GS", "AP"}
-"""Records of jobs, attributes, stake-outs, equipment and computed points, which hold no measurement."""
-
-
-class _Fields:
-    """The fields of a record, by their two characters. Each value is checked when it is asked for."""
-
-    def __init__(self, line: str) -> None:
-        head, _, self.description = line.strip().partition(",--")
-        self.type, *fields = (field.lstrip() for field in head.split(","))
-        self.values = {field[:2].strip(): field[2:].strip() for field in fields if field}
-        if not re.fullmatch("[A-Z][A-Z0-9]|GPS", self.type):
-            raise InputError(f"{self.type[:30]!r} is not a type of record")
-
-    def __contains__(self, name: str) -> bool:
-        return bool(self.values.get(name))
-
-    def __getitem__(self, name: str) -> str:
-        if name not in self:
-            raise InputError(f"the record {self.type} lacks its field {name}")
-        return self.values[name]
-
-    def numbers(self, *names: str) -> list[float]:
-        return [number(self[name], name) for name in names]
+_WITHOUT_MEASUREMENT = {
+    *("JB", "G0", "GT", "EQ", "AT", "FC", "EE", "GP"),  # the job, times, equipment and attributes
+    *("CF", "SL", "SD", "SR", "DE", "OE", "GK"),  # designs, and how far a peg is from them
+    *("DL", "GS", "AP", "GR"),  # computed points
+    *("CS", "CG", "ES", "DG", "DT", "PJ", "PE", "ST", "HA", "VA", "CT", "RP"),  # the controller's own map
+}
+_READING = re.compile(r"Reading *[0-9]+ *(?:\(([DR])\))? *: *(.*)")
+_DELETION = re.compile(r"Deleted Point ID\(s\): *(.*?)(?: from the .*)?")
 
 
 def read(text: str, survey: Survey, settings: Settings) -> None:
@@ -45,12 +29,15 @@ def read(text: str, survey: Survey, settings: Settings) -> None:
     unended = text.count("\n") + 1
     for line, content in lines:
         with survey.at(line):
-            # Some controllers give the units only in a comment.
-            if not content.lstrip().startswith("--") or content.lstrip().startswith("--MO,"):
-                if line == unended:
-                    _check_last(content, [each for _, each in lines[:-1]])
-                controller.read(_Fields(content.lstrip().removeprefix("--")), line)
-    controller.finish()
+            stripped = content.strip()
+            # Some controllers give the units only in a note.
+            if stripped.startswith("--") and not stripped.startswith("--MO,"):
+                controller.read_note(stripped[2:].strip(), line)
+                continue
+            if line == unended:
+                _check_last(content, [each for _, each in lines[:-1]])
+            controller.read(Record(stripped.removeprefix("--")), line)
+    controller.receiver.finish()
 
 
 def _check_last(content: str, earlier: list[str]) -> None:
@@ -67,135 +54,163 @@ def _check_last(content: str, earlier: list[str]) -> None:
         raise InputError("the file ends within this line")
 
 
+def _is_listed(name: str, items: list[str]) -> bool:
+    """Tell whether a name is among some items, of which each is a name or a range like ``101-105``."""
+    ranges = (re.fullmatch("([0-9]{1,18})-([0-9]{1,18})", item) for item in items)
+    numbered = re.fullmatch("[0-9]{1,18}", name)
+    return name in items or any(numbered and ends and int(ends[1]) <= int(name) <= int(ends[2]) for ends in ranges)
+
+
 class _Controller:
     """What holds from one record to the next."""
 
     def __init__(self, survey: Survey, settings: Settings) -> None:
         self.survey = survey
+        self.settings = settings
+        self.receiver = Receiver(survey, settings)
         self.unit = settings.length_factor if settings.length_unit else None
+        self.angle_unit: str | None = None
         self.hi: float | None = None
         self.ht: float | None = None
         self.orientation = ""
         self.backsights: dict[tuple[str, str], tuple[int, str, float]] = {}
-        """The circle reading of each `BK`, by station and orientation."""
-        self.bases: dict[str, tuple[Place, float]] = {}
-        self.unplaced: dict[str, int] = {}
-        """The lines of the GNSS positions that have no vector yet."""
-        self.variances: list[float] | None = None
+        """The line, the point and the circle reading of each `BK`, by station and orientation."""
+        self.resection: tuple[SetUp, float | None] | None = None
+        """The set-up whose readings are coming in notes, and the height of its instrument."""
 
-    def read(self, fields: _Fields, line: int) -> None:
+    def read(self, record: Record, line: int) -> None:
+        """Take in a record that is no note."""
         survey = self.survey
-        if fields.type in _SIGHTS:
-            self._read_sight(fields, line)
-        elif fields.type == "MO":
-            self._read_units(fields)
-        elif fields.type == "OC":
-            survey.set_ups.append(SetUp(line, fields["OP"], self._place(fields)))
-        elif fields.type == "SP":
-            survey.stored.append((line, fields["PN"], self._place(fields)))
-        elif fields.type == "LS":
-            self.hi = self._length(fields, "HI") if "HI" in fields else self.hi
-            self.ht = self._length(fields, "HR") if "HR" in fields else self.ht
-        elif fields.type == "BK":
+        if record.type in _SIGHTS:
+            self._read_sight(record, line)
+        elif record.type == "MO":
+            self._read_units(record)
+        elif record.type == "OC":
+            self.resection = None
+            survey.set_ups.append(SetUp(line, record["OP"], self._place(record)))
+        elif record.type == "SP":
+            survey.stored.append((line, record["PN"], self._place(record)))
+        elif record.type == "LS":
+            self.hi = self._length(record, "HI") if "HI" in record else self.hi
+            self.ht = self._length(record, "HR") if "HR" in record else self.ht
+        elif record.type == "BK":
             self.orientation = str(line)
-            if "BP" in fields and "BC" in fields:
-                self.backsights[fields["OP"], self.orientation] = line, fields["BP"], self._angle(fields, "BC")
-        elif fields.type in ("BP", "GPS", "G1", "G2", "G3"):
-            self._read_gnss(fields, line)
-        elif fields.type not in _NOTES:
-            survey.remark(f"the record {fields.type} is not understood, and is skipped")
+            if "BP" in record and "BC" in record:
+                self.backsights[record["OP"], self.orientation] = line, record["BP"], self._angle(record, "BC")
+        elif record.type == "DP":
+            self._delete([record["PN"]])
+        elif record.type in GNSS_RECORDS:
+            self.receiver.read(record, line, self.ht, self.unit)
+        elif record.type not in _WITHOUT_MEASUREMENT:
+            survey.remark(f"the record {record.type} is not understood, and is skipped")
 
-    def _read_units(self, fields: _Fields) -> None:
-        if fields["UN"] not in _UNITS or fields.values.get("AU", "0") not in ("0", "1"):
+    def read_note(self, note: str, line: int) -> None:
+        """Take in a note. SurvCE keeps resections, deletions and precisions nowhere else."""
+        reading = _READING.fullmatch(note)
+        deletion = _DELETION.fullmatch(note)
+        if re.match("Resection: *(HI|PN)", note):
+            self.resection = None
+            record = Record(f"OC,{note.removeprefix('Resection:')}")
+            self.resection = SetUp(line, record["PN"], self._place(record)), self._length(record, "HI")
+            self.survey.set_ups.append(self.resection[0])
+        elif reading and self.resection:
+            record = Record("RS," + re.sub(",?--", ",--", reading[2], count=1))
+            set_up, hi = self.resection
+            sight = self._sight(record, line, hi, reading[1] == "R", "resection")
+            set_up.sights += [sight] if sight else []
+        elif self.resection and re.fullmatch("Used XY: *No, *Used Z: *No", note, re.IGNORECASE):
+            for sight in self.resection[0].sights[-1:]:
+                sight.used = False
+        elif deletion:
+            self._delete([deletion[1], *re.split(r"[,;\s]+", deletion[1])])
+        elif re.search(r"AR-?[0-9.]+,ZE[0-9]", note) and not re.match("[A-Z]{2},", note):
+            self.survey.remark("this note holds a reading that is not understood, and is skipped")
+        else:
+            self.receiver.read_note(note, self.unit)
+
+    def _delete(self, items: list[str]) -> None:
+        """Forget the readings to some points, unless the survey has gone on from them."""
+        survey = self.survey
+        known = survey.sighted | {position.name for position, _ in self.receiver.positions}
+        names = {name for name in known | {name for _, name, _ in survey.stored} if _is_listed(name, items)}
+        occupied = {set_up.station for set_up in survey.set_ups if set_up.sights}
+        occupied |= {backsight.target for set_up in survey.set_ups for backsight in set_up.backsights.values()}
+        for name in sorted(names & occupied):
+            survey.remark(f"the deleted point {name!r} has served as a station or backsight, so its readings are used")
+        names -= occupied
+        for set_up in survey.set_ups:
+            set_up.sights = [sight for sight in set_up.sights if sight.target not in names]
+        survey.stored = [each for each in survey.stored if each[1] not in names]
+        self.receiver.delete(names)
+
+    def _read_units(self, record: Record) -> None:
+        if record["UN"] not in _UNITS or record.values.get("AU", "0") not in ("0", "1"):
             raise InputError("the units are none that RW5 has")
-        self.unit = _UNITS[fields["UN"]]
-        self.survey.in_gon = fields.values.get("AU") == "1"
-        if "EO" in fields and any(fields.numbers("EO")):
+        self.unit = _UNITS[record["UN"]]
+        self.survey.in_gon = record.values.get("AU") == "1"
+        self.angle_unit = "gon" if self.survey.in_gon else "ddd.mmss"
+        if "EO" in record and record.number("EO"):
             self.survey.remark("the offset EO is taken to be in the distances already")
 
-    def _length(self, fields: _Fields, name: str) -> float | None:
-        if name not in fields:
+    def _length(self, record: Record, name: str) -> float | None:
+        if name not in record:
             return None
         if self.unit is None:
             self.unit = 1.0
             remedy = "set length_unit to that of the file"
             raise InputError(Finding("no-unit", "no record MO states the units", remedy, setting="length_unit"))
-        return number(fields[name], name) * self.unit
+        return record.number(name) * self.unit
 
-    def _angle(self, fields: _Fields, name: str) -> float:
-        return number(fields[name], name) * math.pi / 200 if self.survey.in_gon else sexagesimal(fields[name], name)
+    def _angle(self, record: Record, name: str) -> float:
+        if self.angle_unit is None and self.settings.length_unit and not self.settings.angle_unit:
+            # With `length_unit` alone, such a file has always been read in the format's usual unit.
+            self.angle_unit = "ddd.mmss"
+            doubt = "no record MO states the unit of angle, so ddd.mmss is taken"
+            self.survey.warn(self.survey.records.line, f'{doubt}; set angle_unit = "ddd.mmss", or "gon"')
+        return angle(record[name], self.angle_unit or self.survey.unstated_angle_unit(self.settings), name)
 
-    def _place(self, fields: _Fields) -> Place:
-        return grid_place(*(self._length(fields, name) for name in ("E", "N", "EL")))
+    def _place(self, record: Record) -> Place:
+        return grid_place(*(self._length(record, name) for name in ("E", "N", "EL")))
 
-    def _set_up(self, fields: _Fields, line: int) -> SetUp:
-        if not self.survey.set_ups or self.survey.set_ups[-1].station != fields["OP"]:
-            self.survey.set_ups.append(SetUp(line, fields["OP"]))
-        return self.survey.set_ups[-1]
+    def _read_sight(self, record: Record, line: int) -> None:
+        if record.type == "SK" and "FP" not in record:
+            self.survey.remark("a stake-out sight that names no point is skipped")
+            return
+        sight = self._sight(record, line, self.hi, record.type in ("BR", "FR"), self.orientation)
+        if sight is None:
+            return
+        set_ups = self.survey.set_ups
+        if not set_ups or set_ups[-1].station != record["OP"]:
+            set_ups.append(SetUp(line, record["OP"]))
+        set_ups[-1].sights.append(sight)
+        if (record["OP"], sight.orientation) in self.backsights:
+            set_ups[-1].state_backsight(*self.backsights[record["OP"], sight.orientation], sight.orientation)
 
-    def _read_sight(self, fields: _Fields, line: int) -> None:
-        if fields.values.get("ZE", "").startswith("-"):
+    def _sight(self, record: Record, line: int, hi: float | None, reverse: bool, orientation: str) -> Sight | None:
+        """Give the sight of a record, or name why it is skipped."""
+        if record.values.get("ZE", "").startswith("-"):
             self.survey.remark("a comma in the name has shifted the values, so the sight is skipped")
-            return
-        horizontal = next((name for name in ("AR", "AL", "AZ") if name in fields), None)
-        if horizontal is None and fields.values.keys() & {"BR", "DR", "DL"}:
+            return None
+        horizontal = next((name for name in ("AR", "AL", "AZ") if name in record), None)
+        if horizontal is None and record.values.keys() & {"BR", "DR", "DL"}:
             self.survey.remark("a sight by bearing or deflection is not understood, and is skipped")
-            return
+            return None
         if horizontal is None:
-            raise InputError(f"the record {fields.type} lacks its horizontal angle")
-        direction = self._angle(fields, horizontal) * (-1 if horizontal == "AL" else 1)
-        zenith = self._angle(fields, "ZE") if "ZE" in fields else None
-        if zenith is None and "VA" in fields:
-            zenith = (math.pi / 2 - self._angle(fields, "VA")) % math.tau
-        elif zenith is None and "CE" in fields:
+            raise InputError(f"the record {record.type} lacks its horizontal angle")
+        direction = self._angle(record, horizontal) * (-1 if horizontal == "AL" else 1)
+        zenith = self._angle(record, "ZE") if "ZE" in record else None
+        if zenith is None and "VA" in record:
+            zenith = (math.pi / 2 - self._angle(record, "VA")) % math.tau
+        elif zenith is None and "CE" in record:
             self.survey.remark("the change of elevation CE is not read, since its reductions are unknown")
-        slope = self._length(fields, "SD")
+        slope = self._length(record, "SD")
         if not slope and zenith is not None and math.isclose(zenith, math.pi / 2):
             zenith = None  # a dummy
-        ht = self._length(fields, "HR") if "HR" in fields else self.ht
-        target = fields["BP" if fields.type == "RB" else "FP"]
-        sight = Sight(line, target, direction, zenith, slope, self._length(fields, "HD"), self.hi, ht)
-        sight.second_face |= zenith is None and fields.type in ("BR", "FR")
+        ht = self._length(record, "HR") if "HR" in record else self.ht
+        target = record["BP" if record.type == "RB" else "FP"]
+        sight = Sight(line, target, direction, zenith, slope, self._length(record, "HD"), hi, ht)
+        sight.second_face |= zenith is None and reverse
         # An azimuth is a circle reading too, but with a zero of its own.
-        sight.orientation = f"{self.orientation} AZ" if horizontal == "AZ" else self.orientation
-        sight.code = fields.description.strip()
-        set_up = self._set_up(fields, line)
-        set_up.sights.append(sight)
-        if (set_up.station, sight.orientation) in self.backsights:
-            set_up.state_backsight(*self.backsights[set_up.station, sight.orientation], sight.orientation)
-
-    def _read_gnss(self, fields: _Fields, line: int) -> None:
-        """These records count in metres whatever the job's unit, but the rover's height does not."""
-        vectors = self.survey.vectors
-        if fields.type == "BP":
-            height = fields.numbers("EL" if "EL" in fields else "ET" if "ET" in fields else "HT")[0]
-            origin = geocentric(sexagesimal(fields["LA"], "LA"), sexagesimal(fields["LN"], "LN"), height)
-            self.bases[fields["PN"]] = origin, sum(fields.numbers(*(name for name in ("AG", "PA") if name in fields)))
-        elif fields.type == "GPS":
-            self.unplaced[fields["PN"]] = line
-        elif fields.type == "G1":
-            self._check_covariance()
-            origin, hi = self.bases.get(fields["BP"], (NOWHERE, 0.0))
-            delta = np.array(fields.numbers("DX", "DY", "DZ"))
-            vectors.append(Vector(line, fields["BP"], fields["PN"], delta, None, hi, self.ht or 0.0, origin))
-            self.unplaced.pop(fields["PN"], None)
-        elif not vectors or vectors[-1].covariance is not None or (fields.type == "G3") != bool(self.variances):
-            raise InputError(f"the record {fields.type} is out of the order G1, G2, G3")
-        elif fields.type == "G2":
-            self.variances = fields.numbers("VX", "VY", "VZ")
-        else:
-            entries = [*(self.variances or ()), *fields.numbers("XY", "XZ", "YZ")]
-            self.variances = None
-            vectors[-1].covariance = np.array(entries)[[0, 3, 4, 3, 1, 5, 4, 5, 2]].reshape(3, 3)
-
-    def _check_covariance(self) -> None:
-        if self.variances:
-            self.variances = None
-            raise InputError("the last vector has a record G2, but no G3")
-
-    def finish(self) -> None:
-        """Name what is left over."""
-        with self.survey.at(self.survey.records.line):
-            self._check_covariance()
-        for line in self.unplaced.values():
-            self.survey.remark("a GNSS position with no vector G1 is skipped", line)
+        sight.orientation = f"{orientation} AZ" if horizontal == "AZ" else orientation
+        sight.code = record.description.strip()
+        return sight

@@ -37,7 +37,7 @@ def read(text: str, survey: Survey, settings: Settings) -> None:
     estimates = [site[axis] for site in sites.values() for axis in _AXES]
     check_cluster(len(estimates))
     sd = np.array([each.sd for each in estimates])
-    if "SOLUTION/MATRIX_ESTIMATE" in blocks:
+    if blocks.get("SOLUTION/MATRIX_ESTIMATE", ("", []))[1]:
         count = len(blocks["SOLUTION/ESTIMATE"][1])
         matrix = _covariance(*blocks["SOLUTION/MATRIX_ESTIMATE"], [each.number for each in estimates], count, survey)
         if survey.records.problems.count > faults:
@@ -45,7 +45,7 @@ def read(text: str, survey: Survey, settings: Settings) -> None:
         covariance = _scale_to_stated_sd(matrix, estimates, blocks.get("SOLUTION/STATISTICS", ("", []))[1], survey)
     else:
         covariance = np.diag(sd**2)
-        survey.warn(estimates[0].line, "there is no SOLUTION/MATRIX_ESTIMATE, so no correlation is used; export it")
+        survey.warn(estimates[0].line, "no SOLUTION/MATRIX_ESTIMATE has values, so no correlation is used; export it")
     codes = Counter(code for code, _, _ in sites)
     names = [key[0] if codes[key[0]] == 1 else " ".join(key) for key in sites]
     lines = [each.line for each in estimates[::3]]
