@@ -137,7 +137,8 @@ class Corrections:
         # The station record and a stated backsight stand before the first sight, and belong to it.
         stated = {backsight.line for backsight in set_up.backsights.values()}
         opening = next((index for index, sight in enumerate(sights) if sight.line not in stated), 0)
-        renamed = names.pop(opening, "") or self.set_ups.find(file, set_up.line) or ""
+        early = [name for index, name in names.items() if name and index <= opening]
+        renamed = self.set_ups.find(file, set_up.line) or next(iter(early), "")
         cuts = sorted(index for index, name in names.items() if name and index > opening)
         for first, last in pairwise([0, *cuts, len(sights)]):
             if not first:

@@ -244,6 +244,8 @@ def test_antenna_heights_of_tds_are_applied_and_checked(tmp_path):
         ("G4,BVAPC,RVARP", "the record G4 has RV"),
         ("G4,TX0.12", "the record G4 has TX"),
         ("--Shot 1:FP7,AR10.0000,ZE90.0000,SD5.0", "this note holds a reading"),
+        ("--Renumbered Point R1 to R7", "this change of points"),
+        ("GPS,PNR1,LA0.000325,LN0.000162,EL12.0", "its point has a vector"),
         ("EP,LA0.1,LN0.1,HT5.0", "a position EP with no vector"),
         ("BP,PNBASE,LA0.001,LN0.0,EL10.0\nG1,BPBASE,PNR2,DX1.0,DY5.0,DZ9.0", "'BASE' stands for two places"),
     ],
@@ -264,6 +266,19 @@ def test_deleted_sights(tmp_path):
     assert (list(network.points.ids), network.warnings) == ([*"ABCD", "103"], ())
     network = read(tmp_path, samples.rw5() + "DP,PNB\n", **QUIET)
     assert len(network.observations) == 18 and "has served as a station" in network.warnings[0]
+
+
+def test_a_deletion_touches_no_other_point(tmp_path):
+    shots = "".join(f"SS,OPB,FP{name},AR1.0000,ZE90.0000,SD10.0\n" for name in ("CP 1", "1"))
+    network = read(tmp_path, samples.rw5() + shots + "--Deleted Point ID(s): CP 1 from the coordinate file\n")
+    assert list(network.points.ids) == [*"ABCD1"]
+    network = read(tmp_path, text_of("rw5-resection-readings") + "DP,PNCP3\n")
+    assert "CP3" in network.points.ids and warned(network, "the deleted point 'CP3'")
+
+
+def test_positions_need_no_base(tmp_path):
+    network = read(tmp_path, samples.POSITIONS_RW5.replace("LS,", "BP,PN,LA,LN,EL,AG0.0,PA0.0,--\nLS,"))
+    assert (len(network.observations), network.warnings) == (6, ())
 
 
 def test_the_readings_of_a_resection(tmp_path):

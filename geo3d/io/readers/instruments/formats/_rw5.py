@@ -19,6 +19,8 @@ _WITHOUT_MEASUREMENT = {
     *("DL", "GS", "AP", "GR"),  # computed points
     *("CS", "CG", "ES", "DG", "DT", "PJ", "PE", "ST", "HA", "VA", "CT", "RP"),  # the controller's own map
 }
+_RESECTION = "resection"
+"""The orientation of a resection's readings."""
 _READING = re.compile(r"Reading *[0-9]+ *(?:\(([DR])\))? *: *(.*)")
 _DELETION = re.compile(r"Deleted Point ID\(s\): *(.*?)(?: from the .*)?")
 
@@ -116,13 +118,15 @@ class _Controller:
         elif reading and self.resection:
             record = Record("RS," + re.sub(",?--", ",--", reading[2], count=1))
             set_up, hi = self.resection
-            sight = self._sight(record, line, hi, reading[1] == "R", "resection")
+            sight = self._sight(record, line, hi, reading[1] == "R", _RESECTION)
             set_up.sights += [sight] if sight else []
         elif self.resection and re.fullmatch("Used XY: *No, *Used Z: *No", note, re.IGNORECASE):
             for sight in self.resection[0].sights[-1:]:
                 sight.used = False
         elif deletion:
-            self._delete([deletion[1], *re.split(r"[,;\s]+", deletion[1])])
+            self._delete([item.strip() for item in re.split("[,;]", deletion[1])])
+        elif re.match(r"(?i)(deleted|renamed|renumbered) (all )?point", note):
+            self.survey.remark("this change of points is not understood, so their readings are used as they stand")
         elif re.search(r"AR-?[0-9.]+,ZE[0-9]", note) and not re.match("[A-Z]{2},", note):
             self.survey.remark("this note holds a reading that is not understood, and is skipped")
         else:
@@ -132,9 +136,14 @@ class _Controller:
         """Forget the readings to some points, unless the survey has gone on from them."""
         survey = self.survey
         known = survey.sighted | {position.name for position, _ in self.receiver.positions}
-        names = {name for name in known | {name for _, name, _ in survey.stored} if _is_listed(name, items)}
+        known |= {name for _, name, _ in survey.stored}
+        items = [part for item in items for part in ([item] if item in known else item.split())]
+        names = {name for name in known if _is_listed(name, items)}
+        if not names and any(item.upper() == "ALL" for item in items):
+            survey.remark("all points were deleted from the coordinates here, but the readings before it are used")
         occupied = {set_up.station for set_up in survey.set_ups if set_up.sights}
         occupied |= {backsight.target for set_up in survey.set_ups for backsight in set_up.backsights.values()}
+        occupied |= {s.target for set_up in survey.set_ups for s in set_up.sights if s.orientation == _RESECTION}
         for name in sorted(names & occupied):
             survey.remark(f"the deleted point {name!r} has served as a station or backsight, so its readings are used")
         names -= occupied

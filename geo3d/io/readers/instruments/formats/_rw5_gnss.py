@@ -101,7 +101,9 @@ class Receiver:
     def _read_base(self, record: Record) -> None:
         to_mount, offset = (record.number(name) if name in record else 0.0 for name in ("AG", "PA"))
         at_mount = record.values.get("AT") == "ARP"
-        self.base = _Base(record["PN"], _position(record), to_mount, to_mount + offset, at_mount)
+        # The base of a correction service may have no name or no position, which only a vector needs.
+        origin = _position(record) if "LA" in record else NOWHERE
+        self.base = _Base(record.values.get("PN", ""), origin, to_mount, to_mount + offset, at_mount)
         self.bases[self.base.name] = self.base
 
     def _read_carlson_vector(self, record: Record, line: int, ht: float | None) -> None:
@@ -181,11 +183,18 @@ class Receiver:
                 "position EP confirms it; check a known height, and confirm or correct the rover's under "
                 "[target_heights]",
             )
-        has_vectors = bool(survey.vectors)
-        kept = [(position, base) for position, base in self.positions if not survey.is_left_out(position.line)]
-        # Among vectors, a lone position would hold a datum in which they take no part.
-        survey.vectors += [_vector_from(base, position) for position, base in kept if has_vectors and base.name]
-        positions = [position for position, base in kept if not (has_vectors and base.name)]
+        rovers = {vector.rover for vector in survey.vectors}
+        positions = []
+        for position, base in self.positions:
+            if position.name in rovers:
+                survey.remark("a GNSS position is skipped, as its point has a vector", position.line)
+            elif survey.is_left_out(position.line):
+                continue
+            elif rovers and base.name and base.origin is not NOWHERE:
+                # Among vectors, a lone position would hold a datum in which they take no part.
+                survey.vectors.append(_vector_from(base, position))
+            else:
+                positions.append(position)
         obstacle = self._obstacle({position.name for position in positions})
         for position in positions:
             if obstacle:
