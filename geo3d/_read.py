@@ -16,9 +16,9 @@ def read(*paths: str | os.PathLike[str], **settings: Unpack[NetworkArguments]) -
     Parameters
     ----------
     *paths
-        Any mix of TOML settings, tables (CSV, TSV, xlsx), field books, instruments' files (GSI, JobXML, M5, RW5,
-        SINEX, RTKLIB), and the files of GNU Gama, DynAdjust and STAR*NET; or a saved result. Each is recognised by
-        its content.
+        Any mix of TOML settings, tables (CSV, TSV, xlsx), field books, instruments' files (GSI, IDEX, JobXML, M5,
+        RW5, SDR, GTS-6, GTS-7, Nikon RAW, Geodimeter JOB, FBK, SINEX, RTKLIB, TDEF), and the files of GNU Gama,
+        DynAdjust and STAR*NET; or a saved result. Each is recognised by its content.
     **settings
         As in the TOML file, whose values they override.
 

@@ -27,7 +27,12 @@ from ._process import working
 def adjust(
     files: tuple[Path, ...], frame: str | None, assignments: tuple[str, ...], outputs: tuple[Path, ...], **options: Any
 ) -> None:
-    """Adjust the network in the files."""
+    """Adjust the network in the files.
+
+    Each is recognised by its content: TOML settings; tables and field books (CSV, xlsx); the files of GNU Gama,
+    DynAdjust and STAR*NET; and those of instruments: Leica GSI and IDEX, Trimble JobXML, M5 and TDEF, Carlson RW5,
+    Sokkia SDR, Topcon and South GTS-6 and GTS-7, Nikon RAW, Geodimeter JOB, Autodesk FBK, SINEX and RTKLIB.
+    """
     methods = {name: options.pop(name) for name in ("snoop", "robust", "variance_components")}
     settings = common.parse_settings(assignments, frame) | {name: value for name, value in methods.items() if value}
     with working():

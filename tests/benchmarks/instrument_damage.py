@@ -12,8 +12,9 @@ from pathlib import Path
 
 import geo3d
 from geo3d.errors import Geo3dWarning, InputError
-from tests.io.readers.instruments.samples import FILES
+from tests.io.readers.instruments import maker_samples, samples
 
+FILES = samples.FILES | maker_samples.FILES
 JUNK = [
     b"",
     b" ",

@@ -207,7 +207,7 @@ class Corrections:
             if not self.leave_out.of_point(*base, *rover):
                 hi = _first_given(self.instrument_heights.find(file, vector.line, *base), vector.hi)
                 ht = _first_given(self.target_heights.find(file, vector.line, *rover), vector.ht)
-                used = not self.leave_out.find(file, vector.line, *base, *rover)
+                used = not self.leave_out.find(file, vector.line, *base, *rover) and vector.used
                 kept.append(replace(vector, base=base[0], rover=rover[0], hi=hi or 0.0, ht=ht or 0.0, used=used))
         survey.vectors = kept
 

@@ -5,8 +5,8 @@ import pytest
 
 import geo3d
 from geo3d.errors import InputError
-from tests.benchmarks.instrument_damage import failures
-from tests.io.readers.instruments.samples import FILES, read
+from tests.benchmarks.instrument_damage import FILES, failures
+from tests.io.readers.instruments.samples import read
 
 
 @pytest.mark.parametrize("name", FILES)
