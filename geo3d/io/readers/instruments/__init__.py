@@ -19,11 +19,11 @@ _SIGNATURES = {
     "sdr": r"^(?:\x02|<STX>)?00[A-Z]{2}SDR ?[23][0-9x]|^09F1 {8,}\S",
     "gts6": r"_\+[^\n]{0,40}?_ (?:[?R][+-][0-9]{8}[mf]|<[0-9]{7}[+-])",
     "gts7": r"^UNITS +[MF] *, *[DGM]\b|^(?:BS|FS|SS) +.*,.*\n(?:SD|HV|HD) +-?[0-9.]+ *,",
-    "nikon": r"CO,(?:Nikon RAW|Ruide Raw|Dist Units:|Angle Units:)|^SS(?:,[^,\n]*){5},[0-9]+:[0-9]{2}:[0-9]{2}",
+    "nikon": r"^\x02?CO,(?:Nikon RAW|Ruide Raw|Dist Units:|Angle Units:)|^SS(?:,[^,\n]*){5},[0-9]+:[0-9]{2}:[0-9]{2}",
     "geodimeter": r"(?:^ *[0-9]{1,2}=.*\n){4}",
     "fbk": r"(?i:^UNITS? +(?:METER|(?:US)?FOOT)S? +[DGMR]|^(?:AD|F1) +V[AD] +\S+(?: +-?[0-9.]+){3}|(?:^NEZ .*\n){3})",
     "idex": r"\A\s*HEADER\s+VERSION\s|^\s*SLOPE ?\(TgtNo",
-    "tdef": r"\A\s*\[General\]\n(?:.*\n)*?(?:GPSVectors|ProjCoordinateSystem|MissingValue)=",
+    "tdef": r"\A\s*\[General\] *\n(?:.*\n)*?(?:GPSVectors|ProjCoordinateSystem|MissingValue)=",
 }
 _SUFFIXES = {".gsi": "gsi", ".m5": "m5", ".rw5": "rw5", ".jxl": "jobxml", ".snx": "sinex", ".pos": "rtklib"}
 _SUFFIXES |= {".sdr": "sdr", ".gt6": "gts6", ".gt7": "gts7", ".fbk": "fbk", ".idx": "idex"}

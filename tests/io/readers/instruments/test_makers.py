@@ -47,6 +47,7 @@ VARIANTS = {
     "FBK in gon and US feet": (fbk("USFOOT GRAD", "gon", US_FOOT, "nadir"), {}),
     "FBK to the left": (fbk("FOOT DECDEG", "deg", FOOT, "horizon", "LEFT"), {}),
     **{f"FBK {each}": (fbk(command=each), {}) for each in ("AD VA", "AD VD", "ZD VA", "BD VA", "DD VA")},
+    "FBK spelt out": (fbk(zero="nadir").replace("VERT ", "VERTICAL ").replace("STN", "station"), {}),
     "IDEX in gon and feet": (idex("GRADS", "gon", "US_FEET", US_FOOT), {}),
 }
 

@@ -12,10 +12,23 @@ from ._recorder import Recorder, pad
 _WORD = re.compile(r'"[^"]*"?|!.*|[^\s"!]+')
 _ANGLE_UNITS = {"DMS": "ddd.mmss", "DEC": "deg", "GRA": "gon", "GON": "gon", "MIL": "mil", "RAD": "rad"}
 _VERTICAL_ZEROS = {"ZEN": "zenith", "HOR": "horizon", "NAD": "nadir"}
+_SHORT_FORMS = {
+    "STATION": "STN",
+    "BACKSIGHT": "BS",
+    "AZIMUTH": "AZ",
+    "BEARING": "B",
+    "HORIZONTAL": "HORIZ",
+    "VERTICAL": "VERT",
+    "COLLIMATION": "COLL",
+    "PRESSURE": "PRESS",
+    "UNIT": "UNITS",
+    "BEGIN": "BEG",
+    "CONTINUE": "CONT",
+}
 _SIGHTS = {"AD", "F1", "F2", "FC1", "FC2", "DD", "ZD", "BD"}
 _NOTES = {"JOB", "NOTE", "EQUIPMENT", "SF", "SCALE", "CR", "TEMP", "PRESS", "AUTO", "AZ", "B"}
 """The job; reductions to a grid; the weather, which counts only with ATMOS ON; and keyed-in azimuths and bearings."""
-_FIGURES = {"BEG", "BEGIN", "CONT", "CONTINUE", "END", "CLOSE", "C3", "CRV", "MCS", "MCE", "PC", "POINT", "RT", "START"}
+_FIGURES = {"BEG", "CONT", "END", "CLOSE", "C3", "CRV", "MCS", "MCE", "PC", "POINT", "RT", "START"}
 """Commands that draw lines between points."""
 
 
@@ -45,6 +58,7 @@ class _Reader(Recorder):
         if not words:
             return
         command, first, second = (word.upper() for word in pad(words, 3))
+        command = _SHORT_FORMS.get(command, command)
         if command in _SIGHTS:
             self._read_sight(command, words[1:])
         elif command == "STN":
@@ -59,7 +73,7 @@ class _Reader(Recorder):
         elif command in ("NE", "NEZ"):
             name, values, _ = self._split(words[1 + (first == "SS") :], len(command))
             self.store(name, self.place(*values))
-        elif command in ("UNIT", "UNITS"):
+        elif command == "UNITS":
             self._read_units(first, second)
         elif command in ("HORIZ", "VERT"):
             self._read_sense(command, words[-1].upper())
