@@ -9,7 +9,7 @@ from .....errors import InputError
 from .....network import Settings
 from .....units import FOOT
 from .._survey import NOWHERE, Place, Survey, Vector, geocentric
-from ._fields import filled_lines, number
+from ._fields import filled_lines, number, symmetric
 
 _POSITIONS = ("Station", "LLCoord")
 _COORDINATE_SECTIONS = ("stations", "keyed in coordinates")
@@ -64,8 +64,7 @@ def _read_vector(fields: list[str], line: int, survey: Survey) -> Vector:
     delta = np.array([number(field, "a component") for field in fields[4:7]])
     covariance = None
     if any(fields[7:13]):
-        entries = np.array([number(field, "a covariance") for field in fields[7:13]])
-        covariance = entries[[0, 1, 2, 1, 3, 4, 2, 4, 5]].reshape(3, 3)
+        covariance = symmetric([number(field, "a covariance") for field in fields[7:13]])
     disabled = fields[_STATUS : _STATUS + 1] == ["D"]
     if disabled:
         survey.remark("this vector is disabled, and is not used")
