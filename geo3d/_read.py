@@ -1,24 +1,24 @@
 """`read`: from any mix of files to a checked network."""
 
-import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Unpack
 
 from .io import Job, network_of, open_result, sources_of
-from .network import Network, NetworkArguments, lists_settings
+from .network import FileEntry, Network, ReadArguments, lists_settings
 
 
 @lists_settings
-def read(*paths: str | os.PathLike[str], **settings: Unpack[NetworkArguments]) -> Network:
+def read(*paths: FileEntry, **settings: Unpack[ReadArguments]) -> Network:
     """Read files into one network.
 
     Parameters
     ----------
     *paths
-        Any mix of TOML settings, tables (CSV, TSV, xlsx), field books, instruments' files (GSI, IDEX, JobXML, M5,
-        RW5, SDR, GTS-6, GTS-7, Nikon RAW, Geodimeter JOB, FBK, SINEX, RTKLIB, TDEF), and the files of GNU Gama,
-        DynAdjust and STAR*NET; or a saved result. Each is recognised by its content.
+        Any mix of TOML settings, tables (CSV, TSV, xlsx, xls, ods), field books, instruments' files (GSI, IDEX, JobXML,
+        M5, RW5, SDR, GTS-6, GTS-7, Nikon RAW, Geodimeter JOB, FBK, SINEX, RTKLIB, TDEF), and the files of GNU Gama,
+        DynAdjust and STAR*NET; or a saved result. Each is recognised by its content. A dictionary gives a file
+        settings of its own, like ``{"file": "b.csv", "angle_unit": "gon"}``.
     **settings
         As in the TOML file, whose values they override.
 
@@ -35,7 +35,7 @@ def read(*paths: str | os.PathLike[str], **settings: Unpack[NetworkArguments]) -
     return read_job(paths, settings)[0]
 
 
-def read_job(paths: Sequence[str | os.PathLike[str]], settings: Mapping[str, Any]) -> tuple[Network, list[Path]]:
+def read_job(paths: Sequence[FileEntry], settings: Mapping[str, Any]) -> tuple[Network, list[Path]]:
     """Do what `read` does, and also give every file that was read."""
     job = Job.of(paths, settings)  # follow the TOML files to the others
     network = network_of(job)  # recognise each file, read it, and check the whole

@@ -3,6 +3,7 @@
 The layouts are model-written, and were written without a look at what the reader takes. Each is a template: a header,
 a line for each reading, and what its owner knows about it: what each column means, and any other settings.
 """
+# ruff: noqa: E501
 
 import math
 from dataclasses import dataclass, field
@@ -60,7 +61,9 @@ class Angle(float):
         }
         if spec in named:
             return sign + named[spec]
-        return sign + spec.replace("D", str(degrees)).replace("M", f"{minutes:02d}").replace("S", f"{tenths / 10:04.1f}")
+        return sign + spec.replace("D", str(degrees)).replace("M", f"{minutes:02d}").replace(
+            "S", f"{tenths / 10:04.1f}"
+        )
 
 
 class Length(float):
@@ -115,7 +118,16 @@ def traverse():
     """A line for each station, with its angle, and its leg to the next and from the last."""
     group = []
     for i, station in enumerate(TRAVERSE):
-        line = {"st": station, "bs": "", "fs": "", "angle": None, "ahead": None, "behind": None, "bearing": "", "az": None}
+        line = {
+            "st": station,
+            "bs": "",
+            "fs": "",
+            "angle": None,
+            "ahead": None,
+            "behind": None,
+            "bearing": "",
+            "az": None,
+        }
         if i > 0:
             line |= {"bs": TRAVERSE[i - 1], "behind": Length(math.dist(TRUTH[station][:2], TRUTH[TRAVERSE[i - 1]][:2]))}
         if i < len(TRAVERSE) - 1:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from ..errors import InputError, listing
+from ..errors import InputError, listing, suggestion
 from ..network import Network, Settings, stored_network
 from ._netcdf import open_result
 from .readers import FORMATS, Format, InputFile, Job, gather
@@ -48,7 +48,7 @@ def _from_result(file: InputFile, job: Job) -> Network:
 
 def _from_files(job: Job) -> Network:
     # Checked first, so that readers can rely on them, and a misspelt one is named before its consequences.
-    Settings.of(job.settings, job.places)
+    _check_instruments(job, Settings.of(job.settings, job.places))
     if not job.files:
         raise InputError(
             "there are only settings to read; name the tables in the TOML file, like points = 'points.csv' "
@@ -57,11 +57,18 @@ def _from_files(job: Job) -> Network:
     groups: dict[Format, list[InputFile]] = {}
     for file, found in zip(job.files, gather(lambda file: _format_of(file, job), job.files), strict=True):
         groups.setdefault(found, []).append(file)
+        idle = sorted(file.settings.stated - set(found.keys))
+        if idle:
+            job.warnings.append(f"{file.name}: {listing(idle)} has no effect on a file of this format; remove it")
     whole = Source()
     for source in gather(lambda found: found.read(groups[found], job), groups):
         whole.extend(source)
-    native = [table.file for table in whole.points + whole.observations if not table.si]
+    own = {file.name: file.settings for file in job.files}
+    whole.points = [table.with_settings(own.get(table.file)) for table in whole.points]
+    whole.observations = [table.with_settings(own.get(table.file)) for table in whole.observations]
     for key in ("angle_unit", "length_unit", "crs"):
+        tabled = (table for table in whole.points + whole.observations if not table.si)
+        native = [table.file for table in tabled if getattr(table.settings, key, None) is None]
         # Gon changes nothing in a table of points.
         harmless = whole.settings.get(key) == "gon" and all(table.si for table in whole.observations)
         if native and key in whole.settings and key not in job.changes and not harmless:
@@ -75,11 +82,20 @@ def _from_files(job: Job) -> Network:
     return whole.complete(Network._from_tables(settings, *tables, remarks, check_epochs=not job.has_several_dates))
 
 
+def _check_instruments(job: Job, settings: Settings) -> None:
+    known = [name for name in settings.instruments if name]
+    for file in job.files:
+        name = file.settings.instrument
+        if name and name not in known:
+            remedy = suggestion(name, known) if known else f"add [instruments.{name}] to the settings"
+            raise InputError(f"{file.name}: the instrument {name!r} is not defined; {remedy}")
+
+
 def _format_of(file: InputFile, job: Job) -> Format:
     refuse_unread_format(file)
     found = next((each for each in FORMATS if each.recognises(file)), None)
     # The ids in a list of points with no header may pass for the codes of STAR*NET's records.
-    if found in (None, STARNET) and list_delimiter(file, job, strict=found is not None and _is_named_as(file, found)):
+    if found in (None, STARNET) and list_delimiter(file, strict=found is not None and _is_named_as(file, found)):
         return TABLES
     if found is None and file.head.strip():
         # A damaged file gets the better message from the reader that its name suggests.

@@ -7,7 +7,21 @@ from ._instrument_errors import centred_rows, centring_errors, set_ups
 from ._network import Network
 from ._points import Points, Site, System
 from ._storage import FORMAT_VERSION, as_network, check_format, input_variables, stored_network
-from .settings import CORRECTIONS, Alarm, Instrument, NetworkArguments, Settings, SettingsArguments, lists_settings
+from .settings import (
+    CORRECTIONS,
+    NO_UNIT,
+    UNITS,
+    Alarm,
+    FileEntry,
+    FileSettings,
+    Instrument,
+    NetworkArguments,
+    ReadArguments,
+    Settings,
+    SettingsArguments,
+    Titles,
+    lists_settings,
+)
 from .tables._assemble import unknown_point
 from .tables._point_table import parse_fix_cell
 from .tables._table import Table, clean_text

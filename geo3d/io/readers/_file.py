@@ -4,12 +4,13 @@ import codecs
 import re
 import stat
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
 from ...errors import InputError
+from ...network import FileSettings
 
 LARGEST_TABLE = 8 * 10**9
 LARGEST_FILE = 5 * 10**8
@@ -42,8 +43,10 @@ class InputFile:
     start: bytes
     warnings: list[str]
     """The job's list, to which decoding may add."""
-    code_page: str | None = None
-    """The user's word on text that is not Unicode."""
+    settings: FileSettings = field(default_factory=FileSettings)
+    """Its own, with those of its job where it has none."""
+    role: str | None = None
+    """The key that names it, like ``observations``."""
 
     @staticmethod
     def of(path: Path, name: str, warnings: list[str]) -> "InputFile":
@@ -105,7 +108,9 @@ class InputFile:
         # Text in a code page is hardly ever valid UTF-8, while editors do leave a stale declaration behind.
         match = _DECLARATION.match(data)
         declared = match[1].decode().lower().replace("cp-", "cp") if match else None
-        stated = self.marked_encoding or self.code_page or (None if str(declared).startswith("utf") else declared)
+        stated = (
+            self.marked_encoding or self.settings.encoding or (None if str(declared).startswith("utf") else declared)
+        )
         try:
             text = data.decode(stated) if stated else _windows_text(data)
             text.encode()

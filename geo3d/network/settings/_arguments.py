@@ -6,7 +6,7 @@ import datetime
 import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Literal, Protocol, TypedDict, TypeVar, get_args
+from typing import Literal, Protocol, TypeAlias, TypedDict, TypeVar, get_args
 
 from ...frames import FrameLike
 
@@ -73,6 +73,23 @@ class NetworkArguments(SettingsArguments, total=False):
     """The same with ``frame``, for a function that has no parameter of that name."""
 
     frame: FrameLike | None
+
+
+FileEntry: TypeAlias = str | os.PathLike[str] | Mapping[str, object]
+"""A path, or a dictionary of ``file`` and that file's own settings."""
+
+
+class ReadArguments(NetworkArguments, total=False):
+    """The same with the settings that name files, and say how they are read."""
+
+    points: FileEntry | Sequence[FileEntry] | None
+    observations: FileEntry | Sequence[FileEntry] | None
+    correlations: FileEntry | Sequence[FileEntry] | None
+    control: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
+    encoding: str | None
+    decimal: Literal[".", ","] | None
+    point_columns: str | None
+    columns: Mapping[str, str | Sequence[str]] | None
 
 
 def lists_settings(function: _Function) -> _Function:

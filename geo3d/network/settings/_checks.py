@@ -9,7 +9,7 @@ from typing import Any, TypeAlias, TypeVar
 from ...errors import InputError, suggestion
 from ...frames import Earth, crs_text, resolve_frame
 from ...observations import REDUCTIONS
-from ...units import length_factor, parse_length
+from ...units import ANGLE_UNITS, length_factor, parse_length
 
 T = TypeVar("T")
 Checked: TypeAlias = Mapping[str, Any]
@@ -109,6 +109,9 @@ def positive_length(value: Any, earlier: Checked) -> float:
     if not metres:
         raise InputError("this takes a positive length, like '10 mm'")
     return metres
+
+
+angle_unit = choice(*ANGLE_UNITS, degrees="deg", degree="deg", gons="gon", grad="gon", radians="rad")
 
 
 def length_unit(value: Any, earlier: Checked) -> str:

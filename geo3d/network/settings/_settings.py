@@ -9,7 +9,7 @@ from typing import Any
 from ...errors import InputError, Problems, suggestion
 from ...frames import crs_text
 from ...parameters import FAMILIES, Family
-from ...units import ANGLE_UNITS, length_factor
+from ...units import length_factor
 from . import _checks as checks
 from . import _sections as sections
 from ._checks import Check, setting, setting_by_selector
@@ -40,9 +40,7 @@ class Settings(_Corrections):
 
     # How the tables are read, and what confirms a doubtful reading
     title: str = setting("", checks.text)
-    angle_unit: str | None = setting(
-        None, checks.choice(*ANGLE_UNITS, degrees="deg", degree="deg", gons="gon", grad="gon", radians="rad")
-    )
+    angle_unit: str | None = setting(None, checks.angle_unit)
     length_unit: str | None = setting(None, checks.length_unit)
     baseline_axes: str | None = setting(None, checks.choice("local", "geocentric", enu="local", ecef="geocentric"))
     one_epoch: bool = setting(False, checks.flag)
@@ -98,7 +96,7 @@ class Settings(_Corrections):
     def of(given: Mapping[str, Any], place: str | Mapping[str, str] = "settings") -> "Settings":
         """Check settings as the user wrote them. `place` says where they stand, for all or by key."""
         given = {
-            key: _as_json_types(crs_text(value) if key in ("crs", "frame") else value)
+            key: as_json_types(crs_text(value) if key in ("crs", "frame") else value)
             for key, value in given.items()
             if value is not None
         }
@@ -148,11 +146,11 @@ class Settings(_Corrections):
         return Settings.of({**self.given, **changes})
 
 
-def _as_json_types(value: Any) -> Any:
+def as_json_types(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {str(key): _as_json_types(item) for key, item in value.items()}
+        return {str(key): as_json_types(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_as_json_types(item) for item in value]
+        return [as_json_types(item) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, datetime.date):

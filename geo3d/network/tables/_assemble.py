@@ -38,15 +38,19 @@ def assemble(
     check_epochs: bool,
 ) -> tuple[Site, Points, Observations, Correlations]:
     """Read the tables of points, of observations and of correlations, raising all their faults at once."""
-    point_cells = [Cells(with_native_names(table, "points"), settings, problems) for table in point_tables]
-    row_cells = [Cells(with_native_names(table, "observations"), settings, problems) for table in observation_tables]
-    pair_cells = [Cells(with_native_names(table, "correlations"), settings, problems) for table in correlation_tables]
+
+    def cells_of(tables: Sequence[Table], role: str) -> list[Cells]:
+        return [Cells(with_native_names(table, role), table.settings.over(settings), problems) for table in tables]
+
+    point_cells = cells_of(point_tables, "points")
+    row_cells = cells_of(observation_tables, "observations")
+    pair_cells = cells_of(correlation_tables, "correlations")
     _check_count(sum(len(cells.table) for cells in point_cells))
     east = _plane_axis(point_cells, "easting", "westing")
     north = _plane_axis(point_cells, "northing", "southing")
     site = Site(settings, (east, north, "height"))
-    listed = [read_points(cells, site) for cells in point_cells]
-    parts = [read_observations(cells, site) for cells in row_cells]
+    listed = [read_points(cells, _site_of(cells, site)) for cells in point_cells]
+    parts = [read_observations(cells, _site_of(cells, site)) for cells in row_cells]
     problems.raise_any()
     warn_of_table_traps([*point_cells, *row_cells], site)
 
@@ -80,6 +84,11 @@ def assemble(
     correlations.check(observations, problems)
     problems.raise_any()
     return site, points, observations, correlations
+
+
+def _site_of(cells: Cells, site: Site) -> Site:
+    """Give the site in the units of one table."""
+    return site if cells.settings is site.settings else replace(site, settings=cells.settings)
 
 
 def _plane_axis(tables: Sequence[Cells], usual: str, opposite: str) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..._columns import constant, is_constant, label, labels, texts
 from ..._types import Array
@@ -44,7 +45,7 @@ def read_observations(cells: Cells, site: Site) -> ReadObservations:
     kinds = _read_kinds(cells, site)
     if not cells.table.si:
         cells = _with_sets_repeated(_with_lengths_as_values(cells, kinds), kinds)
-    cells, use = read_use(cells)
+    cells, use = read_use(_with_instrument_of_file(cells))
     cells, corrections = split_corrections(cells)
     table = cells.table
     count = len(table)
@@ -93,6 +94,16 @@ def _with_type_column(cells: Cells) -> Table:
     if set(COMPONENTS) <= set(table.columns):
         return replace(table, columns={"type": pa.repeat("baseline", len(table)), **table.columns})
     return level_book_rows(cells) if "back_reading" in table.titles else field_book_rows(cells)
+
+
+def _with_instrument_of_file(cells: Cells) -> Cells:
+    """Give the rows that name no instrument that of their file."""
+    table = cells.table
+    if table.settings.instrument is None:
+        return cells
+    named = pc.cast(table.columns.get("instrument", pa.nulls(len(table))), pa.string())
+    columns = {**table.columns, "instrument": pc.fill_null(named, table.settings.instrument)}
+    return cells.with_table(replace(table, columns=columns))
 
 
 def _blanks_as_zero(values: Array) -> Array:

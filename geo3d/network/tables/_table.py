@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from ..._columns import place
 from ..._types import Array
 from ...errors import InputError
+from ..settings import FileSettings
 
 _BLANKS = " \t\r\n\f\v\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
 
@@ -39,6 +40,8 @@ class Table:
         The header's own word for each native column, once the names have been looked up.
     set_ups
         Of an instrument's file: the set-up of each row. Its rounds are averaged by default.
+    settings
+        Those of its file.
     """
 
     columns: Mapping[str, Column]
@@ -48,6 +51,7 @@ class Table:
     si: bool = False
     titles: Mapping[str, str] = field(default_factory=dict)
     set_ups: Array | None = None
+    settings: FileSettings = field(default_factory=FileSettings)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -68,6 +72,10 @@ class Table:
             return {names.get(name, name): item for name, item in entries.items()}
 
         return replace(self, columns=rekey(self.columns), units=rekey(self.units), titles=rekey(self.titles))
+
+    def with_settings(self, settings: FileSettings | None) -> "Table":
+        """Give the table with the settings of its file, if those are known."""
+        return self if settings is None else replace(self, settings=settings)
 
     def take(self, rows: Array) -> "Table":
         """Give the rows at some indices."""

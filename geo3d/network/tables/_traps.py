@@ -123,7 +123,7 @@ def _starts_in_grad(cells: Cells, name: str) -> bool:
 
 def _warn_of_feet(tables: Sequence[Cells], site: Site) -> None:
     """Warn that lengths are read as metres, where the map counts in another unit and no setting says which."""
-    if site.settings.length_unit is not None or site.earth is None or site.grid is None or site.grid_factor == 1:
+    if site.earth is None or site.grid is None or site.grid_factor == 1:
         return
     unit = {"0.3048000": "ft", "0.3048006": "us-ft"}.get(f"{site.grid_factor:.7f}")
     remedy = f'length_unit = "{unit}" if they are in feet, or length_unit = "m"' if unit else 'length_unit = "m"'
@@ -133,7 +133,7 @@ def _warn_of_feet(tables: Sequence[Cells], site: Site) -> None:
             for table, name, rows in cells.in_default_unit
             if name not in COMPONENTS and len(cells.with_table(table).bare_rows(name, rows))
         ]
-        if titles:
+        if titles and cells.settings.length_unit is None:
             cells.warn(
                 f"the lengths under {listing(dict.fromkeys(titles))} are read as metres, but "
                 f"{site.earth.name} counts in {'feet' if unit else 'another unit'}; set {remedy} to confirm"

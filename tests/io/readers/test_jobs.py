@@ -72,7 +72,7 @@ def test_a_geoid_grid_lies_beside_the_toml(tmp_path):
         ({"a.toml": "encoding = 'x'\npoints = 'p.csv'"}, "not an encoding"),
         ({"a.toml": "points = 'b.toml'", "b.toml": "points = 'a.toml'"}, "a.toml → b.toml → a.toml"),
         ({f"{n}.toml": f"points = '{n + 1}.toml'" for n in range(20)}, "deeper than the limit"),
-        ({"a.toml": "points = 'b.toml'", "b.toml": "length_unit = 'ft'\npoints = 'p.csv'"}, "differ in length_unit"),
+        ({"a.toml": "points = 'b.toml'", "b.toml": "crs = 25832\npoints = 'p.csv'"}, "differ in crs"),
         ({"a.toml": "points = '.'"}, "is a folder"),
         ({"a.bin": bytes(range(256))}, "no format that geo3d reads"),
     ],

@@ -51,7 +51,8 @@ def read_surveys(formats: dict[InputFile, str], job: Job) -> Source:
     records.problems.raise_any()
     for survey in surveys:
         corrections.apply(survey)
-    observe_sights(surveys, records, settings)
+    instruments = {file.name: file.settings.instrument or "" for file in formats}
+    observe_sights(surveys, records, settings, instruments)
     turning = observe_level_lines(surveys, records, settings, corrections.benchmarks)
     observe_vectors(surveys, records)
     observe_positions(surveys, records)
@@ -60,7 +61,7 @@ def read_surveys(formats: dict[InputFile, str], job: Job) -> Source:
         raise InputError("no observation remains; leave out less, or add a file that has some")
     starts = start_values(surveys, records.problems)
     _list_points(surveys, records)
-    typical = _typical_precisions(surveys, records, settings)
+    typical = _typical_precisions(surveys, records, settings, instruments)
     source = records.source(_implied_settings(surveys, settings) | typical)
     source.observations = [_with_set_ups(table) for table in source.observations]
     source.warnings += corrections.warnings()
@@ -72,7 +73,7 @@ def read_surveys(formats: dict[InputFile, str], job: Job) -> Source:
 def _fill_survey(survey: Survey, file: InputFile, format: str, settings: Settings) -> None:
     faults = survey.records.problems.count
     text, doubts = _text(file)
-    import_module(f".formats._{format}", __package__).read(text, survey, settings)
+    import_module(f".formats._{format}", __package__).read(text, survey, file.settings.over(settings))
     survey.tie_by_backsights()
     survey.give_remarks()
     names = survey.sighted | {reading.point for line in survey.level_lines for reading in line.readings}
@@ -93,10 +94,10 @@ def _text(file: InputFile) -> tuple[str, list[str]]:
     try:
         return quiet.text(), quiet.warnings
     except InputError:
-        if file.code_page:
+        if file.settings.encoding:
             raise
     doubt = f"{file.name}: this is not UTF-8, and is read as Latin-1; set encoding, like encoding = 'cp1250'"
-    return replace(quiet, code_page="latin-1").text(), [doubt]
+    return replace(quiet, settings=replace(file.settings, encoding="latin-1")).text(), [doubt]
 
 
 def _list_points(surveys: list[Survey], records: Records) -> None:
@@ -127,18 +128,22 @@ def _with_set_ups(table: Table) -> Table:
     return replace(table, columns=columns, set_ups=numbers)
 
 
-def _typical_precisions(surveys: list[Survey], records: Records, settings: Settings) -> dict[str, Any]:
-    """Give the settings of precision that the rows need and the user has not made."""
-    instrument, needed = settings.instruments[""], set[str]()
-    rows = (each.cells for each in records.observations if "sd" not in each.cells and "cxx" not in each.cells)
-    for name, levelled in {(cells["type"], bool(cells.get("length"))) for cells in rows}:
+def _typical_precisions(
+    surveys: list[Survey], records: Records, settings: Settings, instruments: dict[str, str]
+) -> dict[str, Any]:
+    """Give the settings of precision that the rows need and the user has not made. `instruments` go by file."""
+    needed = set[str]()
+    rows = (each for each in records.observations if "sd" not in each.cells and "cxx" not in each.cells)
+    for file, name, levelled in {(row.file, row.cells["type"], bool(row.cells.get("length"))) for row in rows}:
+        instrument = settings.instruments[instruments[file]]
         if not instrument.precision(KINDS[name]) and not (levelled and instrument.levelling):
             needed.add("levelling" if levelled else name if name in _TYPICAL_SD else KINDS[name].sd_like)
     stated = [survey.precisions for survey in surveys if survey.set_ups]
     known = _TYPICAL_SD | (stated[0] if stated and all(each == stated[0] for each in stated) else {})
     typical = {name: known[name] for name in _TYPICAL_SD if name in needed}
     # Whoever states any precision has also decided on the centring.
-    if not stated or instrument.sd or any(instrument.centring):
+    used = [settings.instruments[name] for name in ("", *instruments.values())]
+    if not stated or any(instrument.sd or any(instrument.centring) for instrument in used):
         return {"instrument": typical} if typical else {}
     lines = {(set_up.station, sight.target) for each in surveys for set_up in each.set_ups for sight in set_up.sights}
     targets = Counter(station for station, _ in lines)

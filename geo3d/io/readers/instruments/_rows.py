@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ....errors import Finding, InputError, counted, listing
-from ....network import COMPONENTS, Settings
+from ....network import COMPONENTS, Instrument, Settings
 from ....network.reduction import Staff, StaffReading, circle_turns, level_sections
 from .._records import Records
 from ._corrections import Selectors
@@ -21,11 +21,11 @@ _LEAST_DISAGREEMENT = 1e-4
 """Metres by which a level's own height difference may differ from its readings, beyond rounding."""
 
 
-def observe_sights(surveys: list[Survey], records: Records, settings: Settings) -> None:
+def observe_sights(surveys: list[Survey], records: Records, settings: Settings, instruments: dict[str, str]) -> None:
     """Give each pointing its rows. Faces and rounds are reduced later, as those of a field book are."""
     set_ups = [(survey, set_up) for survey in surveys for set_up in survey.set_ups]
     if settings.weather and set_ups:
-        _check_weather(settings, set_ups)
+        _check_weather([settings.instruments[instruments[survey.file]] for survey, _ in set_ups], set_ups)
     for survey in surveys:
         _warn_of_blank_heights(survey)
         _warn_of_changed_heights(survey)
@@ -62,9 +62,8 @@ def _readings(sight: Sight, settings: Settings) -> Iterator[tuple[str, dict[str,
         yield "distance" if sight.slope else "horizontal_distance", cells
 
 
-def _check_weather(settings: Settings, set_ups: list[tuple[Survey, SetUp]]) -> None:
-    instrument = settings.instruments[""]
-    if not instrument.wavelength or not instrument.reference_index:
+def _check_weather(meters: list[Instrument], set_ups: list[tuple[Survey, SetUp]]) -> None:
+    if not all(meter.wavelength and meter.reference_index for meter in meters):
         raise InputError(
             "weather: this needs the distance meter; set wavelength and reference_index under [instrument]"
         )

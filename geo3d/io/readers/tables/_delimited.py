@@ -12,13 +12,22 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from ...._types import Array
-from ....errors import Problems
+from ....errors import InputError, Problems
 from ....network import Table, clean_text
 from ....network.tables import Sheet
 from .._file import InputFile, unreadable
 from .._job import Job
 from ._cells import Row, columns_of, note_comments, table_of, with_decimal_points
-from ._header import HEADER_WITHIN, check_title, header_among, list_delimiter, no_header, no_point_columns, title_rows
+from ._header import (
+    HEADER_WITHIN,
+    check_title,
+    header_among,
+    list_delimiter,
+    no_header,
+    no_point_columns,
+    point_titles,
+    title_rows,
+)
 
 
 @dataclass(frozen=True)
@@ -66,6 +75,8 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def read_delimited(file: InputFile, job: Job) -> list[tuple[str, Table]]:
     """Read the table in a text file, and say what it holds."""
+    if file.settings.sheet:
+        raise InputError(f"{file.name} is no workbook, and has no sheets; remove sheet")
     header = find_header(file.head)
     found = None if header is None else _regular_columns(file, header)
     if found is None:
@@ -76,30 +87,32 @@ def read_delimited(file: InputFile, job: Job) -> list[tuple[str, Table]]:
         found = columns_of(file.name, header.cells, list(_rows(file, text, header)), remedy)
     assert header is not None
     above = [_split(line, header.delimiter) for line in file.head.split("\n", header.line)[: max(header.line - 1, 0)]]
-    table = table_of(Sheet(file.name, header.cells, *found, above[-1] if above else ()), header.role)
+    table = table_of(Sheet(file.name, header.cells, *found, above[-1] if above else ()), header.role).with_settings(
+        file.settings
+    )
     check_title(table, list(enumerate(above, 1)), job)
-    return [(header.role, with_decimal_points(table, job.decimal, header.delimiter))]
+    return [(header.role, with_decimal_points(table, file.settings.decimal, header.delimiter))]
 
 
 def _implied_header(file: InputFile, text: str, job: Job) -> Header:
     """Give the header that ``point_columns`` stands for, or say why the file cannot do without one."""
     lines = list(enumerate(text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN], 1))
     lines = [(number, line) for number, line in lines if line.strip() and not line.lstrip().startswith("#")]
-    delimiter = list_delimiter(file, job)
+    delimiter = list_delimiter(file)
     if delimiter is None:
         splits = ([_split(line, mark) for mark in ",;\t|"] for _, line in lines)
         cells = (max(each, key=len) if max(map(len, each)) > 1 else " ".join(each[0]).split() for each in splits)
         raise no_header(file.name, zip((number for number, _ in lines), cells, strict=True))
     rows = [(number, _split(line, delimiter)) for number, line in lines]
-    skipped = title_rows(rows, job.point_columns or "PNE")
-    if job.point_columns is None:
+    skipped = title_rows(rows, file.settings.point_columns or "PNE")
+    if file.settings.point_columns is None:
         worded = skipped and sum(map(bool, rows[skipped - 1][1])) >= len(rows[skipped][1]) - 1
         raise no_header(file.name, rows[skipped - 1 : skipped]) if worded else no_point_columns(file.name)
     if skipped:
         job.warnings.append(
             f"{file.name}, line {rows[0][0]}: this is not read, since point_columns names the columns; put # before it"
         )
-    return Header(rows[skipped][0] - 1, delimiter, job.point_titles, "points", implied=True)
+    return Header(rows[skipped][0] - 1, delimiter, point_titles(file.settings.point_columns), "points", implied=True)
 
 
 def _regular_columns(file: InputFile, header: Header) -> tuple[list[Any], Array] | None:

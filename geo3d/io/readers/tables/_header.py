@@ -4,10 +4,10 @@ A list of points may have none; then the setting ``point_columns`` names its col
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from ....errors import InputError
-from ....network import Table, role_of
+from ....network import UNITS, Table, role_of
 from ....network.tables import describe_header, is_unit, known_titles, meaning_of
 from .._file import InputFile
 from .._job import Job
@@ -89,6 +89,7 @@ def no_header(name: str, rows: Iterable[Row]) -> InputError:
 
 def check_title(table: Table, rows: Sequence[Row], job: Job) -> None:
     """Warn if what stands above the header looks like data, or states a unit in which the table is not read."""
+    units = job.settings | {key: getattr(table.settings, key) for key in UNITS if getattr(table.settings, key)}
     for line, cells in rows:
         filled = [cell for cell in cells if cell]
         if not filled or cells[0].startswith("#"):
@@ -97,32 +98,32 @@ def check_title(table: Table, rows: Sequence[Row], job: Job) -> None:
             remedy = "if it is data, move it"
         elif len(filled) > 1 and all(is_unit(cell.strip("[]()")) for cell in filled):
             remedy = "move the units to the row below the header"
-        elif not table.units and _conflicting_unit_setting(" ".join(filled), job):
-            remedy = f"give its unit in {_conflicting_unit_setting(' '.join(filled), job)}, or in the header"
+        elif not table.units and _conflicting_unit_setting(" ".join(filled), units):
+            remedy = f"give its unit in {_conflicting_unit_setting(' '.join(filled), units)}, or in the header"
         else:
             continue
         job.warnings.append(f"{table.file}, line {line}: this stands above the header and is not read; {remedy}")
         return
 
 
-def _conflicting_unit_setting(title: str, job: Job) -> str | None:
+def _conflicting_unit_setting(title: str, units: Mapping[str, object]) -> str | None:
     """Give the setting that disagrees with a title like ``Distances in feet``."""
     match = re.search(r"(?i)\b(?:in|units?)\W+(?:(?:us|survey|decimal)\W+)*(feet|ft|gons?|degrees)\b", title)
     unit = match[1].lower()[0] if match else None
-    angles = str(job.settings.get("angle_unit")).lower()[0]
-    if unit == "f" and "length_unit" not in job.settings:
+    angles = str(units.get("angle_unit")).lower()[0]
+    if unit == "f" and "length_unit" not in units:
         return "length_unit"
     return "angle_unit" if {unit, angles} == {"g", "d"} else None
 
 
-def list_delimiter(file: InputFile, job: Job, strict: bool = False) -> str | None:
+def list_delimiter(file: InputFile, strict: bool = False) -> str | None:
     """Give the delimiter of a file that is a list of points with no header, or None for any other file."""
-    if file in job.observation_files:
+    if file.role == "observations":
         return None
     lines = [line for line in file.head.split("\n")[:-1] or [file.head] if line.strip() and line.lstrip()[0] != "#"]
     for delimiter in ";\t|, ":
         split = [line.replace('"', "").split(None if delimiter == " " else delimiter) for line in lines[:_SAMPLE_LINES]]
-        if is_point_list(split, job.point_columns, strict):
+        if is_point_list(split, file.settings.point_columns, strict):
             return delimiter
     return None
 
@@ -143,6 +144,11 @@ def is_point_list(rows: Sequence[Sequence[str]], letters: str | None, strict: bo
     body = list(zip(fits, cells, strict=True))[fits.index(True) :]
     judged = [fit for fit, some in body if any(some) or not letters]  # a new point may have no coordinates
     return sum(judged) >= _NEARLY_ALL * len(judged)
+
+
+def point_titles(letters: str) -> list[str]:
+    """Give the header that ``point_columns`` stands for."""
+    return [{"P": "id", "N": "northing", "E": "easting", "Z": "Z", "D": "description"}[letter] for letter in letters]
 
 
 def title_rows(rows: Sequence[Row], letters: str) -> int:

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from ....errors import InputError, Problems
+from ....errors import InputError, Problems, listing
 from ....network import Table
 from ....network.tables import Sheet
 from .._file import LARGEST_FILE, InputFile
 from .._job import Job
 from ._cells import MOST_COLUMNS, Row, columns_of, note_comments, table_of, with_decimal_points
-from ._header import HEADER_WITHIN, check_title, header_among, is_point_list, no_header, no_point_columns
+from ._header import HEADER_WITHIN, check_title, header_among, is_point_list, no_header, no_point_columns, point_titles
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _LARGEST_UNPACKED = 2 * LARGEST_FILE
@@ -32,24 +32,40 @@ def is_workbook(file: InputFile) -> bool:
 def read_workbook(file: InputFile, job: Job) -> list[tuple[str, Table]]:
     """Read every sheet that has a header, and say what each holds."""
     tables, faults = [], list[InputError]()
-    for title, rows in _sheets(file).items():
+    for title, rows in _chosen_sheets(file, job).items():
         name = f"{file.name}[{title}]"
         first = [row for row in rows[:HEADER_WITHIN] if not row[1][0].startswith("#")]
         header = header_among(first)
-        is_list = header is None and is_point_list([cells for _, cells in first], job.point_columns)
-        if is_list and job.point_columns:
-            header = (0, job.point_titles, "points")
+        is_list = header is None and is_point_list([cells for _, cells in first], file.settings.point_columns)
+        if is_list and file.settings.point_columns:
+            header = (0, point_titles(file.settings.point_columns), "points")
         if header is not None:
-            tables.append((header[2], _table(name, rows, header, job)))
+            tables.append((header[2], _table(file, name, rows, header, job)))
         elif rows:
             faults.append(no_point_columns(name) if is_list else no_header(name, first))
+            if file.settings.sheet:
+                raise faults[0]
             job.warnings.append(f"{name}: this sheet has no header that geo3d knows, and is not read")
-    if not tables:
+    if not tables and (faults or not _sheets_named_elsewhere(file, job)):
         raise faults[0] if faults else no_header(file.name, [])
     return tables
 
 
-def _table(name: str, rows: list[Row], header: tuple[int, list[str], str], job: Job) -> Table:
+def _chosen_sheets(file: InputFile, job: Job) -> dict[str, list[Row]]:
+    """Give the sheets that the file's entry names, or else all that no other entry names."""
+    sheets = _sheets(file)
+    for title in file.settings.sheet or ():
+        if title not in sheets:
+            raise InputError(f"{file.name} has no sheet {title!r}; name one of {listing(map(repr, sheets), 20)}")
+    taken = _sheets_named_elsewhere(file, job)
+    return {title: sheets[title] for title in file.settings.sheet or (title for title in sheets if title not in taken)}
+
+
+def _sheets_named_elsewhere(file: InputFile, job: Job) -> set[str]:
+    return {title for other in job.files if other.name == file.name for title in other.settings.sheet or ()}
+
+
+def _table(file: InputFile, name: str, rows: list[Row], header: tuple[int, list[str], str], job: Job) -> Table:
     header_line, titles, role = header
     above = [row for row in rows if row[0] < header_line]
     body = [row for row in rows if row[0] > header_line]
@@ -66,10 +82,10 @@ def _table(name: str, rows: list[Row], header: tuple[int, list[str], str], job: 
     body = [(line, cells) for line, cells in body if cells != titles]
     titles = titles + [""] * (width - len(titles))
     found = columns_of(name, titles, body, "name its column in the header")
-    table = table_of(Sheet(name, titles, *found, above[-1][1] if above else ()), role)
+    table = table_of(Sheet(name, titles, *found, above[-1][1] if above else ()), role).with_settings(file.settings)
     check_title(table, above, job)
     _check_no_dates(table)
-    return with_decimal_points(table, job.decimal, None)
+    return with_decimal_points(table, file.settings.decimal, None)
 
 
 def _check_no_dates(table: Table) -> None:

@@ -49,7 +49,7 @@ def with_native_names(table: Table, role: str) -> Table:
     if table.si or table.titles:
         return table
     named = native_table(Sheet(table.file, list(table.columns), list(table.columns.values()), table.lines), role)
-    return replace(named, units={**table.units, **named.units}, set_ups=table.set_ups)
+    return replace(named, units={**table.units, **named.units}, set_ups=table.set_ups, settings=table.settings)
 
 
 def native_table(sheet: Sheet, role: str) -> Table:
