@@ -7,9 +7,9 @@ import numpy as np
 from ._types import Dataset
 from .adjustment import label, set_up
 from .analysis.quality import solve
-from .errors import Finding, InputError, counted, warn
+from .errors import Finding, Geo3dError, InputError, counted, warn
 from .frames import FrameLike
-from .network import Network, SettingsArguments, as_network, lists_settings
+from .network import Network, SettingsArguments, as_network, likely_misreadings, lists_settings
 
 
 @lists_settings
@@ -46,8 +46,11 @@ def adjust(network: "Network | Dataset", frame: FrameLike = None, **settings: Un
     """
     network = as_network(network).with_settings(**settings)
     _refuse_planned_rows(network)
-    problem = set_up(network, frame)  # start values, unknowns and datum
-    solution = solve(problem)  # iteration, statistics, blunders and their causes
+    try:
+        problem = set_up(network, frame)  # start values, unknowns and datum
+        solution = solve(problem)  # iteration, statistics, blunders and their causes
+    except Geo3dError as error:
+        raise error.with_findings(likely_misreadings(network.observations, network.points)) from None
     result, findings = label(solution)  # the dataset, with sideshots and the misfits of unused rows
     warn(findings, stacklevel=2)
     if "require" not in network.settings.given:

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import Self
 
 __all__ = ["Finding", "Geo3dError", "Geo3dWarning", "InputError", "NotSolvableError"]
 
@@ -76,6 +77,12 @@ class Geo3dError(Exception):
     def __init__(self, *findings: str | Finding) -> None:
         self.findings = tuple(as_finding(item, "error") for item in findings)
         super().__init__("\n".join(finding.text for finding in self.findings))
+
+    def with_findings(self, more: Iterable[Finding]) -> Self:
+        """Give this error, with `more` below its own findings."""
+        self.findings = (*self.findings, *more)
+        self.args = ("\n".join(finding.text for finding in self.findings),)
+        return self
 
 
 class InputError(Geo3dError, ValueError):

@@ -26,7 +26,7 @@ _SPELLINGS = {
 }
 ARCSECOND = math.pi / 648_000
 GON = math.pi / 200
-ANGLE_UNITS = ("dms", "deg", "gon", "ddd.mmss", "rad")
+ANGLE_UNITS = ("dms", "deg", "gon", "ddd.mmss", "dddmmss", "rad")
 
 _ANGLE_SUFFIXES = {
     **dict.fromkeys(["deg", "degree", "degrees", "d", "°"], math.pi / 180),
@@ -42,6 +42,9 @@ _ANGLE_SUFFIXES = {
 }
 _LOOKALIKES = {"'": "′’‘´`ʹʼ", '"': "″”“„ʺ", "°": "º˚", "-": "−–"}
 _MARKS = str.maketrans({mark: plain for plain, marks in _LOOKALIKES.items() for mark in marks})
+_CJK_MARKS = str.maketrans("度分秒도분초", "°'\"°'\"")
+_CENTESIMAL = re.compile(r"([0-9]{1,3})\s*g\s*([0-9]{1,2})\s*c(?:\s*([0-9]{1,2}(?:\.[0-9]*)?)\s*cc)?")
+_FEET_AND_INCHES = re.compile(r"""([+-]?)([0-9]+(?:\.[0-9]*)?|\.[0-9]+)\s*'(?:[\s-]*([0-9]+(?:\.[0-9]*)?)\s*")?""")
 _PART = r"[0-9]{1,2}(?:\.[0-9]*)?"
 _SEXAGESIMAL = re.compile(
     rf"""([0-9]{{1,3}})(?:\s*[°d:]\s*|-| - |\s+)({_PART})(?:(?:\s*['m:]\s*|-| - |\s+)({_PART})\s*"?|\s*'?)"""
@@ -79,9 +82,15 @@ def parse_number(text: str) -> float:
 def parse_length(text: str, factor: float = 1.0) -> float:
     """Read a length in metres; a bare number counts in units of `factor` metres.
 
-    >>> parse_length("3 mm"), parse_length("10", 0.3048)
-    (0.003, 3.048)
+    The mark ' is the US survey foot if bare numbers are, and otherwise the international foot.
+
+    >>> parse_length("3 mm"), parse_length("10", 0.3048), parse_length("10'")
+    (0.003, 3.048, 3.048)
     """
+    feet = _FEET_AND_INCHES.fullmatch(_plain_marks(_plain_number(text)))
+    if feet:
+        foot = US_FOOT if math.isclose(factor, US_FOOT, rel_tol=1e-7) else FOOT
+        return (parse_number(feet[2]) + float(feet[3] or 0) / 12) * (-foot if feet[1] == "-" else foot)
     match = re.fullmatch(rf"({NUMBER})\s*([^\W\d][\w -]*)?", _plain_number(text))
     if not match:
         raise InputError(f"{text!r} is not a length; write it like 12.345 or '3 mm'")
@@ -132,7 +141,7 @@ def parse_angle(text: str, unit: str | None, hemispheres: str = "") -> float:
     >>> round(math.degrees(parse_angle("-0 30 00", None)), 9), round(math.degrees(parse_angle("S 30 E", "deg", "NSEW")))
     (-0.5, 150)
     """
-    plain = _plain_marks(text)
+    plain = _plain_marks(text).translate(_CJK_MARKS)
     if hemispheres == "NSEW":
         match = re.fullmatch(r"([NS])\s*([0-9].*?)\s*([EW])", plain, re.IGNORECASE)
         if match:
@@ -159,6 +168,9 @@ def _unsigned_angle(plain: str, unit: str | None, text: str) -> float:
         match = re.fullmatch(rf"({NUMBER})\s*(\D+)", plain)
         if match and match[2].lower() in _ANGLE_SUFFIXES:
             return parse_number(match[1]) * _ANGLE_SUFFIXES[match[2].lower()]
+        match = _CENTESIMAL.fullmatch(plain.replace("ᵍ", "g").replace("ᶜ", "c"))
+        if match:
+            return (float(match[1]) + float(match[2]) / 100 + float(match[3] or 0) / 10_000) * GON
         # Geodesists write the mark of the seconds before their decimals too.
         match = _SEXAGESIMAL.fullmatch(re.sub(r"(m\s*[0-9.]+)s$", r"\1", plain).replace('".', "."))
         if match and not (match[3] and "." in match[2]):
@@ -176,13 +188,15 @@ def _bare_angle(plain: str, unit: str | None, text: str) -> float:
     if unit == "ddd.mmss":
         whole, digits = f"{number:.12f}".split(".")
         return _from_sexagesimal(float(whole), float(digits[:2]), float(f"{digits[2:4]}.{digits[4:]}"), text)
+    if unit == "dddmmss":
+        return _from_sexagesimal(number // 10_000, number // 100 % 100, round(number % 100, 9), text)
     if unit == "dms" and not number.is_integer():
         raise InputError(
             f"{text!r} is one number, but angle_unit is dms; write it like '89 53 10', "
             "or set angle_unit to deg or ddd.mmss, whichever it is"
         )
     if unit is None:
-        remedy = "set angle_unit to dms, deg, gon or ddd.mmss"
+        remedy = "set angle_unit to dms, deg, gon, ddd.mmss or dddmmss"
         raise InputError(Finding("no-angle-unit", f"the angle {text!r} has no unit", remedy, setting="angle_unit"))
     return number * _ANGLE_SUFFIXES["deg" if unit == "dms" else unit]
 

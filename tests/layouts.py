@@ -219,7 +219,7 @@ class Layout:
 
 
 GON = {"angle_unit": "gon"}
-PACKED = {"angle_unit": "dms"}
+PACKED = {"angle_unit": "ddd.mmss"}
 FEET = {"length_unit": "ft"}
 EUROPE = {"separator": ";", "decimal": ","}
 POLAR = "station|target|hi|ht|direction|zenith|slope_distance"

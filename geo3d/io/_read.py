@@ -5,16 +5,18 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from ..errors import InputError, listing, suggestion
+from ..errors import InputError, first_findings, listing, suggestion
 from ..network import Network, Settings, stored_network
 from ._netcdf import open_result
 from .readers import FORMATS, Format, InputFile, Job, gather
 from .readers._records import Source, merge_settings
 from .readers._unread import refuse_unread_format
 from .readers.programs.starnet import STARNET
-from .readers.tables import TABLES, list_delimiter
+from .readers.tables import TABLES, has_mapped_header, list_delimiter
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_MAX_DOUBTFUL_FAULTS = 5
+"""Those that are listed of a file which may be in another format altogether."""
 
 
 def network_of(job: Job) -> Network:
@@ -61,7 +63,7 @@ def _from_files(job: Job) -> Network:
         if idle:
             job.warnings.append(f"{file.name}: {listing(idle)} has no effect on a file of this format; remove it")
     whole = Source()
-    for source in gather(lambda found: found.read(groups[found], job), groups):
+    for source in gather(lambda found: _read_files(found, groups[found], job), groups):
         whole.extend(source)
     own = {file.name: file.settings for file in job.files}
     whole.points = [table.with_settings(own.get(table.file)) for table in whole.points]
@@ -79,7 +81,27 @@ def _from_files(job: Job) -> Network:
     settings = Settings.of(merge_settings(whole.settings, job.changes), job.places)
     remarks = list(dict.fromkeys(job.warnings + whole.warnings))
     tables = (whole.points, whole.observations, whole.correlations)
-    return whole.complete(Network._from_tables(settings, *tables, remarks, check_epochs=not job.has_several_dates))
+    control_ids = [name for path in job.control for name in _point_ids(path)]
+    return whole.complete(Network._from_tables(settings, *tables, remarks, not job.has_several_dates, control_ids))
+
+
+def _point_ids(result: Path) -> list[str]:
+    earlier = open_result(result)
+    return list(earlier["point"].to_numpy()) if "point" in earlier.coords else []
+
+
+def _read_files(found: Format, files: list[InputFile], job: Job) -> Source:
+    """Read the files of one format. Rows that start with ids like B, C and D pass for STAR*NET's records at first."""
+    try:
+        return found.read(files, job)
+    except InputError as error:
+        if found is not STARNET or not all(_is_named_as(file, TABLES) for file in files):
+            raise
+        as_records = first_findings(error.findings, _MAX_DOUBTFUL_FAULTS)
+    try:
+        return TABLES.read(files, job)
+    except InputError as error:
+        raise InputError(*as_records, "that is as STAR*NET's data; as a table:", *error.findings) from None
 
 
 def _check_instruments(job: Job, settings: Settings) -> None:
@@ -94,6 +116,8 @@ def _check_instruments(job: Job, settings: Settings) -> None:
 def _format_of(file: InputFile, job: Job) -> Format:
     refuse_unread_format(file)
     found = next((each for each in FORMATS if each.recognises(file)), None)
+    if found in (None, STARNET) and (file.settings.columns or has_mapped_header(file)):
+        return TABLES
     # The ids in a list of points with no header may pass for the codes of STAR*NET's records.
     if found in (None, STARNET) and list_delimiter(file, strict=found is not None and _is_named_as(file, found)):
         return TABLES

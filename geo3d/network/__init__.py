@@ -4,6 +4,7 @@ from .._columns import label, labels, texts
 from ..observations import COMPONENTS, Observations, Use
 from ._correlations import MAX_CLUSTER_ROWS, Chain, Correlations
 from ._instrument_errors import centred_rows, centring_errors, set_ups
+from ._misreadings import likely_misreadings
 from ._network import Network
 from ._points import Points, Site, System
 from ._storage import FORMAT_VERSION, as_network, check_format, input_variables, stored_network
@@ -26,5 +27,4 @@ from .tables._assemble import unknown_point
 from .tables._point_table import parse_fix_cell
 from .tables._table import Table, clean_text
 from .tables._writing import baseline_rows
-from .tables.header._titles import role_of
 from .tables.header._vocabulary import COVARIANCES, NUMERIC

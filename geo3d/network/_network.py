@@ -17,7 +17,8 @@ from ._correlations import Correlations
 from ._instrument_errors import warn_of_averaged_centring, with_default_sd
 from ._points import Points, Site, no_such_point
 from ._sideshots import separate_sideshots
-from .settings import CORRECTIONS, NetworkArguments, Settings, lists_settings
+from .settings import CORRECTIONS, FileSettings, NetworkArguments, Settings, lists_settings
+from .tables import check_keys
 from .tables._assemble import assemble
 from .tables._table import Table
 from .tables._writing import Tables, TextTables, as_data_frames, text_tables
@@ -43,6 +44,8 @@ class Network:
         that the settings name, or text as in a file.
     correlations
         A DataFrame with the columns ``first``, ``second`` (values of the observations' ``name``) and ``correlation``.
+    columns
+        Your titles of the columns, like ``{"station": "From Point ID"}``.
     **settings
         As in the TOML file: ``crs``, ``angle_unit``, ``instrument``...
 
@@ -71,10 +74,15 @@ class Network:
         points: Any = None,
         observations: Any = None,
         correlations: Any = None,
+        *,
+        columns: Mapping[str, str | Sequence[str]] | None = None,
         **settings: Unpack[NetworkArguments],
     ) -> None:
-        point_tables = _as_tables(points, "points")
-        row_tables = _as_tables(observations, "observations")
+        titles = FileSettings.check({"columns": columns}, "settings").get("columns", {})
+        check_keys(titles, "settings")
+        own = FileSettings(job_columns=titles)
+        point_tables = [table.with_settings(own) for table in _as_tables(points, "points")]
+        row_tables = [table.with_settings(own) for table in _as_tables(observations, "observations")]
         pair_tables = _as_tables(correlations, "correlations")
         vars(self).update(vars(Network._from_tables(Settings.of(settings), point_tables, row_tables, pair_tables)))
 
@@ -86,11 +94,14 @@ class Network:
         correlations: Sequence[Table] = (),
         remarks: Sequence[str] = (),
         check_epochs: bool = True,
+        control_ids: Sequence[str] = (),
     ) -> "Network":
         """Make a network from what readers found. `remarks` are their warnings."""
         problems = Problems()
         problems.warnings.extend(remarks)
-        site, listed, rows, pairs = assemble(settings, points, observations, correlations, problems, check_epochs)
+        site, listed, rows, pairs = assemble(
+            settings, points, observations, correlations, problems, check_epochs, control_ids
+        )
         warn_of_averaged_centring(rows, settings, problems)
         if settings.unlevelled:
             rows = _with_unlevelled(rows, listed, settings.unlevelled)

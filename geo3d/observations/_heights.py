@@ -67,3 +67,19 @@ class HeightDifference(Kind):
         end, at_target = geometry.coordinate("orthometric_height", rows.target)
         ones = np.ones(len(start))
         return Linearised(end - start, (Partial(-at_station, geoid=ones), Partial(at_target, geoid=-ones)))
+
+
+class VerticalDistance(HeightDifference):
+    """Height of the target above the instrument, as a total station shows it: ΔH + ht − hi."""
+
+    name = "vertical_distance"
+    uses_hi_ht = True
+    is_levelled = False
+    sd_like = "distance"
+
+    def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
+        marks = super().evaluate(geometry, rows)
+        return Linearised(marks.value + rows.ht - rows.hi, marks.ends)
+
+    def centring_variance(self, sights: list[Array], instrument: Array, target: Array, height: Array) -> Array:
+        return np.asarray(2 * height)

@@ -12,7 +12,7 @@ from ._angles import Angle, Azimuth, Direction, GeodeticAzimuth, GridAzimuth
 from ._coordinates import AXES, AstronomicLatitude, AstronomicLongitude, Coordinate
 from ._distances import Distance, EllipsoidArc, EllipsoidChord, HorizontalDistance, Offset, SeaLevelArc
 from ._gnss import Baseline, Phase, Pseudorange
-from ._heights import HeightDifference, VerticalAngle, Zenith
+from ._heights import HeightDifference, VerticalAngle, VerticalDistance, Zenith
 from ._kind import Kind
 from ._own_axes import IN_OWN_AXES, LocalCoordinate, OwnAxes
 from ._sections import IN_SECTION
@@ -42,6 +42,7 @@ KINDS: dict[str, Kind] = {
         *(LocalCoordinate(axis) for axis in "xyz"),
         *(Coordinate(axis) for axis in AXES),
         GridAzimuth(),
+        VerticalDistance(),
     )
 }
 

@@ -54,7 +54,7 @@ class Units:
     def __init__(self, site: Site, angle: str, extra_digits: int) -> None:
         self._site = site
         self.angle = angle
-        self.angle_text = {"dms": "° ′ ″", "deg": "°"}.get(angle, angle)
+        self.angle_text = {"dms": "° ′ ″", "dddmmss": "° ′ ″", "deg": "°"}.get(angle, angle)
         self.extra_digits = extra_digits
         self.length = self.of_length(site.settings.length_factor)
         self.small = self.length if self.length.symbol.endswith("ft") else Unit("mm", 1e-3, 1 + extra_digits)

@@ -12,7 +12,7 @@ from ..._types import Array
 from ...linalg import components
 from ._links import Links
 from ._loci import CHART_NOISE
-from ._sights import LEVEL_DISTANCES, Chart, Edges, Sights
+from ._sights import HEIGHT_DIFFERENCES, LEVEL_DISTANCES, Chart, Edges, Sights
 
 _CENTRING = 5e-4
 """Metres that setting up adds to a length."""
@@ -93,8 +93,8 @@ def whole_figure(sights: Sights, links: Links, chart: Chart, geoid: Array, centr
     add(Quantity.EAST, vectors.with_value(vectors.value.imag), vector_sd)
     rises = chart.rise(sights.baselines.value, np.full_like(sights.baselines.value, np.nan))
     add(Quantity.RISE, sights.baselines.with_value(rises), vector_sd)
-    levelled = sights.edges("height_difference")
-    add(Quantity.RISE, levelled, sd("height_difference"), geoid[levelled.first] - geoid[levelled.second])
+    levelled = sights.height_differences
+    add(Quantity.RISE, levelled, sd(*HEIGHT_DIFFERENCES), geoid[levelled.first] - geoid[levelled.second])
     add(Quantity.LEVEL, sights.edges(*LEVEL_DISTANCES), sd(*LEVEL_DISTANCES))
     add(Quantity.LEVEL, sights.assumed_lengths, 0.0)
     add(Quantity.SLOPE, sights.slopes, sd("distance"), sights.slope_offsets)

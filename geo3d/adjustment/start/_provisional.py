@@ -9,7 +9,7 @@ from ..._types import Array
 from ...frames import MAX_GROUND_HEIGHT
 from ...linalg import components
 from ...observations import Reach
-from ._sights import LEVEL_DISTANCES, Edges, Sights
+from ._sights import HEIGHT_DIFFERENCES, LEVEL_DISTANCES, Edges, Sights
 
 _ARBITRARY_LENGTH = 1000.0
 """Metres, for a line of a figure that nothing gives a scale; also the gap between pieces that are set down anyhow."""
@@ -76,7 +76,7 @@ def free_pieces(sights: Sights, positions: Array, heights: Array, rough: Array, 
     vectors = ("baseline", "offset_north", "offset_east")
     oriented = having("azimuth", "geodetic_azimuth", "grid_azimuth", *vectors)
     handed = having("direction", "angle")
-    has_rises = having("height_difference") | (np.bincount(piece, np.isfinite(heights)) > 1)
+    has_rises = having(*HEIGHT_DIFFERENCES) | (np.bincount(piece, np.isfinite(heights)) > 1)
     scaled = having("distance", *LEVEL_DISTANCES, *vectors) | (having("zenith", "vertical_angle") & has_rises)
     has_offsets = np.bincount(ends[0], sights.zenith_offsets != 0, len(known)) > 0
     order = np.argsort(_datum_merit(lines, np.isfinite(positions), np.isfinite(rough)))

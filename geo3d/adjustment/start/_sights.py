@@ -13,6 +13,7 @@ from ...frames import MAX_GROUND_HEIGHT, Projected
 from ...network import Network, Site
 from ...observations import EARTH_RADIUS
 
+HEIGHT_DIFFERENCES = ("height_difference", "vertical_distance")
 LEVEL_DISTANCES = ("horizontal_distance", "ellipsoid_chord", "ellipsoid_arc", "sea_level_arc")
 _MIN_STAFF_ANGLE = 0.01
 """The angle (rad) that two marks of a staff must subtend for their distance to be good to a few parts in a thousand."""
@@ -231,6 +232,13 @@ class Sights:
         low, high = np.sort([found.first, found.second], axis=0).astype(np.int64)
         return Edges(low, high, found.value)
 
+    @cached_property
+    def height_differences(self) -> Edges:
+        """The differences in orthometric height from mark to mark."""
+        edges = self.edges(*HEIGHT_DIFFERENCES)
+        rows = self.rows(*HEIGHT_DIFFERENCES)
+        return edges.with_value(edges.value + self.observations.hi[rows] - self.observations.ht[rows])
+
     def rises(self, positions: Array, geoid: Array) -> Edges:
         """Give the differences in ellipsoidal height from levelling and from zenith angles."""
         zeniths = self.zeniths
@@ -240,7 +248,7 @@ class Sights:
         slope = self._zenith_lengths
         slope = np.where(np.isnan(slope), level / np.where(sine < 1e-3, np.nan, sine), slope)
         rise = slope * np.cos(zeniths.value) - self.zenith_offsets + self.curvature * (slope * sine) ** 2
-        levelled = self.edges("height_difference")
+        levelled = self.height_differences
         levelled = levelled.with_value(levelled.value + geoid[levelled.second] - geoid[levelled.first])
         return Edges.join(levelled, zeniths.with_value(rise))
 

@@ -23,7 +23,7 @@ class SettingsArguments(TypedDict, total=False):
     """The settings as a user passes them, for ``**settings: Unpack[SettingsArguments]``. None restores a default."""
 
     title: str | None
-    angle_unit: Literal["dms", "deg", "gon", "ddd.mmss", "rad"] | None
+    angle_unit: Literal["dms", "deg", "gon", "ddd.mmss", "dddmmss", "rad"] | None
     length_unit: str | None
     baseline_axes: Literal["local", "geocentric"] | None
     one_epoch: bool | None

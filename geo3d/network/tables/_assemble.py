@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..._columns import constant
 from ..._types import Array
-from ...errors import MOST_PROBLEMS, InputError, Problems, counted, listing
+from ...errors import MOST_PROBLEMS, Finding, InputError, Problems, counted, listing
 from ...observations import Observations, Use
 from .._correlations import Correlations
 from .._instrument_errors import with_default_sd
@@ -22,9 +22,11 @@ from ._observation_table import ReadObservations, read_correlations, read_observ
 from ._point_table import check_fix_agrees, merge_points, read_points, resolve_fix_all, warn_of_geocentric_fix
 from ._table import Table
 from ._traps import warn_of_epochs, warn_of_network_traps, warn_of_table_traps
-from ._weighted_control import weighted_coordinates
+from ._weighted_control import weighted_coordinates, without_copies
+from .header._columns import section_to_fill_in
 from .header._native_names import with_native_names
-from .header._vocabulary import ENDS
+from .header._titles import correction_of, describe_header, is_note
+from .header._vocabulary import BLOCK, ENDS, REPEAT
 
 _MAX_POINTS = 5_000_000
 
@@ -36,8 +38,12 @@ def assemble(
     correlation_tables: Sequence[Table],
     problems: Problems,
     check_epochs: bool,
+    control_ids: Sequence[str] = (),
 ) -> tuple[Site, Points, Observations, Correlations]:
-    """Read the tables of points, of observations and of correlations, raising all their faults at once."""
+    """Read the tables of points, of observations and of correlations, raising all their faults at once.
+
+    `control_ids` are the points of an earlier result that is to join the network, and so need not be listed.
+    """
 
     def cells_of(tables: Sequence[Table], role: str) -> list[Cells]:
         return [Cells(with_native_names(table, role), table.settings.over(settings), problems) for table in tables]
@@ -45,6 +51,35 @@ def assemble(
     point_cells = cells_of(point_tables, "points")
     row_cells = cells_of(observation_tables, "observations")
     pair_cells = cells_of(correlation_tables, "correlations")
+    try:
+        return _assemble(settings, point_cells, row_cells, pair_cells, problems, check_epochs, control_ids)
+    except InputError as error:
+        raise error.with_findings(_unknown_titles(error, point_cells, row_cells)) from None
+
+
+def _unknown_titles(error: InputError, point_cells: list[Cells], row_cells: list[Cells]) -> list[Finding]:
+    """Name the titles that geo3d does not know, where something is missing that one of them may hold."""
+    codes = {finding.code for finding in error.findings}
+    if "columns" in codes or not codes & {"no-sd", "empty-cell"}:
+        return []
+    for role, tables in (("observations", row_cells), ("points", point_cells)):
+        for table in (cells.table for cells in tables if not cells.table.si):
+            unknown = (name for name in table.columns if name not in (*table.titles, REPEAT, BLOCK))
+            if any(not is_note(title) and not correction_of(title) for title in unknown):
+                statement = f"{table.file}: {describe_header(*table.header)}"
+                return [Finding("unknown-titles", statement), section_to_fill_in(table.header[0], role)]
+    return []
+
+
+def _assemble(
+    settings: Settings,
+    point_cells: list[Cells],
+    row_cells: list[Cells],
+    pair_cells: list[Cells],
+    problems: Problems,
+    check_epochs: bool,
+    control_ids: Sequence[str],
+) -> tuple[Site, Points, Observations, Correlations]:
     _check_count(sum(len(cells.table) for cells in point_cells))
     east = _plane_axis(point_cells, "easting", "westing")
     north = _plane_axis(point_cells, "northing", "southing")
@@ -60,12 +95,15 @@ def assemble(
     for cells in point_cells:
         warn_of_geocentric_fix(cells, site, points)
     points = Points.join([points, _undeclared_points(points, parts)])
+    if len(control_ids):
+        points = replace(points, declared=points.declared | points.index.isin(control_ids))
     _check_count(len(points))
     numbered = [_with_point_numbers(part, points) for part in parts]
-    numbered += [
+    weighted = [
         weighted_coordinates(cells, site, points, points.index.get_indexer(some.ids))
         for cells, some in zip(point_cells, listed, strict=True)
     ]
+    numbered.append(without_copies(Observations.join([Observations.of(0), *weighted]), points, problems))
     offsets = np.cumsum([0, *map(len, numbered)])
     observations = Observations.join([Observations.of(0), *numbered])
     _check_ends(observations, points, problems)

@@ -29,8 +29,18 @@ from ...units import (
 )
 from ..settings import Settings
 from ._table import SI, Column, Table
-from .header._titles import alternatives, header_unit, is_length_unit, is_note, is_unit, square_metres, stem
-from .header._vocabulary import NOT_SPELL_CHECKED
+from .header._columns import section_to_fill_in, toml_entry
+from .header._titles import (
+    alternatives,
+    header_unit,
+    is_anticlockwise,
+    is_length_unit,
+    is_note,
+    is_unit,
+    square_metres,
+    stem,
+)
+from .header._vocabulary import BLOCK, ENDS, NOT_SPELL_CHECKED, READINGS, REPEAT
 
 RADIANS = {"deg": np.pi / 180, "gon": np.pi / 200, "rad": 1.0}
 _PLAIN_DMS = r"^-?[0-9]{1,3} [0-5]?[0-9] [0-5]?[0-9](\.[0-9]+)?$"
@@ -76,7 +86,8 @@ class Cells:
 
     def error(self, message: str) -> InputError:
         """Give the error for a fault of the whole table, after which it cannot be read."""
-        return InputError(f"{self.table.file}: {message}")
+        role = "observations" if self.table.columns.keys() & {*ENDS, "type", *READINGS} else None
+        return InputError(f"{self.table.file}: {message}", section_to_fill_in(self.table.header[0], role))
 
     def at_unlevelled(self) -> Array:
         """Tell which rows have an unlevelled station."""
@@ -138,7 +149,10 @@ class Cells:
             self._refuse_unit(name, rows, "angles")
             unit = "deg"
         parse = partial(parse_angle, unit=unit, hemispheres=hemispheres)
-        return self._read(name, rows, RADIANS.get(unit or ""), parse, sexagesimal=unit != "gon")
+        angles = self._read(name, rows, RADIANS.get(unit or ""), parse, sexagesimal=unit != "gon")
+        if name in ("direction", "angle") and is_anticlockwise(self.table.titles.get(name, "")):
+            return np.where(angles > 0, 2 * np.pi - angles, np.abs(angles))
+        return angles
 
     def small_angle(self, name: str) -> Array:
         """Read angles whose bare unit is the arc second."""
@@ -205,13 +219,19 @@ class Cells:
             self._refuse_unit(name, rows, "angles")
             return factor
 
+    def entry_with_unit(self, name: str, is_angle: bool) -> str:
+        """Give the line of ``[columns]`` that states the unit of a column in place of the remark in its title."""
+        unit = (self.settings.angle_unit or "dms") if is_angle else (self.settings.length_unit or "m")
+        return toml_entry(f"{name} [{unit}]", self.table.title(name))
+
     def _refuse_unit(self, name: str, rows: Array | None, content: str) -> None:
         """Record that the header's unit does not suit the rows, unless each cell carries its own."""
         if len(self.bare_rows(name, rows)):
+            entry = self.entry_with_unit(name, content == "angles")
             self.problems.add(
                 self.table.file,
                 f"the column {name} holds {content}, but its header gives the unit {self.table.unit(name)!r}; "
-                "correct the header, or write the units into the cells",
+                f"if that does not change what they are, give their unit under [columns], like {entry}",
             )
 
     def _read(
@@ -300,23 +320,26 @@ def refuse_misspelt(cells: Cells, known: Collection[str]) -> None:
     table = cells.table
     absent = [other for other in known if other not in table.columns and other not in NOT_SPELL_CHECKED]
     for name in table.columns:
-        if name in known or is_note(name):
+        if name in (*known, REPEAT, BLOCK) or is_note(name):
             continue
         jumbled = [other for other in absent if sorted(other) == sorted(stem(name))]
         close = jumbled or get_close_matches(stem(name), absent, n=1, cutoff=0.82)
         if close:
             cells.problems.add(
                 table.file,
-                f"the column {name!r} looks like a misspelling of {close[0]!r}; correct it, or rename it "
-                f"to 'my {name}' if it is a column of your own",
+                f"the column {name!r} looks like a misspelling of {close[0]!r}; correct it, or under [columns] set "
+                f'{toml_entry(close[0], name)}, or ignore = ["{name}"] if it is a column of your own',
             )
 
 
 def own_columns(cells: Cells, known: Collection[str]) -> dict[str, pd.Categorical]:
     """Read the user's own columns, those not `known`. Warn that they are not used, unless they are plainly notes."""
     refuse_misspelt(cells, known)
-    own = [name for name in cells.table.columns if name not in known]
+    own = [name for name in cells.table.columns if name not in (*known, REPEAT, BLOCK)]
     unused = [repr(name) for name in own if not is_note(name)]
     if len(cells.table) and unused:
-        cells.warn(f"only carried along, and not used to adjust: {listing(unused)}")
+        cells.warn(
+            f"only carried along, and not used to adjust: {listing(unused)}; "
+            "under [columns], say what each is, or list it under ignore"
+        )
     return {name: cells.text(name) for name in own}

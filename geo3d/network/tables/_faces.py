@@ -16,11 +16,11 @@ from ._table import SI
 from .header._titles import plain_word
 
 _FACES = {
-    **dict.fromkeys(("1", "i", "f1", "face_1", "l", "fl", "left", "d", "direct"), 1),
-    **dict.fromkeys(("2", "ii", "f2", "face_2", "r", "fr", "right", "reverse"), 2),
+    **dict.fromkeys(("1", "1_0", "i", "f1", "face_1", "l", "fl", "left", "d", "direct"), 1),
+    **dict.fromkeys(("2", "2_0", "ii", "f2", "face_2", "r", "fr", "right", "reverse"), 2),
     "": 0,
 }
-_HALF_TURN_COSINE = -np.cos(np.radians(1))
+HALF_TURN_COSINE = -np.cos(np.radians(1))
 """Within a degree of half a turn: far more than any collimation error, and rare for a blunder."""
 _MIN_ZENITH_SINE = 1e-3
 """The sine of a zenith angle below which a sight is too steep to show its face."""
@@ -36,7 +36,7 @@ def reduce_faces(cells: Cells, read: Observations, value: Array) -> tuple[Array,
     A zenith or vertical angle shows its face; a direction needs the column ``face`` or such an angle beside it.
     """
     value = value.copy()
-    face = _stated_faces(cells)
+    face = stated_faces(cells)
     zeniths = read.rows("zenith")
     second = (value[zeniths] > np.pi + 1e-12) & (value[zeniths] <= 2 * np.pi)
     shows_face = np.abs(np.sin(value[zeniths])) > _MIN_ZENITH_SINE
@@ -77,7 +77,8 @@ def reduce_faces(cells: Cells, read: Observations, value: Array) -> tuple[Array,
     return value, face
 
 
-def _stated_faces(cells: Cells) -> Array:
+def stated_faces(cells: Cells) -> Array:
+    """Give the face that each row states, or 0."""
     column = cells.text("face")
     faces = np.array([_FACES.get(plain_word(text), -1) for text in column.categories], dtype=np.int8)[column.codes]
     cells.complain(faces < 0, lambda row: f"column face: {column[row]!r} is not a face; write 1 or 2")
@@ -98,7 +99,7 @@ def _half_a_turn_off(read: Observations, value: Array, directions: Array, sets: 
     opposite = np.zeros(len(key), dtype=bool)
     if not begins.all():
         values = value[directions[order]]
-        opposite[order] = np.cos(values - values[begins][np.cumsum(begins) - 1]) < _HALF_TURN_COSINE
+        opposite[order] = np.cos(values - values[begins][np.cumsum(begins) - 1]) < HALF_TURN_COSINE
     return opposite
 
 

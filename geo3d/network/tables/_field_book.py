@@ -8,16 +8,27 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..._types import Array
-from ...errors import counted, listing
+from ...errors import Finding, Problems, counted, listing
 from ...observations import KINDS
 from ...units import NUMBER, wrap, wrap_positive
 from ..reduction._rounds import SAME_READING, circle_turns
 from ._cells import Cells, refuse_misspelt
 from ._faces import check_steepness, in_second_face
+from ._repeated_sights import faces_and_sets, repeat_numbers, with_repeats_aligned, with_second_faces_named
 from ._row_options import takes_no_part
 from ._table import SI, Column, Table, forward_fill_rows
+from ._traverse_sheet import is_traverse_sheet, traverse_as_field_book
 from .header._titles import describe_header, is_bearing, is_note, plain_word, stem
-from .header._vocabulary import FIELD_BOOK_COLUMNS, LOCAL_AXES, OBSERVATION_COLUMNS, READINGS
+from .header._vocabulary import (
+    BLOCK,
+    DISTANCES,
+    FIELD_BOOK_COLUMNS,
+    HORIZONTAL_ANGLES,
+    LOCAL_AXES,
+    OBSERVATION_COLUMNS,
+    READINGS,
+    VERTICAL_ANGLES,
+)
 
 _ANGLE_WORDS = ("ha", "har", "hr", "angle", "winkel", "angulo", "ah")
 """Titles with one of these words say that the reading counts from the backsight."""
@@ -27,18 +38,22 @@ _FILLED_DOWN = ("station", "hi", "set", "backsight")
 
 def field_book_rows(cells: Cells) -> Table:
     """Give a table with the column ``type``, and values in radians and metres."""
+    if is_traverse_sheet(cells.table):
+        cells = traverse_as_field_book(cells)
     cells = _with_readings_named(cells)
     _check_columns(cells)
     refuse_misspelt(cells, OBSERVATION_COLUMNS + FIELD_BOOK_COLUMNS)
-    cells, begins = _fill_down(cells)
+    cells, begins = _fill_down(with_second_faces_named(_without_zero_distances(cells)))
     _check_heights(cells)
     kinds = [kind for kind in READINGS if kind in cells.table.columns]
     angles = {kind: KINDS[kind].hemispheres for kind in kinds if KINDS[kind].quantity == "angle"}
     values = {kind: cells.angle(kind, None, angles[kind]) if kind in angles else cells.length(kind) for kind in kinds}
-    unread = ~np.logical_or.reduce([cells.filled(kind) for kind in values])
-    cells.complain(unread, "this sight has no reading; fill one in, or remove the row")
+    lines = cells.table.lines
+    unread = ~np.isin(lines, lines[np.logical_or.reduce([cells.filled(kind) for kind in values])])
+    cells.complain(unread, Finding("empty-cell", "this sight has no reading", "fill one in, or remove the row"))
     check_steepness(cells, values)
-    second = in_second_face(values, len(cells.table))
+    values = with_repeats_aligned(cells, values)
+    second, sets = faces_and_sets(cells, values, begins, in_second_face(values, len(cells.table)))
     cells, values = _resolve_backsights(cells, values, begins, second)
     table = cells.table
     kinds = list(values)
@@ -59,15 +74,33 @@ def field_book_rows(cells: Cells) -> Table:
     if cells.filled("set").any():
         _check_reused_sets(cells, begins)
     elif any(cells.filled(kind).any() for kind in ("direction", *LOCAL_AXES)):
-        columns["set"] = _set_names(cells, values.get("direction", np.full(len(table), np.nan)), begins).take(sight)
+        direction = np.where(repeat_numbers(cells) == 0, values.get("direction", np.nan), np.nan)
+        columns["set"] = _set_names(cells, direction, begins).take(sight)
+    if sets.any() and "set" in columns:
+        numbers = pc.cast(pa.array(sets[sight] + 1), pa.string())
+        columns["set"] = pc.binary_join_element_wise(pc.cast(columns["set"], pa.string()), numbers, ".")
     return replace(table, columns=columns, lines=table.lines[sight], units={**table.units, "value": SI})
+
+
+def _without_zero_distances(cells: Cells) -> Cells:
+    """Empty a distance of 0 beside an angle, which is how instruments say that they measured none."""
+    columns = dict(cells.table.columns)
+    trial = Cells(cells.table, cells.settings, Problems())
+    has_angle = np.logical_or.reduce([cells.filled(kind) for kind in (*HORIZONTAL_ANGLES, *VERTICAL_ANGLES)])
+    unmeasured = np.zeros(len(has_angle), dtype=bool)
+    for kind in (*DISTANCES, "height_difference", "vertical_distance"):
+        if kind in columns:
+            zero = (trial.length(kind) == 0) & (has_angle if kind in DISTANCES else unmeasured)
+            unmeasured |= zero
+            columns[kind] = pc.if_else(zero, None, columns[kind]) if zero.any() else columns[kind]
+    return cells.with_table(replace(cells.table, columns=columns))
 
 
 def _gives_observation(cells: Cells, kinds: list[str]) -> Array:
     """Tell for each sight and kind whether it gives an observation."""
     used = np.stack([cells.filled(kind) for kind in kinds], axis=-1)
     polar = cells.filled("distance") & (cells.filled("zenith") | cells.filled("vertical_angle"))
-    for kind in ("horizontal_distance", "height_difference"):
+    for kind in ("horizontal_distance", "height_difference", "vertical_distance"):
         derived = polar & cells.filled(kind)
         if derived.any():
             used[derived, kinds.index(kind)] = False
@@ -225,6 +258,7 @@ def _fill_down(cells: Cells) -> tuple[Cells, Array]:
     heading = ~read & ~cells.filled("target") & np.logical_or.reduce([cells.filled(n) for n in (*_FILLED_DOWN, "ht")])
     station = forward_fill_rows(cells.filled("station"))
     begins = np.append(True, np.diff(cells.text("station").codes[station]) != 0) | (heading & cells.filled("station"))
+    begins[1:] |= np.diff(cells.text(BLOCK).codes) != 0
     opening = heading | (cells.filled("backsight") & ~cells.filled("target"))  # which may hold the backsight's reading
     columns = dict(table.columns)
     for name in table.columns:
@@ -252,7 +286,7 @@ def _fill_down(cells: Cells) -> tuple[Cells, Array]:
 def _warn_of_repeats(cells: Cells, name: str, carried: Array) -> None:
     if name == "backsight":
         carried = carried & cells.filled("angle" if "angle" in cells.table.columns else "direction")
-    blank = f"{name} is blank in {counted(carried.sum(), 'row')}"
+    blank = f"{name} is blank in {counted(len(set(cells.table.lines[carried])), 'row')}"
     cells.warn_at(carried, f"{blank}, and is taken from the row above; fill it in where that is wrong")
 
 
@@ -279,6 +313,7 @@ def _fill_column(cells: Cells, name: str, source: Array, heading: Array) -> Colu
 def _check_heights(cells: Cells) -> None:
     """Warn of sights that lack the height of the target or of the instrument, where others have one."""
     needs_heights = cells.filled("zenith") | cells.filled("vertical_angle") | cells.filled("distance")
+    needs_heights |= cells.filled("vertical_distance")
     for name, wanted, zero in (
         ("ht", needs_heights, "a sight to the mark itself"),
         ("hi", needs_heights & ~cells.at_unlevelled(), "a station with no mark"),

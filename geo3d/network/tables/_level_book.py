@@ -5,20 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..._types import Array
-from ...errors import InputError
+from ...errors import InputError, Problems
 from ..reduction._levelling import Section, Staff, StaffReading, level_sections
 from ._cells import Cells
+from ._repeated_sights import repeat_numbers
 from ._table import SI, Table, forward_fill_rows
+from .header._columns import toml_entry
 from .header._titles import describe_header, is_note
-from .header._vocabulary import LEVEL_BOOK_COLUMNS, LEVEL_SUMS, STAFF_READINGS
+from .header._vocabulary import LEVEL_BOOK_COLUMNS, LEVEL_SUMS, REPEAT, STAFF_READINGS, TOTAL
 
 _TURNING_POINT = re.compile(r"(?i)[tcw]\.?p\.?|turn(ing point)?|change( point)?")
 """Names that bookers give to every turning point alike."""
 _MAX_STAFF_READING = 10.0
 """Metres: twice the longest staff that is made."""
-_TOTAL = re.compile(r"(?i)(sums?|totals?|summe|somme|suma|[Σ∑])\W*")
 _MAX_ROUNDING_ERROR = 0.00051
 """Metres: the sums may be booked to the millimetre where the staff is read more finely."""
 
@@ -33,9 +35,17 @@ def level_book_rows(cells: Cells) -> Table:
             f"{table.titles['back_reading']!r} holds no staff readings; if it names points, the table "
             f"needs a column angle; {describe_header(*table.header)}"
         )
-    cells = _without_totals(cells)
+    repeat = repeat_numbers(cells)
+    runs = [_run_rows(cells.with_table(table.take(np.flatnonzero(repeat == run)))) for run in np.unique(repeat)]
+    columns = {name: pa.chunked_array([run.columns[name] for run in runs]) for name in runs[0].columns}
+    return replace(runs[0], columns=columns, lines=np.concatenate([run.lines for run in runs]))
+
+
+def _run_rows(cells: Cells) -> Table:
+    """Give the sections of one run. A book with two readings of each staff holds two runs."""
+    cells = _without_totals(_without_filling_zeros(cells))
     table = cells.table
-    staffs = np.stack([cells.length(name) for name in STAFF_READINGS], axis=-1)
+    staffs = _with_signs_removed(cells, np.stack([cells.length(name) for name in STAFF_READINGS], axis=-1))
     filled = np.stack([cells.filled(name) for name in STAFF_READINGS], axis=-1)
     cells.complain(~filled.any(axis=1), "this row has no staff reading; fill one in, or remove the row")
     cells.complain(filled[:, 1:].all(axis=1), "a reading is an intermediate or a foresight; keep one")
@@ -54,6 +64,49 @@ def level_book_rows(cells: Cells) -> Table:
     cells.problems.raise_any()
     _check_arithmetic(cells, staffs, row_per_set_up)
     return _section_table(cells, sections)
+
+
+def _without_filling_zeros(cells: Cells) -> Cells:
+    """Empty the zeros of a book in which every staff reading is filled in, where no real book could have them all."""
+    table = cells.table
+    names = [name for name in STAFF_READINGS if name in table.columns]
+    needs_blanks = len(names) == 3 or not {"station", "target"} <= table.columns.keys()
+    if not needs_blanks or not all(cells.filled(name).all() for name in names):
+        return cells
+    trial = Cells(table, cells.settings, Problems())
+    zeros = {name: trial.length(name) == 0 for name in LEVEL_BOOK_COLUMNS if name in table.columns}
+    zeros.pop("reduced_level", None)
+    emptied = {name: pc.if_else(zero, None, table.columns[name]) for name, zero in zeros.items()}
+    return cells.with_table(replace(table, columns={**table.columns, **emptied}))
+
+
+def _with_signs_removed(cells: Cells, staffs: Array) -> Array:
+    """Undo the minus with which some books write every foresight. Otherwise a minus means an inverted staff.
+
+    A staff is inverted for both sights to a change point, so opposite signs at all of those prove the habit.
+    """
+    back, between, fore = staffs.T
+    count = np.count_nonzero(~np.isnan(fore))
+    if 2 * np.count_nonzero(fore < 0) <= count:
+        return staffs
+    by_set_up = {"station", "target"} <= cells.table.columns.keys() and not np.isnan(fore[0])
+    linked = cells.text("target")[:-1].astype(object) == cells.text("station")[1:].astype(object)
+    products = (fore[:-1] * back[1:])[linked] if by_set_up else fore * back
+    products = products[~np.isnan(products)]
+    title = cells.table.titles["fore_reading"]
+    says_so = re.search(r"[-−–]\W*$", title) or any(
+        text.startswith("+") for text in cells.text("back_reading").categories
+    )
+    if np.all(products < 0) and (len(products) or says_so):
+        signed = 2 * np.count_nonzero(between < 0) > np.count_nonzero(~np.isnan(between))
+        return np.stack([back, -between if signed else between, -fore], axis=-1)
+    if count > 1 and np.count_nonzero(fore < 0) == count and not np.any(back < 0) and "+" not in title:
+        cells.warn(
+            "every foresight is negative and no backsight is, and they are read as inverted staffs; under [columns], "
+            f"confirm that with {toml_entry('FS (+)', title)}, or if the minus is only the sign of a foresight, set "
+            f"{toml_entry('FS (-)', title)}"
+        )
+    return staffs
 
 
 def _staff_readings(cells: Cells, staffs: Array, row_per_set_up: bool) -> list[StaffReading]:
@@ -146,7 +199,7 @@ def _section_table(cells: Cells, sections: list[Section]) -> Table:
     owner = np.searchsorted(ends, np.arange(len(table)))
     columns = {}
     for name in table.columns:
-        if name in ("station", "target", *LEVEL_BOOK_COLUMNS):
+        if name in ("station", "target", REPEAT, *LEVEL_BOOK_COLUMNS):
             continue
         text = list(cells.text(name))
         kept = [text[row] for row in ends]
@@ -171,7 +224,7 @@ def _without_totals(cells: Cells) -> Cells:
     point = cells.text("target" if "target" in table.columns else "station")[last]
     # Only a foresight or an intermediate sight ends a book, so with a backsight an unnamed row must be the sums.
     unnamed = not point and cells.filled("back_reading")[last] and not {"station", "target"} <= table.columns.keys()
-    if not last or not (unnamed or _TOTAL.fullmatch(point)):
+    if not last or not (unnamed or re.fullmatch(TOTAL, point)):
         return cells
     for name in (name for name in LEVEL_BOOK_COLUMNS if cells.filled(name)[last]):
         values = cells.length(name)

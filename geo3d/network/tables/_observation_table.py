@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from ..._columns import constant, is_constant, label, labels, texts
 from ..._types import Array
-from ...errors import counted, suggestion
+from ...errors import Finding, counted, suggestion
 from ...observations import COMPONENTS, KINDS, LABELS, Kind, Observations
 from ...units import format_angle
 from .._correlations import Correlations
@@ -22,7 +22,9 @@ from ._point_table import geographic_angle, needs_crs, wrong_map_axis
 from ._row_options import correct_distances, read_pointings, read_use, split_corrections
 from ._table import SI, Table, forward_fill_rows
 from .header._titles import describe_header, fold_word, is_bearing, plain_word, type_words
-from .header._vocabulary import COVARIANCES, ENDS, MAP_AXES, OBSERVATION_COLUMNS
+from .header._vocabulary import COMPONENT_CORRELATIONS, COMPONENT_SDS, COVARIANCES, ENDS, MAP_AXES, OBSERVATION_COLUMNS
+
+_OF_BASELINES = (*COMPONENTS, *COVARIANCES, *COMPONENT_SDS, *COMPONENT_CORRELATIONS)
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def read_observations(cells: Cells, site: Site) -> ReadObservations:
     value = np.full(count, np.nan)
     sd = np.full(count, np.nan)
     proportional = np.zeros(count)
-    filled = {name: cells.filled(name) for name in (*ENDS, "value", *COMPONENTS, *COVARIANCES)}
+    filled = {name: cells.filled(name) for name in (*ENDS, "value", *_OF_BASELINES)}
     for kind, rows in read.by_kind():
         _check_cells(cells, site, kind, rows, filled, read)
         if not kind.is_vector:
@@ -132,10 +134,10 @@ def _check_cells(
 ) -> None:
     """Refuse rows that lack a cell which their kind needs, or fill one that it would ignore."""
     name = kind.name
-    wanted = {*kind.ends, *((*COMPONENTS, *COVARIANCES) if kind.is_vector else ("value",))}
+    wanted = {*kind.ends, *(_OF_BASELINES if kind.is_vector else ("value",))}
     for column, mask in filled.items():
         if column in kind.ends:
-            cells.complain(rows[~mask[rows]], f"the {name} has no {column}; name that point")
+            cells.complain(rows[~mask[rows]], Finding("empty-cell", f"the {name} has no {column}", "name that point"))
         elif column not in wanted and column in cells.table.columns:
             message = f"the type {name} has no use for {column}; empty that cell, or correct the type"
             cells.complain(rows[mask[rows]], message)
@@ -238,8 +240,11 @@ def _split_baselines(cells: Cells, read: Observations) -> tuple[Observations, Co
     if not len(rows):
         return read, Correlations.none()
     vectors = np.stack([cells.length(name, rows) for name in COMPONENTS], axis=-1)
-    entries = np.stack([cells.variance(name, rows) for name in COVARIANCES], axis=-1)
-    for group in (COMPONENTS, COVARIANCES):
+    entries = _baseline_covariances(cells, rows)
+    diagonal_only = not cells.table.columns.keys() & {"cxy", "cxz", "cyz"}
+    variances = ("cxx", "cyy", "czz") if diagonal_only else COVARIANCES
+    entries[:, [1, 2, 4]] = np.nan_to_num(entries[:, [1, 2, 4]]) if diagonal_only else entries[:, [1, 2, 4]]
+    for group in (COMPONENTS, variances, COMPONENT_SDS, COMPONENT_CORRELATIONS):
         filled = np.stack([cells.filled(name)[rows] for name in group], axis=-1)
         partly = filled.any(axis=1) & ~filled.all(axis=1)
         cells.complain(rows[partly], f"the baseline has only some of {' '.join(group)}; give all of them")
@@ -265,6 +270,24 @@ def _split_baselines(cells: Cells, read: Observations) -> tuple[Observations, Co
     coefficient = covariance[:, first, second] / (sd[:, first] * sd[:, second])
     correlations = Correlations(triples[full][:, first].ravel(), triples[full][:, second].ravel(), coefficient.ravel())
     return replace(split, component=component), correlations
+
+
+def _baseline_covariances(cells: Cells, rows: Array) -> Array:
+    """Give the upper triangle of each baseline's covariance: as it is written, or as σᵢ·σⱼ·ρᵢⱼ."""
+    entries = np.stack([cells.variance(name, rows) for name in COVARIANCES], axis=-1)
+    if not cells.table.columns.keys() & {*COMPONENT_SDS, *COMPONENT_CORRELATIONS}:
+        return entries
+    sd = np.stack([cells.length(name, rows) for name in COMPONENT_SDS], axis=-1)
+    correlation = np.stack([cells.number(name, rows) for name in COMPONENT_CORRELATIONS], axis=-1)
+    has_sd = ~np.isnan(sd).all(axis=1)
+    cells.complain(rows[(sd <= 0).any(axis=1)], "sd_dx, sd_dy and sd_dz must be positive; correct them")
+    cells.complain(rows[(np.abs(correlation) >= 1).any(axis=1)], "a correlation lies strictly between -1 and 1")
+    lacking = ~has_sd & ~np.isnan(correlation).all(axis=1)
+    cells.complain(rows[lacking], "the baseline has correlations, but no sd_dx, sd_dy and sd_dz; give those")
+    coefficients = np.ones(entries.shape)
+    coefficients[:, [1, 2, 4]] = np.nan_to_num(correlation)
+    first, second = np.triu_indices(3)
+    return np.where(has_sd[:, None], sd[:, first] * sd[:, second] * coefficients, entries)
 
 
 def read_correlations(cells: Cells, observations: Observations) -> Correlations:

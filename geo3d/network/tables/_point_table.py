@@ -54,7 +54,7 @@ def read_points(cells: Cells, site: Site) -> Points:
 def geographic_angle(cells: Cells, site: Site, name: str, rows: Array | None, hemispheres: str) -> Array:
     """Read latitudes or longitudes. Bare numbers are in the CRS's unit, unless angle_unit says how to read degrees."""
     declared = site.settings.angle_unit
-    unit = declared if declared in ("deg", "ddd.mmss", "rad") else "gon" if site.counts_in_gon else "deg"
+    unit = declared if declared in ("deg", "ddd.mmss", "dddmmss", "rad") else "gon" if site.counts_in_gon else "deg"
     values = cells.angle(name, rows, hemispheres, unit)
     if unit != declared and not site.counts_in_gon and cells.table.unit(name) is None:
         first = np.flatnonzero(cells.filled(name)) if rows is None else rows[cells.filled(name)[rows]]

@@ -1,6 +1,5 @@
 """Optional columns of observations: ``use``, ``pointings``, and the weather and prism constant of a distance."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +14,8 @@ from ...observations import Observations, Use
 from .._weather import WEATHER, parse_weather, velocity_scale
 from ._cells import Cells
 from ._table import Column, forward_fill_rows
+from .header._columns import toml_entry
+from .header._titles import correction_of
 
 _USE_WORDS = {
     Use.YES: "- yes y true t 1 1.0 on use used ja j wahr oui o vrai si sí s verdadero",
@@ -22,13 +23,6 @@ _USE_WORDS = {
     Use.SIDESHOT: "sideshot sideshots side_shot side-shot ss",
 }
 _USES = {"": Use.YES} | {word: use for use, words in _USE_WORDS.items() for word in words.split()}
-_CORRECTION_TITLES = {
-    "temperature": "temperature|temp",
-    "pressure": "(?:air[ _])?pressure",
-    "humidity": "(?:relative[ _])?humidity",
-    "prism_constant": "prism[ _]?constant",
-    "pointings": "pointings",
-}
 _USUAL_HUMIDITY = 60.0
 """Per cent, as instruments assume. Any other changes a distance by under 1 ppm below 30 °C."""
 _MAX_PRISM_CONSTANT = 0.2
@@ -126,10 +120,9 @@ def split_corrections(cells: Cells) -> tuple[Cells, Cells]:
     titles = dict[str, str]()
     units = dict[str, str]()
     for title in table.columns:
-        for name, words in _CORRECTION_TITLES.items():
-            match = re.fullmatch(rf"(?:{words})(?:\s*[\[(](.*)[\])]|[ _](mm|m|c|hpa|mbar))?", title, re.IGNORECASE)
-            if match and titles.setdefault(name, title) == title:
-                units[name] = (match[1] or match[2] or table.units.get(title, "")).strip()
+        name, unit = correction_of(title) or ("", "")
+        if name and titles.setdefault(name, title) == title:
+            units[name] = unit or table.units.get(title, "").strip()
     columns = {name: _with_decimal_points(table.columns[title]) for name, title in titles.items()}
     units = {name: unit for name, unit in units.items() if unit}
     own = Cells(replace(table, columns=columns, units=units), cells.settings, cells.problems)
@@ -165,4 +158,9 @@ def _is_correction(name: str, cells: Cells, titles: dict[str, str]) -> bool:
             f"m; call it 'prism_constant [mm]' to apply it, or 'my {titles[name]}' if it is a note"
         )
         return False
+    if not titles[name].startswith(name) and np.nansum(np.abs(trial.length(name))):
+        cells.warn(
+            f"the constants under {titles[name]!r} are added to the distances; under [columns], confirm that with "
+            f'{toml_entry(name, titles[name])}, or if the distances hold them already, set ignore = ["{titles[name]}"]'
+        )
     return True

@@ -42,6 +42,10 @@ class Table:
         Of an instrument's file: the set-up of each row. Its rounds are averaged by default.
     settings
         Those of its file.
+    written
+        The user's title for each title that ``[columns]`` has put in its place.
+    is_result
+        It was a table of points that geo3d wrote.
     """
 
     columns: Mapping[str, Column]
@@ -52,6 +56,8 @@ class Table:
     titles: Mapping[str, str] = field(default_factory=dict)
     set_ups: Array | None = None
     settings: FileSettings = field(default_factory=FileSettings)
+    written: Mapping[str, str] = field(default_factory=dict)
+    is_result: bool = False
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -64,6 +70,11 @@ class Table:
     def header(self) -> tuple[list[str], list[str]]:
         """The titles as they were written, and those of them that have a meaning."""
         return [self.titles.get(name, name) for name in self.columns], list(self.titles.values())
+
+    def title(self, name: str) -> str:
+        """Give the user's own title of a native column."""
+        title = self.titles.get(name, name)
+        return self.written.get(title, title)
 
     def renamed(self, names: Mapping[str, str]) -> "Table":
         """Give the table with some of its columns under other names."""
@@ -141,6 +152,9 @@ class Sheet:
     lines: Array
     above: Sequence[str] = ()
     """The row over the header, where one title may span several columns."""
+    settings: FileSettings = field(default_factory=FileSettings)
+    written: Mapping[str, str] = field(default_factory=dict)
+    """As in a `Table`."""
 
     def row(self, index: int) -> list[str]:
         """Give the text of one row."""

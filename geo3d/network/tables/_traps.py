@@ -11,12 +11,13 @@ import pyarrow.compute as pc
 from ..._types import Array
 from ...errors import Problems, listing
 from ...frames import Projected
-from ...observations import COMPONENTS, EARTH_RADIUS, Observations, Reach, Use
+from ...observations import COMPONENTS, EARTH_RADIUS, KINDS, Observations, Reach, Use
 from .._points import Points, Site
 from ._cells import Cells
 from ._observation_table import ReadObservations
-from .header._titles import Rank, fold_word, is_bearing, meaning_of, stem
-from .header._vocabulary import LOCAL_BASELINE, NUMERIC, READINGS
+from ._table import SI
+from .header._titles import Rank, fold_word, is_bearing, is_unit, meaning_of, plain_word, stem, type_words
+from .header._vocabulary import HORIZONTAL_ANGLES, LOCAL_BASELINE, NUMERIC, READINGS, VERTICAL_ANGLES
 
 _GRAD = r"(^|[^A-Za-z])(?i:grad)[)\]]?$"
 _MAX_CURVATURE_BIAS = 2.0
@@ -31,6 +32,8 @@ _MAX_RELIEF = 0.35
 """The smallest singular value of the baselines over the largest, up to which they lie in one tilted plane."""
 _MIN_BASELINE_LENGTH = 20.0
 """Metres. Shorter baselines may climb a structure at any angle."""
+_MIN_SUSPECT_SD = 0.2
+"""Metres. No instrument that reads millimetres is so poor, but a good level has 0.2 mm."""
 ONE_EPOCH = "if they are epochs of one site, compare them with geo3d deform, and if not, set one_epoch = true"
 _MIN_SHARED_LINES = 4
 """Fewer repeated lines are an ordinary check."""
@@ -46,6 +49,12 @@ def warn_of_table_traps(tables: Sequence[Cells], site: Site) -> None:
     for cells in native:
         _warn_of_grad(cells)
         _warn_of_baseline_unit(cells)
+        _warn_of_remarks(cells)
+        if cells.table.is_result:
+            cells.warn(
+                "this is the table of a result, so its points are held as they were there, or else weighted by their "
+                "standard deviations, without correlations; for the full covariance, name its .nc file under control"
+            )
     _warn_of_feet(native, site)
 
 
@@ -56,6 +65,7 @@ def warn_of_network_traps(
     native = [part for part in parts if not part.cells.table.si]
     for part in native:
         _warn_of_one_sided_heights(part.cells, part.observations)
+        _warn_of_sd_in_millimetres(part.cells)
     _check_bearings(native, points, site, problems)
     up_titles = LOCAL_BASELINE["dz"].split()
     local = [part.cells for part in native if stem(part.cells.table.titles.get("dz", "")) in up_titles]
@@ -108,12 +118,55 @@ def _warn_of_grad(cells: Cells) -> None:
     titles = titles or [table.titles[name] for name in table.titles.keys() & NUMERIC if _starts_in_grad(cells, name)]
     meanings = (meaning_of(title, layout) for title in table.titles.values() for layout in ("points", "field book"))
     german = any("Grad" in title for title in titles) or any(m and m.rank == Rank.FOREIGN for m in meanings)
-    if titles and (german or unit in ("deg", "dms", "ddd.mmss")):
+    if titles and (german or unit in ("deg", "dms", "ddd.mmss", "dddmmss")):
         cells.warn(
             f"under {listing(map(repr, sorted(titles)))}, Grad is read as gon"
             f"{f' although angle_unit is {unit}' if unit else ''}, but in German it means degrees; "
             "write deg or gon in its place"
         )
+
+
+def _warn_of_remarks(cells: Cells) -> None:
+    """Name a remark that is no unit. Bare numbers under it were refused, but cells with their own unit were read."""
+    table = cells.table
+    for name, remark in table.units.items():
+        if name in NUMERIC and remark not in (SI, "-") and not is_unit(remark) and cells.filled(name).any():
+            is_angle = name in (*HORIZONTAL_ANGLES, *VERTICAL_ANGLES, "lat", "lon")
+            cells.warn(
+                f"the remark {remark.removesuffix(' dms')!r} in the title {table.title(name)!r} is not understood, and "
+                f"the column is read as any {name}; correct its values, or confirm that under [columns] with "
+                f"{cells.entry_with_unit(name, is_angle)}"
+            )
+
+
+def _warn_of_sd_in_millimetres(cells: Cells) -> None:
+    """Warn where all lengths of a type are written to the millimetre, but have a bare ``sd`` of decimetres or more."""
+    table = cells.table
+    trial = Cells(table, cells.settings, Problems())
+    is_baseline = "sd" not in table.columns and "sd_dx" in table.columns
+    name = "sd_dx" if is_baseline else "sd"
+    if name not in table.columns or table.unit(name):
+        return
+    types = cells.text("type")
+    for code, text in enumerate(types.categories):
+        kind = KINDS.get(type_words().get(plain_word(text), plain_word(text)))
+        if kind is None or not (kind.is_distance or kind.is_levelled or kind.is_vector):
+            continue
+        rows = np.flatnonzero((types.codes == code) & cells.filled(name))
+        if not len(rows) or not len(cells.bare_rows(name, rows[:1])):
+            continue
+        sd = trial.precision(name, rows, "length")[0]
+        if not np.all(sd >= _MIN_SUSPECT_SD) or len(cells.bare_rows(name, rows)) < len(rows):
+            continue
+        centimetres = 100 * trial.length("dx" if kind.is_vector else "value", rows) / cells.settings.length_factor
+        if np.any(np.abs(centimetres - np.rint(centimetres)) > 0.01):
+            unit = cells.settings.length_unit or "m"
+            number = cells.text(name)[rows[0]]
+            cells.warn_at(
+                rows,
+                f"the {kind.name} has the standard deviation {number} {unit}, since a bare sd is in the length unit; "
+                f"write the unit into the cells or the title, like '{number} mm' or 'sd [{unit}]'",
+            )
 
 
 def _starts_in_grad(cells: Cells, name: str) -> bool:

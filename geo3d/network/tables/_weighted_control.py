@@ -1,10 +1,11 @@
 """Given coordinates that count as observations: the ``sd_`` columns of a table of points."""
 
 import numpy as np
+import pandas as pd
 
 from ..._columns import constant, label, labels
 from ..._types import Array
-from ...errors import listing
+from ...errors import Problems, listing
 from ...observations import KINDS, Observations
 from .._points import Points, Site, System
 from ._cells import Cells
@@ -62,6 +63,18 @@ def weighted_coordinates(cells: Cells, site: Site, points: Points, index: Array)
         )
     joined = Observations.join(parts)
     return joined.take(np.argsort(joined.line, kind="stable"))
+
+
+def without_copies(weighted: Observations, points: Points, problems: Problems) -> Observations:
+    """Count a coordinate once where several rows weight it alike, and warn where they weight it differently."""
+    coordinates = pd.DataFrame({"point": weighted.station, "kind": weighted.kind.codes, "sd": weighted.sd})
+    kept = np.flatnonzero(~coordinates.duplicated())
+    for row in kept[coordinates.iloc[kept].duplicated(["point", "kind"])][:1]:
+        problems.warn(
+            f"{weighted.place(row)}: the {weighted.kind[row]} of {points.ids[weighted.station[row]]!r} has another "
+            "standard deviation in an earlier row, and so counts twice; empty one, or make them alike"
+        )
+    return weighted if len(kept) == len(weighted) else weighted.take(kept)
 
 
 def _free_along_axis(cells: Cells, column: str, rows: Array, points: Points, axis: str) -> Array:

@@ -213,6 +213,6 @@ def format_angles(values: Array, unit: str, digits: int = 2, hemispheres: str = 
     after_degrees, after_minutes, point = (".", "", "") if unit == "ddd.mmss" else (" ", " ", "." if digits else "")
     size = join_cells(pc.cast(pa.array(seconds // 3600), pa.string()), after_degrees, _zero_pad(seconds // 60 % 60, 2))
     size = join_cells(size, after_minutes, _zero_pad(seconds % 60, 2), point, _zero_pad(fraction, digits))
-    if hemispheres and unit == "dms":
+    if hemispheres and unit in ("dms", "dddmmss"):
         return where(fits, join_cells(size, " ", where(values < 0, hemispheres[1], hemispheres[0])))
     return where(fits, join_cells(sign, size))

@@ -164,7 +164,6 @@ def test_a_fixed_coordinate_is_no_observation(read):
             "release.csv, line 2.*'B' differs.*control",
         ),
         ("lo-yx-advice", BOOK, "name the columns westing, southing and height.*y must be the westing"),
-        ("traverse-sheet", BOOK, "line 1.*station, backsight and target"),
     ],
 )
 def test_a_refusal_names_the_cause(read, case, files, cause):

@@ -12,7 +12,6 @@ import pyarrow.compute as pc
 from ...._types import Array
 from ....errors import InputError, Problems, counted
 from ....network import NUMERIC, Table, clean_text
-from ....network.tables import Sheet, native_table
 
 MOST_COLUMNS = 1000
 
@@ -35,7 +34,7 @@ def note_comments(name: str, comments: Sequence[Row], width: int, warnings: list
 def columns_of(name: str, header: list[str], rows: Sequence[Row], remedy: str) -> tuple[list[Any], Array]:
     """Turn rows into columns, and give their lines. A short row ends in empty cells; a long one is an error."""
     problems, width = Problems(), len(header)
-    rows = [row for row in rows if row[1][:width] != header]
+    rows = [row for row in rows if [cell.strip() for cell in row[1][:width]] != header]
     for line, cells in rows:
         if len(cells) > width and any(cell.strip() for cell in cells[width:]):
             problems.add(f"{name}, line {line}", f"the row has {len(cells)} cells, but the header {width}; {remedy}")
@@ -43,23 +42,6 @@ def columns_of(name: str, header: list[str], rows: Sequence[Row], remedy: str) -
     texts = ([cells[index] if index < len(cells) else "" for _, cells in rows] for index in range(width))
     columns = [clean_text(pa.array(column, pa.string())) for column in texts]
     return columns, np.array([line for line, _ in rows], dtype=np.int32)
-
-
-def table_of(sheet: Sheet, role: str) -> Table:
-    """Name the columns, and drop the rows that are empty."""
-    titles, columns = [" ".join(title.split()) for title in sheet.titles], list(sheet.columns)
-    if not titles[0] and _is_row_count(columns[0]):
-        columns[0] = pa.nulls(len(sheet.lines), pa.string())
-    sheet = replace(sheet, titles=titles, columns=columns)
-    if all(column.null_count for column in columns):
-        filled = np.logical_or.reduce([np.asarray(pc.is_valid(column)) for column in columns])
-        sheet = sheet if filled.all() else sheet.keep(filled)
-    return native_table(sheet, role)
-
-
-def _is_row_count(column: Any) -> bool:
-    """Tell the unnamed index that pandas and R write before the first column."""
-    return column.null_count == 0 and bool(pc.all(pc.ascii_is_decimal(column)).as_py())
 
 
 def with_decimal_points(table: Table, decimal: str | None, delimiter: str | None) -> Table:

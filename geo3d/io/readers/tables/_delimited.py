@@ -2,8 +2,8 @@
 
 import csv
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,10 +17,11 @@ from ....network import Table, clean_text
 from ....network.tables import Sheet
 from .._file import InputFile, unreadable
 from .._job import Job
-from ._cells import Row, columns_of, note_comments, table_of, with_decimal_points
+from ._blocks import Labels
+from ._cells import Row, columns_of, note_comments
 from ._header import (
     HEADER_WITHIN,
-    check_title,
+    Header,
     header_among,
     list_delimiter,
     no_header,
@@ -28,21 +29,10 @@ from ._header import (
     point_titles,
     title_rows,
 )
+from ._table import Reading
 
 
-@dataclass(frozen=True)
-class Header:
-    """The row that names the columns."""
-
-    line: int
-    delimiter: str
-    cells: list[str]
-    role: str
-    implied: bool = False
-    """The file has no such row, and `line` is the one before its data."""
-
-
-def find_header(text: str, beyond_doubt: bool = False) -> Header | None:
+def find_header(text: str, file: InputFile, beyond_doubt: bool = False) -> Header | None:
     """Find the first line that names columns.
 
     A comment, a title or another program's record may look like a header that starts with ``#`` or has only blanks
@@ -54,15 +44,18 @@ def find_header(text: str, beyond_doubt: bool = False) -> Header | None:
     spaced = [(number, line) for number, line in plain if not re.search("[,;|]", line)]
     attempts = [(plain, ",;\t|"), (hashed, ",;\t|"), (spaced, " ")]
     for candidates, delimiters in attempts[: 1 if beyond_doubt else None]:
-        found = []
-        for delimiter in delimiters:
-            header = header_among((number, _split(line, delimiter)) for number, line in candidates)
-            if header:
-                found.append(Header(header[0], delimiter, *header[1:]))
+        splits = {mark: [(number, _split(line, mark)) for number, line in candidates] for mark in delimiters}
+        headers = ((mark, header_among(rows, file)) for mark, rows in splits.items())
+        found = [replace(header, delimiter=mark) for mark, header in headers if header]
+        if found and file.settings.columns and any(isinstance(each[0], int) for each in file.settings.columns.values()):
+            # Positions would also fit the pieces between decimal commas, so the comma comes last.
+            return min(found, key=lambda header: header.delimiter == ",")
         if found:
             order = [number for number, _ in candidates]
             return min(found, key=lambda header: (order.index(header.line), -len(header.cells)))
-    return next((Header(n, ",", ["id"], "points") for n, line in plain[:1] if line.strip().lower() == "id"), None)
+    return next(
+        (Header(n, ["id"], "points", delimiter=",") for n, line in plain[:1] if line.strip().lower() == "id"), None
+    )
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -73,25 +66,41 @@ def _split(line: str, delimiter: str) -> list[str]:
         return []
 
 
-def read_delimited(file: InputFile, job: Job) -> list[tuple[str, Table]]:
+def read_delimited(reading: Reading) -> list[tuple[str, Table]]:
     """Read the table in a text file, and say what it holds."""
+    file = reading.file
     if file.settings.sheet:
         raise InputError(f"{file.name} is no workbook, and has no sheets; remove sheet")
-    header = find_header(file.head)
-    found = None if header is None else _regular_columns(file, header)
+    text = file.head
+    header = find_header(text, file)
+    is_regular = header is not None and not header.implied and not reading.is_in_blocks(header)
+    found = _regular_columns(file, header) if header and is_regular else None
+    labels: dict[int, Labels] = {}
     if found is None:
         text = file.text()
-        header = find_header(text[: 1 << 16]) or _implied_header(file, text, job)
+        header = find_header(text[: 1 << 16], file) or _implied_header(file, text, reading.job)
         remedy = "put quotes around a cell that holds the delimiter, such as a number with a decimal comma"
-        remedy = f"give point_columns a letter for each cell, and {remedy}" if header.implied else remedy
-        found = columns_of(file.name, header.cells, list(_rows(file, text, header)), remedy)
+        if header.implied and not file.settings.columns:
+            remedy = f"give point_columns a letter for each cell, and {remedy}"
+        rows, labels = reading.split_blocks(header, list(_rows(file, text, header)))
+        _check_widths(file, header, rows)
+        found = columns_of(file.name, header.cells, rows, remedy)
     assert header is not None
-    above = [_split(line, header.delimiter) for line in file.head.split("\n", header.line)[: max(header.line - 1, 0)]]
-    table = table_of(Sheet(file.name, header.cells, *found, above[-1] if above else ()), header.role).with_settings(
-        file.settings
-    )
-    check_title(table, list(enumerate(above, 1)), job)
-    return [(header.role, with_decimal_points(table, file.settings.decimal, header.delimiter))]
+    over = header.line if header.implied and file.settings.columns else max(header.line - 1, 0)
+    above = list(enumerate((_split(line, header.delimiter) for line in text.split("\n", header.line)[:over]), 1))
+    return [(header.role, reading.table(Sheet(file.name, header.cells, *found), header, above, labels))]
+
+
+def _check_widths(file: InputFile, header: Header, rows: Sequence[Row]) -> None:
+    problems = Problems()
+    width = len(header.cells)
+    for line, cells in rows if header.delimiter == " " else ():
+        if len(cells) != width:
+            problems.add(
+                f"{file.name}, line {line}",
+                f"with blanks between the cells every row needs all {width}, but this has {len(cells)}; use commas",
+            )
+    problems.raise_any()
 
 
 def _implied_header(file: InputFile, text: str, job: Job) -> Header:
@@ -102,17 +111,17 @@ def _implied_header(file: InputFile, text: str, job: Job) -> Header:
     if delimiter is None:
         splits = ([_split(line, mark) for mark in ",;\t|"] for _, line in lines)
         cells = (max(each, key=len) if max(map(len, each)) > 1 else " ".join(each[0]).split() for each in splits)
-        raise no_header(file.name, zip((number for number, _ in lines), cells, strict=True))
+        raise no_header(file.name, zip((number for number, _ in lines), cells, strict=True), file)
     rows = [(number, _split(line, delimiter)) for number, line in lines]
     skipped = title_rows(rows, file.settings.point_columns or "PNE")
     if file.settings.point_columns is None:
         worded = skipped and sum(map(bool, rows[skipped - 1][1])) >= len(rows[skipped][1]) - 1
-        raise no_header(file.name, rows[skipped - 1 : skipped]) if worded else no_point_columns(file.name)
+        raise no_header(file.name, rows[skipped - 1 : skipped], file) if worded else no_point_columns(file.name)
     if skipped:
         job.warnings.append(
             f"{file.name}, line {rows[0][0]}: this is not read, since point_columns names the columns; put # before it"
         )
-    return Header(rows[skipped][0] - 1, delimiter, point_titles(file.settings.point_columns), "points", implied=True)
+    return Header(rows[skipped][0] - 1, point_titles(file.settings.point_columns), "points", True, delimiter)
 
 
 def _regular_columns(file: InputFile, header: Header) -> tuple[list[Any], Array] | None:
@@ -176,6 +185,12 @@ def _ends_in_open_quote(block: bytes) -> bool:
     return block.rstrip().rpartition(b"\n")[2].count(b'"') % 2 == 1 and len(block) < 1 << 22
 
 
+def _has_ditto_marks(line: str, delimiter: str, width: int) -> bool:
+    """Tell a full row in which the only cells that start with a quote are nothing but that mark."""
+    cells = [cell.strip() for cell in line.split(None if delimiter == " " else delimiter)]
+    return len(cells) == width and '"' in cells[:-1] and not any(len(cell) > 1 and cell[0] == '"' for cell in cells)
+
+
 def _rows(file: InputFile, text: str, header: Header) -> Iterator[Row]:
     """Give the rows below the header, without blank lines and comments."""
     lines = text.split("\n")
@@ -191,7 +206,7 @@ def _rows(file: InputFile, text: str, header: Header) -> Iterator[Row]:
         if line.lstrip().startswith("#"):
             comments.append((number, _split(line, delimiter)))
             continue
-        if '"' not in line:
+        if '"' not in line or _has_ditto_marks(line, delimiter, width):
             cells = line.split(None if delimiter == " " else delimiter)
         elif delimiter == " ":
             cells = _split(line, delimiter)
@@ -212,11 +227,6 @@ def _rows(file: InputFile, text: str, header: Header) -> Iterator[Row]:
                 continue  # a spreadsheet puts quotes around a comment that holds the delimiter
         if delimiter == " " and header.implied and header.cells[-1] == "description":
             cells = [*cells[: width - 1], " ".join(cells[width - 1 :])]  # it may be blank, or hold blanks
-        if delimiter == " " and len(cells) != width:
-            problems.add(
-                f"{file.name}, line {number}",
-                f"with blanks between the cells every row needs all {width}, but this has {len(cells)}; use commas",
-            )
         yield number, cells
     problems.raise_any()
     note_comments(file.name, comments, width, file.warnings)

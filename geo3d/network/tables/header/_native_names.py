@@ -9,14 +9,22 @@ import pyarrow.compute as pc
 
 from ...._columns import place
 from ....errors import InputError
-from ....observations import COMPONENTS
+from ....observations import COMPONENTS, KINDS
 from ....units import ANGLE_UNITS
 from .._table import Column, Sheet, Table
 from . import _vocabulary as vocabulary
+from ._columns import section_to_fill_in, with_mapped_titles
+from ._marks import with_marks_resolved
+from ._repeats import with_faces_as_repeats, with_row_for_each_repeat
+from ._result_table import as_control, is_result_table
 from ._spanning import with_angles_joined, with_units_in_titles
 from ._titles import Meaning, Rank, fold_word, layout_of, meanings_of, plain_word, stem, type_words
 from ._vocabulary import (
+    COMPONENT_CORRELATIONS,
+    COMPONENT_SDS,
+    COVARIANCES,
     DISTANCES,
+    ENDS,
     HEIGHTS,
     HORIZONTAL_ANGLES,
     LOCAL_AXES,
@@ -35,6 +43,8 @@ _RIVALS = (
     (set(HEIGHTS), {*HEIGHTS, "z"}),
     *((set(family), set(family)) for family in (HORIZONTAL_ANGLES, VERTICAL_ANGLES, DISTANCES)),
     ({"height_difference"}, {*HORIZONTAL_ANGLES, *VERTICAL_ANGLES}),
+    ({"vertical_distance"}, {*VERTICAL_ANGLES, "height_difference"}),
+    ({*COMPONENT_SDS, *COMPONENT_CORRELATIONS}, {"sd", *COVARIANCES}),
     (set(LOCAL_AXES), {*READINGS, "value"}),
     (set(COMPONENTS), {*COMPONENTS, *READINGS, "value"}),
 )
@@ -48,13 +58,49 @@ def with_native_names(table: Table, role: str) -> Table:
     """Give a table as `native_table` does, unless its reader has named the columns already."""
     if table.si or table.titles:
         return table
-    named = native_table(Sheet(table.file, list(table.columns), list(table.columns.values()), table.lines), role)
-    return replace(named, units={**table.units, **named.units}, set_ups=table.set_ups, settings=table.settings)
+    sheet = Sheet(table.file, list(table.columns), list(table.columns.values()), table.lines, settings=table.settings)
+    named = native_table(sheet, role)
+    return replace(named, units={**table.units, **named.units}, set_ups=table.set_ups)
 
 
 def native_table(sheet: Sheet, role: str) -> Table:
     """Rename the columns that geo3d knows, and note the units in their titles. The user's own stay as they are."""
-    sheet = with_angles_joined(with_units_in_titles(sheet, role), role)
+    if role == "points" and is_result_table(sheet):
+        return replace(_named_table(as_control(sheet), role), is_result=True)
+    sheet = with_mapped_titles(sheet, role)
+    try:
+        for step in _STEPS:
+            sheet = step(sheet, role)
+        return _named_table(sheet, role)
+    except InputError as error:
+        raise error.with_findings([section_to_fill_in(sheet.titles, role)]) from None
+
+
+def _with_own_type_column(sheet: Sheet, role: str) -> Sheet:
+    """Leave ``Type`` to the user where the readings have columns of their own, and it names no type of observation."""
+    found = meanings_of(sheet.titles, "field book") if role == "observations" else {}
+    names = {meaning.name: title for title, meaning in found.items()}
+    if "type" not in names or "value" in names:
+        return sheet
+    index = list(sheet.titles).index(names["type"])
+    words = {fold_word(str(text)) for text in pc.unique(sheet.columns[index]).to_pylist()}
+    has_readings = names.keys() & {*READINGS, *COMPONENTS} or {"backsight", "target"} <= names.keys()
+    if words & {*KINDS, *type_words()} or not has_readings or not len(sheet.lines):
+        return sheet
+    return replace(sheet, titles=[f"my {title}" if k == index else title for k, title in enumerate(sheet.titles)])
+
+
+_STEPS = (
+    _with_own_type_column,
+    with_faces_as_repeats,
+    with_units_in_titles,
+    with_marks_resolved,
+    with_angles_joined,
+    with_row_for_each_repeat,
+)
+
+
+def _named_table(sheet: Sheet, role: str) -> Table:
     columns = _by_title(sheet)
     layout = layout_of(list(columns), role)
     found = _resolve_meanings(meanings_of(list(columns), layout), columns, layout, sheet.file)
@@ -64,21 +110,29 @@ def native_table(sheet: Sheet, role: str) -> Table:
         name = found[title].name
         if name in titles and not (name == "id" and plain_word(titles[name]) == "id"):
             raise InputError(
-                f"{sheet.file}: the columns {titles[name]!r} and {title!r} both mean {name}; rename or remove one"
+                f"{sheet.file}: the columns {titles[name]!r} and {title!r} both mean {name}; name the right one"
             )
         titles.setdefault(name, title)
     if layout == "points":
         titles = _resolve_z_and_n(titles, sheet.file)
     # With no backsight, what is called the horizontal angle is a circle reading.
-    if "horizontal" in plain_word(titles.get("angle", "")) and not titles.keys() & {"backsight", "direction"}:
+    if "horizontal" in plain_word(titles.get("angle", "")) and titles.keys() & {*ENDS, "direction"} == {
+        "station",
+        "target",
+    }:
         titles["direction"] = titles.pop("angle")
     names = {title: name for name, title in titles.items()}
     units = {name: str(found[title].unit) for name, title in titles.items() if found[title].unit}
     # An ignored column must not take part under its title, where that is a native name.
-    ignored = (columns.keys() & SOFT_COLUMNS) - names.keys() if layout == "field book" else ()
+    ignored = (columns.keys() & SOFT_COLUMNS & _native_columns(layout)) - names.keys()
     names |= {title: f"{title} (own)" for title in ignored}
     named = {names.get(title, title): column for title, column in columns.items()}
-    return Table(named, sheet.file, sheet.lines, units, titles=titles)
+    return Table(named, sheet.file, sheet.lines, units, titles=titles, settings=sheet.settings, written=sheet.written)
+
+
+def _native_columns(layout: str) -> set[str]:
+    books = vocabulary.FIELD_BOOK_COLUMNS if layout == "field book" else ()
+    return {*books, *vocabulary.OBSERVATION_COLUMNS} if layout in ("field book", "observations") else set()
 
 
 def _by_title(sheet: Sheet) -> dict[str, Column]:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from ...._columns import place
 from ....errors import InputError
 from .._table import Column, Sheet
-from ._titles import fold_word, header_unit, is_unit, layout_of, meaning_of
+from ._titles import fold_word, header_unit, is_unit, layout_of, meaning_of, split_title
 from ._vocabulary import HORIZONTAL_ANGLES, NUMERIC, VERTICAL_ANGLES
 
 _NO_UNIT_WORDS = "unit units einheit einheiten unite unites unidad unidades text string id no nr name none n_a"
@@ -69,6 +69,15 @@ def _title_has_unit(title: str, unit: str) -> bool:
     """Tell whether a title like ``Hz min`` already says what its unit does."""
     parts = [words for part, words in enumerate(_DMS_WORDS) if _strip_dms(unit, part) == ""]
     return any(re.search(rf"(?i)(\b|_)({words})\W*$", title) for words in parts)
+
+
+def angle_part(title: str) -> tuple[str, str]:
+    """Split a title like ``Hz min`` into its angle and ``deg``, ``min`` or ``sec``; any other gives a blank part."""
+    for part, word in enumerate(("deg", "min", "sec")):
+        owner = _strip_dms(title, part)
+        if owner is not None and (not owner or not re.match(rf"{re.escape(owner)}[^\W_]", title)):
+            return owner, word
+    return title, ""
 
 
 def _strip_dms(title: str, part: int) -> str | None:
@@ -161,7 +170,8 @@ def _join_angle_columns(sheet: Sheet, first: int, title: str, count: int, in_deg
             first -= 1
             angle = pc.coalesce(pc.binary_join_element_wise(columns[first], angle, " "), angle)
     if in_degrees and name != "value":
-        title = re.sub(r"\s*[\[(].*", "", title) + " [dms]"
+        base, remarks = split_title(title)
+        title = " ".join([base, *(f"({text})" for text in remarks if not is_unit(text)), "[dms]"])
     titles[first:last] = [title]
     columns[first:last] = [angle]
     others = [k for k, text in enumerate(titles) if k != first and _native_name(text, layout) == "value"]

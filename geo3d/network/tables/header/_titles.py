@@ -16,6 +16,8 @@ _MAX_TITLE_LENGTH = 80
 """Characters. Anything longer is prose, and not worth the search."""
 _SUFFIX = r"(.+?)(?:[\s_/]+(?:in\s+|en\s+)?(m|mm|cm|km|ft|usft|deg|gon|grad|mgon|cc|dms|rad|arcsec|sec))"
 _BRACKETS = r"[\[(]([^\[\]()]*)[\])]"
+_REPEAT = r" \(reading (\d+)\)"
+_SENSE = rf"(?i)\s*[\[(]\s*(?:({vocabulary.ANTICLOCKWISE})|clockwise|cw)\s*[\])]"
 _SYNONYMS = (("distance", "sd"), ("lat", "northing"), ("lon", "easting"))
 """As in ``Slope distance (SD)`` and ``Latitude (N)``."""
 _SMALL_WORDS = frozenset(("de", "du", "d", "l", "la", "le", "del", "der", "des"))
@@ -29,7 +31,7 @@ _SPELLINGS = {
     "radians": "rad",
 }
 _SQUARE_UNITS = {f"{unit}2": length_factor(unit) ** 2 for unit in ("m", "cm", "mm", "ft", "us-ft")}
-_LAYOUTS = ("points", "observations", "field book", "level book", "correlations")
+LAYOUTS = ("points", "observations", "field book", "level book", "correlations")
 
 
 class Rank(IntEnum):
@@ -81,6 +83,61 @@ def is_bearing(title: str) -> bool:
     return bool(re.fullmatch(r"(bearing|rumbo)(_(deg|gon|grad|dms|rad))?", stem(title)))
 
 
+def split_title(title: str) -> tuple[str, list[str]]:
+    """Give a title without its units and remarks, and those.
+
+    >>> split_title("Bearing (magnetic) [gon]"), split_title("slope_m")
+    (('Bearing', ['magnetic', 'gon']), ('slope', ['m']))
+    """
+    remarks = [text.strip() for text in re.findall(_BRACKETS, title)]
+    suffixed = None if remarks else re.fullmatch(_SUFFIX, title, re.IGNORECASE)
+    if suffixed:
+        return suffixed[1], [suffixed[2]]
+    return " ".join(re.sub(_BRACKETS, " ", title).split()), remarks
+
+
+def as_repeat(title: str, number: int) -> str:
+    """Mark a title as that of a repeat, counted from 1, of its reading. A word for degrees or the like stays last."""
+    return re.sub(r"( (?:deg|min|sec))?$", rf" (reading {number})\1", title, count=1) if number else title
+
+
+def split_repeat(title: str) -> tuple[str, int]:
+    """Undo `as_repeat`; the number is 0 for any other title."""
+    match = re.search(_REPEAT, title)
+    return (title.replace(match[0], ""), int(match[1])) if match else (title, 0)
+
+
+@lru_cache(maxsize=1 << 12)
+def without_face(title: str) -> tuple[str, int]:
+    """Give a title without its word for a face, and that face; 0 if it names none.
+
+    >>> without_face("Hz (FR) [gon]"), without_face("V1"), without_face("Face left"), without_face("HD")
+    (('Hz [gon]', 2), ('V', 1), ('', 1), ('HD', 0))
+    """
+    for face in (2, 1) if len(title) <= _MAX_TITLE_LENGTH else ():
+        word = f"(?i:{vocabulary.FACE_WORDS[face - 1]})"
+        start = r"(?:^|[\s_.-]+|(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=[12]|II?\b))"
+        match = re.search(rf"\s*[\[(]{word}[\])]|{start}{word}\.?(?=\s*[\[(]|$)|^{word}[\s_]+(?=\w)", title)
+        # "Hz II" ends in I too, so the second face is tried first.
+        if match:
+            return (title[: match.start()] + title[match.end() :]).strip(), face
+    return title, 0
+
+
+def is_anticlockwise(title: str) -> bool:
+    """Tell whether a title says that its angles count against the clock."""
+    return any(re.findall(_SENSE, title))
+
+
+def correction_of(title: str) -> tuple[str, str] | None:
+    """Give the native name and the unit of a title like ``Temp (°C)``; None for any that is no correction."""
+    for name, words in vocabulary.CORRECTION_TITLES.items():
+        match = re.fullmatch(rf"(?:{words})(?:\s*[\[(](.*)[\])]|[ _](mm|m|c|hpa|mbar))?", title, re.IGNORECASE)
+        if match:
+            return name, (match[1] or match[2] or "").strip()
+    return None
+
+
 @lru_cache(maxsize=1 << 12)
 def meaning_of(title: str, layout: str) -> Meaning | None:
     """Look a title up for ``points``, ``observations``, a ``field book``, a ``level book`` or ``correlations``."""
@@ -88,15 +145,14 @@ def meaning_of(title: str, layout: str) -> Meaning | None:
         return None
     if re.fullmatch(r"[Nn]\.? ?[°º]", title):
         return Meaning("id", Rank.FOREIGN) if layout == "points" else None
-    base = re.sub(_BRACKETS, " ", title)
-    remarks = [text.strip() for text in re.findall(_BRACKETS, title)]
-    if not remarks:
-        match = re.fullmatch(_SUFFIX, title, re.IGNORECASE)
-        whole = _look_up(title, layout)
-        if whole or not match:
-            return whole
-        base = match[1]
-        remarks = [match[2]]
+    title = split_repeat(title)[0]
+    turned = meaning_of(re.sub(_SENSE, "", title), layout) if re.search(_SENSE, title) else None
+    if turned and turned.name in ("direction", "angle"):
+        return turned
+    base, remarks = split_title(title)
+    whole = None if re.search(_BRACKETS, title) else _look_up(title, layout)
+    if whole or not remarks:
+        return whole
     units = [text for text in remarks if is_unit(text)]
     unit = header_unit(units[0]) if units else None
     found = _look_up_with_remark(base, " ".join(text for text in remarks if not is_unit(text)), layout)
@@ -145,7 +201,8 @@ def _vocabulary(layout: str) -> dict[str, Meaning]:
     if layout == "level book":
         native = (*vocabulary.LEVEL_BOOK_COLUMNS, "station", "target", "sd", "use", "group", "instrument")
         return _word_meanings(native, vocabulary.LEVEL_BOOK, vocabulary.SOFT_LEVEL_BOOK, vocabulary.FOREIGN_LEVEL_BOOK)
-    soft = vocabulary.SOFT_OBSERVATIONS | vocabulary.LOCAL_BASELINE
+    soft = dict(vocabulary.SOFT_OBSERVATIONS)
+    soft |= {name: f"{soft[name]} {words}" for name, words in vocabulary.LOCAL_BASELINE.items()}
     foreign = vocabulary.FOREIGN_OBSERVATIONS
     if layout == "observations":
         return _word_meanings(OBSERVATION_COLUMNS, vocabulary.OBSERVATIONS, soft, foreign | vocabulary.FOREIGN_TYPED)
@@ -284,8 +341,11 @@ def _is_level_book(titles: Sequence[str]) -> bool:
     return staffs and not others & {*HORIZONTAL_ANGLES, "zenith", "value", "type"}
 
 
-def role_of(titles: Sequence[str]) -> str | None:
-    """Tell whether a row is the header of ``points``, ``observations`` or ``correlations``."""
+def role_of(titles: Sequence[str], expected: str | None = None) -> str | None:
+    """Tell whether a row is the header of ``points``, ``observations`` or ``correlations``.
+
+    A traverse sheet with its computed coordinates counts as observations only if those are `expected`.
+    """
     titles = [title for title in titles if not re.fullmatch(r"[-+0-9., ]*", title)]
     points = _native_names(titles, "points")
     book = _native_names(titles, "field book")
@@ -296,19 +356,22 @@ def role_of(titles: Sequence[str]) -> str | None:
         return "observations"
     if ({"station", "target"} <= book and book & {"direction", "angle", "distance"}) or _is_level_book(titles):
         return "observations"
+    has_point = bool(book & {"station", "target"})
+    has_legs = bool(book & {*vocabulary.DISTANCES, "length"})
+    is_traverse = has_point and ("angle" in book or (has_legs and bool(book & {"azimuth", "grid_azimuth"})))
     if len(points) > 1 or [title.lower() for title in titles[:1]] == ["id"]:
-        return "points"
-    return "observations" if {"station", "target"} <= book and book & set(READINGS) else None
+        return "observations" if expected == "observations" and has_point and has_legs and "angle" in book else "points"
+    return "observations" if is_traverse or ({"station", "target"} <= book and book & set(READINGS)) else None
 
 
 def known_titles(titles: Sequence[str]) -> list[str]:
     """Give the titles that have a meaning in the layout that suits the row best."""
-    return max((list(meanings_of(titles, layout)) for layout in _LAYOUTS), key=len)
+    return max((list(meanings_of(titles, layout)) for layout in LAYOUTS), key=len)
 
 
 def describe_header(titles: Sequence[str], known: Sequence[str]) -> str:
     """Show a header, and those of its titles that are not `known`."""
-    unknown = [repr(title) for title in titles if title and title not in known and not is_note(title)]
-    shown = ", ".join(titles)
+    unknown = [repr(title) for title in titles if title[:1].strip() and title not in known and not is_note(title)]
+    shown = ", ".join(title for title in titles if title not in (vocabulary.REPEAT, vocabulary.BLOCK))
     shown = repr(shown if len(shown) < 200 else f"{shown[:200]}...")
     return f"in the header {shown}, geo3d does not know {listing(unknown, 12)}" if unknown else f"the header is {shown}"

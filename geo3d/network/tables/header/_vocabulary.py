@@ -12,6 +12,8 @@ from ....observations import COMPONENTS, LABELS
 
 ENDS = ("station", "target", "backsight")
 COVARIANCES = ("cxx", "cxy", "cxz", "cyy", "cyz", "czz")
+COMPONENT_SDS = ("sd_dx", "sd_dy", "sd_dz")
+COMPONENT_CORRELATIONS = ("corr_xy", "corr_xz", "corr_yz")
 HEIGHTS = ("height", "ellipsoidal_height", "orthometric_height")
 MAP_AXES = ("easting", "westing", "northing", "southing")
 COORDINATES = ("lat", "lon", *MAP_AXES, "x", "y", "z", *HEIGHTS)
@@ -21,7 +23,7 @@ HORIZONTAL_ANGLES = ("direction", "angle", "azimuth", "grid_azimuth")
 VERTICAL_ANGLES = ("zenith", "vertical_angle")
 DISTANCES = ("distance", "horizontal_distance")
 LOCAL_AXES = ("local_x", "local_y", "local_z")
-READINGS = (*HORIZONTAL_ANGLES, *VERTICAL_ANGLES, *DISTANCES, "height_difference", *LOCAL_AXES)
+READINGS = (*HORIZONTAL_ANGLES, *VERTICAL_ANGLES, *DISTANCES, "height_difference", "vertical_distance", *LOCAL_AXES)
 """The types that may each have a column in a field book."""
 STAFF_READINGS = ("back_reading", "intermediate_reading", "fore_reading")
 LEVEL_SUMS = ("rise", "fall", "height_difference", "reduced_level", "collimation")
@@ -30,14 +32,19 @@ LEVEL_SUMS = ("rise", "fall", "height_difference", "reduced_level", "collimation
 POINT_COLUMNS = ("id", *COORDINATES, "fix", "datum", "geoid", "xi", "eta", *(f"sd_{axis}" for axis in SD_AXES))
 OBSERVATION_COLUMNS = (
     *("type", *ENDS, "value", "sd", "hi", "ht", "length", "wavelength", "face", "use"),
-    *(*LABELS, *COMPONENTS, *COVARIANCES),
+    *(*LABELS, *COMPONENTS, *COVARIANCES, *COMPONENT_SDS, *COMPONENT_CORRELATIONS),
 )
 FIELD_BOOK_COLUMNS = (*READINGS, *(f"sd_{kind}" for kind in READINGS))
 LEVEL_BOOK_COLUMNS = (*STAFF_READINGS, *LEVEL_SUMS, "back_distance", "fore_distance", "distance")
 CORRELATION_COLUMNS = ("first", "second", "correlation")
 
-SOFT_COLUMNS = tuple(prefix + name for name in (*LOCAL_AXES, "grid_azimuth") for prefix in ("", "sd_"))
-"""Native names that a total station also gives to what it computes from its readings."""
+REPEAT = " repeat"
+BLOCK = " block"
+"""Columns that the reading adds: which of the repeats side by side a row is, and under which ``Station:`` it stands."""
+
+_COMPUTED = (*LOCAL_AXES, "grid_azimuth", "vertical_distance")
+SOFT_COLUMNS = (*_COMPUTED, *(f"sd_{name}" for name in _COMPUTED), *COMPONENT_SDS, *COMPONENT_CORRELATIONS)
+"""Native names that an instrument also gives to what it computes from its readings."""
 NOT_SPELL_CHECKED = ("use", *SOFT_COLUMNS)
 """Too many titles of the user's own resemble these, like ``user`` and ``local_id``, to call them misspelt."""
 
@@ -46,6 +53,21 @@ NUMERIC = (_ALL_COLUMNS | {"correlation"}) - {"id", "fix", "datum", "type", "fac
 SD = "sd stdev stddev std_dev st_dev std sigma σ standard_deviation std_err stderr standard_error std_error"
 NOTES = "note notes comment comments remark remarks desc description code name type date time extern"
 """Columns that are plainly the user's notes."""
+
+CORRECTION_TITLES = {
+    "temperature": "temperature|temp",
+    "pressure": "(?:air[ _])?pressure",
+    "humidity": "(?:relative[ _])?humidity",
+    "prism_constant": "prism[ _]?constant",
+    "pointings": "pointings",
+}
+"""Patterns, since these columns count only where their cells suit."""
+FACE_WORDS = (
+    r"i|1|f ?l|f ?1|f ?i|l|left|d|direct|cg|(?:face|lage|cara|position) ?(?:i|1|l|left)|left face",
+    r"ii|2|f ?r|f ?2|f ?ii|r|right|reversed?|cd|(?:face|lage|cara|position) ?(?:ii|2|r|right)|right face",
+)
+TOTAL = r"(?i)(sums?|totals?|summe|somme|suma|[Σ∑])\W*"
+ANTICLOCKWISE = r"(?:anti|counter)[- ]?clockwise|a?ccw|acw"
 
 _POINT = "point point_id point_name point_no point_number pt pt_id"
 
@@ -114,7 +136,10 @@ SOFT_POINTS = {
     **{f"sd_{axis}": f"sd_geocentric_{axis}" for axis in "xyz"},
 }
 SOFT_OBSERVATIONS = {
-    "station": "occupied_point occupied_station occ occ_pt at_station instrument_station station_no from_pt from_stn",
+    **{f"d{axis}": f"δ{axis} delta_{axis}" for axis in "xyz"},
+    **{f"sd_d{axis}": f"sd_{axis} sigma_{axis} σ{axis} σd{axis}" for axis in "xyz"},
+    "station": "sta occupied_point occupied_station occ occ_pt at_station instrument_station station_no "
+    "from_pt from_stn",
     "target": "fore_sight foresight_point fs_point fs_pt sighted sighted_point target_no to_pt to_stn",
     "backsight": "backsight_point bs_point bs_pt",
     "hi": "h_i i_h height_instrument",
@@ -127,10 +152,12 @@ SOFT_READINGS = {
     "grid_azimuth": "grid_bearing",
     "zenith": "vertical vertical_circle_reading vert_angle angle_zenith",
     "distance": "distance_slope slant_distance slope_length",
-    "horizontal_distance": "distance_horizontal hz_dist hz_distance hor_dist horiz_distance horizontal_length",
-    "height_difference": "elevation_difference elev_diff diff_height",
+    "horizontal_distance": "distance_horizontal hz_dist hz_distance hor_dist horiz_distance "
+    "horizontal_length distance_to_next distance_from_previous",
+    "height_difference": "elevation_difference elev_diff diff_height δh",
+    "vertical_distance": "vd",
 }
-SOFT_LEVEL_BOOK = {"target": "id name mark staff_station staff_position position location"}
+SOFT_LEVEL_BOOK = {"target": "sta id name mark staff_station staff_position position location"}
 LOCAL_BASELINE = {"dx": "de d_e delta_e δe", "dy": "dn d_n delta_n δn", "dz": "du d_u delta_u δu"}
 """Titles that say that a baseline is in east, north and up."""
 FOREIGN_NOTES = (
