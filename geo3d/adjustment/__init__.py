@@ -14,11 +14,14 @@ from .model import (
     Linearisation,
     Model,
     Places,
+    baseline_verticals,
     bound_frame,
     chosen_frame,
+    incidence,
     line_lengths,
     model_of_all_rows,
     relative_misclosure,
+    split_baselines,
     start_model,
 )
 from .placement import best_fit, with_doubts_reported

@@ -64,7 +64,8 @@ class Problem:
 
     def rescaled(self, sd_factor: Array) -> "Problem":
         """Give the problem with the given standard deviations times `sd_factor` as its a priori ones."""
-        return replace(self, model=replace(self.model, sd_factor=sd_factor))
+        stochastic = replace(self.model.stochastic, sd_factor=sd_factor)
+        return replace(self, model=replace(self.model, stochastic=stochastic))
 
     def factor(self, design: Sparse, reference: Array, extra: Array) -> Cholesky:
         """Factor AᵀA + diag(`extra`), for a `design` matrix within the pattern of the problem's own."""

@@ -119,6 +119,12 @@ class Correlations:
     def __len__(self) -> int:
         return len(self.first)
 
+    def summed(self) -> "Correlations":
+        """Give each pair once, with the sum of its coefficients. Zeros stay."""
+        ends = np.sort([self.first, self.second], axis=0).astype(np.int64)
+        _, index, pair = np.unique(ends[0] << 32 | ends[1], return_index=True, return_inverse=True)
+        return Correlations(ends[0, index], ends[1, index], np.bincount(pair, self.coefficient, len(index)))
+
     def take(self, rows: Array, count: int) -> "Correlations":
         """Give the correlations among `rows` of `count` observations, numbered as in `rows`."""
         position = np.full(count, -1)

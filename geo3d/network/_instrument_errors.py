@@ -97,8 +97,8 @@ def centred_rows(observations: Observations, settings: Settings) -> Array:
     if not has_errors.any():
         return np.zeros(0, dtype=int)
     rows = observations.where(lambda kind: kind.is_vector or (kind.uses_hi_ht and kind.is_line))
-    own = observations.default_sd[rows] & ~observations.exact[rows]
-    return np.asarray(rows[own & has_errors[observations.instrument.codes[rows]]])
+    takes = observations.default_sd[rows] | (settings.add_centring & observations.trait("is_vector")[rows])
+    return np.asarray(rows[takes & ~observations.exact[rows] & has_errors[observations.instrument.codes[rows]]])
 
 
 def set_ups(observations: Observations, rows: Array) -> Array:
@@ -119,7 +119,8 @@ def warn_of_averaged_centring(observations: Observations, settings: Settings, pr
     rows = centred_rows(observations, settings)
     if settings.centring is not None or not len(rows):
         return
-    rows = rows[observations.use[rows] == Use.YES]
+    # Baselines that have their own covariance come from separate sessions.
+    rows = rows[(observations.use[rows] == Use.YES) & observations.default_sd[rows]]
     columns = (observations.kind.codes, observations.component, observations.target, observations.backsight)
     sights = pd.MultiIndex.from_arrays([set_ups(observations, rows), *(column[rows] for column in columns)])
     for row in rows[sights.duplicated()][:1]:

@@ -110,7 +110,7 @@ class Fit:
     def rescaled(self, sd_factor: Array) -> "Fit":
         """Give the fit with the given standard deviations times `sd_factor` as its a priori ones."""
         problem = self.problem.rescaled(sd_factor)
-        at = replace(self.at, sd=problem.model.sd(self.at.geometry))
+        at = replace(self.at, sd=problem.model.stochastic.sd(self.at.geometry))
         return replace(self, equations=self.equations.changed(problem, at, self.inflation))
 
     def moved_to(self, at: Linearisation) -> "Fit":

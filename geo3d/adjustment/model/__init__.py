@@ -13,6 +13,6 @@ from ._rough import (
     rough_coordinates,
     start_model,
 )
-from ._stochastic import StochasticModel, line_lengths
+from ._stochastic import StochasticModel, baseline_verticals, line_lengths, split_baselines
 from ._unknowns import Columns, State, Unknowns
 from ._weights import Weights, incidence, with_correlated_rows

@@ -20,7 +20,7 @@ from ._equations import Equations, Inputs
 from ._participants import Participants
 from ._plumb_lines import given_deflections
 from ._roles import Roles
-from ._stochastic import StochasticModel
+from ._stochastic import StochasticModel, idle_settings
 from ._unknowns import State, Unknowns
 
 
@@ -60,8 +60,6 @@ class Model(Frozen):
         The rigorous geometry of the start values, with the given deflections.
     exact
         The rows that are exact constraints.
-    sd_factor
-        What variance components multiply the given standard deviations by, if any.
     """
 
     participants: Participants
@@ -75,7 +73,6 @@ class Model(Frozen):
     stochastic: StochasticModel
     exact: Array
     findings: tuple[Finding, ...]
-    sd_factor: Array | None = None
 
     @staticmethod
     def of(participants: Participants, frame: Frame, start: Start) -> "Model":
@@ -102,13 +99,23 @@ class Model(Frozen):
             equations=equations,
             stochastic=StochasticModel(network, equations),
             exact=np.flatnonzero(network.observations.exact),
-            findings=(*of_plumb_lines, *participants.in_whole(parameters.findings), *roles.findings),
+            findings=(
+                *of_plumb_lines,
+                *participants.in_whole(parameters.findings),
+                *roles.findings,
+                *idle_settings(participants.whole),
+            ),
         )
 
     @property
     def network(self) -> Network:
         """The points, and the rows that take part."""
         return self.participants.network
+
+    @property
+    def sd_factor(self) -> Array | None:
+        """What variance components multiply the given standard deviations by, if any; see `StochasticModel`."""
+        return self.stochastic.sd_factor
 
     def describe(self, row: int | np.integer[Any]) -> str:
         """Name an observation for a message."""
@@ -129,11 +136,6 @@ class Model(Frozen):
         rigorous = _rigorous_geometry(self.network.site, state.xyz, geoid, np.stack([xi, eta], axis=-1))
         return _as_frame_sees(rigorous, self.frame, self.network.site)
 
-    def sd(self, geometry: Geometry) -> Array:
-        """Give the a priori standard deviations."""
-        sd = self.stochastic.sd(geometry)
-        return sd if self.sd_factor is None else sd * self.sd_factor
-
     @stage("linearising")
     def linearise(self, state: State) -> Linearisation:
         """Evaluate the equations at a state."""
@@ -142,7 +144,8 @@ class Model(Frozen):
         inputs = Inputs(state.parameters)
         computed, design, sensitivity = self.equations.linearise(geometry, inputs, tangents, self.unknowns.columns)
         misclosure = self.equations.misclosure(computed)
-        return Linearisation(state, geometry, tangents, computed, misclosure, design, sensitivity, self.sd(geometry))
+        sd = self.stochastic.sd(geometry)
+        return Linearisation(state, geometry, tangents, computed, misclosure, design, sensitivity, sd)
 
     def linearise_at(self, xyz: Array, geoid: Array, parameters: Array) -> Linearisation:
         """Evaluate the equations with the points at Cartesian positions `xyz`."""

@@ -1,20 +1,27 @@
-"""The stochastic model: the errors of the instrument, and those of centring.
+"""The stochastic model: the errors of the instrument, those of centring, and the factors of variance components.
 
 An error of centring moves a mark, so its effect on an observation is the derivative by that mark's position. With B
 for those effects, the covariance is diag(σ²) + B·Bᵀ: rows that share a mark's error are correlated.
+
+Factors turn a covariance C into D·C·Dᵀ. D is diagonal, but for a baseline with a horizontal factor h and a vertical one
+v: its block is h·(I − u·uᵀ) + v·u·uᵀ, with the vertical u at its middle.
 """
 
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..._types import Array
+from ..._types import Array, Sparse
 from ...errors import Finding, InputError
 from ...network import Correlations, Network, centred_rows, centring_errors, set_ups
-from ...observations import Geometry, Kind
+from ...observations import Geometry, Kind, Observations
 from ._equations import Equations, Inputs
+from ._weights import incidence
 
 _LARGEST_SET_UP = 3000
 """Rows that share the centring of one instrument. They form a dense cluster, which takes some ten seconds."""
@@ -31,42 +38,128 @@ def line_lengths(network: Network, geometry: Geometry, rows: Array) -> Array:
     return np.where(observations.trait("is_distance")[rows] & ~np.isnan(value), value, length)
 
 
-class StochasticModel:
-    """The a priori standard deviations and correlations of a network's observations, in some geometry."""
+def split_baselines(network: Network) -> Array:
+    """Give the three rows of each baseline that has a horizontal and a vertical variance component."""
+    observations = network.observations
+    if not network.settings.split_baselines:
+        return np.zeros((0, 3), dtype=int)
+    rows = observations.having("is_vector").reshape(-1, 3)
+    return np.asarray(rows[~observations.exact[rows].any(axis=1)])
 
-    def __init__(self, network: Network, equations: Equations) -> None:
-        self._network = network
-        self._equations = equations
-        self._centring = centring_errors(network.observations, network.settings)
-        """For each instrument: the errors of centring it, of centring a target, and of measuring a height."""
+
+def baseline_verticals(observations: Observations, baselines: Array, geometry: Geometry) -> Sparse:
+    """Give U, whose column for each of the `baselines` holds its vertical u. U·Uᵀ projects on the verticals."""
+    up = geometry.horizon_between(observations.station[baselines[:, 0]], observations.target[baselines[:, 0]])[:, 2]
+    places = (baselines.ravel(), np.arange(len(baselines)).repeat(3))
+    return sparse.csr_array((up.ravel(), places), (len(observations), len(baselines)))
+
+
+def idle_settings(network: Network) -> Iterator[Finding]:
+    """Say so if ``add_centring`` has nothing to add."""
+    observations = network.observations
+    settings = network.settings
+    if settings.add_centring and not observations.trait("is_vector")[centred_rows(observations, settings)].any():
+        statement = "add_centring changes nothing, since it is for baselines whose instrument has errors of centring"
+        remedy = "set centring_instrument, centring_target and centring_height, or leave add_centring out"
+        yield Finding("idle-setting", statement, remedy, setting="add_centring")
+
+
+@dataclass(frozen=True, eq=False)
+class StochasticModel:
+    """The a priori standard deviations and correlations of a network's observations, in some geometry.
+
+    `sd_factor` multiplies the given standard deviations. With `split_baselines` it has two columns, h and v, which
+    differ only in the rows of a baseline.
+    """
+
+    _network: Network
+    _equations: Equations
+    sd_factor: Array | None = None
 
     def sd(self, geometry: Geometry) -> Array:
-        """Give the standard deviations, with their parts in ppm and the errors of centring."""
+        """Give the standard deviations, with their parts in ppm, the errors of centring and the factors."""
+        if self.sd_factor is None:
+            return self._given_sd(geometry)
+        if self.sd_factor.ndim == 1:
+            return np.asarray(self._given_sd(geometry) * self.sd_factor)
+        given = self._given_correlations(geometry, self._equations.parameters.start)
+        return np.asarray(np.sqrt(self._split_covariance(geometry, given).diagonal()))
+
+    def correlations(self, geometry: Geometry, values: Array) -> Correlations:
+        """Give the correlations, for the `values` of the parameters.
+
+        Which pairs there are depends neither on the geometry nor on the factors, so some coefficients may be zero.
+        """
+        given = self._given_correlations(geometry, values)
+        if not len(self._split):
+            return given
+        first, second = self._split_pairs(given)
+        covariance = self._split_covariance(geometry, given)
+        sd = np.sqrt(covariance.diagonal())
+        return Correlations(first, second, covariance[first, second] / (sd[first] * sd[second]))
+
+    @cached_property
+    def _centring(self) -> Array:
+        """For each instrument: the errors of centring it, of centring a target, and of measuring a height."""
+        return centring_errors(self._network.observations, self._network.settings)
+
+    @cached_property
+    def _split(self) -> Array:
+        return split_baselines(self._network)
+
+    def _split_pairs(self, given: Correlations) -> tuple[Array, Array]:
+        """Give the pairs that D·C·Dᵀ can correlate: each of the `given` ones joins whole baselines."""
+        count = len(self._network.observations)
+        baselines = incidence(self._split, count)
+        itself = sparse.eye_array(count, dtype=bool)
+        whole = baselines.T @ baselines + itself
+        pairs = sparse.csr_array((np.ones(len(given), dtype=bool), (given.first, given.second)), (count, count))
+        filled = sparse.triu(whole @ (pairs + pairs.T + itself) @ whole, 1, format="coo")
+        return filled.row, filled.col
+
+    def _split_covariance(self, geometry: Geometry, given: Correlations) -> Sparse:
+        """Give D·C·Dᵀ, where C has the `given` correlations."""
+        observations = self._network.observations
+        by_row = 1.0 if self.sd_factor is None else self.sd_factor.T
+        horizontal, vertical = np.broadcast_to(by_row, (2, len(observations)))
+        up = baseline_verticals(observations, self._split, geometry)
+        factors = sparse.diags_array(horizontal) + sparse.diags_array(vertical - horizontal) @ up @ up.T
+        return sparse.csr_array(factors @ given.covariance(self._given_sd(geometry)) @ factors.T)
+
+    def _given_sd(self, geometry: Geometry) -> Array:
         observations = self._network.observations
         sd = self._instrument_sd(geometry)
         if not self._centring.any():
             return sd
         sd = sd.copy()
         for kind, rows in observations.by_kind():
-            rows = rows[observations.default_sd[rows] & (sd[rows] > 0)]
+            takes = observations.default_sd[rows] | (kind.is_vector and self._network.settings.add_centring)
+            rows = rows[takes & (sd[rows] > 0)]
             sd[rows] = np.sqrt(sd[rows] ** 2 + self._centring_variance(kind, rows, geometry))
         return sd
 
-    def correlations(self, geometry: Geometry, values: Array) -> Correlations:
-        """Give the network's correlations, and those that shared errors of centring make. `values` are the parameters.
+    def _given_correlations(self, geometry: Geometry, values: Array) -> Correlations:
+        """Give the network's correlations, and those that shared errors of centring make.
 
-        The components of a baseline always share theirs; with ``centring = "setup"`` so do all rows of a set-up. Which
-        pairs there are does not depend on the geometry. A row with correlations of its own keeps just those.
+        The components of a baseline always share theirs; with ``centring = "setup"`` so do all rows of a set-up. A row
+        with correlations of its own keeps just those, unless it is a baseline under ``add_centring``.
         """
         network = self._network
         observations = network.observations
         given = network.correlations
         by_set_up = network.settings.centring == "setup"
         rows = centred_rows(observations, network.settings)
-        if len(rows) and not by_set_up:
-            rows = rows[observations.trait("is_vector")[rows] & (network.site.earth is not None)]
-        if len(rows):
-            rows = rows[~np.isin(rows, [given.first, given.second])]
+        if not len(rows):
+            return given
+        is_vector = observations.trait("is_vector")[rows]
+        is_added = is_vector & network.settings.add_centring
+        if is_added.any():  # The given covariances stay as the standard deviations grow.
+            added = rows[is_added]
+            share = np.ones(len(observations))
+            share[added] = self._instrument_sd(geometry)[added] / self._given_sd(geometry)[added]
+            given = replace(given, coefficient=given.coefficient * share[given.first] * share[given.second])
+        is_shared = by_set_up | (is_vector & (network.site.earth is not None))
+        rows = rows[is_shared & (is_added | ~np.isin(rows, [given.first, given.second]))]
         if not len(rows):
             return given
 
@@ -82,7 +175,8 @@ class StochasticModel:
         for one, other in product(np.flatnonzero((centrings >= 0).any(axis=0)), repeat=2):
             same = np.flatnonzero((centrings[first, one] == centrings[second, other]) & (centrings[first, one] >= 0))
             coefficient[same] += np.einsum("ni,ni->n", effects[first[same], one], effects[second[same], other])
-        return Correlations.join([given, Correlations(rows[first], rows[second], coefficient)], [0, 0])
+        both = Correlations.join([given, Correlations(rows[first], rows[second], coefficient)], [0, 0])
+        return both.summed() if is_added.any() else both
 
     def _instrument_sd(self, geometry: Geometry) -> Array:
         observations = self._network.observations

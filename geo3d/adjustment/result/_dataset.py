@@ -55,6 +55,9 @@ def label(solution: Solution, more: Variables | None = None, **attributes: str) 
     fit.equations.release_factor()  # Its memory serves for the copies that the result owns.
     if unused:
         variables = _with_unused_rows(variables, unused)
+    if not solution.planned:
+        geometry = unused.geometry if unused else fit.at.geometry
+        variables |= _baseline_variables(network, geometry, variables["residual"].values)
     named, mapping = frame_attributes(network, frame, frame.name)
     stored, record = input_variables(network)
     variables |= _use_variables(network) | mapping | stored
@@ -126,6 +129,18 @@ def _observation_variables(solution: Solution) -> Variables:
         **residual_variables(adjusted, solution.residual, at.sd, variance, reliability.redundancy, fit.rejected),
         "adjusted_marks": described("observation", marks, "adjusted value from mark to mark, in a line", OWN_UNIT),
     }
+
+
+def _baseline_variables(network: Network, geometry: Geometry, residual: Array) -> Variables:
+    """Give each row of a baseline the residual of the whole, in the horizon of its middle."""
+    observations = network.observations
+    rows = observations.having("is_vector").reshape(-1, 3)
+    if not len(rows):
+        return {}
+    horizon = geometry.horizon_between(observations.station[rows[:, 0]], observations.target[rows[:, 0]])
+    turned = np.full((len(residual), 3), np.nan)
+    turned[rows] = np.einsum("nij,nj->ni", horizon, residual[rows])[:, None]
+    return along_neu("residual", "observation", turned, "residual of the row's baseline, {}")
 
 
 def _parameter_variables(solution: Solution) -> Variables:

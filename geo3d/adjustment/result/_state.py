@@ -12,6 +12,8 @@ from ..model import Places
 from ..start import Start
 from ._coordinates import stored_frame
 
+_SD_FACTORS = ("state_sd_factor", "state_vertical_sd_factor")
+
 
 def state_variables(fit: Fit, places: Places) -> Variables:
     """Give what it takes to set a fit up again as it stands, with its points at `places`."""
@@ -29,7 +31,8 @@ def state_variables(fit: Fit, places: Places) -> Variables:
     if fit.inflation is not None:
         variables["state_inflation"] = Variable("observation", fit.inflation, {})
     if fit.model.sd_factor is not None:
-        variables["state_sd_factor"] = Variable("observation", fit.model.sd_factor, {})
+        for name, factor in zip(_SD_FACTORS, np.atleast_2d(fit.model.sd_factor.T), strict=False):
+            variables[name] = Variable("observation", factor, {})
     return variables
 
 
@@ -59,8 +62,9 @@ def weighted_like(result: Dataset, network: Network, rows: Array | slice = slice
         network = network.with_settings(deflection="none")
     fit = Fit.at_start(set_up(network, frame, start))
     in_result = np.arange(result.sizes["observation"])[rows][fit.model.participants.mask]
-    if "state_sd_factor" in result:
-        fit = fit.rescaled(result["state_sd_factor"].to_numpy()[in_result])
+    factors = [result[name].to_numpy()[in_result] for name in _SD_FACTORS if name in result]
+    if factors:
+        fit = fit.rescaled(np.column_stack(factors) if len(factors) > 1 else factors[0])
     if "state_inflation" in result:
         fit = fit.reweighted(result["state_inflation"].to_numpy()[in_result])
     return fit

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ..._chunks import by_chunks
 from ..._progress import stage
@@ -42,8 +43,8 @@ class Reliability(Frozen):
         of its residual.
     shift
         The largest shift (m) of one of its own points that a unit blunder causes.
-    baselines, baseline_variance
-        The three rows of each baseline, and its block of M.
+    baselines, baseline_variance, baseline_redundancy
+        The three rows of each baseline, its block of M, and the symmetric part of its block of I − H·P.
     """
 
     adjusted_variance: Array
@@ -52,6 +53,7 @@ class Reliability(Frozen):
     shift: Array
     baselines: Array
     baseline_variance: Array
+    baseline_redundancy: Array
 
     @staticmethod
     def of(fit: Fit) -> "Reliability":
@@ -103,11 +105,18 @@ def _reliability(fit: Fit) -> Reliability:
 
     baselines = fit.network.observations.having("is_vector").reshape(-1, 3)
     blocks = np.zeros((len(baselines), 3, 3))
+    redundancy_blocks = np.zeros_like(blocks)
     unclustered = np.ptp(cluster[baselines], axis=1) > 0  # The others get their block from their cluster.
     if unclustered.any():
         rows = baselines[unclustered]
         h = _cluster_products(design, fit.covariance, rows)[2]
         blocks[unclustered] = weight[rows, None] * (np.eye(3) - h * weight[rows][:, None])
+        if fit.weights.chains:  # H·P has the auxiliary unknowns only on the side of P.
+            stacked = sparse.vstack([design, design], format="csr")
+            stacked.data[: design.nnz] *= stacked.indices[: design.nnz] < fit.covariance.size
+            h = _cluster_products(stacked, fit.covariance, np.hstack([rows, rows + len(sd)]))[2][:, :3, 3:]
+        hp = h * weight[rows][:, None]
+        redundancy_blocks[unclustered] = np.eye(3) - (hp + hp.mT) / 2
 
     for members, correlations in fit.weights.clusters:
         step = 1 + _CHUNK_ROWS // members.shape[1] ** 2
@@ -124,15 +133,18 @@ def _reliability(fit: Fit) -> Reliability:
             response = (p @ aq).reshape(rows.size, -1)
             shift[rows.ravel()] = _own_shift(fit, rows.ravel(), columns.repeat(rows.shape[1], axis=0), response)
             _copy_baseline_blocks(rows, m, baselines[:, 0], blocks)
+            _copy_baseline_blocks(rows, np.eye(rows.shape[1]) - (hp + hp.mT) / 2, baselines[:, 0], redundancy_blocks)
 
     exact = fit.model.exact
     adjusted_variance = np.maximum(adjusted_variance, 0)
     redundancy[np.isinf(sd)] = redundancy[exact] = adjusted_variance[exact] = 0
+    has_weight = np.isfinite(sd[baselines])
+    redundancy_blocks *= has_weight[:, :, None] & has_weight[:, None]
     test_variance[~(test_variance > UNCHECKED * weight)] = test_variance[exact] = np.nan
     rejected = fit.rejected
     if rejected.any():
         test_variance[rejected] = 1 / _prediction_variance(fit, adjusted_variance)[rejected]
-    return Reliability(adjusted_variance, redundancy, test_variance, shift, baselines, blocks)
+    return Reliability(adjusted_variance, redundancy, test_variance, shift, baselines, blocks, redundancy_blocks)
 
 
 def _uncorrelated_rows(fit: Fit, design: Sparse, rows: Array) -> list[Array]:
@@ -182,7 +194,7 @@ def _cluster_products(design: Sparse, covariance: Covariance, rows: Array) -> tu
 
 
 def _copy_baseline_blocks(rows: Array, m: Array, first_rows: Array, blocks: Array) -> None:
-    """Take the entries between the components of each baseline from the M of clusters, whose rows are sorted."""
+    """Take the block of each baseline from the symmetric matrices `m` of clusters, whose rows are sorted."""
     if not len(first_rows):
         return
     baseline = np.searchsorted(first_rows, rows, side="right") - 1

@@ -133,7 +133,7 @@ def residual_variables(
         "sd": described(along, sd, "a priori standard deviation", OWN_UNIT),
         "sd_adjusted": described(along, np.sqrt(adjusted_variance.clip(0)), "sd of the adjusted value", OWN_UNIT),
         "redundancy": described(along, redundancy, "redundancy number", "1"),
-        "rejected": described(along, rejected, "left out by data snooping"),
+        "rejected": described(along, rejected, "left out by data snooping or by Tukey's weights"),
     }
 
 

@@ -69,7 +69,7 @@ class Evaluation:
         # The start value of a systematic error serves where the fit has no estimate.
         self.known = (self.in_fit >= 0) | (self.parameters.point < 0) | self.parameters.having(Role.ERROR)
         self.equations = Equations(self.network.observations, self.parameters, model.unknowns.follows_geoid)
-        self.stochastic = StochasticModel(self.network, self.equations)
+        self.stochastic = StochasticModel(self.network, self.equations, self._sd_factor())
 
     def geometry(self) -> Geometry:
         """Give the geometry of the points as they stand."""
@@ -85,16 +85,15 @@ class Evaluation:
         geometry = self.geometry()
         return self.equations.linearise(geometry, Inputs(self.values), geometry.horizon.mT, columns)
 
-    def sd(self, geometry: Geometry) -> Array:
-        """Give the a priori standard deviations, with the variance component of rows of the same kind and group."""
-        sd = self.stochastic.sd(geometry)
+    def _sd_factor(self) -> Array | None:
+        """Give each row the variance component of the adjusted rows of the same kind and group."""
         factors = self.fit.model.sd_factor
         if factors is None:
-            return sd
+            return None
         used = pd.MultiIndex.from_arrays([self.fit.network.observations.kind, self.fit.network.observations.group])
         own = pd.MultiIndex.from_arrays([self.network.observations.kind, self.network.observations.group])
         first = ~used.duplicated()
-        return np.asarray(sd * np.append(factors[first], 1)[used[first].get_indexer(own)])
+        return np.asarray(np.concatenate([factors[first], np.ones_like(factors[:1])])[used[first].get_indexer(own)])
 
     def move(self, points: Array, origins: Array, steps: Array, height_origins: Array) -> None:
         """Put points `steps` north, east and up from their `origins`; the steps up count from `height_origins`."""

@@ -52,7 +52,7 @@ class SideshotCovariance(Covariance):
         self.computed = linear.computed
         self.design = linear.design
         self.design.resize((len(self.computed), self.size))
-        self.sd = placing.sd(self.geometry)
+        self.sd = placing.stochastic.sd(self.geometry)
 
         shots = placing.sideshot_rows
         correlations = placing.stochastic.correlations(self.geometry, placing.values)

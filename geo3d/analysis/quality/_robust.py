@@ -8,13 +8,17 @@ import numpy as np
 from ..._progress import stage
 from ..._types import Array
 from ..._variables import described
-from ...adjustment import Fit, ObservationTests, Solution, converge, improve, iterate_cauchy_weights
+from ...adjustment import Fit, ObservationTests, Reliability, Solution, converge, improve, iterate_cauchy_weights
 from ...errors import Finding, NotSolvableError
 
 GROSS_W = 100.0
 """The |w| from which a blunder may distort the network too far for linear tests."""
 _HUBER_K = 1.5
 _TUKEY_C = 4.685
+_MAX_DISPENSABLE_LEVERAGE = 0.1
+"""The share of its own adjusted value beyond which a row is needed, as one of two that contradict each other is."""
+_MAX_SUM_OF_LEVERAGES = 0.9
+"""Rows whose leverages sum to less than 1 can all go, and the others still determine every unknown."""
 _MAX_ROUNDS = 200
 _MAX_LAST_CHANGE = 0.01
 """The iteration ends when no residual changes by more than this share of its weighted standard deviation."""
@@ -49,6 +53,7 @@ def robust_solution(plain: Solution, estimator: str) -> Solution:
     fit, weight = _iterate_weights(fit, inflation, _huber_weight, sd * np.sqrt(redundancy))
     if estimator == "tukey":
         fit, weight = _iterate_weights(fit, inflation, _tukey_weight, sd)
+        fit = _reject_dispensable(fit, np.flatnonzero(np.abs(fit.at.misclosure) > _TUKEY_C * sd))
     if np.count_nonzero(weight < 0.5) > 5 + 0.15 * len(weight):
         statement = (
             f"{np.mean(weight < 0.5):.0%} of the observations lost over half their weight, which suggests standard "
@@ -64,7 +69,7 @@ def robust_solution(plain: Solution, estimator: str) -> Solution:
     weighted = np.where(rejected, residual * reliability.test_variance, plain.fit.weights.weigh(residual))
     tests = ObservationTests.of_network(fit.network.settings, reliability, weighted, solution.global_test)
     tests = replace(tests, outlier=np.abs(tests.w) > solution.global_test.critical_w)
-    share = described("observation", np.where(rejected, 0.0, weight), "share of its weight that it kept", "1")
+    share = described("observation", np.where(fit.rejected, 0.0, weight), "share of its weight that it kept", "1")
     return replace(solution, own_tests=tests).with_annex({"robust_weight": share})
 
 
@@ -80,6 +85,22 @@ def _iterate_weights(fit: Fit, inflation: Array, weight_of: Callable[[Array], Ar
         statement = f"the robust weights were still changing after {_MAX_ROUNDS} rounds"
         fit = fit.with_findings(Finding("unsettled-weights", statement, "try --snoop", setting="snoop"))
     return converge(fit), weight
+
+
+def _reject_dispensable(fit: Fit, rows: Array) -> Fit:
+    """Take their last trace of weight from those of some `rows` that the network can do without.
+
+    With that trace a gross blunder would still swell χ², and count as a degree of freedom.
+    """
+    if not len(rows):
+        return fit
+    assert fit.inflation is not None
+    leverage = Reliability.of(fit).adjusted_variance[rows] / fit.weights.sd[rows] ** 2
+    order = np.argsort(leverage, kind="stable")
+    is_dispensable = (leverage[order] < _MAX_DISPENSABLE_LEVERAGE) & (leverage[order].cumsum() < _MAX_SUM_OF_LEVERAGES)
+    inflation = fit.inflation.copy()
+    inflation[rows[order[is_dispensable]]] = np.inf
+    return converge(fit.reweighted(inflation))
 
 
 def _chi_square_bias(estimator: str, redundancy: float) -> float:

@@ -3,6 +3,9 @@
 Variance components are estimated by restricted maximum likelihood, at which each group's vᵀ·P·v equals its redundancy
 Σr. Förstner's ratio vᵀ·P·v / Σr leads towards that, and Newton steps with the average information matrix finish. The
 inverse of that matrix is the precision.
+
+A group is a projection Π of the observations: on some rows, or on the horizontal or the vertical part of baselines. Its
+vᵀ·P·v is vᵀ·P·Π·v, and its redundancy the trace of Π·R, with the redundancy matrix R.
 """
 
 from collections.abc import Iterator
@@ -15,7 +18,16 @@ from scipy import sparse, special
 from ..._progress import stage
 from ..._types import Array, Frozen, Sparse
 from ..._variables import Variables, described, labels_along
-from ...adjustment import Fit, Reliability, Solution, converge
+from ...adjustment import (
+    Fit,
+    Reliability,
+    Solution,
+    baseline_verticals,
+    converge,
+    critical_w,
+    incidence,
+    split_baselines,
+)
 from ...errors import Finding, InputError, listing
 from ...linalg import scaled_rows
 from ...network import Observations
@@ -37,6 +49,8 @@ _MIN_SHRINKING_REDUNDANCY = 0.2
 _MIN_FACTOR = 2e-3
 """A shrinking group is given up below that redundancy, or this factor."""
 _ZERO_REDUNDANCY = 1e-4
+_CLEAR_BLUNDER = 2.0
+"""Times the critical w. A smaller blunder swells a factor too little to hide behind it."""
 
 _MIN_ROBUST_REDUNDANCY = 10.0
 """With less, wrong weights cannot be told from a few blunders."""
@@ -60,6 +74,52 @@ def variance_groups(observations: Observations, rows: Array) -> tuple[Array, Arr
     by_kind = codes[len(group.categories) :][observations.kind.codes[rows]]
     numbers, used = pd.factorize(np.where((names == "")[by_group], by_kind, by_group))
     return numbers, names[used]
+
+
+class _Groups:
+    """The groups of a fit's rows. Π of the vertical part of baselines is U·Uᵀ, and of the horizontal one I − U·Uᵀ."""
+
+    def __init__(self, fit: Fit) -> None:
+        observations = fit.network.observations
+        self._exact = observations.exact
+        rows = np.flatnonzero(~self._exact)
+        baselines = split_baselines(fit.network)
+        group, names = variance_groups(observations, rows)
+        # Each group has three slots: for its whole rows, and for the two parts of its baselines.
+        slots = np.zeros(len(observations), dtype=int)
+        slots[rows] = 3 * group
+        slots[baselines] += 1
+        used, numbers = np.unique(np.append(slots[rows], slots[baselines[:, 0]] + 1), return_inverse=True)
+        self.names = names[used // 3] + np.array(["", " horizontal", " vertical"], dtype=object)[used % 3]
+        self._members = sparse.csr_array((np.ones(len(rows)), (rows, numbers[: len(rows)])), (len(slots), len(used)))
+        self._baselines = baselines
+        self._up = baseline_verticals(observations, baselines, fit.at.geometry)
+        vertical = incidence(numbers[len(rows) :, None], len(used))
+        self._to_vertical = sparse.csr_array(vertical - self._members[baselines[:, 0]])
+        """Moves a figure of each baseline from its horizontal group to its vertical one."""
+
+    def project(self, values: Array) -> Sparse:
+        """Give Π·values of each group as a column."""
+        vertical = self._up @ scaled_rows(self._to_vertical, self._up.T @ values)
+        return sparse.csr_array(scaled_rows(self._members, values) + vertical)
+
+    def redundancy(self, reliability: Reliability) -> Array:
+        """Give the trace of Π·R."""
+        redundancy = self._members.T @ reliability.redundancy
+        if len(self._baselines):
+            up = self._up.sum(axis=1)[self._baselines]
+            blocks = reliability.baseline_redundancy[reliability.baselines[:, 0].searchsorted(self._baselines[:, 0])]
+            redundancy += self._to_vertical.T @ np.einsum("ni,nij,nj->n", up, blocks, up)
+        return np.asarray(redundancy)
+
+    def sd_factor(self, factor: Array) -> Array:
+        """Give the groups' factors by row, as the `StochasticModel` takes them."""
+        by_row = self._members @ factor + self._exact
+        if not len(self._baselines):
+            return np.asarray(by_row)
+        vertical = by_row.copy()
+        vertical[self._baselines] += (self._to_vertical @ factor)[:, None]
+        return np.column_stack([by_row, vertical])
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,14 +162,30 @@ class VarianceComponents(Frozen):
 def estimate_variance_components(
     solution: Solution, earlier: VarianceComponents | None
 ) -> tuple[Solution, VarianceComponents]:
-    """Iterate the factors of a converged solution, which has the `earlier` ones, and give the solution with them."""
-    observations = solution.fit.network.observations
-    rows = np.flatnonzero(~observations.exact)
-    group, names = variance_groups(observations, rows)
+    """Iterate the factors of a converged solution, which has the `earlier` ones, and give the solution with them.
+
+    Before the first estimate, snooping has tested both parts of split baselines against one factor, and so rejected
+    good rows of the poorer part, whose factor comes out too small to take them back. So only clear blunders stay out.
+    """
+    solution, components = _iterate_factors(solution, earlier)
+    if earlier or not len(split_baselines(solution.fit.network)):
+        return solution, components
+    while True:
+        fit = solution.fit
+        limit = _CLEAR_BLUNDER * critical_w(fit.network.settings)
+        returning = fit.rejected & (np.abs(solution.reliability.w(fit, solution.residual)) < limit)
+        if not returning.any():
+            return solution, components
+        fit = converge(fit.reweighted(np.where(fit.rejected & ~returning, np.inf, 1.0)))
+        solution, components = _iterate_factors(solution.reassessed(fit), components)
+
+
+def _iterate_factors(solution: Solution, earlier: VarianceComponents | None) -> tuple[Solution, VarianceComponents]:
+    groups = _Groups(solution.fit)
+    names = groups.names
     if len(names) > _MAX_GROUPS:
         statement = f"variance components: there are {len(names):,} groups, but the limit is {_MAX_GROUPS:,}"
         raise InputError(Finding("many-groups", statement, "give more rows the same group"))
-    membership = sparse.csr_array((np.ones(len(rows)), (rows, group)), (len(observations), len(names)))
     many = len(names) > _MANY_GROUPS
     factor = earlier.factor if earlier else np.ones(len(names))
     estimated = np.ones(len(names), dtype=bool)
@@ -117,13 +193,13 @@ def estimate_variance_components(
     last_step = np.zeros(len(names))
     residual = solution.residual
     for _ in range(_MAX_ROUNDS_OF_MANY if many else _MAX_ROUNDS):
-        redundancy = membership.T @ solution.reliability.redundancy
-        squares = membership.T @ (residual * solution.fit.weights.weigh(residual))
+        redundancy = groups.redundancy(solution.reliability)
+        squares, variates = _working_variates(solution.fit, groups, residual)
         # A factor on its way to zero takes the group's redundancy with it, and would claim perfect observations.
         vanishing = (squares < redundancy) & ((redundancy < _MIN_SHRINKING_REDUNDANCY) | (factor < _MIN_FACTOR))
         given_up = estimated & (vanishing | (redundancy < _ZERO_REDUNDANCY))
         estimated &= ~given_up
-        by_group = scaled_rows(membership[:, np.flatnonzero(estimated)], residual)
+        by_group = variates[:, np.flatnonzero(estimated)]
         step = np.zeros(len(names))
         step[estimated], information = _reml_step(solution.fit, by_group, squares[estimated], redundancy[estimated])
         step_sd = np.sqrt(2 / np.maximum(redundancy, _MIN_SHRINKING_REDUNDANCY))
@@ -136,7 +212,7 @@ def estimate_variance_components(
         last_step = step
         factor = np.where(estimated, factor * np.exp(damping * step / 2), 1.0)
         # New weights move the points so little that one linearisation serves.
-        fit = solution.fit.rescaled(membership @ factor + observations.exact)
+        fit = solution.fit.rescaled(groups.sd_factor(factor))
         del solution  # Frees its factor before the next is made.
         solution = Solution.of(fit)
         residual = fit.linear_residual()
@@ -146,10 +222,20 @@ def estimate_variance_components(
     return solution.reassessed(converge(solution.fit)), components
 
 
-def _reml_step(fit: Fit, residuals_by_group: Sparse, squares: Array, redundancy: Array) -> tuple[Array, Array]:
+def _working_variates(fit: Fit, groups: _Groups, residual: Array) -> tuple[Array, Sparse]:
+    """Give each group's vᵀ·P·Π·v, and as a column ∂C/∂(log of its variance)·P·v = (Π·v + C·Π·P·v) / 2."""
+    weighted = fit.weights.weigh(residual)
+    variates = groups.project(np.where(fit.rejected, 0, residual))
+    squares = variates.T @ weighted
+    if len(fit.weights.correlations):  # Else the two terms are equal.
+        variates = (variates + fit.weights.correlations.covariance(fit.at.sd) @ groups.project(weighted)) / 2
+    return squares, variates
+
+
+def _reml_step(fit: Fit, variates: Sparse, squares: Array, redundancy: Array) -> tuple[Array, Array]:
     """Give the change in the logarithm of each group's variance, and twice the average information on those."""
     # A trace of damping keeps the matrix regular where two groups cannot be told apart.
-    information = weighted_residual_covariance(fit, residuals_by_group) + np.diag(1e-4 * redundancy)
+    information = weighted_residual_covariance(fit, variates) + np.diag(1e-4 * redundancy)
     step = np.log(np.clip(squares / redundancy, 1e-2, 1e4))
     near = np.abs(step) < _NEWTON_RANGE
     step[near] = np.clip(np.linalg.solve(information[np.ix_(near, near)], (squares - redundancy)[near]), -1, 1)

@@ -60,12 +60,13 @@ def _misfits(network: Network) -> Iterator[str]:
     centred = [name for name, instrument in settings.instruments.items() if any(instrument.centring)]
     sighted = np.isin(observations.kind, [kind for kind, name in _CONTAINERS.items() if name in ("obs", "vectors")])
     measured = observations.trait("is_distance") | (observations.kind == "baseline")
+    takes_centring = observations.default_sd | (settings.add_centring & observations.trait("is_vector"))
     faults: dict[str, Array] = {
         "it has no such type": ~np.isin(observations.kind, list(_CONTAINERS)),
         "it has no unused rows or sideshots": observations.use != Use.YES,
         "it has no planned observations": np.isnan(observations.value),
         "it has no exact constraints": observations.exact,
-        "it has no centring errors": observations.default_sd & np.isin(observations.instrument, centred) & sighted,
+        "it has no centring errors": takes_centring & np.isin(observations.instrument, centred) & sighted,
         "it has ppm only for distances": (observations.proportional != 0) & ~measured,
     }
     for reason, rows in faults.items():

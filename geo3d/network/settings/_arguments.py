@@ -44,6 +44,7 @@ class SettingsArguments(TypedDict, total=False):
     instrument: Mapping[str, float | str] | None
     instruments: Mapping[str, Mapping[str, float | str]] | None
     centring: Literal["each", "setup"] | None
+    add_centring: bool | None
     scale: Literal["aposteriori", "apriori", "if_failed"] | None
     confidence: float | None
     significance: float | None
@@ -51,6 +52,7 @@ class SettingsArguments(TypedDict, total=False):
     snoop: bool | None
     robust: Literal["huber", "tukey"] | None
     variance_components: bool | None
+    split_baselines: bool | None
     pairs: Sequence[Sequence[str]] | Literal["all"] | None
     date: datetime.date | str | None
     stable: Sequence[str] | None

@@ -67,12 +67,14 @@ class Settings(_Corrections):
     # The tests, and the search for blunders and wrong weights
     scale: str = setting("aposteriori", checks.choice("aposteriori", "apriori", "if_failed"))
     centring: str | None = setting(None, checks.choice("each", "setup", **{"set-up": "setup", "set_up": "setup"}))
+    add_centring: bool = setting(False, checks.flag)
     confidence: float = setting(0.95, checks.number(0, 1))
     significance: float = setting(0.001, checks.number(0, 0.5))
     power: float = setting(0.8, checks.number(0.1, 1))
     snoop: bool = setting(False, checks.flag)
     robust: str | None = setting(None, checks.choice("huber", "tukey"))
     variance_components: bool = setting(False, checks.flag)
+    split_baselines: bool = setting(False, checks.flag)
     pairs: tuple[tuple[str, str], ...] = setting((), checks.point_pairs)
 
     # Monitoring
@@ -118,6 +120,7 @@ class Settings(_Corrections):
                 shown = "" if isinstance(given[key], dict) else f" = {given[key]!r}"
                 problems.add(where, f"{key}{shown}: {error}")
         problems.raise_any()
+        checked.setdefault("variance_components", checked.get("split_baselines", False))
         default = checked.pop("instrument", Instrument())
         checked["instruments"] = {"": default} | {
             name: sections.instrument(given.get("instrument", {}) | table, checked)

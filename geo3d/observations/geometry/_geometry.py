@@ -67,6 +67,12 @@ class Geometry(ABC):
         """Give grid east and grid north of points (m, 2), and their derivatives by Cartesian position (m, 2, 3)."""
         return self.xyz[points, :2], np.broadcast_to(np.eye(3)[:2], (len(points), 2, 3))
 
+    def horizon_between(self, first: Array, second: Array) -> Array:
+        """Give the `horizon` at the middle of the straight lines between points."""
+        if self.earth is None:
+            return np.asarray(self.horizon[first])
+        return self.earth.horizon(self.earth.from_ct((self.xyz[first] + self.xyz[second]) / 2))
+
     @property
     def undeflected(self) -> "Geometry":
         """The same points with their plumb lines along the normals of the ellipsoid."""

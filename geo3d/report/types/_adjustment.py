@@ -94,6 +94,7 @@ class Adjustment(Presentation):
         return {
             "worst-lines": analysis.worst_line_table(view, most),
             "detectable": analysis.detectable_table(view, most),
+            "baselines": NO_TABLE if brief else observations.baseline_table(view, most),
             "rounds": observations.round_table(view),
             "pointings": observations.pointing_table(view, most),
             "set-ups": NO_TABLE if brief else observations.round_table(view, most, by_set_up=True),

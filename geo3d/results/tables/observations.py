@@ -9,7 +9,7 @@ import pandas as pd
 from ..._types import Array
 from ...network import COMPONENTS, Use
 from ...network.reduction import ROUND_COLUMNS, round_summary
-from .._view import ALL, Rows, View
+from .._view import ALL, Rows, View, largest
 from ..ranking import grade_codes, grades
 from ._table import (
     NO_TABLE,
@@ -29,7 +29,8 @@ from ._table import (
 )
 
 _STATUSES = ("rejected", "outlier", "unchecked")
-_SMALL = ("residual", "sd", "sd_adjusted", "blunder", "mdb")
+_BASELINE_RESIDUALS = ("residual_north", "residual_east", "residual_up")
+_SMALL = ("residual", *_BASELINE_RESIDUALS, "sd", "sd_adjusted", "blunder", "mdb")
 _TESTS = ("redundancy", "w", "tau", "baseline_test", "robust_weight", "outlier", "rejected", "unchecked", "use")
 _NOT_IN_A_PLAN = ("observed", "residual", "blunder", "w", "tau", "baseline_test", "outlier", "rejected")
 _LABELS = ("set", "group", "instrument", "epoch", "arc", "name", "pointings")
@@ -176,6 +177,38 @@ def kind_table(view: View) -> Table:
         number_column("outliers", total(view["outlier"]), 0),
     ]
     return Table("Observations by type", columns, "rms w is near 1 where the given standard deviations are right.")
+
+
+def baseline_table(view: View, most: int | None) -> Table:
+    """Give the residual of each baseline in north, east and up; if not all, the largest."""
+    if not view.has_values("residual_up"):
+        return NO_TABLE
+    every = np.flatnonzero(view.having("is_vector")).reshape(-1, 3)
+    north, east, up = (view[name][every[:, 0]] for name in _BASELINE_RESIDUALS)
+    horizontal = np.hypot(north, east)
+    is_cut = most is not None and len(every) > most
+    shown = largest(np.nan_to_num(np.hypot(horizontal, up)), most) if most and is_cut else ALL
+    rows = every[shown, 0]
+    # A baseline has the gravest status of its components.
+    statuses = _status(view, every[shown].ravel()).reshape(-1, 3)
+    status = np.select([(statuses == name).any(axis=1) for name in _STATUSES], _STATUSES, statuses[:, 0])
+    residuals = {"north": north, "east": east, "up": up, "horizontal": horizontal}
+    columns = [
+        text_column("from", view["station"][rows]),
+        text_column("to", view["target"][rows]),
+        number_column("length", np.linalg.norm(view["adjusted"][every[shown]], axis=1), view.units.length),
+        *(
+            replace(number_column(heading, values[shown], view.units.small), sorts_by_size=True)
+            for heading, values in residuals.items()
+        ),
+        number_column("joint test", view["baseline_test"][rows], 1),
+        text_column("status", status, 1),
+        text_column("source", _sources(view, rows)),
+    ]
+    note = "Adjusted − observed, in the horizon of the baseline's middle."
+    if is_cut:
+        note += f" These are the {len(rows):,} largest of {len(every):,}; -o result.txt has all."
+    return Table("Residuals of baselines", columns, note, (status == "rejected") | (status == "outlier"))
 
 
 def _input_column(view: View, name: str) -> Array:

@@ -10,6 +10,7 @@ import geo3d
 from tests import simulation
 from tests.results import assert_same, case, places
 from tests.sketch import listed, network, observed
+from tests.support import ROOT
 
 
 def test_snooping_finds_twelve_blunders_and_few_good_observations():
@@ -104,3 +105,21 @@ def test_a_group_with_no_redundancy_keeps_its_weights():
     result = geo3d.adjust(network(listed("ABCD"), observed("d:ABCD:PQ h:A:P", seed=1)), variance_components=True)
     assert result["group_factor"].sel(group="height_difference") == 1
     assert any("too little about the precision of height_difference" in n for n in json.loads(result.attrs["warnings"]))
+
+
+def test_tukey_keeps_a_blunder_out_of_the_variance_factor():
+    folder = ROOT / "tests" / "faults" / "systematic" / "tukey-keeps-blunder-in-variance"
+    result = geo3d.adjust(geo3d.read(folder / "network.toml"), robust="tukey")
+    assert result["variance_factor"] == pytest.approx(0.32, rel=0.15)  # Least squares of the other rows.
+    blunder = result.isel(observation=int(np.abs(result["residual"]).argmax("observation")))
+    assert (blunder["robust_weight"], blunder["rejected"], result["rejected"].sum()) == (0, True, 1)
+    assert result["redundancy"].sum() == pytest.approx(result["dof"].item())
+
+
+def test_tukey_keeps_the_rows_that_a_point_cannot_do_without():
+    table = observed("h:A:P h:A:P h:A:Q h:A:Q h:A:Q", seed=1)
+    table.loc[0, "value"] += 1.0
+    result = geo3d.adjust(network(listed("A"), table), robust="tukey")
+    assert not result["rejected"].any()
+    assert result["outlier"][:2].all()
+    assert result["sd_up"].sel(point="P") > 0.1

@@ -160,7 +160,7 @@ class TrialPlan:
             # Read again, such a row would be weighted by the length of its new line.
             changed |= moved & rows.default_sd & rows.trait("is_levelled")
         # A row with its own sd gets no centring, so the sd must hold it.
-        summed = changed & _has_centring(network)
+        summed = changed & _has_centring(network) & ~(network.settings.add_centring & rows.trait("is_vector"))
         sd = np.where(summed, self.preanalysis.fit.at.sd, rows.sd)
         proportional = np.where(summed, 0.0, rows.proportional)
         rows = replace(rows, sd=sd, proportional=proportional, default_sd=rows.default_sd & ~changed)
@@ -190,7 +190,8 @@ def _has_centring(network: Network) -> Array:
     """Tell which rows get their instrument's errors of centring on top of their sd."""
     rows = network.observations
     centred = [name for name, instrument in network.settings.instruments.items() if any(instrument.centring)]
-    return np.asarray(rows.default_sd & rows.instrument.isin(centred))
+    takes = rows.default_sd | (network.settings.add_centring & rows.trait("is_vector"))
+    return np.asarray(takes & rows.instrument.isin(centred))
 
 
 def _round_down(values: Array, digits: int) -> Array:
