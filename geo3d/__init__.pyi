@@ -11,6 +11,7 @@ from .analysis.comparison import compare as compare
 from .analysis.conditions import adjust_conditions as adjust_conditions
 from .analysis.derived import covariance as covariance
 from .analysis.derived import inverse as inverse
+from .analysis.derived import jacobians as jacobians
 from .analysis.derived import matrices as matrices
 from .analysis.derived import to_datum as to_datum
 from .analysis.derived import to_frame as to_frame

@@ -37,6 +37,7 @@ CALLS = {
     "derive_angles": "network",
     "design": "plan frame settings",
     "inverse": "result start end",
+    "jacobians": "result",
     "margin": "sd confidence dimension dof",
     "matrices": "result",
     "open_result": "path",

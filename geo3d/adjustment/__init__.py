@@ -9,6 +9,7 @@ from ._problem import Problem
 from ._set_up import participants_of, set_up
 from .iteration import Covariance, Fit, converge, descend, improve, iterate_cauchy_weights
 from .model import (
+    IDLE_SETTING,
     UNOBSERVED_POINTS,
     Inputs,
     Linearisation,
@@ -17,6 +18,7 @@ from .model import (
     baseline_verticals,
     bound_frame,
     chosen_frame,
+    height_findings,
     incidence,
     line_lengths,
     model_of_all_rows,
@@ -29,6 +31,7 @@ from .result import (
     MAP_VARIABLES,
     coordinate_variables,
     frame_attributes,
+    horizon_jacobians,
     label,
     restored,
     stored_places,

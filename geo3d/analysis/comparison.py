@@ -14,11 +14,19 @@ from scipy import special
 
 from .._progress import stage
 from .._types import Array
-from .._variables import Variable, Variables, blank_of, described, labels_along, owned, variables_of
-from ..adjustment import Start, best_fit, chosen_frame, label, set_up, stored_places
+from .._variables import Variable, Variables, blank_of, described, labels_along, variables_of
+from ..adjustment import IDLE_SETTING, Start, best_fit, chosen_frame, label, set_up, stored_places
 from ..errors import Finding, Geo3dError, InputError, NotSolvableError, counted, listing, warn
 from ..frames import FLAT_HORIZON, FrameLike, Grid
-from ..network import Network, SettingsArguments, as_network, input_variables, lists_settings
+from ..network import (
+    Network,
+    SettingsArguments,
+    as_network,
+    input_variables,
+    labelled,
+    lists_settings,
+    without_user_variables,
+)
 from ..observations import REDUCTIONS
 from .planning import number_text, preanalyse
 from .quality import solve
@@ -107,10 +115,15 @@ def compare(
     findings = [
         finding.within(f"in {', '.join(labels)}") if 0 < len(labels) < len(adjusted) else finding
         for finding, labels in by_text.values()
+        # A setting of the network is idle only if no frame uses it.
+        if finding.code != IDLE_SETTING or len(labels) == len(adjusted) or finding.setting not in network.settings.given
     ]
     warn(findings, stacklevel=2)
     differences = _difference_variables(network, [each.result for each in adjusted])
-    return _stack(network, adjusted, differences).assign_attrs(
+    return _stack(
+        network,
+        adjusted,
+        differences,
         result_type="comparison",
         warnings=json.dumps([*network.warnings, *map(str, findings)], ensure_ascii=False),
         verdict=_verdict(adjusted, differences),
@@ -204,9 +217,9 @@ def _start_on_control(network: Network, frame: FrameLike) -> Start | None:
     return None
 
 
-def _stack(network: Network, adjusted: list[_VariantResult], differences: Variables) -> xr.Dataset:
+def _stack(network: Network, adjusted: list[_VariantResult], differences: Variables, **attributes: str) -> xr.Dataset:
     """Join the results along ``frame``. The input is held once, and what a result lacks is blank."""
-    results = [each.result for each in adjusted]
+    results = [without_user_variables(each.result) for each in adjusted]
     shared, record = input_variables(network)
     shared |= variables_of(results[0], [name for name in _SAME_IN_ALL_FRAMES if name in results[0]])
     indexes = {}
@@ -238,8 +251,8 @@ def _stack(network: Network, adjusted: list[_VariantResult], differences: Variab
     stacked["frame"] = labels_along("frame", [each.variant.label for each in adjusted])
     stacked |= {name: labels_along(name, index) for name, index in indexes.items()}
     stacked |= {name: Variable(name, np.arange(1, 4), {}) for name in ("axis", "axis2")}
-    attributes = {key: value for key, value in results[0].attrs.items() if key != "optimisation"} | record
-    return xr.Dataset(owned(shared | stacked | differences), attrs=attributes)
+    inherited = {key: value for key, value in results[0].attrs.items() if key != "optimisation"}
+    return labelled(shared | stacked | differences, inherited | record | attributes)
 
 
 def _axis_variables(results: list[xr.Dataset], stacked: Variables) -> Variables:

@@ -11,11 +11,11 @@ import numpy as np
 import xarray as xr
 
 from .._types import Array
-from .._variables import OWN_UNIT, described, owned
+from .._variables import OWN_UNIT, Variable, described
 from .._version import __version__
 from ..adjustment import UNCHECKED, GlobalTest, ObservationTests, residual_variables
 from ..errors import InputError, NotSolvableError, listing
-from ..network import FORMAT_VERSION, Settings
+from ..network import FORMAT_VERSION, Settings, labelled
 from .propagation import correlation_matrix, covariance_matrix, evaluate, linearise
 
 _MAX_ITERATIONS = 100
@@ -116,7 +116,7 @@ def adjust_conditions(
         "confidence": checked.confidence,
     }
     labels = {along: names, "observation2": names, "condition": np.arange(len(misclosure)) + 1}
-    return xr.Dataset(owned(variables), labels, attributes)
+    return labelled(variables | {name: Variable(name, values, {}) for name, values in labels.items()}, attributes)
 
 
 def _solve(conditions: Callable[..., Any], observed: Mapping[str, float], covariance: Array) -> _Solution:

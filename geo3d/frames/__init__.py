@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from ..errors import InputError, suggestion
+from ._definition import frame_definition, is_storable, stored_frame
 from ._ellipsoidal import Cartesian, Geodetic, LocalAstronomic
 from ._export import Transformation, proj_version
 from ._frame import Frame, Layout, unit_name

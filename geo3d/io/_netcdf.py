@@ -5,12 +5,14 @@ from pathlib import Path
 
 from .._types import Dataset
 from ..errors import InputError
-from ..network import check_format
+from ..network import check_format, migrated
 from .saving import is_whole
 
 
 def open_result(path: str | os.PathLike[str]) -> Dataset:
     """Load a saved result, after checking that this version of geo3d can read it.
+
+    One from an earlier release gains the coordinates and the named columns of today's results.
 
     Parameters
     ----------
@@ -42,4 +44,4 @@ def open_result(path: str | os.PathLike[str]) -> Dataset:
             "copy it again or adjust again, since it is damaged"
         )
     check_format(result, str(path))
-    return result
+    return migrated(result)

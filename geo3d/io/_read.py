@@ -78,7 +78,7 @@ def _from_files(job: Job) -> Network:
                 f"{listing(dict.fromkeys(native))}: read with {key} = {whole.settings[key]!r}, as in the other "
                 f"program's file; set {key} to confirm or change that"
             )
-    settings = Settings.of(merge_settings(whole.settings, job.changes), job.places)
+    settings = Settings.of(merge_settings(whole.settings, job.changes), job.places).stated_as(job.changes)
     remarks = list(dict.fromkeys(job.warnings + whole.warnings))
     tables = (whole.points, whole.observations, whole.correlations)
     control_ids = [name for path in job.control for name in _point_ids(path)]

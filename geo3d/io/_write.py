@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from .._types import Dataset
-from ..errors import InputError, suggestion
-from ..report import RESULT_TYPES, Presentation, present
+from ..errors import InputError, suggestion, warn
+from ..report import RESULT_TYPES, Presentation, present, presentation_type
 from ..results import PART_REFUSED, as_selection
 from .saving import check_writable, staged, together
 from .writers import FORMATS, Format, companion
@@ -54,9 +54,13 @@ def write_all(
     exaggeration: float | None = None,
 ) -> None:
     """Write several outputs as `write` does. Either all appear, each of them whole, or none does."""
-    shown = present(as_selection(result), to_crs, exaggeration)
-    paths = _distinct_outputs(outputs, type(shown))
+    result = as_selection(result)
+    paths = _distinct_outputs(outputs, presentation_type(result))
     formats = [_format(path) for path in paths]
+    is_verbatim = all(chosen.is_verbatim for chosen in formats)
+    shown = (presentation_type(result) if is_verbatim else present)(result, to_crs, exaggeration)
+    if not is_verbatim:
+        warn(shown.view.unwritten(), stacklevel=3)
     for path, chosen in zip(paths, formats, strict=True):
         if "selection" in shown.view.attrs and not chosen.takes_parts:
             raise InputError(f"cannot write {path}: {PART_REFUSED}")

@@ -2,6 +2,16 @@
 
 from .._columns import label, labels, texts
 from ..observations import COMPONENTS, Observations, Use
+from ._contents import (
+    Contents,
+    as_texts,
+    extended,
+    labelled,
+    migrated,
+    refuse_foreign_attributes,
+    user_variables,
+    without_user_variables,
+)
 from ._correlations import MAX_CLUSTER_ROWS, Chain, Correlations
 from ._instrument_errors import centred_rows, centring_errors, set_ups
 from ._misreadings import likely_misreadings

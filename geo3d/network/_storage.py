@@ -1,6 +1,7 @@
 """The whole input as variables of a result, and back."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,16 @@ from .._types import Array, Dataset
 from .._variables import Variable, Variables
 from ..errors import InputError
 from ..observations import Observations
+from ._contents import Contents, as_texts, refuse_foreign_attributes
 from ._correlations import Correlations
 from ._network import Network
 from ._points import Points, Site
 from .settings import Settings
 from .tables.header._vocabulary import ENDS
 
-FORMAT_VERSION = 2
-"""What version 1 lacks is read as blank, which gives the same network. For its weights see `weighted_like`."""
+FORMAT_VERSION = 3
+"""What version 1 lacks is read as blank, which gives the same network; for its weights see `weighted_like`. What
+versions 1 and 2 lack of xarray's habits, `migrated` adds."""
 
 _PUBLIC_NAMES = {
     "point": {"ids": "point"},
@@ -55,6 +58,7 @@ def input_variables(network: Network) -> tuple[Variables, dict[str, Any]]:
         variables[f"input_correlation_{name}"] = Variable("input_correlation", getattr(network.correlations, name), {})
     record = {
         "settings": network.settings.given,
+        "implied": sorted(network.settings.implied),
         "axes": network.site.axes,
         "columns": own,
         "warnings": network.warnings,
@@ -95,6 +99,7 @@ def as_network(given: "Network | Dataset") -> Network:
 def stored_network(result: Dataset) -> Network:
     """Give the network that `result` came from."""
     check_format(result)
+    refuse_foreign_attributes(result, ["input"])
     try:
         record = json.loads(result.attrs["input"])
         # Correlations and the components of baselines go by position.
@@ -119,7 +124,9 @@ def stored_network(result: Dataset) -> Network:
         raise InputError(
             f"this dataset does not hold a whole network: {cause}; use the result as adjust gave it"
         ) from None
-    site = Site(Settings.of(record["settings"]), tuple(record["axes"]))
+    settings = Settings.of(record["settings"]).stated_as({})  # An older result does not tell which the user wrote.
+    settings = replace(settings, implied=frozenset(record.get("implied", settings.implied)))
+    site = Site(settings, tuple(record["axes"]))
     return Network._of(site, points, observations, correlations, tuple(record["warnings"]))
 
 
@@ -128,8 +135,11 @@ def _as_labels(values: Array) -> pd.Categorical:
 
 
 def _stored_columns(result: Dataset, dimension: str, blank: Columns, record: dict[str, Any]) -> dict[str, Any]:
-    own = record["columns"][dimension]
-    found: dict[str, Any] = {"extra": {title: _as_labels(result[key].to_numpy()) for key, title in own.items()}}
+    own = {title: key for key, title in record["columns"][dimension].items()}
+    for name, title in Contents.of(result).titles.get(dimension, {}).items():  # The user may have edited these.
+        if name in result.variables and result.variables[name].dims == (dimension,):
+            own[title] = name
+    found: dict[str, Any] = {"extra": {title: _as_labels(as_texts(result[key].values)) for title, key in own.items()}}
     for name, column in blank.items():
         stored = _PUBLIC_NAMES[dimension].get(name, f"input_{dimension}_{name}")
         if name != "ids" and (stored in result.variables or name in _PUBLIC_NAMES[dimension]):

@@ -117,6 +117,8 @@ class Family(ABC):
     role: Role = Role.ERROR
     setting: str = ""
     """The setting that asks for it. One that `Settings` does not declare takes true, false or a list of names."""
+    acts_upon: str = ""
+    """The rows that it needs, like ``a distance``, for the warning that there are none."""
     remedy: str = ""
     """What to do if the network cannot tell its unknowns from the coordinates."""
     circular: bool = False
@@ -135,6 +137,14 @@ class Family(ABC):
 
     def check_setting(self, value: Any, observations: Observations) -> None:  # noqa: B027 (optional)
         """Refuse a value of its setting that does not suit the observations."""
+
+    def uses_setting(self, block: Block, observations: Observations) -> bool:
+        """Tell whether its setting acts on a network, of which `observations` are all the rows, in use or not."""
+        return len(block.labels) > 0
+
+    def unused_entries(self, survey: Survey) -> list[str]:
+        """Give the entries of its setting, if that is a list, for which it sets up no unknown."""
+        return []
 
     def findings(self, estimate: Estimate) -> list[Finding]:
         """Give what the user should be told of the adjusted unknowns."""
@@ -207,6 +217,12 @@ class PerInstrument(Family):
         instruments = observations.instrument[rows]
         factor = self.factor(observations)
         return shared_by_rows(survey, self.name, rows, tags=instruments, acts_on=self.acts_on, factor=factor)
+
+    def unused_entries(self, survey: Survey) -> list[str]:
+        if not isinstance(survey.setting, tuple):
+            return []
+        affected = set(survey.observations.instrument[self.rows(survey.observations)].unique())
+        return [name for name in survey.setting if name not in affected]
 
     def check_setting(self, value: Any, observations: Observations) -> None:
         for name in () if isinstance(value, bool) else value:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array, freeze, read_only
+from ..errors import listing
+from ..observations import Observations
 from ._family import POINT_INPUTS, Block, Estimate, Family, Role, Survey, Term, numbered_if_repeated
 
 
@@ -91,6 +93,25 @@ class Parameters:
                 kept = 0.0 if term.replaces else found
                 found = np.where(index < 0, found, kept + factor * values[index])
         return found
+
+    def idle_settings(self, observations: Observations) -> Iterator[tuple[str, list[str], str]]:
+        """Give each setting that its families do not use on `observations`, any entries meant, and the reason.
+
+        A family that has a finding about its setting speaks for itself.
+        """
+        asked = [part for part in self._parts if part.survey.setting]
+        for setting in dict.fromkeys(part.family.setting for part in asked):
+            parts = [part for part in asked if part.family.setting == setting]
+            if any(finding.setting == setting for part in parts for finding in part.block.findings):
+                continue
+            lack = f"no row is {listing(filter(None, (part.family.acts_upon for part in parts))) or 'affected by it'}"
+            if not any(part.family.uses_setting(part.block, observations) for part in parts):
+                yield setting, [], lack
+                continue
+            unused = [part.family.unused_entries(part.survey) for part in parts]
+            entries = [entry for entry in unused[0] if all(entry in others for others in unused)]
+            if entries:
+                yield setting, entries, lack
 
     def estimates(
         self, values: Array, cofactors: Callable[[Array], Array], variance_scale: float

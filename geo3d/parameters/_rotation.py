@@ -51,6 +51,7 @@ class Rotation(Family):
     unit = "rad"
     role = Role.SHAPE
     setting = "unlevelled"
+    acts_upon = "a direction, a zenith angle or a local coordinate"
 
     def unknowns(self, survey: Survey) -> Block:
         observations = survey.observations

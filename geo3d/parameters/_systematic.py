@@ -15,6 +15,7 @@ class Scale(PerInstrument):
     name = "scale"
     unit = "1"
     setting = "estimate_scale"
+    acts_upon = "a distance"
     remedy = "fix two points, add a baseline, or leave estimate_scale out"
     absorbs = "scale"
 
@@ -28,6 +29,7 @@ class AdditiveConstant(PerInstrument):
     name = "constant"
     unit = "m"
     setting = "estimate_constant"
+    acts_upon = "a distance"
     remedy = "measure lines of different lengths between known points, or leave estimate_constant out"
 
     def rows(self, observations: Observations) -> Array:
@@ -40,6 +42,7 @@ class Refraction(Family):
     name = "refraction"
     unit = "1"
     setting = "refraction"
+    acts_upon = "a vertical angle"
     remedy = "add reciprocal zenith angles or levelling, or give refraction a value"
 
     def unknowns(self, survey: Survey) -> Block:
@@ -48,6 +51,11 @@ class Refraction(Family):
         rows = survey.observations.taking(self.name)
         stations = None if survey.setting == "estimate" else survey.observations.station[rows]
         return shared_by_rows(survey, self.name, rows, stations)
+
+    def uses_setting(self, block: Block, observations: Observations) -> bool:
+        """A given k describes the site, and suits any survey with inclined sights, be they given as coordinates."""
+        sights = observations.where(lambda kind: self.name in kind.parameters or kind.in_own_axes)
+        return len(sights if block.constants else block.labels) > 0
 
 
 class Deflection(Family):

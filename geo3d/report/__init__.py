@@ -3,4 +3,4 @@
 from ._html import html_report
 from ._plot import plot, save_plot
 from ._text import findings_text, listing, summary
-from .types import RESULT_TYPES, Presentation, present
+from .types import RESULT_TYPES, Presentation, present, presentation_type

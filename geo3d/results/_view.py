@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array, Dataset
-from ..errors import InputError
-from ..network import Settings, Site, check_format
+from ..errors import Finding, InputError, listing
+from ..network import Contents, Settings, Site, as_texts, check_format, migrated, user_variables
 from ..observations import KINDS, Kind
 from ._units import Units, length_symbol
 
@@ -20,7 +20,9 @@ PART_REFUSED = (
     "this is only a part of a result, which its statistics do not describe; give the whole result, "
     "or write the part to .gpkg, .geojson, .dxf, .csv or .xlsx"
 )
-_ENDS = {"observation": ("station", "target", "backsight"), "line": ("line_from", "line_to")}
+POINT_NAMES = {"observation": ("station", "target", "backsight"), "line": ("line_from", "line_to")}
+"""By dimension, the variables that name points."""
+_TABLE_DIMENSIONS = ("point", "observation", "line", "parameter", "epoch", "group", "requirement", "rotation")
 _CF_LENGTHS = {"US_survey_foot": 1200 / 3937, "ft": 0.3048, "m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3}
 _PRECISE_SD = 1e-3
 _VERY_PRECISE_SD = 5e-5
@@ -32,7 +34,9 @@ class View:
 
     def __init__(self, result: Dataset, frame: int = 0) -> None:
         check_format(result)
+        result = migrated(result)
         self.result = result
+        self._contents = Contents.of(result)
         self.frame = frame
         self.attrs = result.attrs
         self.title = str(self.attrs.get("title", ""))
@@ -50,10 +54,14 @@ class View:
             raise InputError(PART_REFUSED)
 
     def __contains__(self, name: str) -> bool:
-        return name in self.result.variables
+        """Tell whether the result has one of geo3d's optional variables. A column of the user's may have its name."""
+        variable = self.result.variables.get(name)
+        return variable is not None and (
+            name in self._contents.dims or not {"point", *POINT_NAMES} & set(variable.dims)
+        )
 
     def __getitem__(self, name: str) -> Array:
-        if name not in self:
+        if name not in self.result.variables:
             raise InputError(f"this dataset lacks the variable {name!r}; use the result as geo3d gave it")
         variable = self.result.variables[name]
         return np.asarray((variable.isel(frame=self.frame) if "frame" in variable.dims else variable).values)
@@ -85,9 +93,31 @@ class View:
                 f"{what} needs points, but a result of {self.type} has none; write .csv, .xlsx, .txt or .nc instead"
             )
 
-    def own_columns(self, dimension: str) -> dict[str, Array]:
-        """Give the user's own columns of ``point`` or ``observation``, by their titles."""
-        return {title: self[key] for key, title in self._record.get("columns", {}).get(dimension, {}).items()}
+    def own_columns(self, *dimensions: str) -> dict[str, Array]:
+        """Give the user's variables along just these dimensions, as numbers or text; a table's column by its title.
+
+        Those of a comparison may also run along ``frame``.
+        """
+        titles = self._contents.titles.get(dimensions[0], {}) if len(dimensions) == 1 else {}
+        found: dict[str, Array] = {}
+        for name in user_variables(self.result):
+            variable = self.result.variables[name]
+            if "frame" in variable.dims and variable.ndim > 1:
+                variable = variable.isel(frame=self.frame)
+            if set(variable.dims) == set(dimensions):
+                values = np.asarray(variable.transpose(*dimensions).values)
+                title = titles.get(name, name)
+                found[name if title in found else title] = values if values.dtype.kind in "fiub" else as_texts(values)
+        return found
+
+    def unwritten(self) -> list[Finding]:
+        """Name the user's variables that fit no table."""
+        tables = [set(), *({name} for name in _TABLE_DIMENSIONS), {"epoch", "point"}]
+        dims = {name: set(self.result.variables[name].dims) for name in user_variables(self.result)}
+        names = [repr(name) for name, along in dims.items() if along - {"frame"} not in tables]
+        statement = f"no table has the dimensions of {listing(names)}, which only a .nc file can hold"
+        remedy = "add each part as a variable along point or observation, or drop it"
+        return [Finding("variable-not-written", statement, remedy)] if names else []
 
     def indices(self, name: str) -> Array:
         """Give the index of the point that each cell of a variable names, or −1."""
@@ -127,7 +157,7 @@ class View:
         """The two points of each line, shape (lines, 2)."""
         if "line_from" not in self:
             return np.zeros((0, 2), dtype=int)
-        return np.column_stack([self.indices(end) for end in _ENDS["line"]])
+        return np.column_stack([self.indices(end) for end in POINT_NAMES["line"]])
 
     @cached_property
     def axes(self) -> list[str]:
@@ -179,38 +209,6 @@ class View:
                 return 2
         typical = np.median(sd[sd > 0]) if np.any(sd > 0) else 1.0
         return int(typical < _PRECISE_SD) + int(typical < _VERY_PRECISE_SD)
-
-
-def as_selection(result: Dataset) -> Dataset:
-    """Give a whole result as it is. A part, like ``result.sel(point=[...])``, gains the attribute ``selection``.
-
-    Observations and lines keep to the selected points, unless the observations were selected too.
-    """
-    check_format(result)
-    whole = json.loads(result.attrs.get("input", "{}")).get("count")
-    if whole is None or "point" not in result.variables:
-        return result
-    if "point" in getattr(result.variables.get("dof"), "dims", ()):
-        raise InputError(
-            "every variable of this dataset has been spread over the points, as where() does; "
-            "select with result.isel(point=condition) or result.sel(point=ids)"
-        )
-    if "point" not in result.dims:
-        example = f"sel(point=[{result.point.item()!r}])"
-        raise InputError(f"this is one point with no dimension; select a list, like {example}")
-    if [result.sizes["point"], result.sizes.get("observation", 0)] == whole:
-        return result
-    if not result.sizes["point"]:
-        raise InputError("this selection holds no point; select at least one")
-    ids = set(result["point"].values) | {""}
-    for dimension in _ENDS if result.sizes.get("observation", 0) == whole[1] else ["line"]:
-        if all(end in result and result[end].ndim == 1 for end in _ENDS[dimension]):
-            inside = [result[end].to_series().isin(ids).to_numpy() for end in _ENDS[dimension]]
-            result = result.isel({dimension: np.all(inside, axis=0)})
-    return result.assign_attrs(
-        selection=f"{result.sizes['point']:,} of {whole[0]:,} points, and {result.sizes.get('observation', 0):,} of "
-        f"{whole[1]:,} observations; the statistics are those of the whole network"
-    )
 
 
 def largest(values: Array, most: int) -> Array:

@@ -79,7 +79,10 @@ def test_format_version_1_opens_exports_and_adjusts_again(tmp_path):
 def test_every_released_type_opens_whole_and_exports(tmp_path, path, monkeypatch):
     monkeypatch.setattr("geo3d.io._netcdf.is_whole", lambda _: True)
     old = geo3d.open_result(path)
-    xr.testing.assert_identical(old, xr.load_dataset(path))
+    saved = xr.load_dataset(path)
+    assert saved.attrs.items() <= old.attrs.items()
+    for name, variable in saved.variables.items():
+        xr.testing.assert_identical(old.variables[name], variable)
     for suffix in ("txt", "csv", "html") if "point" in old.dims else ("txt", "csv"):
         geo3d.write(old, tmp_path / f"old.{suffix}")
     assert geo3d.summary(old).splitlines()[1] in (tmp_path / "old.txt").read_text("utf-8")

@@ -1,7 +1,8 @@
 """The unknowns, the observation equations and their weights."""
 
 from ._equations import Equations, Inputs, Linear
-from ._model import Linearisation, Model, bound_frame, chosen_frame, parameters_of
+from ._idle import IDLE_SETTING
+from ._model import Linearisation, Model, bound_frame, chosen_frame, height_findings, parameters_of
 from ._participants import SET_ASIDE, Participants, height_network
 from ._roles import UNOBSERVED_POINTS, Places, Roles
 from ._rough import (

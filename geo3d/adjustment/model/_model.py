@@ -17,10 +17,11 @@ from ...observations import CurvedGeometry, FlatGeometry, Geometry, GridGeometry
 from ...parameters import FAMILIES, Parameters, Survey
 from ..start import Start
 from ._equations import Equations, Inputs
+from ._idle import idle_settings
 from ._participants import Participants
 from ._plumb_lines import given_deflections
 from ._roles import Roles
-from ._stochastic import StochasticModel, idle_settings
+from ._stochastic import StochasticModel
 from ._unknowns import State, Unknowns
 
 
@@ -88,6 +89,7 @@ class Model(Frozen):
         roles = Roles.of(participants, start, geometry)
         unknowns = Unknowns(network, frame, roles, parameters)
         equations = Equations(network.observations, parameters, unknowns.follows_geoid)
+        of_settings = (*height_findings(network, frame), *idle_settings(participants.whole, frame, parameters))
         return Model(
             participants=participants,
             frame=frame,
@@ -99,12 +101,7 @@ class Model(Frozen):
             equations=equations,
             stochastic=StochasticModel(network, equations),
             exact=np.flatnonzero(network.observations.exact),
-            findings=(
-                *of_plumb_lines,
-                *participants.in_whole(parameters.findings),
-                *roles.findings,
-                *idle_settings(participants.whole),
-            ),
+            findings=(*of_settings, *of_plumb_lines, *participants.in_whole(parameters.findings), *roles.findings),
         )
 
     @property
@@ -200,6 +197,19 @@ def bound_frame(
     if deflection is None:
         deflection, _ = given_deflections(network, xyz, has_position)
     return frame.bound(Layout(network.site.earth, network.points.ids, xyz, deflection, has_position))
+
+
+def height_findings(network: Network, frame: Frame) -> list[Finding]:
+    """Tell of a frame whose CRS names other heights than the network's. A frame changes no height."""
+    vertical = frame.earth.vertical if isinstance(frame, Projected) else None
+    if vertical is None or (network.site.earth and network.site.earth.vertical == vertical):
+        return []
+    statement = (
+        f"the frame's CRS names {vertical.name}, but a frame changes no heights: height stays ellipsoidal, and "
+        "orthometric_height follows the network's own geoid"
+    )
+    remedy = "name only the horizontal CRS as the frame, and set geoid or export with --to-crs for such heights"
+    return [Finding("frame-with-heights", statement, remedy, setting="frame")]
 
 
 def _rigorous_geometry(site: Site, xyz: Array, geoid: Array, deflection: Array) -> Geometry:

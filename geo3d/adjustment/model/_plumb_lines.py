@@ -12,6 +12,7 @@ from ...errors import Finding, listing
 from ...frames import Earth
 from ...network import Network
 from ...observations import Reach
+from ._idle import IDLE_SETTING
 
 _THIN = 0.05
 """Points whose spread across is less than this share of that along lie on a line, and tell no slope across it."""
@@ -37,7 +38,7 @@ def given_deflections(network: Network, xyz: Array, has_position: Array) -> tupl
     if site.earth is None or (site.geoid_grid is None and np.isnan(points.geoid).all()):
         statement = "deflection = 'geoid' has no slope to follow"
         remedy = "set crs, and give a geoid grid or fill in the geoid column, or remove the setting"
-        return given, [Finding("idle-setting", statement, remedy, setting="deflection")] if choice == "geoid" else []
+        return given, [Finding(IDLE_SETTING, statement, remedy, setting="deflection")] if choice == "geoid" else []
     if site.geoid_grid:
         slope = site.geoid_grid.slopes(site.earth, site.earth.from_ct(xyz))
     else:

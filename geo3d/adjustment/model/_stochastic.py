@@ -7,7 +7,6 @@ Factors turn a covariance C into D·C·Dᵀ. D is diagonal, but for a baseline w
 v: its block is h·(I − u·uᵀ) + v·u·uᵀ, with the vertical u at its middle.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -52,16 +51,6 @@ def baseline_verticals(observations: Observations, baselines: Array, geometry: G
     up = geometry.horizon_between(observations.station[baselines[:, 0]], observations.target[baselines[:, 0]])[:, 2]
     places = (baselines.ravel(), np.arange(len(baselines)).repeat(3))
     return sparse.csr_array((up.ravel(), places), (len(observations), len(baselines)))
-
-
-def idle_settings(network: Network) -> Iterator[Finding]:
-    """Say so if ``add_centring`` has nothing to add."""
-    observations = network.observations
-    settings = network.settings
-    if settings.add_centring and not observations.trait("is_vector")[centred_rows(observations, settings)].any():
-        statement = "add_centring changes nothing, since it is for baselines whose instrument has errors of centring"
-        remedy = "set centring_instrument, centring_target and centring_height, or leave add_centring out"
-        yield Finding("idle-setting", statement, remedy, setting="add_centring")
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,5 @@
 """From a solution to the labelled dataset, and back."""
 
-from ._coordinates import MAP_VARIABLES, coordinate_variables, frame_attributes
+from ._coordinates import MAP_VARIABLES, coordinate_variables, frame_attributes, horizon_jacobians
 from ._dataset import label, with_mapping
 from ._state import restored, stored_places, weighted_like

@@ -1,6 +1,5 @@
 """The coordinates of a result and their covariance in the axes of one frame; on a map, with its scale and its north."""
 
-import json
 from typing import Any
 
 import numpy as np
@@ -13,16 +12,13 @@ from ...frames import (
     Cartesian,
     Earth,
     Frame,
-    FrameLike,
     Geodetic,
-    Grid,
     Ground,
-    LocalAstronomic,
-    MapPlane,
     Plane,
     Projected,
     cf_attributes,
-    crs_text,
+    frame_definition,
+    is_storable,
     unit_name,
 )
 from ...network import Network, System
@@ -36,6 +32,8 @@ _STANDARD_NAMES = {
     "easting": "projection_x_coordinate",
     "northing": "projection_y_coordinate",
 }
+_ELLIPSOIDAL = {"long_name": "ellipsoidal height", "standard_name": "height_above_reference_ellipsoid"}
+_ORTHOMETRIC_STAND_IN = {"long_name": "orthometric height, since no geoid is given"}
 MAP_VARIABLES = (
     *("scale_factor", "elevation_factor", "combined_factor", "convergence", "ellipse_grid_azimuth"),
     *("ground_distance", "grid_distance", "grid_bearing", "ground_scale", "ground_distortion"),
@@ -60,7 +58,8 @@ def coordinate_variables(
     earth = site.earth
     any_orthometric = network.points.orthometric.any()
     # With no geoid height anywhere, the two kinds of height are taken as equal.
-    has_geoid = places.has_geoid | (any_orthometric and not places.has_geoid.any() and site.geoid_grid is None)
+    only_orthometric = any_orthometric and not places.has_geoid.any() and site.geoid_grid is None
+    has_geoid = places.has_geoid | only_orthometric
     has_height = places.has_height & (has_geoid | ~places.orthometric | ~any_orthometric)
     geodetic = earth.from_ct(places.xyz) if earth else places.xyz
     coords, h_matrices = _in_frame(frame, earth, places.xyz, geodetic)
@@ -71,9 +70,7 @@ def coordinate_variables(
         variables |= _axis_variables(network, Geodetic(earth.text), places, geodetic, has_height)
     variables |= _axis_variables(network, frame, places, coords, has_height)
     if earth:
-        variables["height"].attrs.update(
-            long_name="ellipsoidal height", standard_name="height_above_reference_ellipsoid"
-        )
+        variables["height"].attrs.update(_ORTHOMETRIC_STAND_IN if only_orthometric else _ELLIPSOIDAL)
         known = places.has_height & (has_geoid | places.orthometric)
         if known.any():
             held = network.points.orthometric & ~places.free[:, 2]
@@ -87,9 +84,18 @@ def coordinate_variables(
         if lines is not None:
             on_map = np.where(places.has_position[:, None], coords[:, :2], np.nan) * frame.signs[:2]
             variables |= line_factors(earth, geodetic, places.xyz, on_map, lines)
-    covariance = _in_axes(h_matrices * _units(network, frame)[1], covariance_neu)
+    per_unit = h_matrices * _units(network, frame)[1]
+    covariance = _in_axes(per_unit, covariance_neu)
+    if not is_storable(frame):
+        variables["state_horizon_jacobian"] = Variable(("point", "neu", "axis"), per_unit, {})
     variables["covariance"] = described(("point", "axis", "axis2"), covariance, "covariance, in the units of the axes")
     return variables | {name: labels_along(name, frame.axes) for name in ("axis", "axis2")}
+
+
+def horizon_jacobians(network: Network, frame: Frame, xyz: Array) -> Array:
+    """Give H = ∂(north, east, up)/∂axes of points, in metres per unit of the axes as a result counts them."""
+    earth = network.site.earth
+    return np.asarray(_in_frame(frame, earth, xyz, earth.from_ct(xyz) if earth else xyz)[1] * _units(network, frame)[1])
 
 
 def _axis_variables(network: Network, frame: Frame, places: Places, coords: Array, has_height: Array) -> Variables:
@@ -158,36 +164,12 @@ def _in_axes(h_matrices: Array, covariance_neu: Array) -> Array:
 
 def frame_attributes(network: Network, frame: Frame, name: str) -> tuple[dict[str, Any], Variables]:
     """Give the attributes that name a bound frame, and the CF variable ``crs`` if there is one."""
-    attributes: dict[str, Any] = {"frame": name, "frame_definition": json.dumps(_definition(frame))}
+    attributes: dict[str, Any] = {"frame": name, "frame_definition": frame_definition(frame)}
     earth = network.site.earth
     if earth is None:
         return attributes, {}
     mapping = cf_attributes(frame.earth, True) if isinstance(frame, Projected) else cf_attributes(earth, False)
     return attributes | {"crs": earth.text}, {"crs": Variable((), 0, dict(mapping))}
-
-
-def _definition(frame: Frame) -> dict[str, Any]:
-    kind = type(frame)
-    if kind in (Projected, MapPlane, Grid):
-        return {"class": kind.__name__, "crs": crs_text(frame.crs)}
-    if isinstance(frame, Ground):
-        return {"class": "Ground", "crs": frame.crs, "origin": frame.origin}
-    if isinstance(frame, LocalAstronomic) and np.ndim(frame.origin) == 1:
-        return {
-            "class": "LocalAstronomic",
-            "origin": frame.origin.tolist(),
-            "deflection": np.ravel(frame.deflection).tolist(),
-        }
-    return {"name": frame.name if kind in (Cartesian, Geodetic, Plane, LocalAstronomic) else "cartesian"}
-
-
-def stored_frame(definition: str) -> FrameLike:
-    """Give the frame that `frame_attributes` described; the Cartesian one in place of a user's own."""
-    found = json.loads(definition)
-    classes = {kind.__name__: kind for kind in (Projected, Grid, Ground, LocalAstronomic)}
-    if found.get("class") == "MapPlane":
-        return "plane"
-    return classes[found.pop("class")](**found) if "class" in found else found["name"]
 
 
 def point_factors(frame: Projected, geodetic: Array, per_metre: Array, known: Array, covariance: Array) -> Variables:

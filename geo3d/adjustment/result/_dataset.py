@@ -6,10 +6,10 @@ import numpy as np
 
 from ..._progress import stage
 from ..._types import Array, Dataset
-from ..._variables import NEU, OWN_UNIT, Variables, along_neu, blank_of, described, labels_along, owned
+from ..._variables import NEU, OWN_UNIT, Variables, along_neu, blank_of, described, labels_along
 from ..._version import __version__
 from ...errors import Finding, listing
-from ...network import Network, input_variables
+from ...network import Contents, Network, input_variables, labelled
 from ...observations import Geometry, Use
 from ...units import wrap_positive
 from ..model import Model, Places
@@ -28,8 +28,6 @@ def label(solution: Solution, more: Variables | None = None, **attributes: str) 
 
     `more` variables along ``observation`` are for the rows that take part.
     """
-    import xarray as xr
-
     fit = solution.fit
     model = fit.model
     network = model.participants.whole
@@ -82,13 +80,14 @@ def label(solution: Solution, more: Variables | None = None, **attributes: str) 
         **({} if solution.planned else {"method": solution.method}),
         **attributes,
     }
-    return with_mapping(xr.Dataset(owned(variables), attrs=described_by)), list(findings.values())
+    return with_mapping(labelled(variables, described_by)), list(findings.values())
 
 
 def with_mapping(result: Dataset) -> Dataset:
     """Point the coordinates of a new result at the CF variable ``crs``."""
-    for name in _MAPPED if "crs" in result else ():
-        if name in result:
+    computed = Contents.of(result).dims
+    for name in _MAPPED if "crs" in computed else ():
+        if name in computed:
             result.variables[name].attrs["grid_mapping"] = "crs"
     return result
 

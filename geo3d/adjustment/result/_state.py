@@ -5,12 +5,12 @@ import numpy as np
 from ..._types import Array, Dataset
 from ..._variables import Variable, Variables
 from ...errors import InputError
-from ...network import Network, check_format, stored_network
+from ...frames import stored_frame
+from ...network import Network, check_format, stored_network, without_user_variables
 from .._set_up import set_up
 from ..iteration import Fit
 from ..model import Places
 from ..start import Start
-from ._coordinates import stored_frame
 
 _SD_FACTORS = ("state_sd_factor", "state_vertical_sd_factor")
 
@@ -42,6 +42,9 @@ def stored_places(result: Dataset) -> Places:
     if "state_xyz" not in result or "frame" in result.dims:
         kind = result.attrs.get("result_type", "dataset")
         raise InputError(f"this takes the whole result of adjust or design, not a part of one, nor a {kind!r} result")
+    if result["state_marks"].ndim > 1:
+        joined = result["state_marks"].dims[0]
+        raise InputError(f"this takes one result, not several along {joined!r}; select one, like isel({joined}=0)")
     bits = np.unpackbits(result["state_marks"].to_numpy().astype(np.uint8)[:, None], axis=1, bitorder="little") > 0
     has_position, has_height, has_geoid, orthometric = bits[:, :4].T
     xyz = np.array(result["state_xyz"])
@@ -51,7 +54,8 @@ def stored_places(result: Dataset) -> Places:
 def weighted_like(result: Dataset, network: Network, rows: Array | slice = slice(None)) -> Fit:
     """Set up `network`, which has the observations `rows` of a result, with that result's start, frame and weights."""
     places = stored_places(result)
-    frame = stored_frame(result.attrs.get("adjusted_in", result.attrs["frame_definition"]))
+    result = without_user_variables(result)
+    frame = stored_frame(result.attrs.get("adjusted_in", result.attrs["frame_definition"]), network.site.earth)
     has_position = places.has_position
     if "sideshot" in result:  # What was placed afterwards has no start value.
         adjusted = (result["sd_north"].notnull() & ~result["sideshot"]).to_numpy()

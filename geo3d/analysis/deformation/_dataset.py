@@ -9,12 +9,12 @@ import numpy as np
 
 from ..._progress import stage
 from ..._types import Array, Dataset
-from ..._variables import NEU, Variable, Variables, described, labels_along, owned
+from ..._variables import NEU, Variable, Variables, described, labels_along
 from ..._version import __version__
 from ...adjustment import Places, bound_frame, chosen_frame, coordinate_variables, frame_attributes, with_mapping
 from ...errors import Finding, as_finding, listing, warn
 from ...frames import Frame, FrameLike
-from ...network import FORMAT_VERSION, Network, Points, texts
+from ...network import FORMAT_VERSION, Network, Points, extended, labelled, texts
 from ...results.deformation import Movements, deformation_verdict
 from ._congruence import equal_variances_p_value
 from ._displacements import EPOCH_POINT, Displacements
@@ -32,8 +32,6 @@ def label_deformation(
     timeline: Timeline, reference: Reference, displacements: Displacements, frame: FrameLike
 ) -> Dataset:
     """Give the result, and raise the findings of all its stages as warnings."""
-    import xarray as xr
-
     series = reference.series
     settings = timeline.settings
     network = series.epochs[0].network._replace(points=_union_of_points(series))
@@ -83,9 +81,9 @@ def label_deformation(
         "format_version": FORMAT_VERSION,
         "input": json.dumps(record, ensure_ascii=False),
     }
-    result = xr.Dataset(owned(variables), attrs=attributes)
-    result.attrs["verdict"] = "\n".join(statement.text for statement in deformation_verdict(Movements(result)))
-    return with_mapping(result)
+    result = labelled(variables, attributes)
+    verdict = "\n".join(statement.text for statement in deformation_verdict(Movements(result)))
+    return with_mapping(extended(result, {}, verdict=verdict))
 
 
 def _merge_findings(series: Series, by_epoch: Sequence[Iterable[str | Finding]]) -> list[Finding]:

@@ -10,7 +10,17 @@ from scipy import sparse
 from ..._types import Array
 from ...adjustment import Fit, restored
 from ...errors import InputError, listing
-from ...network import MAX_CLUSTER_ROWS, Network, Observations, Points, System, as_network, label, labels
+from ...network import (
+    MAX_CLUSTER_ROWS,
+    Network,
+    Observations,
+    Points,
+    System,
+    as_network,
+    label,
+    labels,
+    without_user_variables,
+)
 from ..propagation import correlation_matrix
 
 
@@ -51,6 +61,7 @@ def with_control(
         old = np.flatnonzero(earlier.points.index.isin(network.points.index) & determined)
     else:
         old = np.unique(earlier._point_numbers(points, name))
+    result = without_user_variables(result)
     sideshots = earlier.points.ids[old[result["sideshot"].to_numpy()[old]]] if "sideshot" in result else ()
     if len(sideshots):
         raise InputError(

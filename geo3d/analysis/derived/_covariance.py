@@ -6,9 +6,19 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from ..._variables import NEU, described, owned
-from ...adjustment import covariance_with_sideshots, restored
+from ..._variables import NEU, described, labels_along, owned
+from ...adjustment import (
+    Places,
+    bound_frame,
+    chosen_frame,
+    covariance_with_sideshots,
+    horizon_jacobians,
+    restored,
+    stored_places,
+)
 from ...errors import InputError, suggestion
+from ...frames import FLAT_HORIZON, Frame, LocalAstronomic, Projected, stored_frame
+from ...network import Network, refuse_foreign_attributes, stored_network
 from ...observations import KINDS
 from ...units import wrap_positive
 
@@ -53,8 +63,71 @@ def matrices(result: xr.Dataset) -> xr.Dataset:
         "cofactor": described(square, cofactor, "cofactor matrix of the unknowns"),
         "covariance": described(square, float(result["variance_scale"]) * cofactor, "covariance of the unknowns"),
     }
-    rows = {name: result[name][fit.model.participants.rows] for name in ("kind", "station", "target")}
+    rows = {name: result.variables[name][fit.model.participants.rows] for name in ("kind", "station", "target")}
     return xr.Dataset(owned(variables), {**dict.fromkeys(square, fit.model.unknowns.labels()), **rows})
+
+
+def jacobians(result: xr.Dataset) -> xr.Dataset:
+    """Give the derivatives that lead from the frame's axes to geocentric ones, and to each point's horizon.
+
+    H·covariance·Hᵀ is the result's ``covariance_neu``, and J·covariance·Jᵀ the covariance of ``x y z``.
+
+    Parameters
+    ----------
+    result
+        From `adjust`, `design` or `to_frame`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``J(point, xyz, axis)`` is ∂(x, y, z)/∂axis and ``H(point, neu, axis)`` is ∂(north, east, up)/∂axis, at the
+        adjusted points, in metres per unit of the result's axes: per degree, say, or per foot. With no CRS, x, y and z
+        run east, north and up. What depends on a position that a point lacks is NaN.
+
+    Examples
+    --------
+    >>> from geo3d import Network, design
+    >>> points = {"id": ["A", "B"], "lat": [0.0, 0.01], "lon": 3.0, "height": 0.0, "fix": ["all", None]}
+    >>> rows = [{"type": "baseline", "station": "A", "target": "B", "sd": "5 mm"}]
+    >>> jacobians(design(Network(points, rows, crs="EPSG:4979"))).H.sel(point="A", neu="east", axis="lon").item() // 1
+    111319.0
+    """
+    places = stored_places(result)
+    refuse_foreign_attributes(result, ["input", "frame_definition"])
+    network = stored_network(result)
+    earth = network.site.earth
+    axes = result["axis"].to_numpy()
+    if "state_horizon_jacobian" in result:
+        h_matrices = np.array(result["state_horizon_jacobian"].transpose("point", "neu", "axis"))
+    else:
+        h_matrices = horizon_jacobians(network, _frame_of(result, network, places), places.xyz)
+    horizon = earth.horizon(earth.from_ct(places.xyz)) if earth else FLAT_HORIZON
+    j_matrices = horizon.mT @ h_matrices
+    if earth:
+        size = 2 if axes[2] == "height" else 3
+        j_matrices[~places.has_position] = np.nan
+        h_matrices[~places.has_position, :size, :size] = np.nan
+    variables = {
+        "J": described(("point", "xyz", "axis"), j_matrices, "∂(x, y, z)/∂axis, in m per unit of the axis"),
+        "H": described(("point", "neu", "axis"), h_matrices, "∂(north, east, up)/∂axis, in m per unit of the axis"),
+        "point": labels_along("point", network.points.ids),
+        "xyz": labels_along("xyz", ("x", "y", "z")),
+        "neu": labels_along("neu", NEU),
+        "axis": labels_along("axis", axes),
+    }
+    return xr.Dataset(owned(variables))
+
+
+def _frame_of(result: xr.Dataset, network: Network, places: Places) -> Frame:
+    """Give the frame of a result's axes. Before format 3 a result held nothing of a user's own frame."""
+    frame = chosen_frame(network, stored_frame(result.attrs["frame_definition"], network.site.earth))
+    lacks_origins = isinstance(frame, LocalAstronomic) and frame.origin is None and not frame.per_point
+    if lacks_origins or tuple(result["axis"].values) != frame.axes:
+        raise InputError("this result does not hold the frame of its axes; pass it through to_frame with that frame")
+    if isinstance(frame, Projected):
+        return frame
+    origins = places.xyz if "adjusted_in" in result.attrs else result["state_start"].to_numpy()
+    return bound_frame(network, frame, origins, places.has_position)
 
 
 def covariance(result: xr.Dataset, points: Sequence[str] | None = None, axes: str = "neu") -> xr.DataArray:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import xarray as xr
 
-from ..._variables import owned, variables_of
+from ..._variables import variables_of
 from ...adjustment import (
     MAP_VARIABLES,
     Solution,
@@ -15,19 +15,22 @@ from ...adjustment import (
     converge,
     coordinate_variables,
     frame_attributes,
+    height_findings,
     label,
     stored_places,
     weighted_like,
     with_mapping,
 )
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...frames import FrameLike, Grid, MapPlane, Projected
-from ...network import stored_network
+from ...network import extended, migrated, stored_network, user_variables, without_user_variables
 from ..planning import stored_lines, with_acceptance
 from ..reformulation import as_free_network, with_fixed_coordinates
 
 _SIMPLIFIED_FRAME_SUFFIXES = {"Grid": " (adjusted in grid)", "MapPlane": " (adjusted in plane)"}
 _DIAGNOSTIC_PREFIXES = ("cause_", "group_", "robust_")
+_KEPT_DIMENSIONS = {"point", "observation"}
+"""Those along which the user's variables still hold on another datum."""
 _TESTS = ("w", "tau", "blunder", "mdb", "outlier", "baseline_test")
 
 
@@ -50,6 +53,7 @@ def to_frame(result: xr.Dataset, frame: FrameLike) -> xr.Dataset:
     [0.0, 1105.3]
     """
     places = stored_places(result)
+    result = migrated(result)
     network = stored_network(result)
     frame = bound_frame(network, chosen_frame(network, frame), places.xyz, places.has_position)
     if isinstance(frame, Grid | MapPlane):
@@ -59,9 +63,13 @@ def to_frame(result: xr.Dataset, frame: FrameLike) -> xr.Dataset:
     attributes, mapping = frame_attributes(network, frame, name)
     lines = stored_lines(result, network)
     coordinates = coordinate_variables(network, frame, places, result["covariance_neu"].to_numpy(), lines)
-    rest = result.drop_vars([*result["axis"].values, "covariance", "axis", "axis2", *MAP_VARIABLES], errors="ignore")
-    variables = variables_of(rest, map(str, rest)) | coordinates | mapping
-    return with_mapping(rest.assign(owned(variables)).assign_attrs(attributes, adjusted_in=adjusted_in))
+    outdated = {*result["axis"].values, "covariance", "axis", "axis2", "state_horizon_jacobian", *MAP_VARIABLES}
+    own = user_variables(result)
+    rest = result.drop_vars(outdated - set(own), errors="ignore")
+    rest = rest.assign({name: rest.variables[name].copy() for name in own if name not in rest.xindexes})
+    kept = variables_of(rest, (name for name in map(str, rest.variables) if name not in (*own, *rest.dims)))
+    warn(height_findings(network, frame), stacklevel=2)
+    return with_mapping(extended(rest, kept | coordinates | mapping, **attributes, adjusted_in=adjusted_in))
 
 
 def to_datum(
@@ -97,6 +105,8 @@ def to_datum(
     # Solving again under the new constraints is x' = S·x and Q' = S·Q·Sᵀ, with no dense S and no small angles.
     stored_places(result)  # Refuses what is not a whole result.
     network = stored_network(result)
+    own = {name: result.variables[name] for name in user_variables(result)}
+    result = without_user_variables(result)
     datum_points = network._point_numbers(network.points.ids if points is None else points, "points")
     network, rows = as_free_network(network, datum_points)
     if fix:
@@ -115,8 +125,12 @@ def to_datum(
     if not robust and (result["rejected"].any() or "robust_variance_factor" in result):
         kept.append("outlier")  # Snooping has decided these.
     diagnostics = result[kept].isel(observation=rows, missing_dims="ignore")
-    moved = moved.assign(owned(variables_of(diagnostics, map(str, diagnostics.variables))))
-    moved.attrs |= {key: result.attrs[key] for key in ("result_type", "method", "warnings") if key in result.attrs}
+    carried = variables_of(diagnostics, [*kept, *(name for name in map(str, diagnostics.dims) if name in diagnostics)])
+    added = {name: item for name, item in own.items() if name not in moved and set(item.dims) <= _KEPT_DIMENSIONS}
+    for name, item in added.items():
+        moved[name] = item.isel(observation=rows, missing_dims="ignore").copy()
+    attributes = {key: result.attrs[key] for key in ("result_type", "method", "warnings") if key in result.attrs}
+    moved = extended(moved, carried, **attributes)
     return with_acceptance(moved) if "requirement" in result.dims else moved
 
 

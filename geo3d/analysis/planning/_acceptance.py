@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from ..._types import Array
-from ..._variables import Variables, described, owned
+from ..._variables import Variables, described
 from ...adjustment import covariance_with_sideshots, ellipses, restored, stored_places
 from ...errors import counted
-from ...network import Network, stored_network
+from ...network import Network, extended, stored_network
 from . import _requirement as requirement
 from ._requirement import MAX_RATIO, Assessment, Criterion, Figures, horizontal_lengths
 
@@ -43,7 +43,7 @@ def with_acceptance(result: xr.Dataset) -> xr.Dataset:
             if all_pairs or not planned:
                 verdict += f" Beyond the limit: {failed:,} of {counted(count, 'line')}."
     verdict += "" if planned else _variance_factor_text(result)
-    return result.assign(owned(variables)).assign_attrs(verdict=verdict)
+    return extended(result, variables, verdict=verdict)
 
 
 def stored_lines(result: xr.Dataset, network: Network) -> Array:

@@ -23,6 +23,8 @@ class Format:
     needs_points: bool = True
     takes_parts: bool = True
     """It can hold a selection of the points."""
+    is_verbatim: bool = False
+    """It holds the dataset as it stands, however that was edited or joined."""
     transforms: bool = False
     """It heeds ``--to-crs``."""
     has_companions: bool = False
@@ -44,6 +46,7 @@ def about(shown: Presentation, *facts: Fact) -> list[Fact]:
     rows = [("title", view.title), *(("selection", line) for line in view.lines("selection"))]
     rows += [("verdict", statement.text) for statement in shown.file_verdict()]
     rows += [*(("warning", warning) for warning in view.warnings), *facts]
+    rows += [(name, str(value.item())) for name, value in view.own_columns().items()]
     rows += [("optimisation", line) for line in view.lines("optimisation")]
     if view.count("point"):
         north = "true north" if view.site.earth else "the north axis"

@@ -13,6 +13,8 @@ import pandas as pd
 
 from ..._signals import interrupts_held
 from ..._types import Array, Dataset
+from ...errors import InputError
+from ...network import Contents, migrated
 from ...report import Presentation
 from ..saving import append_checksum
 from ._format import Format
@@ -29,17 +31,28 @@ def write_netcdf(result: Dataset, file: io.RawIOBase) -> None:
     """Save a result whole, into an open binary file."""
     import h5py
 
-    if set(result.coords) - set(result.dims) or any(v.dtype.kind not in "fiubUO" for v in result.variables.values()):
+    result = migrated(result)
+    computed = Contents.of(result).dims
+    is_plain = all(_is_plain(variable, name in computed) for name, variable in result.variables.items())
+    if not is_plain or any(" " in str(name) for name in result.coords):
         # The user has added something that takes xarray's encodings. Older xarray writes netCDF-4 only to a path.
         with tempfile.TemporaryDirectory() as folder:
-            result.to_netcdf(Path(folder, "result.nc"), engine="h5netcdf")
+            try:
+                result.to_netcdf(Path(folder, "result.nc"), engine="h5netcdf")
+            except (TypeError, ValueError, NotImplementedError) as error:
+                raise InputError(f"netCDF cannot hold what was added to this result: {error}") from None
             file.write(Path(folder, "result.nc").read_bytes())
         return
+    coordinates = {str(name): set(result[name].dims) for name in result.coords if name not in result.dims}
+    unattached = dict(coordinates)
     with h5py.File(file, "w", track_order=True) as saved:
-        _set_attributes(saved, result.attrs | {"_NCProperties": np.bytes_(f"version=2,h5py={h5py.__version__}")})
         scales: dict[str, h5py.Dataset] = {}
         for name in sorted(map(str, result.variables), key=lambda name: name not in result.dims):
             dimensions, values, attributes = _encode(result.variables[name], name in result.dims)
+            attached = [each for each, along in coordinates.items() if along <= set(result.variables[name].dims)]
+            if attached and name not in result.coords:
+                attributes["coordinates"] = " ".join(sorted(attached))
+                unattached = {each: along for each, along in unattached.items() if each not in attached}
             stored = _create(saved, name, values, attributes)
             for k, dimension in enumerate(dimensions):
                 if dimension not in scales:
@@ -50,6 +63,16 @@ def write_netcdf(result: Dataset, file: io.RawIOBase) -> None:
                     scales[dimension] = scale
                 if dimension != name:
                     h5py.h5ds.attach_scale(stored.id, scales[dimension].id, k)
+        properties = {"_NCProperties": np.bytes_(f"version=2,h5py={h5py.__version__}")}
+        _set_attributes(saved, result.attrs | properties)
+        _set_attributes(saved, {"coordinates": " ".join(unattached)} if unattached else {})
+
+
+def _is_plain(variable: Any, is_computed: bool) -> bool:
+    """Tell whether a variable holds numbers or text. Only one of the user's may hold other objects."""
+    if variable.dtype == object and not is_computed:
+        return bool(pd.api.types.infer_dtype(variable.to_numpy().ravel()) in ("string", "empty"))
+    return isinstance(variable.dtype, np.dtype) and variable.dtype.kind in "fiubUO"
 
 
 def _encode(variable: Any, labels: bool) -> tuple[list[str], Array, dict[str, Any]]:
@@ -151,4 +174,4 @@ def _write(shown: Presentation, path: Path) -> None:
     append_checksum(path)
 
 
-NETCDF = Format(_write, needs_points=False, takes_parts=False)
+NETCDF = Format(_write, needs_points=False, takes_parts=False, is_verbatim=True)

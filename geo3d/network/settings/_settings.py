@@ -3,7 +3,7 @@
 import datetime
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from ...errors import InputError, Problems, suggestion
@@ -93,6 +93,8 @@ class Settings(_Corrections):
     """The settings that only a family of unknowns declares."""
     given: Mapping[str, Any] = field(default_factory=dict, compare=False)
     """The settings as the user wrote them, in types that JSON and TOML hold."""
+    implied: frozenset[str] = field(default=frozenset(), compare=False)
+    """Those among them that a reader took from a file, like ``refraction`` or ``instruments.NAME``."""
 
     @staticmethod
     def of(given: Mapping[str, Any], place: str | Mapping[str, str] = "settings") -> "Settings":
@@ -146,7 +148,14 @@ class Settings(_Corrections):
 
     def updated(self, changes: Mapping[str, Any]) -> "Settings":
         """Give these settings with some changed; None restores a default."""
-        return Settings.of({**self.given, **changes})
+        implied = frozenset(key for key in self.implied if key.partition(".")[0] not in changes)
+        return replace(Settings.of({**self.given, **changes}), implied=implied)
+
+    def stated_as(self, stated: Mapping[str, Any]) -> "Settings":
+        """Give these settings, of which the user wrote only `stated`."""
+        named = self.given.get("instruments", {}).keys() - (stated.get("instruments") or {}).keys()
+        implied = {*(self.given.keys() - stated.keys()), *(f"instruments.{name}" for name in named)}
+        return replace(self, implied=frozenset(implied))
 
 
 def as_json_types(value: Any) -> Any:

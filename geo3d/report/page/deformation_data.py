@@ -49,7 +49,7 @@ def _tiles(view: Movements) -> list[tuple[str, str, str]]:
     moved = view.rank(view.ever_moved)
     tiles = [(f"{view['stable'].sum():,}", "stable", "stable")]
     tiles.append((f"{len(moved):,}", "moved", "moved" if len(moved) else ""))
-    if any(name.startswith("limit_") for name in map(str, view.result)):
+    if any(name.startswith("limit_") and name in view for name in map(str, view.result)):
         count = int(np.sum(view["alarm"].any(axis=0) | view["velocity_alarm"]))
         tiles.append((f"{count:,}", "beyond a limit", "alarm" if count else ""))
     if len(moved):

@@ -1,7 +1,7 @@
 """The types of result. A new one is a module with a `Presentation`, and its entry in `RESULT_TYPES`."""
 
 from ..._types import Dataset
-from ...network import check_format
+from ...results import as_consistent
 from ._adjustment import Adjustment, Conditions, Plan
 from ._comparison import Comparison
 from ._deformation import Deformation
@@ -17,7 +17,12 @@ RESULT_TYPES: dict[str, type[Presentation]] = {
 """By the attribute ``result_type``."""
 
 
+def presentation_type(result: Dataset) -> type[Presentation]:
+    """Give the class that shows a result."""
+    return RESULT_TYPES.get(result.attrs.get("result_type", ""), Adjustment)
+
+
 def present(result: Dataset, to_crs: object = None, exaggeration: float | None = None) -> Presentation:
-    """Give a result as its type shows it."""
-    check_format(result)
-    return RESULT_TYPES.get(result.attrs.get("result_type", ""), Adjustment)(result, to_crs, exaggeration)
+    """Give a result as its type shows it, unless edits have left its parts in disagreement."""
+    result = as_consistent(result)
+    return presentation_type(result)(result, to_crs, exaggeration)

@@ -11,7 +11,7 @@ from ...errors import InputError, counted, suggestion
 from ...results import ALL, Block, Columns, Rows, Table, View, largest, paragraphs, ranking, wording
 from ...results import map as maps
 from ...results.map import ELLIPSE_COLOUR, INK, RELATIVE_COLOUR, Drawing, Layer, Placement, Scene, Strokes, Symbol
-from ...results.tables import NO_TABLE, analysis, more_rows, observations, parameters, points
+from ...results.tables import NO_TABLE, analysis, more_rows, observations, parameters, points, with_own_columns
 from ..page.network_data import histogram_data, map_data
 from ..plots import MAX_BARS, Chart, PlotRequest, map_inches
 from ..plots import network as plots
@@ -234,7 +234,8 @@ class Adjustment(Presentation):
         tables = {}
         for dimension in filter(self.view.count, self.small_variables):
             names = [dimension, *(name for name in self.small_variables[dimension].split() if name in self.view)]
-            tables[f"{dimension}s"] = Table.of({name: self.view.result[name].to_numpy() for name in names})
+            columns = {name: self.view.result[name].to_numpy() for name in names}
+            tables[f"{dimension}s"] = Table.of(with_own_columns(columns, self.view.own_columns(dimension)))
         return tables
 
     def gis_tables(self) -> dict[str, Table]:

@@ -13,7 +13,8 @@ from ...results import Block, Columns, Table, paragraph, paragraphs
 from ...results import map as maps
 from ...results.deformation import STABLE, STATES, Arrows, Movements, deformation_verdict, tables
 from ...results.map import Drawing, Layer, Placement, Strokes, Symbol
-from ...results.tables import more_rows
+from ...results.tables import more_rows, with_own_columns
+from ...results.tables.points import height_type_column
 from ...results.wording import Statement, frame_name, special_method
 from ..page.deformation_data import deformation_variables
 from ..plots import MAX_BARS, Chart, PlotRequest, map_inches
@@ -127,8 +128,10 @@ class Deformation(Presentation):
 
     def _coordinates(self, view: Movements) -> Columns:
         if self.to_crs is None:
-            return {name: view[name] for name in view.coordinates}
-        return (self.placement if view is self.view else maps.place(view, self.to_crs)).columns
+            columns = {name: view[name] for name in view.coordinates}
+        else:
+            columns = (self.placement if view is self.view else maps.place(view, self.to_crs)).columns
+        return columns | height_type_column(view, columns, self.to_crs is not None)
 
     def _point_table(self) -> Table:
         return Table.of(tables.point_columns(self.view, self._coordinates(self.view)))
@@ -151,8 +154,9 @@ class Deformation(Presentation):
         found = {}
         for name, dimension in _SMALL_TABLES.items():
             labels = view.epochs if dimension == "epoch" else np.arange(1, view.count(dimension) + 1)
-            keys = [key for key in map(str, view.result) if key.startswith(f"{dimension}_")]
-            found[name] = Table.of({dimension: labels} | {key.removeprefix(f"{dimension}_"): view[key] for key in keys})
+            keys = [key for key in map(str, view.result) if key.startswith(f"{dimension}_") and key in view]
+            columns = {dimension: labels} | {key.removeprefix(f"{dimension}_"): view[key] for key in keys}
+            found[name] = Table.of(with_own_columns(columns, view.own_columns(dimension)))
         return found
 
     def gis_tables(self) -> dict[str, Table]:

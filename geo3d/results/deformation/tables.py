@@ -90,7 +90,7 @@ def displacement_columns(view: Movements, epochs: Array, points: Array, coordina
     rows = (epochs, points)
     lengths = [*_DISPLACEMENTS, "displacement_horizontal", "confidence_major", "confidence_minor", "confidence_up"]
     lengths += ["detectable", "detectable_horizontal", "detectable_up"]
-    return {
+    columns = {
         "id": view.ids[points],
         "epoch": view.epochs[epochs],
         **{name: values[rows] for name, values in (coordinates or {}).items()},
@@ -100,6 +100,7 @@ def displacement_columns(view: Movements, epochs: Array, points: Array, coordina
         "status": _STATE_NAMES[view.epoch_states[rows]],
         "latest": view.latest[points] == epochs,
     }
+    return with_own_columns(columns, {name: own[rows] for name, own in view.own_columns("epoch", "point").items()})
 
 
 def velocity_table(view: Movements, points: Array) -> Table:

@@ -10,6 +10,7 @@ import numpy as np
 from ..._types import Array
 from ...errors import Finding, InputError, listing, warn
 from ...frames import MAX_GROUND_HEIGHT, Earth, Transformation
+from .._edits import MAX_ROUNDING
 from .._units import length_symbol
 from .._view import View
 
@@ -154,7 +155,7 @@ def place(view: View, to_crs: object = None, on_map: bool = False) -> Placement:
     coords[:, 2] /= 1.0 if third == "z" else height_size
     axes = (*transformation.axes[:2], third)
     if to_crs is None:
-        coords = _without_rounding(view, axes, coords)
+        coords = _without_rounding(view, axes, coords, transformation.unit_size)
     else:
         _check_area(view["point"][ground], transformation, geodetic[ground], coords[ground])
     notes = tuple(transformation.notes)
@@ -192,10 +193,11 @@ def _own_crs(view: View, earth: Earth) -> Earth:
     return own
 
 
-def _without_rounding(view: View, axes: tuple[str, ...], coords: Array) -> Array:
+def _without_rounding(view: View, axes: tuple[str, ...], coords: Array, size: float) -> Array:
     """Take the result's own numbers where they differ from the computed ones only by rounding."""
     own = np.column_stack([view[axis] if axis in view else coords[:, k] for k, axis in enumerate(axes)])
-    return np.where(np.abs(own - coords) < [1e-11 if axis in ("lat", "lon") else 1e-5 for axis in axes], own, coords)
+    limits = [1e-11 if axis in ("lat", "lon") else MAX_ROUNDING / size for axis in axes[:2]] + [1e-5]
+    return np.where(np.abs(own - coords) <= limits, own, coords)
 
 
 def _check_area(ids: Array, transformation: Transformation, geodetic: Array, coords: Array) -> None:

@@ -150,7 +150,7 @@ def format_texts(values: ArrayLike) -> Cells:
     """Give texts, or other values as they are, as cells of one line each."""
     if isinstance(values, pa.Array):
         return values
-    cells = pc.cast(pa.array(np.asarray(values)), pa.string())
+    cells = pc.cast(pa.array(np.asarray(values), from_pandas=True), pa.string())
     return pc.replace_substring_regex(pc.fill_null(cells, ""), CONTROLS, " ")
 
 

@@ -112,12 +112,12 @@ def observation_table(view: View, rows: Rows = ALL, title: str = "Observations")
     note = "All values are in the units that were given."
     if "kind" in view:
         columns.append(text_column("source", _sources(view, rows)))
-        columns += [text_column(name, values[rows]) for name, values in view.own_columns("observation").items()]
         note = (
             f"Lengths are in {view.units.length.symbol} and angles in {view.units.angle}; the small quantities in the "
             "row's unit. σ is a priori, and r the redundancy number. mdb is the least blunder that the test would "
             "find, and effect how far that would move the observation's points."
         )
+    columns += [text_column(name, values[rows]) for name, values in view.own_columns("observation").items()]
     if not view.planned:
         note += " A residual is adjusted − observed, and w and τ test it with the given and the estimated variance."
     return Table(title, columns, note, (status == "rejected") | (status == "outlier"))
@@ -127,7 +127,8 @@ def observation_columns(view: View) -> Columns:
     """Give the observations, in the order of the input. Small angles are in arc seconds or mgon."""
     if "kind" not in view:
         names = _present(view, "observed", "adjusted", *_SMALL, *_TESTS)
-        return {"name": view["observation"], **{name: view[name] for name in names}}
+        columns = {"name": view["observation"], **{name: view[name] for name in names}}
+        return with_own_columns(columns, view.own_columns("observation"))
     length = view.units.length
     whole, small = view.units.of_kinds(view["kind"])
     is_length = small.symbol == view.units.small.symbol

@@ -10,7 +10,17 @@ from ..._types import Array
 from ...parameters import FAMILIES, Family, Role
 from .._units import RowUnits, Unit, Units, row_units
 from .._view import ALL, Rows, View, largest
-from ._table import NO_TABLE, Columns, Table, angle_column, format_texts, mixed_column, number_column, text_column
+from ._table import (
+    NO_TABLE,
+    Columns,
+    Table,
+    angle_column,
+    format_texts,
+    mixed_column,
+    number_column,
+    text_column,
+    with_own_columns,
+)
 
 _MAX_DIGITS = 15
 
@@ -79,7 +89,8 @@ def parameter_columns(view: View) -> Columns:
     """Give the estimated parameters, each with its units."""
     unit, sd_unit = _parameter_units(view)
     values = {"parameter": view["parameter"], "value": view["parameter_value"] / unit.size, "unit": unit.symbol}
-    return values | {"sd": view["parameter_sd"] / sd_unit.size, "sd_unit": sd_unit.symbol}
+    values |= {"sd": view["parameter_sd"] / sd_unit.size, "sd_unit": sd_unit.symbol}
+    return with_own_columns(values, view.own_columns("parameter"))
 
 
 def rotation_table(view: View, most: int | None) -> Table:

@@ -30,7 +30,7 @@ def coordinate_column(view: View, axis: str, values: Array) -> Column:
         hemispheres = "NS" if axis == "lat" else "EW"
         return angle_column(axis, np.radians(values), units, 5 + units.extra_digits, signs=hemispheres)
     symbol, size = view.axis_unit(axis)
-    if axis.endswith("height") and "orthometric_height" in view.heights:
+    if axis in ("height", "orthometric_height") and view.site.earth:
         axis = "ellipsoidal" if axis == "height" else "orthometric"
     return number_column(axis, values, Unit(symbol, 1.0, 9 if math.isnan(size) else units.of_length(size).digits))
 
@@ -112,7 +112,16 @@ def point_columns(view: View, transformed: Columns | None = None) -> Columns:
         columns["ellipse_grid_azimuth"] = view["ellipse_grid_azimuth"]
     if "sideshot" in view:
         columns["sideshot"] = view["sideshot"]
+    columns |= height_type_column(view, columns, bool(transformed))
     return with_own_columns(columns, view.own_columns("point"))
+
+
+def height_type_column(view: View, columns: Columns, is_transformed: bool) -> Columns:
+    """Say in each row which height the column ``height`` holds. With no geoid it repeats an orthometric one."""
+    if "height" not in columns or view.site.earth is None:
+        return {}
+    kind = "ellipsoidal" if is_transformed or "height" in view.heights else "orthometric"
+    return {"height_type": np.full(len(columns["height"]), kind, dtype=object)}
 
 
 def _line_ends(view: View, rows: Rows) -> list[Column]:
@@ -123,6 +132,7 @@ def line_table(view: View, rows: Rows = ALL) -> Table:
     """Give the relative ellipses."""
     columns = [*_line_ends(view, rows), *_ellipse_columns(view, "relative", rows)]
     columns.append(number_column("σU", view["relative_up"][rows], view.units.small))
+    columns += [text_column(name, values[rows]) for name, values in view.own_columns("line").items()]
     return Table("Relative precision", columns, _precision_note(view))
 
 
@@ -133,7 +143,7 @@ def line_columns(view: View, on_own_map: bool) -> Columns:
     if on_own_map and "grid_distance" in view:
         columns |= {name: view[name] / view.units.length.size for name in ("ground_distance", "grid_distance")}
         columns["grid_bearing"] = view["grid_bearing"] / view.units.whole_angle.size
-    return columns
+    return with_own_columns(columns, view.own_columns("line"))
 
 
 def _largest_rows(values: Array, most: int | None, what: str) -> tuple[Rows, str]:

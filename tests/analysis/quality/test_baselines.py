@@ -173,4 +173,4 @@ def test_centring_is_added_to_a_given_covariance(pattern):
 
 
 def test_add_centring_with_nothing_to_add_is_named():
-    assert "add_centring changes nothing" in geo3d.adjust(Survey("alone").network(add_centring=True)).attrs["warnings"]
+    assert "nothing uses add_centring" in geo3d.adjust(Survey("alone").network(add_centring=True)).attrs["warnings"]

@@ -33,6 +33,7 @@ _MAX_ALTERNATIONS = 2
 """How often stations are moved again to suit the observations that were chosen."""
 _MAX_PAIRED_POINTS = 150
 """Points whose 11,000 pairs the search can follow in minutes."""
+_WEIGHTING_SETTINGS = ("instrument", "instruments", "centring")
 
 
 class Optimised(NamedTuple):
@@ -93,6 +94,9 @@ def optimise(
     found = best.final_network()
     if plan.settings.require.pairs == "all":
         found = found.with_settings(pairs=plan.settings.given.get("pairs"))
+    # The search has written standard deviations into the rows, so an instrument that now weights none is no fault.
+    stated = {key: value for key, value in found.settings.given.items() if key not in _WEIGHTING_SETTINGS}
+    found = found._replace(site=replace(found.site, settings=found.settings.stated_as(stated)))
     costs = {
         "cost": described((), total_cost(found), "cost of the planned rows and their set-ups"),
         "cost_before": described((), total_cost(plan), "cost of the plan that was given"),
