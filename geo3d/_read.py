@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
-from .io import Job, network_of, open_result, sources_of
+from .io import Job, epochs_of, network_of, open_result, sources_of
 from .network import FileEntry, Network, ReadArguments, lists_settings
 
 
@@ -42,6 +42,23 @@ def read_job(paths: Sequence[FileEntry], settings: Mapping[str, Any]) -> tuple[N
     for path in job.control:
         network = _with_earlier_result(network, path)
     return network, sources_of(job, network)
+
+
+class JobEpochs(NamedTuple):
+    """The name and the network of each epoch of a job, the files that were read, and the aliases that were used."""
+
+    networks: list[tuple[str, Network]]
+    files: list[Path]
+    used_aliases: set[str]
+
+
+def read_job_epochs(path: Path, settings: Mapping[str, Any], is_alone: bool) -> JobEpochs:
+    """Do what `read_job` does, but give a network for each epoch that the job holds."""
+    job = Job.of([path], settings)
+    epochs, used_aliases = epochs_of(job, is_alone)
+    for control in job.control:
+        epochs = [(name, _with_earlier_result(network, control)) for name, network in epochs]
+    return JobEpochs(epochs, sources_of(job, epochs[0][1]), used_aliases)
 
 
 def _with_earlier_result(network: Network, path: Path) -> Network:

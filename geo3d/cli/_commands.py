@@ -107,9 +107,11 @@ def check(files: tuple[Path, ...], frame: str | None, assignments: tuple[str, ..
     "--stable",
     multiple=True,
     metavar="ID,ID...",
-    help="The points that stood still, which are then tested. By default they are searched for.",
+    help="The points that stood still, which are then tested. By default they are searched for. "
+    "With 'frame', the coordinates are taken as they stand.",
 )
 @click.option("--alarm", metavar="LENGTH", help="Raise the alarm for a longer displacement, like 10mm.")
+@click.option("--fail-on-alarm", is_flag=True, help="End with status 4 if an alarm still holds.")
 @click.option("--snoop", is_flag=True, help="Reject each epoch's blunders by iterated data snooping.")
 @click.option("--variance-components", is_flag=True, help="Estimate a factor on the weights of each epoch's groups.")
 @common.frame_option
@@ -127,13 +129,15 @@ def deform(
 ) -> None:
     """Find which points moved between epochs.
 
-    Each EPOCH is a job file or its folder, a saved result, or a table of coordinates with standard deviations.
+    Each EPOCH is a job file or its folder, a saved result, or a table of coordinates with standard deviations. One
+    table may hold several, told apart by a column date or epoch, or by a sheet for each.
     """
     settings = common.parse_settings(assignments, frame)
     settings |= {name: True for name in ("snoop", "variance_components") if options.pop(name)}
     if stable:
         settings["stable"] = [name.strip() for names in stable for name in names.split(",") if name.strip()]
     limit = options.pop("alarm")
+    fails_on_alarm = options.pop("fail_on_alarm")
     if limit:
         others = settings.get("alarm")
         settings["alarm"] = (others if isinstance(others, dict) else {}) | {"total": limit}
@@ -143,8 +147,13 @@ def deform(
         targets = common.targets_of(outputs, deformation=True)
         timeline, sources = read_epochs(epochs, settings)
         common.refuse_overwriting(targets, sources)
-        text = common.deliver(analyse_epochs(timeline, frame), outputs, **options)
+        if fails_on_alarm and not timeline.settings.alarm:
+            raise InputError("--fail-on-alarm needs a limit; add one, like --alarm 10mm")
+        result = analyse_epochs(timeline, frame)
+        text = common.deliver(result, outputs, **options)
     click.echo(text)
+    if fails_on_alarm and result["alarm_active"].any():
+        raise click.exceptions.Exit(common.ALARM)
 
 
 @click.command()

@@ -21,6 +21,8 @@ FRAMES = (
 )
 _TEXTS = ("title", "crs", "frame", "angle_unit")
 
+ALARM = 4
+"""The exit status while an alarm holds."""
 PATH = click.Path(path_type=Path)
 
 

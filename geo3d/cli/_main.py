@@ -60,7 +60,7 @@ class _Program(click.Group):
     cls=_Program,
     commands=[adjust, check, compare, deform, design, calibrate, export, convert, example],
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Exit status: 0 done, even if a statistical test fails; 2 bad input; 3 not solvable.",
+    epilog="Exit status: 0 done, even if a statistical test fails; 2 bad input; 3 not solvable; 4 --fail-on-alarm.",
 )
 @click.version_option(__version__, prog_name="geo3d")
 def program() -> None:

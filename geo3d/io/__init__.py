@@ -1,7 +1,7 @@
 """Readers make a `Network`; writers take a result."""
 
 from ._netcdf import open_result
-from ._read import network_of, sources_of
+from ._read import epochs_of, network_of, sources_of
 from ._write import output_paths, write, write_all
 from .converters import convert, converted_paths
 from .readers import Job
@@ -13,6 +13,7 @@ __all__ = [
     "check_writable",
     "convert",
     "converted_paths",
+    "epochs_of",
     "make_folder",
     "network_of",
     "open_result",

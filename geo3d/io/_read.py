@@ -1,12 +1,15 @@
 """Making one network of any mix of files."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import pyarrow as pa
 
 from ..errors import InputError, first_findings, listing, suggestion
-from ..network import Network, Settings, stored_network
+from ..network import Network, Settings, no_match, stored_network
+from ._covariances import take_covariances, with_covariances
+from ._epochs import Part, split_epochs
 from ._netcdf import open_result
 from .readers import FORMATS, Format, InputFile, Job, gather
 from .readers._records import Source, merge_settings
@@ -26,6 +29,35 @@ def network_of(job: Job) -> Network:
     # Arrow keeps the memory of the text columns for reuse, but the adjustment needs it more.
     pa.default_memory_pool().release_unused()
     return network
+
+
+def epochs_of(job: Job, is_alone: bool) -> tuple[list[tuple[str, Network]], set[str]]:
+    """Read the files of a job into a network for each epoch that they hold, with its name if there are several.
+
+    A job with a date of its own is one epoch, unless it `is_alone`. Also give the keys of ``[aliases]`` that were
+    used, since an entry may be meant for another epoch.
+    """
+    if any(file.start.startswith(_HDF5) for file in job.files):
+        return [("", network_of(job))], set()
+    whole = _source_of(job)
+    # Another program's way to scale its standard deviations is no choice of how to test a movement.
+    whole.settings.pop("scale", None)
+    settings = Settings.of(merge_settings(whole.settings, job.changes), job.places)
+    is_one = settings.one_epoch or (settings.date and not is_alone)
+    parts = [] if is_one else split_epochs(whole, settings.date_order, is_alone)
+    epochs = []
+    for name, date, source in parts or [Part("", None, whole)]:
+        taken = [(table, []) if source.observations else take_covariances(table, settings) for table in source.points]
+        try:
+            network = _from_source(replace(source, points=[table for table, _ in taken]), job)
+            network = with_covariances(network, [pair for _, pairs in taken for pair in pairs])
+        except InputError as error:
+            raise InputError(*(one.within(f"epoch {name}") if name else one for one in error.findings)) from None
+        is_dated = date and date.resolution != "month"
+        epochs.append(
+            (name, network.with_settings(date=date.isoformat() if date and is_dated else None) if parts else network)
+        )
+    return epochs, whole.used_aliases
 
 
 def sources_of(job: Job, network: Network) -> list[Path]:
@@ -49,6 +81,13 @@ def _from_result(file: InputFile, job: Job) -> Network:
 
 
 def _from_files(job: Job) -> Network:
+    whole = _source_of(job)
+    unused = [key for key in job.settings.get("aliases", ()) if key not in whole.used_aliases]
+    whole.warnings += [no_match("aliases", unused)] if unused else []
+    return _from_source(whole, job)
+
+
+def _source_of(job: Job) -> Source:
     # Checked first, so that readers can rely on them, and a misspelt one is named before its consequences.
     _check_instruments(job, Settings.of(job.settings, job.places))
     if not job.files:
@@ -78,6 +117,10 @@ def _from_files(job: Job) -> Network:
                 f"{listing(dict.fromkeys(native))}: read with {key} = {whole.settings[key]!r}, as in the other "
                 f"program's file; set {key} to confirm or change that"
             )
+    return whole
+
+
+def _from_source(whole: Source, job: Job) -> Network:
     settings = Settings.of(merge_settings(whole.settings, job.changes), job.places).stated_as(job.changes)
     remarks = list(dict.fromkeys(job.warnings + whole.warnings))
     tables = (whole.points, whole.observations, whole.correlations)

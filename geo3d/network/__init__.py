@@ -17,6 +17,7 @@ from ._instrument_errors import centred_rows, centring_errors, set_ups
 from ._misreadings import likely_misreadings
 from ._network import Network
 from ._points import Points, Site, System
+from ._selectors import Selectors, no_match
 from ._storage import FORMAT_VERSION, as_network, check_format, input_variables, stored_network
 from .settings import (
     CORRECTIONS,

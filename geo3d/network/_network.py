@@ -16,9 +16,11 @@ from ..parameters import FAMILIES
 from ._correlations import Correlations
 from ._instrument_errors import warn_of_averaged_centring, with_default_sd
 from ._points import Points, Site, no_such_point
+from ._selectors import no_match
 from ._sideshots import separate_sideshots
 from .settings import CORRECTIONS, FileSettings, NetworkArguments, Settings, lists_settings
 from .tables import check_keys
+from .tables._aliases import with_aliases
 from .tables._assemble import assemble
 from .tables._table import Table
 from .tables._writing import Tables, TextTables, as_data_frames, text_tables
@@ -84,7 +86,11 @@ class Network:
         point_tables = [table.with_settings(own) for table in _as_tables(points, "points")]
         row_tables = [table.with_settings(own) for table in _as_tables(observations, "observations")]
         pair_tables = _as_tables(correlations, "correlations")
-        vars(self).update(vars(Network._from_tables(Settings.of(settings), point_tables, row_tables, pair_tables)))
+        checked = Settings.of(settings)
+        point_tables, row_tables, used = with_aliases(checked.aliases, point_tables, row_tables)
+        unused = [key for key in checked.aliases if key not in used]
+        remarks = [no_match("aliases", unused)] if unused else []
+        vars(self).update(vars(Network._from_tables(checked, point_tables, row_tables, pair_tables, remarks)))
 
     @staticmethod
     def _from_tables(

@@ -3,15 +3,18 @@
 python -m tests.benchmarks.deformation speed [POINTS [EPOCHS]]    against adjusting the epochs one by one
 python -m tests.benchmarks.deformation rates [RUNS]               false alarms and power
 python -m tests.benchmarks.deformation search [RUNS]              how often the true stable set is found
+python -m tests.benchmarks.deformation thin [RUNS]                loops, lines, lists and polar surveys
 """
 
 import sys
 import time
+import warnings
 
 import numpy as np
 
 import geo3d
 from tests.analysis.deformation.sites import SOLID, Site, stable_of
+from tests.analysis.deformation.thin_designs import DESIGNS, Design
 
 
 def speed(count=1000, epochs=12):
@@ -79,5 +82,48 @@ def search(runs=20):
         )
 
 
+def thin_movements(style, runs):
+    """Give how many movements of twice `detectable` were found, and in how many runs that was under 10 σ.
+
+    σ is that of the point's displacement in its weakest direction, from a dense adjustment with all others stable.
+    """
+    found = modest = 0
+    for seed in range(runs):
+        design = Design.of(style, seed)
+        point, sd, weakest = design.weakest_of_any_object()
+        detectable = geo3d.deformation(design.epochs()).detectable.sel(point=point).values[-1]
+        way = weakest if seed % 2 else design.any_direction()
+        result = geo3d.deformation(design.epochs({point: 2 * detectable * way}))
+        found += bool(result.moved.sel(point=point).values[-1])
+        modest += bool(detectable < 10 * sd)
+    return found, modest
+
+
+def thin_false_alarms(style, runs, significance, noise=1):
+    """Count the displacements that are called significant where nothing moved, and all that there are.
+
+    With more `noise` than is stated, the epochs have 20 degrees of freedom in all.
+    """
+    counts = np.zeros(2, dtype=int)
+    for seed in range(runs):
+        design = Design.of(style, seed, dof=None if noise == 1 else 10)
+        result = geo3d.deformation(design.epochs(noise=noise), significance=significance)
+        counts += [int(result.moved.sum()), result.moved[1:].size]
+    return counts
+
+
+def thin(runs=200):
+    for style in DESIGNS:
+        found, modest = thin_movements(style, runs)
+        print(f"{style}: {found} of {runs} movements found; detectable under 10 σ in {modest}")
+        for noise in (1, 3) if style != "list" else (1,):
+            for significance in (0.05, 0.001):
+                false, count = thin_false_alarms(style, runs, significance, noise)
+                print(
+                    f"  {noise} times the stated noise, at {100 * significance:g} %: {false} of {count:,} false alarms"
+                )
+
+
 if __name__ == "__main__":
-    {"speed": speed, "rates": rates, "search": search}[sys.argv[1]](*map(int, sys.argv[2:]))
+    warnings.simplefilter("ignore", geo3d.Geo3dWarning)
+    {"thin": thin, "speed": speed, "rates": rates, "search": search}[sys.argv[1]](*map(int, sys.argv[2:]))

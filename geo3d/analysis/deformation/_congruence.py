@@ -17,11 +17,15 @@ from scipy import special
 from ..._types import Array, ArrayLike
 from ...adjustment import GlobalTest
 from ...network import Settings
-from ._joint import DenseAdjustment, Histories, JointAdjustment, diagonal_blocks, stack_epochs
+from ._joint import DenseAdjustment, Histories, JointAdjustment, diagonal_blocks, stack_epochs, unstack_epochs
 from ._series import Series
 
 _MIN_VARIANCE_FACTOR = 1e-6
 """A variance factor below this comes from computed observations, and would only compare rounding with rounding."""
+_MIN_DOF_TO_SCALE = 30
+"""The epochs' own degrees of freedom from which a variance factor says more of the precision than the user did."""
+_MAX_SEARCHED_NONCENTRALITY = 9999.0
+"""Where SciPy's search for the noncentrality of an F test ends."""
 MIN_TESTED_WEIGHT = 1e-7
 """The least redundancy of a stable point in a direction that is tested. With less, it only defines the datum."""
 
@@ -36,12 +40,29 @@ class Criteria:
     power: float
 
     @staticmethod
-    def of(settings: Settings, overall: GlobalTest) -> "Criteria":
-        """Take the variance factor of an adjustment if the settings scale by it, and else the a priori one."""
-        if not settings.scales_by_fit(overall.verdict):
-            return Criteria(1.0, 0, settings.significance, settings.power)
-        factor = max(overall.variance_factor, _MIN_VARIANCE_FACTOR)
-        return Criteria(factor, overall.dof, settings.significance, settings.power)
+    def of(settings: Settings, pooled: GlobalTest, joint: GlobalTest | None = None) -> "Criteria":
+        """Test with the a priori variance factor, unless the epochs' own `pooled` residuals fail at the significance.
+
+        No movement can inflate those. ``scale = "aposteriori"`` takes the factor of the `joint` adjustment in any case.
+        """
+        if settings.scale == "aposteriori" and "scale" in settings.given:
+            return Criteria.estimated(settings, joint or pooled)
+        if settings.scale != "apriori" and fails(pooled.chi_square, pooled.dof, settings.significance):
+            return Criteria.estimated(settings, pooled)
+        return Criteria(1.0, 0, settings.significance, settings.power)
+
+    @staticmethod
+    def estimated(settings: Settings, overall: GlobalTest) -> "Criteria":
+        """Take the variance factor of an adjustment, if it has one."""
+        factor = max(overall.variance_factor, _MIN_VARIANCE_FACTOR) if overall.dof > 0 else 1.0
+        return Criteria(factor, max(overall.dof, 0), settings.significance, settings.power)
+
+    def for_precision(self, settings: Settings, pooled: GlobalTest, joint: GlobalTest) -> "Criteria":
+        """Give what scales the standard deviations: the joint factor if it is well founded and agrees with ours."""
+        if "scale" in settings.given or pooled.dof < _MIN_DOF_TO_SCALE:
+            return self
+        chance = special.chdtrc(joint.dof, joint.chi_square / self.variance_factor)
+        return Criteria.estimated(settings, joint) if self.significance < chance < 1 - self.significance else self
 
     def bonferroni(self, count: int) -> "Criteria":
         """Share the significance among `count` tests."""
@@ -67,7 +88,10 @@ class Criteria:
         critical = self.critical_value(distinct)
         distinct = np.maximum(distinct, 1)
         if self.dof:
-            return np.asarray(special.ncfdtrinc(distinct, self.dof, 1 - self.power, critical / distinct)[index])
+            found = special.ncfdtrinc(distinct, self.dof, 1 - self.power, critical / distinct)
+            # So large a λ is all of the numerator, and only the estimated variance factor is left to chance.
+            limit = critical * special.chdtri(self.dof, 1 - self.power) / self.dof
+            return np.asarray(np.where(found < _MAX_SEARCHED_NONCENTRALITY, found, limit)[index])
         return np.asarray(special.chndtrinc(critical, distinct, 1 - self.power)[index])
 
 
@@ -78,11 +102,15 @@ def _quantile(rank: int, dof: int, significance: float) -> float:
     return float(rank * special.fdtri(rank, dof, 1 - significance) if dof else special.chdtri(rank, significance))
 
 
+def fails(chi_square: float, dof: int, significance: float) -> bool:
+    """Tell whether residuals are too large for their standard deviations."""
+    return chi_square > _quantile(dof, 0, significance)
+
+
 def pooled_test(series: Series, settings: Settings, misfit: float = 0.0, added_dof: int = 0) -> GlobalTest:
     """Give the global test of Σ χ²_e with Σ f_e. With `misfit` and `added_dof` it is that of the joint adjustment."""
-    tests = [epoch.solution.global_test for epoch in series.epochs]
-    chi_square = sum(test.chi_square for test in tests) + misfit
-    return GlobalTest.of(settings, chi_square, sum(test.dof for test in tests) + added_dof)
+    chi_square = sum(epoch.chi_square for epoch in series.epochs) + misfit
+    return GlobalTest.of(settings, chi_square, sum(epoch.dof for epoch in series.epochs) + added_dof)
 
 
 def equal_variances_p_value(chi_square: Array, dof: Array) -> float:
@@ -124,11 +152,16 @@ def quadratic_form(vectors: Array, cofactors: Array) -> Array:
 
 
 class PointTests(NamedTuple):
-    """By the series' points: each stable one's test and degrees of freedom, and its weight matrix in each epoch."""
+    """By the series' points: each stable one's test and degrees of freedom; and by epoch and point, the rest.
+
+    `misfits` are the displacements that a point would have if it alone were free to move.
+    """
 
     statistic: Array
     dof: Array
+    gradients: Array
     weights: Array
+    misfits: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,6 +218,8 @@ class CongruenceTest:
         misfit = np.full(len(series.ids), np.nan)
         dof = np.zeros(len(series.ids), dtype=int)
         weights = np.zeros((*series.has.shape, 3))
+        by_epoch = np.zeros(series.has.shape)
+        shifts = np.zeros(series.has.shape)
         for points, gradients, cofactors in self.adjustment.gradient_histories():
             has = series.has[:, points]
             diagonal = series.normal_diagonal[:, points]
@@ -194,10 +229,15 @@ class CongruenceTest:
             eigenvalues, eigenvectors = np.linalg.eigh(cofactors * scale[:, :, None] * scale[:, None])
             components = np.einsum("nij,ni->nj", eigenvectors, gradients * scale)
             tested = eigenvalues > MIN_TESTED_WEIGHT
-            misfit[points] = np.sum(components**2 / np.where(tested, eigenvalues, np.inf), axis=1)
+            solved = components / np.where(tested, eigenvalues, np.inf)
+            misfit[points] = np.sum(components * solved, axis=1)
             dof[points] = tested.sum(axis=1)
+            by_epoch[:, points] = unstack_epochs(gradients)
             weights[:, points] = diagonal_blocks(cofactors)
-        return PointTests(misfit / self.criteria.variance_factor, dof, weights)
+            shifts[:, points] = unstack_epochs(-scale * np.einsum("nij,nj->ni", eigenvectors, solved))
+        shifts -= np.take_along_axis(shifts, series.has.argmax(axis=0)[None], axis=0)
+        shifts[~(series.has & (dof > 0)[:, None])] = np.nan
+        return PointTests(misfit / self.criteria.variance_factor, dof, by_epoch, weights, shifts)
 
     @cached_property
     def stable_ratios(self) -> Array:

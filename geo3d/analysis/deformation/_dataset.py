@@ -16,57 +16,68 @@ from ...errors import Finding, as_finding, listing, warn
 from ...frames import Frame, FrameLike
 from ...network import FORMAT_VERSION, Network, Points, extended, labelled, texts
 from ...results.deformation import Movements, deformation_verdict
+from ._alarms import alarm_variables
 from ._congruence import equal_variances_p_value
 from ._displacements import EPOCH_POINT, Displacements
-from ._epoch import Epoch
+from ._epoch import AdjustedEpochs, Epoch
 from ._reference import Reference
 from ._series import Series
 from ._timeline import Timeline, epoch_input_variables
 
 _MAX_SUSPECTS = 200
 """Outliers that are listed for one epoch. With more, the fault is in its weights or its model."""
+_MAX_COPY_ERROR = 1e-7
+"""Metres. Coordinates that differ by less are one and the same, but for the arithmetic."""
 
 
 @stage("labelling")
 def label_deformation(
-    timeline: Timeline, reference: Reference, displacements: Displacements, frame: FrameLike
+    timeline: Timeline, epochs: AdjustedEpochs, reference: Reference, displacements: Displacements, frame: FrameLike
 ) -> Dataset:
     """Give the result, and raise the findings of all its stages as warnings."""
     series = reference.series
     settings = timeline.settings
-    network = series.epochs[0].network._replace(points=_union_of_points(series))
+    alone = Series(epochs.adjusted, series.index)
+    network = series.epochs[0].network._replace(points=_union_of_points(alone))
     coordinates, bound = _coordinate_variables(reference, network, frame)
     frame_names, mapping = frame_attributes(network, bound, bound.name)
     extra_columns = {f"input_point_extra_{number}": title for number, title in enumerate(network.points.extra)}
-    stored, layout = epoch_input_variables(timeline.networks)
+    stored, layout = epoch_input_variables(timeline.sources)
+    figures = displacements.variables(settings)
+    joined = {
+        **coordinates,
+        **mapping,
+        **figures,
+        **alarm_variables(series, settings.alarm, figures),
+        **_stability_variables(reference, displacements.free_stations),
+    }
+    files = np.array([str(source.path or "") for source in timeline.sources], dtype=object)
+    is_compared = np.isin(timeline.labels, series.labels)
     variables = {
         "epoch": labels_along("epoch", timeline.labels),
         "point": labels_along("point", series.ids),
-        **coordinates,
-        **mapping,
-        **displacements.variables(settings),
-        **_stability_variables(reference),
+        **_in_all_epochs(joined, is_compared),
         **displacements.global_test.variables(),
-        "variance_scale": described((), displacements.criteria.variance_factor, "what the cofactors are multiplied by"),
         "years": described("epoch", timeline.years, "time since the first epoch, in years of 365.25 days"),
-        "epoch_file": described("epoch", np.array(timeline.files, dtype=object), "the file that was given"),
-        **_epoch_variables(series, settings.confidence),
-        **_suspect_variables(series),
+        "epoch_file": described("epoch", files, "the file that was given"),
+        "epoch_compared": described("epoch", is_compared, "the epoch could be brought onto the reference"),
+        **_in_all_epochs(_epoch_variables(alone, settings.confidence), np.isin(timeline.labels, alone.labels)),
+        **_suspect_variables(alone),
         **_line_variables(series),
         **_point_input_variables(network.points, extra_columns),
         **stored,
         **{name: labels_along(name, NEU) for name in ("neu", "neu2")},
     }
-    of_epochs = _merge_findings(series, [epoch.findings for epoch in series.epochs])
-    findings = [*timeline.findings, *of_epochs, *reference.findings]
+    of_epochs = _merge_findings(alone, [epoch.findings for epoch in alone.epochs])
+    findings = [*timeline.findings, *epochs.findings, *of_epochs, *reference.findings]
     warn(findings, stacklevel=5)
-    of_reading = _merge_findings(series, [epoch.network.warnings for epoch in series.epochs])
+    of_reading = _merge_findings(alone, [epoch.network.warnings for epoch in alone.epochs])
     record: dict[str, Any] = {
         "settings": settings.given,
         "axes": network.site.axes,
         "columns": {"point": extra_columns},
     }
-    record |= {"count": [len(series.ids), 0], "epochs": len(series), "stored": layout}
+    record |= {"count": [len(series.ids), 0], "epochs": len(timeline.labels), "stored": layout}
     attributes = {
         "title": settings.title,
         "Conventions": "CF-1.11",
@@ -84,6 +95,18 @@ def label_deformation(
     result = labelled(variables, attributes)
     verdict = "\n".join(statement.text for statement in deformation_verdict(Movements(result)))
     return with_mapping(extended(result, {}, verdict=verdict))
+
+
+def _in_all_epochs(variables: Variables, kept: Array) -> Variables:
+    """Spread variables of the `kept` epochs over all. The others get NaN, 0, false or ``none``."""
+    spread = dict(variables)
+    for name, variable in variables.items() if not kept.all() else ():
+        if "epoch" in np.atleast_1d(variable.dims):
+            own = np.asarray(variable.values)
+            values = np.full((len(kept), *own.shape[1:]), {"f": np.nan, "O": "none"}.get(own.dtype.kind, 0), own.dtype)
+            values[kept] = own
+            spread[name] = variable._replace(values=values)
+    return spread
 
 
 def _merge_findings(series: Series, by_epoch: Sequence[Iterable[str | Finding]]) -> list[Finding]:
@@ -155,15 +178,15 @@ def _coordinate_variables(reference: Reference, network: Network, frame: FrameLi
 def _stability(reference: Reference) -> str:
     test = reference.sets.best
     if test is None:
-        return "none"
+        return "frame" if reference.basis == "frame" else "none"
     if not test.dof:
         return "untested"
-    if reference.is_assumed:
+    if reference.basis == "named":
         return "confirmed" if test.is_congruent else "refuted"
     return "ambiguous" if reference.sets.rivals else "found"
 
 
-def _stability_variables(reference: Reference) -> Variables:
+def _stability_variables(reference: Reference, free_stations: Array) -> Variables:
     """Give the stable set with its tests, and the other congruent sets."""
     series = reference.series
     sets = reference.sets
@@ -172,15 +195,20 @@ def _stability_variables(reference: Reference) -> Variables:
     of_points = test.point_tests.statistic if test else blank
     critical = test.point_criteria.critical_value(test.point_tests.dof) if test else blank
     others = np.array([series.mask(points) for points in sets.rivals + sets.rigid_blocks], dtype=bool)
-    is_candidate = series.mask(reference.candidates) | (series.marked & series.repeated)
+    is_candidate = series.mask(reference.candidates) & ~free_stations | (
+        series.marked & series.repeated & (reference.basis != "frame")
+    )
+    outcomes = "found, ambiguous, none, confirmed, refuted, untested or frame"
     largest = "largest such test that passes"
     return {
         "held": described("point", (series.held.sum(axis=0) > 1).any(axis=1), "held as given, and so not tested"),
+        "copied": described("point", _copied_points(series), "its coordinates repeat to the digit in all lists"),
+        "stray": described(EPOCH_POINT, series.strays, "a reference that is off in this epoch alone, and left out"),
         "stable": described("point", series.mask(reference.adjustment.stable), "one point in all epochs"),
         "candidate": described("point", is_candidate, "a candidate for reference"),
         "stable_test": described("point", of_points, "test that a stable point stood still"),
         "critical_stable_test": described("point", critical, largest),
-        "stability": described((), _stability(reference), "found, ambiguous, none, confirmed, refuted or untested"),
+        "stability": described((), _stability(reference), outcomes),
         "congruence_test": described((), test.statistic if test else np.nan, "test of the stable set as a whole"),
         "critical_congruence_test": described((), test.critical_value if test else np.nan, largest),
         "congruence_dof": described((), test.dof if test else 0, "its degrees of freedom"),
@@ -188,6 +216,15 @@ def _stability_variables(reference: Reference) -> Variables:
         "other_points": described(("other", "point"), others.reshape(-1, len(series.ids)), "another congruent set"),
         "other_rivals": described("other", np.arange(len(others)) < len(sets.rivals), "it fits about as well"),
     }
+
+
+def _copied_points(series: Series) -> Array:
+    are_lists = all(epoch.free_network.is_coordinate_list for epoch in series.epochs)
+    # One coordinate may well repeat by chance.
+    is_equal = (np.abs(series.offsets) < _MAX_COPY_ERROR).all(axis=(0, 2)) & (
+        series.repetitions(np.arange(len(series.ids))) > 2
+    )
+    return np.asarray(is_equal & are_lists)
 
 
 def _epoch_variables(series: Series, confidence: float) -> Variables:
@@ -198,7 +235,7 @@ def _epoch_variables(series: Series, confidence: float) -> Variables:
     verdicts = np.array([test.verdict for test in overall], dtype=object)
     p_value = equal_variances_p_value(np.array([test.chi_square for test in overall]), dof)
     observations, outliers, rejected, largest_w = map(np.array, zip(*map(_outlier_figures, series.epochs), strict=True))
-    unchecked = series.stack([_unchecked_points(epoch) for epoch in series.epochs])
+    unchecked = series.stack([epoch.unchecked & (not epoch.free_network.is_coordinate_list) for epoch in series.epochs])
     meaning = "a blunder in an observation of the point would not show, and would pass for a movement"
     return {
         "epoch_observations": described("epoch", observations, "number of observations"),
@@ -221,13 +258,6 @@ def _outlier_figures(epoch: Epoch) -> tuple[int, int, int, float]:
     kept = ~epoch.solution.fit.rejected
     largest_w = np.fmax.reduce(np.abs(tests.w[kept]), initial=np.nan)
     return len(kept), int(np.sum(tests.outlier & kept)), int(np.sum(~kept)), largest_w
-
-
-def _unchecked_points(epoch: Epoch) -> Array:
-    observations = epoch.network.observations
-    rows = epoch.solution.tests.unchecked & ~epoch.solution.fit.rejected & ~observations.exact
-    is_target = np.isin(np.arange(len(epoch.network.points)), observations.target[rows])
-    return is_target & (not epoch.free_network.is_coordinate_list)
 
 
 def _suspect_variables(series: Series) -> Variables:

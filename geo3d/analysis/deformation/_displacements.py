@@ -1,6 +1,5 @@
-"""Displacements and velocities with their precision and tests, minimal detectable displacements, and alarms."""
+"""Displacements and velocities with their precision and tests, minimal detectable displacements."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,17 +9,19 @@ from ..._progress import stage
 from ..._types import Array, Frozen
 from ..._variables import NEU, Variables, described
 from ...adjustment import GlobalTest, ellipses
-from ...errors import InputError
 from ...frames import FrameLike
-from ...network import Alarm, Network, Settings
+from ...network import Network, Settings
+from ...results.deformation import vector_lengths
 from ._congruence import MIN_TESTED_WEIGHT, CongruenceTest, Criteria, displacements_of, pooled_test, quadratic_form
 from ._control import release_control
 from ._epoch import plan_epoch
-from ._joint import Histories, diagonal_blocks
-from ._reference import Reference, assume_reference
+from ._joint import Histories, JointAdjustment, diagonal_blocks, unstack_epochs
+from ._reference import Reference, assume_reference, frame_reference, is_frame_stable
 from ._series import Series
 
 EPOCH_POINT = ("epoch", "point")
+_MAX_PILLAR_SHIFT = 0.05
+"""Metres. A station that nobody sights, and that stands farther from its first place, was set up anew."""
 
 
 class Velocities(NamedTuple):
@@ -43,8 +44,8 @@ class Velocities(NamedTuple):
         misfit = normal[:, 3, 3] - np.sum(values * normal[:, :3, 3], axis=1)
         return Velocities(values, cofactors.diagonal(0, 1, 2), misfit, exists.sum(axis=1) - estimable.sum(axis=1))
 
-    def variables(self, criteria: Criteria) -> Variables:
-        sd = np.sqrt(criteria.variance_factor * self.cofactors)
+    def variables(self, precision: Criteria, criteria: Criteria) -> Variables:
+        sd = np.sqrt(precision.variance_factor * self.cofactors)
         variables = {}
         for k, name in enumerate(NEU):
             variables[f"velocity_{name}"] = described("point", self.values[:, k], f"velocity {name}", "m year-1")
@@ -58,11 +59,15 @@ class Displacements(Frozen):
     """From each point's first epoch, in north, east and up, by epoch and point. A stable point's are zero.
 
     `tested` marks those that have a `covariance`. `detectable` is for any direction, any horizontal one, and up.
+    `criteria` are those of the tests, and `precision` scales the covariance. `misfits` are those of the stable points.
     """
 
     series: Series
     global_test: GlobalTest
     criteria: Criteria
+    precision: Criteria
+    free_stations: Array
+    misfits: Array
     values: Array
     covariance: Array
     tested: Array
@@ -77,7 +82,9 @@ class Displacements(Frozen):
         adjustment = reference.adjustment
         congruence = reference.sets.best
         global_test = pooled_test(series, settings, adjustment.misfit, congruence.dof if congruence else 0)
-        criteria = Criteria.of(settings, global_test)
+        pooled = pooled_test(series, settings)
+        criteria = Criteria.of(settings, pooled, global_test)
+        precision = criteria.for_precision(settings, pooled, global_test)
         count = len(series.ids)
         is_free = ~series.mask(adjustment.stable)
         is_dated = not np.isnan(years).any()
@@ -87,56 +94,69 @@ class Displacements(Frozen):
         for positions in adjustment.position_histories(np.flatnonzero(is_free)):
             points = positions.points
             displacements, exists = displacements_of(series, positions)
-            values[:, points] = displacements.values.reshape(len(points), -1, 3).swapaxes(0, 1)
+            values[:, points] = unstack_epochs(displacements.values)
             cofactors[:, points] = diagonal_blocks(displacements.cofactors)
             if is_dated:
                 elapsed = years[:, None, None] - years[series.has[:, points].argmax(axis=0)]
                 for whole, part in zip(velocities, Velocities.of(displacements, exists, elapsed), strict=True):
                     whole[points] = part
-        remeasured = series.has & (series.has.cumsum(axis=0) > 1)
+        free_stations = _free_stations(reference, values, settings)
+        remeasured = series.has & (series.has.cumsum(axis=0) > 1) & ~free_stations[:, None]
+        velocities.misfit[free_stations] = 0
         no_velocity = ~(remeasured.any(axis=0) & is_dated)
         velocities.values[no_velocity] = np.nan
         velocities.cofactors[no_velocity] = np.nan
         tested = remeasured & is_free[:, None]
-        covariance = criteria.variance_factor * cofactors * tested[..., None] * tested[:, :, None]
-        # The minimal detectable displacement is √(λ₀ / p), with the weight p of its weakest direction.
-        weights = _least_eigenvalues(np.linalg.inv(covariance + ~tested[..., None] * np.eye(3)), tested)
-        detectable = np.sqrt(criteria.noncentrality(tested.sum(axis=2))[..., None] / weights)
+        cofactors *= tested[..., None] * tested[:, :, None]
+        # The minimal detectable displacement is √(λ₀·s₀² / p), with the weight p of its weakest direction.
+        weights = _least_eigenvalues(np.linalg.inv(cofactors + ~tested[..., None] * np.eye(3)), tested)
+        detectable = np.sqrt(criteria.variance_factor * criteria.noncentrality(tested.sum(axis=2))[..., None] / weights)
+        misfits = np.full(values.shape, np.nan)
         if congruence:
             detectable[:, congruence.stable] = _detectable_at_stable_points(congruence, remeasured)
-        return Displacements(series, global_test, criteria, values, covariance, tested, detectable, velocities)
+            misfits = congruence.point_tests.misfits
+        if isinstance(adjustment, JointAdjustment) and series.strays.any():
+            misfits = np.where(series.strays[..., None], adjustment.stray_misfits, misfits)
+        covariance = precision.variance_factor * cofactors
+        figures = (misfits, values, covariance, tested, detectable, velocities)
+        return Displacements(series, global_test, criteria, precision, free_stations, *figures)
 
     def variables(self, settings: Settings) -> Variables:
-        """Give the displacements, their tests, the velocities and the alarms."""
-        has = self.series.has
+        """Give the displacements, their tests and the velocities."""
+        has = self.series.has & ~(self.free_stations[:, None] & (self.series.has.cumsum(axis=0) > 1))
         values = np.where(has, self.values, np.nan)
         covariance = np.where(has[..., None] & has[:, :, None], self.covariance, np.nan)
         sd = np.sqrt(np.maximum(covariance.diagonal(0, 2, 3), 0))
-        length = np.where(self.series.present, np.sqrt(np.nansum(values**2, axis=2)), np.nan)
+        length = vector_lengths(values)
         horizontal = np.hypot(values[..., 0], values[..., 1])
         variables = {}
         for k, name in enumerate(NEU):
             meaning = f"{name} from the point's first epoch"
             variables[f"displacement_{name}"] = described(EPOCH_POINT, values[..., k], meaning, "m")
             variables[f"sd_displacement_{name}"] = described(EPOCH_POINT, sd[..., k], "its standard deviation", "m")
-        sizes = {"total": length, "horizontal": horizontal, "up": np.abs(values[..., 2])}
+            meaning = f"{name} that a stable point would have moved, were it alone free to"
+            variables[f"misfit_{name}"] = described(EPOCH_POINT, self.misfits[..., k], meaning, "m")
         return variables | {
             "displacement": described(EPOCH_POINT, length, "length of the displacement", "m"),
             "displacement_horizontal": described(EPOCH_POINT, horizontal, "its length in plan", "m"),
             "displacement_covariance": described((*EPOCH_POINT, "neu", "neu2"), covariance, "its covariance", "m2"),
-            **self._test_variables(sd[..., 2], settings.confidence),
+            "misfit": described(EPOCH_POINT, vector_lengths(self.misfits), "length of a stable point's misfit", "m"),
+            "free_station": described("point", self.free_stations, "set up anew in each epoch, and so not compared"),
+            "variance_scale": described((), self.precision.variance_factor, "what the cofactors are multiplied by"),
+            "test_variance_factor": described((), self.criteria.variance_factor, "the variance factor of the tests"),
+            "test_dof": described((), self.criteria.dof, "its degrees of freedom; 0 for the a priori one"),
+            **self._test_variables(sd, settings.confidence),
             **_label_detectable(EPOCH_POINT, self.detectable),
-            **self.velocities.variables(self.criteria),
-            **_alarm_variables(self.series, settings.alarm, sizes, self.velocities.values),
+            **self.velocities.variables(self.precision, self.criteria),
         }
 
-    def _test_variables(self, sd_up: Array, confidence: float) -> Variables:
+    def _test_variables(self, sd: Array, confidence: float) -> Variables:
         ranks = self.tested.sum(axis=2)
         regular = self.covariance + ~self.tested[..., None] * np.eye(3)
         statistic = np.where(ranks > 0, quadratic_form(self.values, regular), np.nan)
-        critical = self.criteria.critical_value(ranks)
-        major, minor, azimuth = np.where(self.series.has[..., 0], ellipses(self.covariance), np.nan)
-        k_1d, k_2d = np.sqrt(self.criteria.critical_value([1, 2], 1 - confidence))
+        critical = self.criteria.critical_value(ranks) * self.criteria.variance_factor / self.precision.variance_factor
+        major, minor, azimuth = np.where(np.isnan(sd[..., 0]), np.nan, ellipses(self.covariance))
+        k_1d, k_2d = np.sqrt(self.precision.critical_value([1, 2], 1 - confidence))
         along = EPOCH_POINT
         return {
             "test": described(along, statistic, "test of the displacement d with the covariance C: dᵀC⁻¹d"),
@@ -145,9 +165,34 @@ class Displacements(Frozen):
             "confidence_major": described(along, k_2d * major, "semi-major axis of the confidence ellipse", "m"),
             "confidence_minor": described(along, k_2d * minor, "semi-minor axis of the confidence ellipse", "m"),
             "confidence_azimuth": described(along, azimuth, "azimuth of the major axis", "degree"),
-            "confidence_up": described(along, k_1d * sd_up, "half the confidence interval of the displacement up", "m"),
+            "confidence_up": described(
+                along, k_1d * sd[..., 2], "half the confidence interval of the displacement up", "m"
+            ),
             "confidence_factor": described((), k_1d, "what turns a standard deviation into half a confidence interval"),
         }
+
+
+def _free_stations(reference: Reference, displacements: Array, settings: Settings) -> Array:
+    """Mark the stations that were set up anew under one name: those that the setting names, or else that seem so.
+
+    Such a station is never sighted, and is no reference. It has no given position, or stands somewhere else each time.
+    """
+    series = reference.series
+    is_free = ~series.mask(reference.adjustment.stable)
+    if settings.free_stations is not None:
+        return series.mask(series.indices_of(settings.free_stations, "free_stations")) & is_free
+    only_station = []
+    for epoch in series.epochs:
+        observations = epoch.network.observations
+        points = np.arange(len(epoch.network.points))
+        rows = observations.where(lambda kind: not kind.is_line or kind.is_vector or kind.by_geoid)
+        marks = [observations.target, observations.backsight, observations.station[rows]]
+        only_station.append(~np.isin(points, np.concatenate(marks)))
+    is_unsighted = (series.stack(only_station) | ~series.present).all(axis=0)
+    is_given = series.stack([epoch.network.points.has_position for epoch in series.epochs]).any(axis=0)
+    is_far = np.linalg.norm(displacements, axis=2).max(axis=0) > _MAX_PILLAR_SHIFT
+    is_watched = series.marked | series.index.isin([name for alarm in settings.alarm for name in alarm.points])
+    return np.asarray(is_free & series.repeated & is_unsighted & ~is_watched & (is_far | ~is_given & is_given.any()))
 
 
 def _least_eigenvalues(weights: Array, tested: Array) -> Array:
@@ -181,36 +226,11 @@ def _label_detectable(dims: str | tuple[str, ...], detectable: Array) -> Variabl
 
 def detectable_variables(plan: Network, frame: FrameLike) -> Variables:
     """Sensitivity analysis: the minimal detectable displacements between two epochs of a plan, on stable candidates."""
-    settings = plan.settings.updated({"scale": "apriori"})
-    epoch = plan_epoch(release_control([plan])[0], frame)
-    reference = assume_reference([epoch, epoch], settings)
+    settings = plan.settings.updated({"scale": "apriori", "free_stations": []})
+    keeps_frame = is_frame_stable(settings, [plan])
+    epochs = [plan_epoch(release_control([plan], keeps_frame)[0], frame, keeps_frame)] * 2
+    reference = frame_reference(epochs, settings) if keeps_frame else assume_reference(Series(epochs), settings)
     detectable = Displacements.of(reference, np.full(2, np.nan), settings).detectable[1]
     rows = reference.series.index.get_indexer(plan.points.index)
     variables = _label_detectable("point", np.where(rows[:, None] >= 0, detectable[rows], np.nan))
     return variables | {"stable": described("point", np.isin(rows, reference.candidates), "taken to stand still")}
-
-
-def _alarm_variables(series: Series, alarms: Sequence[Alarm], lengths: dict[str, Array], velocity: Array) -> Variables:
-    """Give each point's limits, and where they are exceeded. A later `Alarm` overrides an earlier one."""
-    speed = np.where(np.isnan(velocity).all(axis=1), np.nan, np.sqrt(np.nansum(velocity**2, axis=1)))
-    sizes = lengths | {"velocity": speed}
-    limits = {name: np.full(len(series.ids), np.nan) for name in sizes}
-    for alarm in alarms:
-        points = series.indices_of(alarm.points, "alarm") if alarm.points else slice(None)
-        for name, limit in limits.items():
-            if getattr(alarm, name) is not None:
-                limit[points] = getattr(alarm, name)
-    variables = {}
-    for name, limit in limits.items():
-        if np.isnan(limit).all():
-            continue
-        if np.isnan(sizes[name]).all():
-            remedy = "give each epoch a date, or remove it" if name == "velocity" else "remove it"
-            raise InputError(f"alarm: the epochs give no figure to hold against the limit '{name}'; {remedy}")
-        unit = "m year-1" if name == "velocity" else "m"
-        variables[f"limit_{name}"] = described("point", limit, f"limit for alarm: {name}", unit)
-    exceeded = np.any([lengths[name] > limits[name] for name in lengths], axis=0)
-    return variables | {
-        "alarm": described(EPOCH_POINT, exceeded, "the displacement exceeds a limit"),
-        "velocity_alarm": described("point", speed > limits["velocity"], "the velocity exceeds its limit"),
-    }

@@ -1,9 +1,11 @@
 """One epoch adjusted alone, as a free network, and its equations in each point's north, east and up."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +23,8 @@ from ._control import FreeNetwork, singly_observed_control, with_exact_control, 
 _CONSTRAINT_SD_RATIO = 1e3
 """An exact constraint counts as this many times more precise than a usual observation. Its residual is then a millionth
 of theirs, and ten digits are left for the rest."""
+_UNDETERMINED_POINTS = ("singular-points", "no-start-values", "no-position", "no-height")
+"""The codes of the findings whose points an epoch may do without."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,39 @@ class Epoch(Frozen):
     held: Array
     """Shape (n, 3): the coordinates that are still held as given."""
     findings: tuple[Finding, ...] = ()
+    sd_factor: float = 1.0
+    """What multiplies all its standard deviations where it is joined with the others."""
+
+    @property
+    def dof(self) -> int:
+        return self.solution.global_test.dof
+
+    @property
+    def chi_square(self) -> float:
+        """The weighted sum of its own squared residuals, with the `sd_factor`."""
+        return self.solution.global_test.chi_square / self.sd_factor**2
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether given coordinates say where it lies, and how large it is: those of two points or more."""
+        given = np.sum(self.network.points.has_position & (self.columns[:, 0] >= 0))
+        return bool(given >= 2 or not np.any(self.columns[:, 0] >= 0))
+
+    @property
+    def unchecked(self) -> Array:
+        """Which points are the target of an observation that no other checks."""
+        observations = self.network.observations
+        rows = self.solution.tests.unchecked & ~self.solution.fit.rejected & ~observations.exact
+        return np.isin(np.arange(len(self.network.points)), observations.target[rows])
+
+    @property
+    def near_blunder(self) -> Array:
+        """Which points are an end of an outlier, if the epoch has one that is hardly ever chance."""
+        observations = self.network.observations
+        tests = self.solution.tests
+        rows = tests.outlier & ~self.solution.fit.rejected
+        rows &= _chance_of_largest(np.where(rows, tests.w, 0)) < self.network.settings.significance
+        return np.isin(np.arange(len(self.network.points)), [observations.station[rows], observations.target[rows]])
 
     @property
     def network(self) -> Network:
@@ -54,13 +91,13 @@ class Epoch(Frozen):
     def cofactors(self) -> Array:
         """The cofactor matrix of each point's north, east and up."""
         horizon = self.fit.at.geometry.horizon
-        return np.asarray(horizon @ self.fit.covariance.of_points() @ horizon.mT)
+        return np.asarray(self.sd_factor**2 * horizon @ self.fit.covariance.of_points() @ horizon.mT)
 
     @cached_property
     def whitened(self) -> tuple[Sparse, Array]:
         """The design matrix A and the residuals v, with unit weights."""
         fit = self.fit
-        factors = np.ones(len(fit.at.misclosure))
+        factors = np.full(len(fit.at.misclosure), 1 / self.sd_factor)
         factors[fit.model.exact] = _CONSTRAINT_SD_RATIO
         design = scaled_rows(fit.weights.whiten(fit.at.design).tocsr(), factors) @ _jacobian_by_neu(fit)
         return design, fit.weights.whiten(fit.at.misclosure) * factors
@@ -101,22 +138,53 @@ def _jacobian_by_neu(fit: Fit) -> Sparse:
     return sparse.csr_array((np.append(derivatives, np.ones(len(parameters))), places), (len(unknowns), len(unknowns)))
 
 
-def adjust_epoch(label: str, free: FreeNetwork, frame: FrameLike) -> Epoch:
-    """Adjust an epoch as a free network, with the search for blunders and wrong weights that its settings ask for."""
-    try:
-        problem, held, findings = _set_up_epoch(free, frame)
-        solution = _solve_epoch(problem)
-        if len(problem.datum.followers):
-            solution = _solve_epoch(_rescale_start_values(solution.fit))
-    except Geo3dError as error:
-        first, *others = error.findings
-        raise type(error)(first.within(f"epoch {label}"), *others) from None
-    return Epoch(label, free, solution, solution.fit, held, (*findings, *solution.findings))
+class AdjustedEpochs(NamedTuple):
+    """The epochs that could be `adjusted`, and the `findings` that name the others."""
+
+    adjusted: list[Epoch]
+    findings: list[Finding]
+
+    @staticmethod
+    def of(
+        labels: Sequence[str], networks: Sequence[FreeNetwork], frame: FrameLike, keeps_frame: bool
+    ) -> "AdjustedEpochs":
+        """Adjust each epoch alone. One that cannot be is left out, as long as most can, and at least two."""
+        adjusted = []
+        errors = {}
+        for label, network in zip(labels, networks, strict=True):
+            try:
+                adjusted.append(_adjust_epoch(network, label, frame, keeps_frame))
+            except Geo3dError as error:
+                errors[label] = error
+                is_hopeless = len(labels) - len(errors) < max(2, len(errors) + 1)
+                if is_hopeless or not isinstance(error, NotSolvableError):
+                    first, *others = error.findings
+                    raise type(error)(first.within(f"epoch {label}"), *others) from None
+        return AdjustedEpochs(
+            adjusted, [left_out(label, error.findings[0].statement) for label, error in errors.items()]
+        )
 
 
-def plan_epoch(free: FreeNetwork, frame: FrameLike) -> Epoch:
+def left_out(label: str, cause: str) -> Finding:
+    """Say that an epoch takes no part."""
+    return Finding("poor-epoch", f"epoch {label} gives no displacements: {cause}", "check it, or leave it out")
+
+
+def _adjust_epoch(free: FreeNetwork, label: str, frame: FrameLike, keeps_frame: bool) -> Epoch:
+    """Adjust an epoch as a free network, with the search for blunders and wrong weights that its settings ask for.
+
+    With `keeps_frame` it rests on its own control instead.
+    """
+    free, problem, held = _set_up_determined_points(free, frame, keeps_frame)
+    solution = _solve_epoch(problem)
+    if len(problem.datum.followers):
+        solution = _solve_epoch(_rescale_start_values(solution.fit))
+    return Epoch(label, free, solution, solution.fit, held, (*free.findings, *solution.findings))
+
+
+def plan_epoch(free: FreeNetwork, frame: FrameLike, keeps_frame: bool) -> Epoch:
     """Give an epoch that is only planned: it has its equations, but no residuals."""
-    problem, held, _ = _set_up_epoch(free, frame)
+    free, problem, held = _set_up_epoch(free, frame, keeps_frame)
     fit = Fit.at_start(problem)
     return Epoch("of the plan", free, Solution.of(fit, planned=True), fit, held)
 
@@ -127,9 +195,12 @@ def _solve_epoch(problem: Problem) -> Solution:
     if settings.snoop or settings.robust or settings.variance_components:
         return solve(problem)
     solution = solve(problem, explain=False)
-    w = solution.tests.w
-    chance = math.erfc(np.fmax.reduce(np.abs(w), initial=0) / math.sqrt(2)) * len(w)
-    return examine(solution.fit) if chance < RARE else solution
+    return examine(solution.fit) if _chance_of_largest(solution.tests.w) < RARE else solution
+
+
+def _chance_of_largest(w: Array) -> float:
+    """Give Bonferroni's bound on the chance that so many sound observations have as large a |w|."""
+    return math.erfc(np.fmax.reduce(np.abs(w), initial=0) / math.sqrt(2)) * len(w)
 
 
 def _rescale_start_values(fit: Fit) -> Problem:
@@ -149,14 +220,38 @@ def _rescale_start_values(fit: Fit) -> Problem:
     return fit.problem.restarted(start)
 
 
-def _set_up_epoch(free: FreeNetwork, frame: FrameLike) -> tuple[Problem, Array, list[Finding]]:
+def _set_up_determined_points(
+    free: FreeNetwork, frame: FrameLike, keeps_frame: bool
+) -> tuple[FreeNetwork, Problem, Array]:
+    """Set an epoch up without the targets that its observations do not determine, like one that gave no distance."""
+    while True:
+        try:
+            return _set_up_epoch(free, frame, keeps_frame)
+        except NotSolvableError as error:
+            observations = free.network.observations
+            count = len(free.network.points)
+            causes = [one for one in error.findings if one.code in _UNDETERMINED_POINTS]
+            dropped = np.isin(np.arange(count), [point for one in causes for point in one.points])
+            is_observed = observations.count_at_points(slice(None), count) > 0
+            dropped &= is_observed & (free.sideshots | ~np.isin(np.arange(count), observations.station))
+            if not dropped.any() or np.sum(is_observed & ~dropped) < 2:
+                raise
+            names = listing(free.network.points.ids[dropped])
+            statement = f"{causes[0].statement}, so this epoch gives no position for {names}"
+            remedy = "complete the sight, or switch its rows off with use = no"
+            free = without_points(
+                free, dropped, Finding("undetermined", statement, remedy, (), np.flatnonzero(dropped))
+            )
+
+
+def _set_up_epoch(free: FreeNetwork, frame: FrameLike, keeps_frame: bool) -> tuple[FreeNetwork, Problem, Array]:
     """Set an epoch up, and tell which coordinates it holds: a list's fixed ones, or control that it cannot free."""
     all_points = np.ones_like(free.candidates)
     nothing_held = np.zeros_like(free.control)
-    if free.is_coordinate_list:
-        return _set_up_with_datum(all_points, with_exact_control(free), frame), free.control, []
+    if free.is_coordinate_list or keeps_frame:
+        return free, _set_up_with_datum(all_points, with_exact_control(free), frame), free.control
     try:
-        return _set_up_on_candidates(free, frame), nothing_held, []
+        return free, _set_up_on_candidates(free, frame), nothing_held
     except NotSolvableError as error:
         if not free.control.any():
             raise
@@ -167,20 +262,23 @@ def _set_up_epoch(free: FreeNetwork, frame: FrameLike) -> tuple[Problem, Array, 
         statement = f"one observation alone cannot show whether {names} stood still, so the rows to it take no part"
         finding = Finding("untested-control", statement, "measure a distance too, or confirm that with use = no")
         with suppress(NotSolvableError):
-            return _set_up_on_candidates(without_points(free, backsights), frame), nothing_held, [finding]
+            fewer = without_points(free, backsights, finding)
+            return fewer, _set_up_on_candidates(fewer, frame), nothing_held
     statement = (
         "the fixed points are held as given, and so are not tested, because the network falls apart without them: "
         f"{cause}"
     )
     finding = Finding("held-control", statement, "observe those points fully, or switch their rows off with use = no")
-    return _set_up_with_datum(all_points, with_exact_control(free), frame), free.control, [finding]
+    problem = _set_up_with_datum(all_points, with_exact_control(free), frame)
+    return free._replace(findings=(*free.findings, finding)), problem, free.control
 
 
 def _set_up_on_candidates(free: FreeNetwork, frame: FrameLike) -> Problem:
     """Put the inner constraints on the candidates, where all epochs agree best; on all points if those are too few."""
-    if free.candidates.any():
-        with suppress(NotSolvableError):
-            return _set_up_with_datum(free.candidates, free.network, frame)
+    for datum_points in (free.candidates, ~free.sideshots):
+        if datum_points.any() and not datum_points.all():
+            with suppress(NotSolvableError):
+                return _set_up_with_datum(datum_points, free.network, frame)
     return _set_up_with_datum(np.ones_like(free.candidates), free.network, frame)
 
 

@@ -57,6 +57,11 @@ def stack_epochs(values: Array) -> Array:
     return values.swapaxes(0, 1).reshape(values.shape[1], 3 * len(values), *values.shape[3:])
 
 
+def unstack_epochs(values: Array) -> Array:
+    """Reshape (points, 3·epochs) into (epochs, points, 3)."""
+    return values.reshape(len(values), -1, 3).swapaxes(0, 1)
+
+
 def diagonal_blocks(matrices: Array) -> Array:
     """Give a view of the k blocks along the diagonals of n matrices (n, 3k, 3k), shape (k, n, 3, 3)."""
     count = matrices.shape[1] // 3
@@ -187,7 +192,7 @@ class JointAdjustment(Frozen):
         held = series.minimal_constraints(stable)
         if len(held):  # An S-transformation to inner constraints, in the null space of the equations.
             null_space = solve((np.arange(len(gradient))[:, None] == held).astype(float))
-            motions = (series.joint_datum_matrix * series.has[0, :, :, None])[stable].reshape(-1, len(held))
+            motions = (series.joint_datum_matrix * series.has[series.base, :, :, None])[stable].reshape(-1, len(held))
             gap = series.start_offsets[stable].ravel() - junction[: len(motions)]
             junction += null_space @ np.linalg.solve(motions.T @ null_space[: len(motions)], motions.T @ gap)
         return JointAdjustment(series, stable, misfit, blocks, junction, cofactors_among, jacobians)
@@ -195,11 +200,21 @@ class JointAdjustment(Frozen):
     @cached_property
     def positions(self) -> Array:
         """Where each point is in each epoch, as offsets, shape (epochs, points, 3)."""
-        positions = self.series.offsets.copy()
-        for own, block, columns in zip(positions, self._blocks, self.series.columns, strict=True):
-            own += np.append(block.corrections + block.response @ self._junction, 0.0)[columns]
+        positions = self.series.offsets + self._corrections(self.series.columns)
         positions[:, self.stable] = self._junction[: 3 * len(self.stable)].reshape(-1, 3)
         return np.asarray(positions * self.series.has)
+
+    @property
+    def stray_misfits(self) -> Array:
+        """How far from its place each stable point lies in an epoch in which it is a stray; NaN elsewhere."""
+        series = self.series
+        misfits = series.all_offsets + self._corrections(series.all_columns)
+        misfits[:, self.stable] -= self._junction[: 3 * len(self.stable)].reshape(-1, 3)
+        return np.where(series.strays[..., None] & (series.all_columns >= 0) & series.has.any(axis=0), misfits, np.nan)
+
+    def _corrections(self, columns: Array) -> Array:
+        corrections = (np.append(block.corrections + block.response @ self._junction, 0.0) for block in self._blocks)
+        return np.array([own[at] for own, at in zip(corrections, columns, strict=True)])
 
     @cached_property
     def _own_cofactors(self) -> Array:

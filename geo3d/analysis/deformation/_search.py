@@ -126,7 +126,7 @@ class _Search:
             if test.dof and test.is_congruent:
                 congruent_sets.append(test.members)
             elif test.dof:
-                members[_points_to_drop(test)] = False
+                members[points_to_drop(test)] = False
             if not test.dof or test.is_congruent or (len(members) > _MAX_STEPWISE and test.passes_globally):
                 fitting = np.flatnonzero((test.unstable_ratios <= 1) & (chances > 0))
                 # Those that spoil the set when they come together get a second chance alone.
@@ -184,7 +184,7 @@ class _Search:
         return [self._candidates[members] for members in rivals], [self._candidates[members] for members in blocks]
 
 
-def _points_to_drop(test: CongruenceTest) -> Array:
+def points_to_drop(test: CongruenceTest) -> Array:
     """Choose the members to drop from a set that fails."""
     ratios = np.where(test.members, test.stable_ratios, -1)
     if len(test.stable) <= _MAX_STEPWISE:
@@ -224,7 +224,7 @@ def _squared_residuals(series: Series, candidates: Array, sets: Array, weights: 
     """S-transform the epochs onto that of least defect at each set; give each candidate's Σ p·(x − mean)² over them."""
     has = series.has[:, candidates]
     offsets = series.offsets[:, candidates]
-    base = series.defects.argmin()
+    base = series.base
     origin = np.take_along_axis(offsets, np.where(has[base], base, has.argmax(axis=0))[None], axis=0)[0]
     sums = np.zeros((len(sets), *origin.shape))
     squares = np.zeros(sums.shape)

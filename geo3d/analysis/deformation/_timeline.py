@@ -1,40 +1,43 @@
 """The epochs as the user gave them: their order, labels and common settings, and the copy that a result keeps."""
 
-import datetime
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from ..._dates import plain_letters
 from ..._types import Array, Dataset
 from ..._variables import Variables
-from ...errors import Finding, InputError, counted, listing
+from ...errors import Finding, InputError, counted
 from ...network import Correlations, Network, Observations, Points, Settings, Site, input_variables, stored_network
+from ._order import Order
 
-_COMMON_SETTINGS = ("title", "stable", "alarm", "scale", "confidence", "significance", "power")
+_COMMON_SETTINGS = ("title", "stable", "free_stations", "alarm", "scale", "confidence", "significance", "power")
 """The settings of the analysis as a whole. The latest epoch that gives one decides."""
-_YEAR = datetime.timedelta(days=365.25)
 _PREFIX = "input_epochs_"
+_MAX_RESPELT = 8
+"""Pairs of ids that one warning spells out."""
 
 
 class Source(NamedTuple):
-    """An epoch's network, and the file that it came from, if any."""
+    """An epoch's network, the file that it came from, if any, and its `name` if that file holds several epochs."""
 
     network: Network
     path: Path | None = None
+    name: str = ""
 
 
 @dataclass(frozen=True)
 class Timeline:
     """Epochs in order. `years` count from the first, and are NaN unless all have a date."""
 
-    networks: list[Network]
+    sources: list[Source]
     labels: list[str]
-    files: list[str]
     years: Array
     settings: Settings
     findings: list[Finding]
@@ -43,29 +46,28 @@ class Timeline:
     def of(sources: Sequence[Source]) -> "Timeline":
         """Order and label the epochs by their dates. One with no date keeps its place, and is labelled by its file."""
         if len(sources) < 2:
-            raise InputError(f"this takes two epochs or more, but got {len(sources)}; name a file for each")
+            raise InputError(
+                f"this takes two epochs or more, but got {len(sources)}; name a file for each, or tell them apart by a "
+                "column date or epoch, or by a sheet for each"
+            )
         names = _distinct_names(sources)
-        dates = [source.network.settings.date for source in sources]
-        if any(dates):  # A bare list of coordinates has no settings, but its name may be its date.
-            dates = [date or _date_in(name) for date, name in zip(dates, names, strict=True)]
-        times = {number: _parse_time(date) for number, date in enumerate(dates) if date}
-        _check_distinct_times(names, times)
+        folders = [source.path.absolute().parent.name if source.path else "" for source in sources]
+        settings = [source.network.settings for source in sources]
+        form = next((own.date_order for own in settings if own.date_order), None)
+        order = Order.of(names, folders, [own.date for own in settings], form)
         _check_networks(names, [source.network for source in sources])
-        by_date = iter(sorted(times, key=times.__getitem__))
-        order = [next(by_date) if date else number for number, date in enumerate(dates)]
-        years = np.full(len(order), np.nan)
-        findings = []
-        if all(dates):
-            years = np.array([(times[number] - times[order[0]]) / _YEAR for number in order])
-        elif times:
-            undated = listing(name for name, date in zip(names, dates, strict=True) if not date)
-            statement = f"{undated}: no date, so the place in the given order counts, and there are no velocities"
-            remedy = "set date in a job file, or name the file like 2019-05-31.csv"
-            findings.append(Finding("undated-epoch", statement, remedy, setting="date"))
-        networks = [sources[number].network for number in order]
-        labels = [dates[number] or names[number] for number in order]
-        files = [str(sources[number].path or "") for number in order]
-        return Timeline(networks, labels, files, years, _common_settings(networks), findings)
+        ordered = [sources[number] for number in order.numbers]
+        networks = [source.network for source in ordered]
+        findings = [*order.findings, *_respelt_ids(order.labels, networks)]
+        return Timeline(ordered, order.labels, order.years, _common_settings(networks), findings)
+
+    @property
+    def networks(self) -> list[Network]:
+        return [source.network for source in self.sources]
+
+    def years_of(self, labels: Sequence[str]) -> Array:
+        """Give the `years` of some epochs."""
+        return np.asarray(self.years[np.isin(self.labels, labels)])
 
 
 def _common_settings(networks: list[Network]) -> Settings:
@@ -88,34 +90,44 @@ def _distinct_names(sources: Sequence[Source]) -> list[str]:
     # A job is commonly called network.toml, and then its folder has the telling name.
     stems = [path and (path.parent.name if path.stem == "network" else path.stem) for path in paths]
     for choice in (stems, folders, [source.path and str(source.path) for source in sources]):
-        names = [str(name or number) for number, name in enumerate(choice, 1)]
-        if len(set(names)) == len(names):
-            return names
+        files = [str(name or number) for number, name in enumerate(choice, 1)]
+        alone = [source.name or file for source, file in zip(sources, files, strict=True)]
+        with_file = [f"{file} {source.name}".strip() for source, file in zip(sources, files, strict=True)]
+        for names in (alone, with_file):
+            if len(set(names)) == len(names):
+                return names
     twice = next(name for name in names if names.count(name) > 1)
     raise InputError(f"{twice} is named twice; give each epoch once")
 
 
-def _date_in(name: str) -> str | None:
-    match = re.search(r"(?<!\d)\d{4}-\d\d-\d\d(?!\d)", name)
-    try:
-        return datetime.date.fromisoformat(match[0]).isoformat() if match else None
-    except ValueError:
-        return None
+def _respelt_ids(labels: list[str], networks: list[Network]) -> Iterator[Finding]:
+    """Name the ids that differ only in spelling, like T5, t5 and T-05, where no epoch measures both."""
+    measured = [network.points.ids[_is_measured(network)] for network in networks]
+    table = pd.DataFrame({"id": np.concatenate(measured), "epoch": np.repeat(labels, list(map(len, measured)))})
+    table = table[table.groupby("id")["id"].transform("size") < len(networks)]
+    table["key"] = table["id"].map({name: _plain_id(name) for name in table["id"].unique()})
+    table = table[~table["key"].isin(table["key"][table.duplicated(["key", "epoch"])])].drop_duplicates("id")
+    pairs = table[table.duplicated("key")].merge(table.drop_duplicates("key"), on="key", suffixes=("", "_first"))
+    if len(pairs):
+        shown = pairs[:_MAX_RESPELT].to_dict("records")
+        cases = [f"{one['id']!r} in {one['epoch']} and {one['id_first']!r} in {one['epoch_first']}" for one in shown]
+        cases += [f"and {counted(len(pairs) - len(shown), 'more pair')}"] * (len(pairs) > len(shown))
+        statement = f"ids that differ only in spelling are taken as two points, and not compared: {'; '.join(cases)}"
+        entries = ", ".join(f"{json.dumps(one['id'])} = {json.dumps(one['id_first'])}" for one in shown)
+        yield Finding("respelt-id", statement, f"if they are one, set aliases = {{ {entries} }}", setting="aliases")
 
 
-def _parse_time(date: str) -> datetime.datetime:
-    time = datetime.datetime.fromisoformat(date)
-    return time if time.tzinfo else time.replace(tzinfo=datetime.UTC)
+def _is_measured(network: Network) -> Array:
+    counts = network.observations.count_at_points(slice(None), len(network.points))
+    return np.asarray((counts > 0) | bool(network.settings.sd_coordinates and not counts.any()))
 
 
-def _check_distinct_times(names: list[str], times: dict[int, datetime.datetime]) -> None:
-    first_at: dict[datetime.datetime, int] = {}
-    for number, time in times.items():
-        if first_at.setdefault(time, number) != number:
-            raise InputError(
-                f"{names[first_at[time]]} and {names[number]} have the same date, {time.date()}; correct one, or add "
-                f"the time of day, like date = {time.date()}T14:30:00"
-            )
+def _plain_id(name: str) -> str:
+    """Leave out case, accents, punctuation and leading zeros, and those that a spreadsheet drops or adds at the end."""
+    name = re.sub(r"^(\d+)\.0+$|^(\d+\.\d*[1-9])0+$", r"\1\2", plain_letters(name))
+    name = re.sub(r"(?<=\d)o|o(?=\d)", "0", name)
+    letters_joined = re.sub(r"(?<!\d)[\W_]+|[\W_]+(?!\d)", "", name)
+    return re.sub(r"[\W_]+", " ", re.sub(r"(?<!\d)0+(?=\d)", "", letters_joined))
 
 
 def _check_networks(names: list[str], networks: list[Network]) -> None:
@@ -134,15 +146,16 @@ def _check_networks(names: list[str], networks: list[Network]) -> None:
                 f"epoch {name}: {network.observations.place(planned[0])}: the value is blank, which makes the row a "
                 f"planned one ({counted(len(planned), 'observation')} in all); fill it in, or remove the row"
             )
-        if not len(network.observations):
+        if not len(network.observations) and not network.settings.sd_coordinates:
             raise InputError(
                 f"epoch {name} has neither observations nor standard deviations; give a list of coordinates the "
-                "columns sd_north, sd_east and sd_up"
+                'columns sd_north, sd_east and sd_up, or set a default like sd_coordinates = "2 mm"'
             )
 
 
-def epoch_input_variables(networks: Sequence[Network]) -> tuple[Variables, dict[str, Any]]:
+def epoch_input_variables(sources: Sequence[Source]) -> tuple[Variables, dict[str, Any]]:
     """Give the variables that hold the epochs as one network, each with points of its own, and the record of them."""
+    networks = [source.network for source in sources]
     point_starts = np.cumsum([0, *(len(network.points) for network in networks)]).tolist()
     row_starts = np.cumsum([0, *(len(network.observations) for network in networks)])
     points = [replace(network.points, ids=f"{k} " + network.points.ids) for k, network in enumerate(networks)]
@@ -159,8 +172,9 @@ def epoch_input_variables(networks: Sequence[Network]) -> tuple[Variables, dict[
             "axes": network.site.axes,
             "warnings": network.warnings,
             "columns": [*network.points.extra],
+            "name": name,
         }
-        for network in networks
+        for network, _, name in sources
     ]
     prefixed = {
         _PREFIX + name: variable._replace(dims=tuple(_PREFIX + dimension for dimension in np.atleast_1d(variable.dims)))
@@ -191,7 +205,7 @@ def stored_epochs(result: Dataset) -> list[Source]:
             tuple(epoch["warnings"]),
         )
         file = str(result["epoch_file"].values[number])
-        sources.append(Source(network, Path(file) if file else None))
+        sources.append(Source(network, Path(file) if file else None, epoch.get("name", "")))
     return sources
 
 

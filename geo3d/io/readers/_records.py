@@ -30,6 +30,8 @@ class Source:
     warnings: list[str] = field(default_factory=list)
     last_steps: list[Callable[[Network], Network]] = field(default_factory=list)
     """What a reader can settle only once it sees the whole network, such as whether anything holds the datum."""
+    used_aliases: set[str] = field(default_factory=set)
+    """The keys of ``[aliases]`` that have renamed a point."""
 
     def extend(self, other: "Source") -> None:
         """Take in what another file holds. Of two values for a setting the first stays."""
@@ -39,12 +41,13 @@ class Source:
         self.settings = merge_settings(other.settings, self.settings)
         self.warnings += other.warnings
         self.last_steps += other.last_steps
+        self.used_aliases |= other.used_aliases
 
     def complete(self, network: Network) -> Network:
         """Take the last steps on the network that was made of this source."""
         for step in self.last_steps:
             network = step(network)
-        idle = [key for key in CORRECTIONS if key != "rounds" and key in network.settings.given]
+        idle = [key for key in CORRECTIONS if key not in ("rounds", "aliases") and key in network.settings.given]
         if idle and not self.last_steps:
             text = "only an instrument's own file is corrected by settings; remove them, and edit the table"
             network = with_warning(network, f"{listing(idle)}: not applied, as {text}")

@@ -55,7 +55,10 @@ class SettingsArguments(TypedDict, total=False):
     split_baselines: bool | None
     pairs: Sequence[Sequence[str]] | Literal["all"] | None
     date: datetime.date | str | None
-    stable: Sequence[str] | None
+    date_order: Literal["ymd", "dmy", "mdy"] | None
+    stable: Sequence[str] | Literal["frame"] | None
+    free_stations: Sequence[str] | None
+    sd_coordinates: float | str | Mapping[str, float | str] | None
     alarm: float | str | Mapping[str, object] | Sequence[Mapping[str, object]] | None
     detectable: bool | None
     require: Mapping[str, float | str | Sequence[str]] | None

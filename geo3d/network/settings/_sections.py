@@ -219,6 +219,15 @@ def _velocity(value: Any, earlier: Checked) -> float:
     return checks.positive_length(length.strip(), earlier)
 
 
+def coordinate_precision(value: Any, earlier: Checked) -> tuple[float, float]:
+    """Give the standard deviation of a horizontal coordinate, and that of a height."""
+    given = value if isinstance(value, dict) else {"horizontal": value, "up": value}
+    entries = checks.table(given, dict.fromkeys(("horizontal", "up"), checks.positive_length), earlier)
+    if len(entries) < 2:
+        raise InputError("give one length, like '2 mm', or both horizontal and up")
+    return entries["horizontal"], entries["up"]
+
+
 def weather(value: Any, earlier: Checked) -> dict[str, float]:
     def check(name: str) -> Check:
         return lambda reading, _: parse_weather(name, str(reading))

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+from ..._dates import DATE_ORDERS
 from ...errors import InputError, Problems, suggestion
 from ...frames import crs_text
 from ...parameters import FAMILIES, Family
@@ -79,7 +80,10 @@ class Settings(_Corrections):
 
     # Monitoring
     date: str | None = setting(None, checks.date)
+    date_order: str | None = setting(None, checks.choice(*DATE_ORDERS))
     stable: tuple[str, ...] = setting((), checks.names)
+    free_stations: tuple[str, ...] | None = setting(None, checks.names)
+    sd_coordinates: tuple[float, float] | None = setting(None, sections.coordinate_precision)
     alarm: tuple[Alarm, ...] = setting((), sections.alarms)
     detectable: bool = setting(False, checks.flag)
 

@@ -1,5 +1,6 @@
 """The map of the displacements, the time series of one point, and the displacements of one epoch as bars."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,6 +18,8 @@ _MAX_LABELS = 120
 _LABEL_SIZE = 7.5
 _MAX_TICKS = 8
 """Labels of epochs that fit side by side."""
+_AXIS_LETTERS = 80
+"""Letters that fit along the axis of time."""
 _DOUBTS = {
     "none": "NO stable set was found, so these count from the mean position of the candidates.",
     "ambiguous": "AMBIGUOUS: another set of stable points fits about equally.",
@@ -123,19 +126,35 @@ def draw_series(ax: Axes, view: Movements, point: int) -> str:
     """Draw a point's displacements with their confidence bands."""
     times = view.times
     values, halves = view.intervals(ALL, point)
+    has_misfits = not np.isnan(view.misfits[:, point]).all()
+    if has_misfits:
+        values = view.misfits[:, point] / view.units.small.size
     for name, colour, value, half in zip(NEU, COMPONENT_COLOURS, values.T, halves.T, strict=True):
         known = ~np.isnan(value)
         if known.any():
             ax.fill_between(times[known], (value - half)[known], (value + half)[known], color=colour, alpha=0.15, lw=0)
             ax.plot(times[known], value[known], "o-", color=colour, ms=4 if len(times) < 40 else 0, label=name)
-    ticks = np.unique(np.abs(times - np.linspace(0, times[-1], _MAX_TICKS)[:, None]).argmin(axis=1))
-    ticks = ticks[np.append(np.diff(times[ticks]) > times[-1] / (_MAX_TICKS + 1), True)]
-    ax.set_xticks(times[ticks], [one_line(label) for label in view.epochs[ticks]], **PLAIN_TEXT)
-    ax.set_ylabel(f"displacement ({view.units.small.symbol})", fontsize=9)
+    _label_epochs(ax, view)
+    ax.set_ylabel(f"{'misfit' if has_misfits else 'displacement'} ({view.units.small.symbol})", fontsize=9)
     ax.axhline(0, color="#8c8c8c", lw=0.7, zorder=1)
     _add_grid_and_components(ax)
+    if has_misfits:
+        return f"Point {view.ids[point]} is stable. This is how far it lies from where the other stable points put it."
     stable = " It is stable, and so one point in all epochs." if view["stable"][point] else ""
     return f"Point {view.ids[point]}, with bands of {view.level}.{stable}"
+
+
+def _label_epochs(ax: Axes, view: Movements) -> None:
+    """Label as many epochs along the axis of time as fit side by side. A time of day goes under its date."""
+    times = view.times
+    texts = [re.sub(r"(?<=^\d{4}-\d\d-\d\d)T(\d\d:\d\d)(:00\b)?", r"\n\1", one_line(label)) for label in view.epochs]
+    letters = max(len(line) for text in texts for line in text.split("\n")) + 2
+    count = int(np.clip(_AXIS_LETTERS // letters, 2, _MAX_TICKS))
+    ticks = [len(times) - 1]
+    for tick in np.abs(times - np.linspace(times[-1], 0, count)[:, None]).argmin(axis=1):
+        if times[ticks[-1]] - times[tick] >= times[-1] * min(letters / _AXIS_LETTERS, 1):
+            ticks.append(int(tick))
+    ax.set_xticks(times[ticks[::-1]], [texts[tick] for tick in ticks[::-1]], **PLAIN_TEXT)
 
 
 def draw_displacements(ax: Axes, view: Movements, epoch: int) -> str:

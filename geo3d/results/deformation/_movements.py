@@ -15,6 +15,8 @@ from ..ranking import ALARM_COLOUR
 COMPONENT_COLOURS = ("#0b5cad", "#d97706", "#00876c")
 HEAVE_COLOURS = ("#2166ac", "#ffffff", "#8c2d91")
 """Of a point that sank, kept its height, or rose."""
+LIMITED_SIZES = {"total": "displacement", "horizontal": "displacement_horizontal", "up": "displacement_up"}
+"""The variable that each limit for alarm is held against."""
 _PRECISE_SD = 2e-4
 """Metres. Displacements with smaller standard deviations are shown to a hundredth of a millimetre."""
 _BARB_SPREAD = 0.35
@@ -39,6 +41,11 @@ STATES = (
     State("alarm", "beyond a limit", ALARM_COLOUR),
 )
 ONCE, UNMOVED, STABLE, MOVED, ALARM = range(len(STATES))
+
+
+def vector_lengths(vectors: Array) -> Array:
+    """Give the lengths of vectors along the last axis, from the components that they have; NaN if they have none."""
+    return np.where(np.isnan(vectors).all(axis=-1), np.nan, np.sqrt(np.nansum(vectors**2, axis=-1)))
 
 
 class Movements(View):
@@ -84,7 +91,8 @@ class Movements(View):
     @cached_property
     def present(self) -> Array:
         """Which epochs have which points."""
-        return np.asarray(~np.isnan(self["displacement"]))
+        placed = np.any([~np.isnan(View.__getitem__(self, name)) for name in self.coordinates], axis=0)
+        return np.asarray(~np.isnan(self["displacement"]) | (placed & self.flag("free_station")))
 
     @cached_property
     def repeated(self) -> Array:
@@ -137,8 +145,38 @@ class Movements(View):
     @cached_property
     def speed(self) -> Array:
         """The length of each point's velocity."""
-        velocity = self.vectors("velocity")
-        return np.where(np.isnan(velocity).all(axis=1), np.nan, np.sqrt(np.nansum(velocity**2, axis=1)))
+        return vector_lengths(self.vectors("velocity"))
+
+    def flag(self, name: str) -> Array:
+        """Give a mark on the points, which none has in a result that was saved without it."""
+        return self[name] if name in self else np.zeros(len(self.ids), dtype=bool)
+
+    @cached_property
+    def compared(self) -> Array:
+        """Which epochs could be brought onto the reference."""
+        return self["epoch_compared"] if "epoch_compared" in self else np.ones(len(self.epochs), dtype=bool)
+
+    @cached_property
+    def misfits(self) -> Array:
+        """How far each stable point lies from where the others put it, by epoch and point, in north, east and up."""
+        return self.vectors("misfit") if "misfit" in self else np.full((*self.present.shape, 3), np.nan)
+
+    @cached_property
+    def strays(self) -> Array:
+        """Which references are left out of which epochs, being off there alone."""
+        return self["stray"] if "stray" in self else np.zeros_like(self.present)
+
+    @cached_property
+    def largest_misfit(self) -> Array:
+        """The length of each stable point's largest misfit, but for its strays."""
+        return np.asarray(np.fmax.reduce(np.where(self.strays, np.nan, vector_lengths(self.misfits)), axis=0))
+
+    @cached_property
+    def active_alarms(self) -> Array:
+        """Which points exceed a limit where they were last measured."""
+        return (
+            self["alarm_active"] if "alarm_active" in self else self.at("alarm", self.latest) | self["velocity_alarm"]
+        )
 
     def format_length(self, metres: float, unit: bool = True) -> str:
         """Write a displacement."""

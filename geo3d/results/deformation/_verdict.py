@@ -8,23 +8,26 @@ import numpy as np
 from ..._types import Array
 from ...errors import counted, listing
 from ..wording import Statement
-from ._movements import ALARM, UNMOVED, Movements
+from ._alarms import alarm_statements
+from ._movements import Movements, vector_lengths
 
 RARE = 0.05
 """An outlier is taken for a blunder if so many sound observations would give one as large less often than this."""
 _MIN_DOF_TO_TELL_NOISE = 30
 """With fewer degrees of freedom, one blunder swells the variance factor so much that it hides behind it."""
+_MIN_DOF_TO_TRUST = 10
+"""A variance factor with fewer degrees of freedom makes the tests several times blunter."""
 _MAX_DESCRIBED = 3
 """Points whose movement, and epochs whose outliers, are spelt out; the tables have the others."""
 _MAX_NAMES = 12
 _DIRECTIONS = (("north", "south"), ("east", "west"), ("up", "down"))
-_SIZES = {"total": "displacement", "horizontal": "displacement_horizontal", "up": "displacement_up"}
 
 
 def deformation_verdict(view: Movements) -> list[Statement]:
     """Give the findings that the user must see first."""
     faults = [*_outliers(view), *_variances(view)] or [_soundness(view)]
-    return [*_stability(view), *_movements(view), *_alarms(view), *_sensitivity(view), *faults, *_unchecked(view)]
+    outcome = [*_stability(view), *_movements(view), *alarm_statements(view), *_omissions(view)]
+    return [*outcome, *_sensitivity(view), *_fit_of_stable_points(view), *faults, *_basis(view), *_unchecked(view)]
 
 
 def _names(view: Movements, among: Array) -> str:
@@ -37,9 +40,14 @@ def _stability(view: Movements) -> Iterator[Statement]:
     candidates = int(view["candidate"].sum())
     names = _names(view, view["stable"])
     epochs = "both epochs" if len(view.epochs) == 2 else f"all {len(view.epochs)} epochs"
+    epochs = epochs if view.compared.all() else f"{view.compared.sum()} of {len(view.epochs)} epochs"
     test = f"test {view.scalar('congruence_test'):,.1f}, limit {view.scalar('critical_congruence_test'):,.1f}"
     share = f"{stable:,} of {candidates:,}" if stable != candidates else "both" if stable == 2 else f"all {stable:,}"
-    if outcome == "none":
+    if outcome == "frame":
+        held = f", which {names} {'holds' if stable == 1 else 'hold'}" if stable else ""
+        text = f"The reference is the coordinates' own frame{held}. Each point is tested alone, through {epochs}"
+        yield Statement("plain", f"{text}; a shift of the frame would pass for a movement.")
+    elif outcome == "none":
         text = f"NO stable set: no group of the {candidates:,} candidates was found that is congruent through {epochs}."
         text += f" The displacements below count from {view.attrs['datum']}, so they cannot tell which points moved."
         yield Statement("bad", text)
@@ -104,39 +112,74 @@ def _movements(view: Movements) -> Iterator[Statement]:
     noun = "other point" if reference.any() else "point"
     points = view.rank(view.ever_moved & ~reference)
     if len(points):
-        text = f"{len(points):,} of {counted(count, noun)} {'moved' if view['stable'].any() else 'seem to have moved'}"
+        verb = "seem to have moved" if view.scalar("stability") == "none" else "moved"
+        text = f"{len(points):,} of {counted(count, noun)} {verb}"
         text += f"{'. Most' if len(points) > _MAX_DESCRIBED else ''}: {describe(points)}."
         by_chance = view.site.settings.significance * tested.sum()
         text += f" Chance alone marks about {by_chance:,.0f} of the displacements." if by_chance >= 1 else ""
         yield Statement("care", text)
     elif count:
-        trusted = view.scalar("stability") in ("found", "confirmed")
+        trusted = view.scalar("stability") in ("found", "confirmed", "frame") and view.compared[-1]
         yield Statement("good" if trusted else "plain", f"No {noun} moved significantly.")
 
 
-def _alarms(view: Movements) -> Iterator[Statement]:
-    limits = {name: view[f"limit_{name}"] for name in (*_SIZES, "velocity") if f"limit_{name}" in view}
-    parts = []
-    unseen = np.zeros(len(view.ids), dtype=bool)
-    for name, limit in limits.items():
-        size = np.fmax.reduce(np.abs(view[_SIZES[name]]), axis=0) if name in _SIZES else view.speed
-        if name in _SIZES:
-            unseen |= view.at(_SIZES[name].replace("displacement", "detectable"), view.latest) > limit
-        if np.any(size > limit):
-            worst = int(np.nanargmax(size / limit))
-            rate = "" if name in _SIZES else "/year"
-            figures = f"{view.format_length(size[worst])}{rate} against {view.format_length(limit[worst])}{rate}"
-            which = f"{view.ids[worst]}: " if np.sum(size > limit) > 1 else ""
-            parts.append(f"the {name} limit at {_names(view, size > limit)} ({which}{figures})")
-    if parts:
-        noise = _names(view, (view.states == ALARM) & ~view.ever_moved)
-        doubt = f" The displacement of {noise} is not significant." if noise else ""
-        yield Statement("bad", f"ALARM: the movement exceeds {'; and '.join(parts)}.{doubt}")
-    elif limits:
-        yield Statement("good", "No limit for alarm is exceeded.")
-    weak = _names(view, unseen & (view.states == UNMOVED))
-    if weak:
-        yield Statement("care", f"A movement as large as the limit could go unseen at {weak}.")
+def _omissions(view: Movements) -> Iterator[Statement]:
+    """Name the epochs, the sights and the points of which the figures say nothing."""
+    if not view.compared.all():
+        text = f"NOT compared, being too poor: epoch {listing(view.epochs[~view.compared])}."
+        latest = f" The latest figures are those of {view.epochs[view.compared][-1]}." if not view.compared[-1] else ""
+        yield Statement("bad" if latest else "care", text + latest)
+    sizes = vector_lengths(view.misfits)
+    strays = [
+        f"{view.ids[p]} in {view.epochs[e]} ({view.format_length(sizes[e, p])})" for e, p in np.argwhere(view.strays)
+    ]
+    if strays:
+        text = "Off in one epoch alone, and left out of it as a stray sight"
+        yield Statement("care", f"{text}: {listing(strays, _MAX_NAMES)}.")
+    once = _names(view, view.present.any(axis=0) & ~view.repeated.any(axis=0) & ~view.flag("free_station"))
+    if once:
+        yield Statement("plain", f"Measured in one epoch only, and so not compared: {once}.")
+    stations = _names(view, view.flag("free_station"))
+    if stations:
+        hint = " If it stands on a mark, set free_stations = []." if view.site.settings.free_stations is None else ""
+        yield Statement("plain", f"Set up anew as a free station, and so not compared: {stations}.{hint}")
+
+
+def _fit_of_stable_points(view: Movements) -> Iterator[Statement]:
+    copied = view["stable"] & view.flag("copied") & ~view["held"]
+    if copied.any() and not np.any(view["stable"] & ~copied):
+        text = "repeat to the digit. If they were copied and not measured, nothing shows that they stood still"
+        yield Statement("care", f"The coordinates of {_names(view, copied)} {text}.")
+    elif np.any(view.largest_misfit > 0):
+        worst = np.nanargmax(view.largest_misfit)
+        size = view.format_length(view.largest_misfit[worst])
+        yield Statement("plain", f"The largest misfit of a stable point to the others is {size}, at {view.ids[worst]}.")
+
+
+def _basis(view: Movements) -> Iterator[Statement]:
+    """Say which variance factor the tests use, and whether the joint adjustment bears that out."""
+    settings = view.site.settings
+    # A result that was saved without these has used the factor that scales its covariances.
+    factor = view.scalar("test_variance_factor", view.scalar("variance_scale"))
+    dof = view.scalar("test_dof", view.scalar("dof") if factor != 1 else 0)
+    outcome = view.scalar("global_test")
+    is_asked = settings.scale == "aposteriori" and "scale" in settings.given
+    text = "The tests use the stated precision (the a priori variance factor)."
+    if dof and (is_asked or "test_dof" not in view):
+        text = f"The tests use the a posteriori variance factor {factor:,.3g} of the joint adjustment ({dof:,} dof)."
+    elif dof:
+        text = f"The tests use the epochs' own variance factor {factor:,.3g} (a posteriori, {dof:,} dof), since their "
+        text += "residuals are too large for the stated precision."
+    joint = f"its variance factor, {view.scalar('variance_factor'):,.3g} with {view.scalar('dof'):,} dof, is {outcome}"
+    if outcome == "too large":
+        text += f" The joint adjustment FAILS its global test: {joint}."
+        if is_asked:
+            text += " A movement may hide in that; leave the setting scale out."
+        elif settings.scale == "apriori":
+            text += " With scale = 'apriori' the tests may show movements where there are none."
+    elif outcome == "too small":
+        text += f" The joint adjustment fails its global test, on the safe side: {joint}."
+    yield Statement("care" if outcome == "too large" or 0 < dof < _MIN_DOF_TO_TRUST else "plain", text)
 
 
 def _sensitivity(view: Movements) -> Iterator[Statement]:
@@ -161,6 +204,8 @@ def _soundness(view: Movements) -> Statement:
         text += ", with weights estimated for each"
     elif view.has_values("variance_agreement"):
         text += f", and their variance factors agree ({_factor_range(view)})"
+    if np.any(view["epoch_global_test"] == "too large") and view.scalar("test_dof", 0):
+        return Statement("care", f"The epochs have {text}, but their residuals are large.")
     return Statement("good", f"The epochs are sound: {text}.")
 
 
@@ -223,11 +268,8 @@ def _variances(view: Movements) -> Iterator[Statement]:
     elif not view.scalar("variances_agree"):
         ratio = np.sqrt(np.nanmax(factors) / max(np.nanmin(factors), 1e-6))
         text = f"The epochs' variance factors DIFFER ({_factor_range(view)}): against its standard deviations, epoch "
-        text += f"{view.epochs[np.nanargmax(factors)]} is {ratio:,.1f} times as noisy as the best. The tests assume one"
-        yield Statement("care", f"{text} precision; look for a blunder there, or use --variance-components.")
-    elif view.scalar("global_test") == "too large" and view.scalar("variance_scale") == 1:
-        text = f"The joint variance factor is too large, {view.scalar('variance_factor'):.3g}, yet scale = 'apriori'"
-        yield Statement("care", f"{text} leaves it out of the tests; they may show movements where there are none.")
+        text += f"{view.epochs[np.nanargmax(factors)]} is {ratio:,.1f} times as noisy as the best."
+        yield Statement("care", f"{text} Look for a blunder there, or use --variance-components.")
     elif np.any(_is_noisy(view) & (view["epoch_outliers"] > 2 * _outliers_by_chance(view) + 1)):
         text = f"The epochs are noisier than their standard deviations say (variance factors {_factor_range(view)}), "
         text += "hence their outliers. The tests allow for that; --variance-components finds better weights."

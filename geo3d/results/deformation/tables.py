@@ -7,7 +7,7 @@ from ..._variables import NEU
 from .._view import ALL, Rows, View
 from ..tables import NO_TABLE, Column, Columns, Table, more_rows, number_column, text_column, with_own_columns
 from ..tables.points import coordinate_column
-from ._movements import ALARM, STATES, Movements
+from ._movements import ALARM, STATES, Movements, vector_lengths
 
 _STATUS = np.array(["", "", "stable", "moved", "ALARM"], dtype=object)
 """What a report says for each of the `STATES`."""
@@ -17,7 +17,8 @@ _VELOCITIES = [f"{prefix}velocity_{name}" for prefix in ("", "sd_") for name in 
 
 
 def _basis(view: Movements) -> str:
-    return "σ is a priori" if view.scalar("variance_scale") == 1 else "σ is scaled by the joint variance factor"
+    factor = view.scalar("variance_scale")
+    return "σ is a priori" if factor == 1 else f"σ is scaled by the variance factor {factor:,.3g}"
 
 
 def _vector_columns(view: Movements, prefix: str, *rows: Array, blank: Array | bool = False) -> list[Column]:
@@ -32,6 +33,9 @@ def movement_table(view: Movements, points: Array) -> Table:
     rows = (view.peak[points], points)
     blank = ~view.has_displacement[rows]
     no_length = blank | (not view.has_values("displacement_north"))
+    is_past = (view.states[points] == ALARM) & ~view.active_alarms[points]
+    status = np.where(is_past, "past ALARM", _STATUS[view.states[points]])
+    alone = np.where(view.flag("free_station")[points], "free station", "measured once")
     columns = [
         text_column("point", view.ids[points]),
         text_column("epoch", np.where(blank, "", view.epochs[rows[0]])),
@@ -39,7 +43,7 @@ def movement_table(view: Movements, points: Array) -> Table:
         number_column("length", np.where(no_length, np.nan, view["displacement"][rows]), view.units.small),
         number_column("speed", np.where(blank, np.nan, view.speed[points]), view.units.yearly, 1),
         number_column("detectable", view["detectable"][rows], view.units.small, 2),
-        text_column("status", np.where(view.repeated[rows], _STATUS[view.states[points]], "measured once")),
+        text_column("status", np.where(view.repeated[rows], status, alone)),
     ]
     note = "Each point's largest significant displacement, or else its latest, from the first epoch that has the point"
     return Table("Movements", columns, f"{note}; {_basis(view)}.", view.states[points] == ALARM)
@@ -58,6 +62,8 @@ def point_columns(view: Movements, coordinates: Columns) -> Columns:
         **{name: view[name] / unit.size for name in _VELOCITIES if view.dated},
         "sd_unit": np.full(len(view.ids), unit.symbol, dtype=object),
         **{name: view[name] for name in ("uneven", "stable_test", "critical_stable_test")},
+        "misfit": view.largest_misfit / unit.size,
+        "alarm_active": view.active_alarms,
     }
     return with_own_columns(columns, view.own_columns("point"))
 
@@ -97,6 +103,7 @@ def displacement_columns(view: Movements, epochs: Array, points: Array, coordina
         **{name: view[name][rows] / view.units.length.size for name in lengths},
         "sd_unit": np.full(len(points), view.units.length.symbol, dtype=object),
         **{name: view[name][rows] for name in ("confidence_azimuth", "test", "critical_test", "moved", "alarm")},
+        **{f"misfit_{name}": view.misfits[(*rows, k)] / view.units.length.size for k, name in enumerate(NEU)},
         "status": _STATE_NAMES[view.epoch_states[rows]],
         "latest": view.latest[points] == epochs,
     }
@@ -130,15 +137,20 @@ def stable_point_table(view: Movements, most: int | None) -> Table:
     """Give the test of each stable point; if not all, those that fit worst."""
     ratios = np.nan_to_num(view["stable_test"] / view["critical_stable_test"])
     points = np.flatnonzero(view["stable"])
-    note = "Each is tested against the others through all epochs."
+    note = "Each is tested against the others through all epochs. Its misfit is the largest displacement that it would"
+    note += " have if it alone were free to move."
     if most is not None and len(points) > most:
         points = points[np.argsort(-ratios[points], kind="stable")[:most]]
         note = f"Only those that fit worst are shown. {note}"
     if view.scalar("congruence_dof"):
         note += f" As a whole the test is {view.scalar('congruence_test'):,.1f} with {view.scalar('congruence_dof'):,}"
         note += f" dof, and its limit {view.scalar('critical_congruence_test'):,.1f}."
+    worst = (vector_lengths(view.misfits) == view.largest_misfit).argmax(axis=0)
+    misfits = view.misfits[worst[points], points]
     columns = [
         text_column("point", view.ids[points]),
+        *(number_column(name, misfits[:, k], view.units.small) for k, name in enumerate(NEU)),
+        number_column("misfit", view.largest_misfit[points], view.units.small),
         number_column("test", view["stable_test"][points], 1),
         number_column("limit", view["critical_stable_test"][points], 1),
         number_column("detectable", view.at("detectable", view.latest)[points], view.units.small),
@@ -160,8 +172,10 @@ def epoch_table(view: Movements, rows: Rows = ALL, title: str = "Epochs") -> Tab
         number_column("largest |w|", view["epoch_largest_w"][rows], 2, 1),
         number_column("outliers", view["epoch_outliers"][rows], 0),
         number_column("rejected", np.where(rejected.any(), rejected[rows], np.nan), 0),
+        text_column("status", np.where(view.compared[rows], "", "not compared")),
     ]
-    return Table(title, columns, "Each adjusted alone, as a free network.", tests == "too large")
+    datum = "in its own frame" if view.scalar("stability") == "frame" else "as a free network"
+    return Table(title, columns, f"Each adjusted alone, {datum}.", tests == "too large")
 
 
 def outlier_table(view: Movements, most: int | None) -> Table:

@@ -1,84 +1,16 @@
-"""Correcting a survey as the settings say, since users do not edit a raw file.
-
-A key of such a setting selects a point, or lines of a file: ``P1``, ``day1.gsi:12,40-52`` or ``P1@day1.gsi``.
-"""
+"""Correcting a survey as the settings say, since users do not edit a raw file."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import pairwise
-from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from ....errors import InputError, listing
-from ....network import Settings
+from ....network import Selectors, Settings, no_match
 from ....network.reduction import Staff
 from ._survey import LevelLine, Positions, SetUp, Survey
-
-Value = TypeVar("Value")
-
-_LINES = r"[0-9]{1,9}(?:-[0-9]{1,9})?"
-
-
-class _Selector(NamedTuple):
-    key: str
-    name: str | None
-    file: str | None
-    lines: tuple[range, ...]
-
-    def covers(self, file: str, line: int) -> bool:
-        return self.file in (None, file) and (not self.lines or any(line in lines for lines in self.lines))
-
-    @property
-    def breadth(self) -> tuple[float, bool, bool]:
-        return sum(map(len, self.lines)) or float("inf"), self.file is None, self.name is None
-
-
-class Selectors(Generic[Value]):
-    """The entries of one setting. It remembers which have matched."""
-
-    def __init__(self, setting: str, entries: Mapping[str, Value], files: Collection[str]) -> None:
-        self.setting = setting
-        self._entries = entries
-        self._matched: set[str] = set()
-        self._by_name: dict[str | None, list[_Selector]] = {}
-        for key in entries:
-            selector = self._parse(key, {file.casefold(): file for file in files})
-            self._by_name.setdefault(selector.name, []).append(selector)
-
-    def _parse(self, key: str, files: dict[str, str]) -> _Selector:
-        match = re.fullmatch(rf"(?:(.+)@)?(.+?)(?::\s*({_LINES}(?:,\s*{_LINES})*))?", key)
-        if not match or match[2].casefold() not in files:
-            return _Selector(key, key, None, ())
-        bounds = [[int(end) for end in part.split("-")] for part in match[3].split(",")] if match[3] else []
-        if any(ends[0] > ends[-1] for ends in bounds):
-            raise InputError(f"{self.setting}: the lines in {key!r} run backwards; put the first one first")
-        lines = tuple(range(ends[0], ends[-1] + 1) for ends in bounds)
-        return _Selector(key, match[1], files[match[2].casefold()], lines)
-
-    def find(self, file: str, line: int, *names: str, unnamed: bool = True) -> Value | None:
-        """Give the value of the narrowest entry for a line, on which a point has one of `names`.
-
-        `unnamed` admits the entries that give only lines.
-        """
-        if not self._by_name:
-            return None
-        keys = (None, *names) if unnamed else names
-        found = [each for name in keys for each in self._by_name.get(name, ()) if each.covers(file, line)]
-        self._matched.update(each.key for each in found)
-        return self._entries[min(found, key=lambda each: each.breadth).key] if found else None
-
-    def of_point(self, *names: str) -> Value | None:
-        """Give the value of an entry that is just a name."""
-        found = [each.key for name in names for each in self._by_name.get(name, ()) if each.file is None]
-        self._matched.update(found)
-        return self._entries[found[0]] if found else None
-
-    @property
-    def unmatched(self) -> list[str]:
-        """The keys that nothing has matched."""
-        return [key for key in self._entries if key not in self._matched]
 
 
 class Corrections:
@@ -113,15 +45,10 @@ class Corrections:
 
     def warnings(self) -> list[str]:
         """Name the entries that matched nothing."""
-        settings = (self.aliases, self.leave_out, self.instrument_heights, self.target_heights, self.benchmarks)
+        settings = (self.leave_out, self.instrument_heights, self.target_heights, self.benchmarks)
         begun = listing(map(repr, self.set_ups.unmatched))
         unbegun = [f"set_ups: no sight stands on {begun}; give the file and the line of the set-up's first sight"]
-        return unbegun * bool(begun) + [
-            f"{each.setting}: no reading matches {listing(map(repr, each.unmatched))}; correct or remove the entry. "
-            'It names a point, or lines like "day1.gsi:12"'
-            for each in settings
-            if each.unmatched
-        ]
+        return unbegun * bool(begun) + [no_match(each.setting, each.unmatched) for each in settings if each.unmatched]
 
     def _names(self, file: str, line: int, name: str, unnamed: bool = True) -> tuple[str, str]:
         """Give the new name of the point on a line, and the old one, which ``*`` in an alias stands for."""

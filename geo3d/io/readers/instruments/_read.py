@@ -65,6 +65,7 @@ def read_surveys(formats: dict[InputFile, str], job: Job) -> Source:
     source = records.source(_implied_settings(surveys, settings) | typical)
     source.observations = [_with_set_ups(table) for table in source.observations]
     source.warnings += corrections.warnings()
+    source.used_aliases = set(settings.aliases) - set(corrections.aliases.unmatched)
     files = [survey.file for survey in surveys]
     source.last_steps.append(partial(_with_assumptions, job, files, typical, starts, turning))
     return source

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from ....errors import Finding, InputError, counted, listing
-from ....network import COMPONENTS, Instrument, Settings
+from ....network import COMPONENTS, Instrument, Selectors, Settings
 from ....network.reduction import Staff, StaffReading, circle_turns, level_sections
 from .._records import Records
-from ._corrections import Selectors
 from ._places import SAME_PLACE
 from ._survey import LevelLine, SetUp, Sight, Survey
 

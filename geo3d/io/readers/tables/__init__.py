@@ -1,8 +1,8 @@
 """Native tables and field books, as delimited text or as the sheets of a workbook."""
 
 from ....errors import Finding, InputError
-from ....network import Table
-from ....network.tables import assign, check_keys
+from ....network import Settings, Table
+from ....network.tables import assign, check_keys, with_aliases
 from .._file import InputFile, gather
 from .._job import Format, Job
 from .._records import Source
@@ -31,6 +31,8 @@ def _read(files: list[InputFile], job: Job) -> Source:
     found = {entry for reading in readings for entry in reading.found_titles}
     for missing in filter(None, dict.fromkeys(missing_titles(file.settings.job_columns, found) for file in files)):
         whole.warnings.append(f"columns: no table has a column for {missing}; correct the title, or remove the entry")
+    aliases = Settings.of(job.settings).aliases
+    whole.points, whole.observations, whole.used_aliases = with_aliases(aliases, whole.points, whole.observations)
     return whole
 
 
