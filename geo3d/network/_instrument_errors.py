@@ -109,9 +109,14 @@ def set_ups(observations: Observations, rows: Array) -> Array:
     keys = {name: getattr(observations, name).codes[rows] for name in ("file", "instrument", "epoch")}
     table = pd.DataFrame(keys | {"station": observations.station[rows], "hi": observations.trait("uses_hi_ht")[rows]})
     station = table.groupby(list(table.columns)).ngroup()
-    heights = pd.Series(observations.hi[rows]).replace(0.0, np.nan).groupby(station)
-    height = np.where(heights.transform("nunique") == 1, heights.transform("first"), observations.hi[rows])
-    return np.asarray(station.groupby([station, height]).ngroup())
+
+    def completed(values: Array, is_given: Array) -> Array:
+        given = pd.Series(values).where(is_given).groupby(station)
+        return np.where(given.transform("nunique") == 1, given.transform("first"), values)
+
+    height = completed(observations.hi[rows], observations.hi[rows] != 0)
+    unknown = completed(observations.hi_unknown.codes[rows], np.asarray(observations.hi_unknown[rows] != ""))
+    return np.asarray(station.groupby([station, height, unknown]).ngroup())
 
 
 def warn_of_averaged_centring(observations: Observations, settings: Settings, problems: Problems) -> None:

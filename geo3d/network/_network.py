@@ -264,6 +264,8 @@ class Network:
         self._point_numbers([name for pair in settings.pairs for name in pair], "pairs")
         if settings.estimate_deflection and self.site.earth is None:
             raise InputError("estimate_deflection: a plane has no deflections; set crs")
+        if settings.estimate_geoid and self.site.earth is None:
+            raise InputError("estimate_geoid: a plane has no geoid; set crs")
         for family in FAMILIES.values():
             family.check_setting(settings.of_family(family), self.observations)
 
@@ -296,7 +298,8 @@ def _with_unlevelled(observations: Observations, points: Points, names: bool | t
                 f"{points.ids[observations.station[rows[0]]]} is unlevelled, so it has no horizon for the "
                 f"{kind.name}{_in_all(rows)}; {_NEEDS_HORIZON[kind.name]}",
             )
-    rows = np.flatnonzero(marked & (observations.hi != 0) & observations.trait("uses_hi_ht"))
+    is_raised = (observations.hi != 0) | (observations.hi_unknown != "")
+    rows = np.flatnonzero(marked & is_raised & observations.trait("uses_hi_ht"))
     if len(rows):
         problems.add(
             observations.place(rows[0]),

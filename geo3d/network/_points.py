@@ -163,16 +163,18 @@ class Site:
             return self.grid
         return Geodetic(self.settings.crs)
 
-    def geoid(self, points: Points, place: Array) -> Array:
-        """Give N at the points, which stand at latitudes and longitudes `place`; NaN where it is not known."""
+    def geoid(self, points: Points, place: Array, among: Array | slice = slice(None)) -> Array:
+        """Give N at the points, or those `among` them, which stand at the geodetic `place`; NaN where it is unknown."""
         if self.earth is None:
-            return np.zeros(len(points))
-        geoid = points.geoid.copy()
+            return np.zeros(len(place))
+        geoid = points.geoid[among].copy()
         missing = np.isnan(geoid)
         if self.geoid_grid and missing.any():
             geoid[missing] = self.geoid_grid.heights(place[missing, 0], place[missing, 1] + self.earth.prime_meridian)
         elif isinstance(self.settings.geoid, float):
             geoid[missing] = self.settings.geoid
+        elif self.settings.estimate_geoid and np.isnan(points.geoid).all():
+            geoid[missing] = 0.0  # The estimate is then the whole of N.
         return geoid
 
     def places(self, points: Points) -> Array:

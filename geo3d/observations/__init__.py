@@ -1,9 +1,10 @@
 """The table of observations, and one vectorised class for each kind: its value and its partial derivatives."""
 
 from ._coordinates import AXES
+from ._gnss import BASELINE_ROTATION, BASELINE_SCALE
 from ._heights import EARTH_RADIUS
 from ._kind import Kind, Linearised, Reach, Rows
-from ._observations import COMPONENTS, LABELS, Observations, Use
+from ._observations import COMPONENTS, LABELS, UNKNOWN_HEIGHTS, Observations, Use
 from ._own_axes import IN_OWN_AXES, ROTATION, OwnAxes
 from ._own_sets import OwnSets, Readings, set_sums
 from ._registry import KINDS

@@ -52,7 +52,10 @@ class VerticalAngle(Zenith):
 
 
 class HeightDifference(Kind):
-    """Levelled difference between marks: (h − N) of the target − (h − N) of the station."""
+    """Levelled difference between marks: (h − N) of the target − (h − N) of the station.
+
+    It has a `hi` or `ht` only where that is unknown.
+    """
 
     name = "height_difference"
     horizontal = Reach.NONE
@@ -66,7 +69,8 @@ class HeightDifference(Kind):
         start, at_station = geometry.coordinate("orthometric_height", rows.station)
         end, at_target = geometry.coordinate("orthometric_height", rows.target)
         ones = np.ones(len(start))
-        return Linearised(end - start, (Partial(-at_station, geoid=ones), Partial(at_target, geoid=-ones)))
+        ends = (Partial(-at_station, geoid=ones), Partial(at_target, geoid=-ones))
+        return Linearised(end + rows.ht - start - rows.hi, ends)
 
 
 class VerticalDistance(HeightDifference):
@@ -76,10 +80,6 @@ class VerticalDistance(HeightDifference):
     uses_hi_ht = True
     is_levelled = False
     sd_like = "distance"
-
-    def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
-        marks = super().evaluate(geometry, rows)
-        return Linearised(marks.value + rows.ht - rows.hi, marks.ends)
 
     def centring_variance(self, sights: list[Array], instrument: Array, target: Array, height: Array) -> Array:
         return np.asarray(2 * height)

@@ -93,6 +93,11 @@ class Kind(ABC):
     sd_like: str = ""
     """The kind whose standard deviation holds where an instrument gives none for this one."""
 
+    @property
+    def takes_unknown_heights(self) -> bool:
+        """Whether `hi` and `ht` may be unknowns: a levelled line may end on a tripod."""
+        return self.uses_hi_ht or self.is_levelled
+
     @abstractmethod
     def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
         """Compute the observations from the points."""

@@ -14,7 +14,8 @@ from .._types import Array
 from ._kind import Kind
 from ._registry import KINDS, ROW_KINDS, row_kinds
 
-LABELS = ("set", "group", "instrument", "epoch", "arc", "name")
+UNKNOWN_HEIGHTS = {"hi": "hi_unknown", "ht": "ht_unknown"}
+LABELS = ("set", "group", "instrument", "epoch", "arc", "name", *UNKNOWN_HEIGHTS.values())
 COMPONENTS = ("dx", "dy", "dz")
 
 
@@ -74,6 +75,9 @@ class Observations(Columns):
     epoch: pd.Categorical
     arc: pd.Categorical
     name: pd.Categorical
+    hi_unknown: pd.Categorical
+    """The name of an unknown height, of which `hi` is then only the start value; likewise the next."""
+    ht_unknown: pd.Categorical
     extra: dict[str, pd.Categorical]
     """The user's own columns, as text."""
     file: pd.Categorical

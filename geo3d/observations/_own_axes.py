@@ -33,6 +33,10 @@ class OwnAxes(Kind):
     def reading(self, own: Array) -> tuple[Array, Array]:
         """Give the readings of targets at `own`, and their derivatives by x, y and z."""
 
+    def gain(self, rows: Rows) -> Array | float:
+        """Give what the instrument multiplies the reading by."""
+        return 1.0
+
     def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
         sight = geometry.sight(rows.station, rows.target, rows.hi, rows.ht)
         straight = sight.local[:, NORTH_FIRST]
@@ -47,14 +51,16 @@ class OwnAxes(Kind):
         matrices = rotation_matrices(vectors)
         value, by_own = self.reading(rotate_back(matrices, ray))
 
-        by_ray = rotate(matrices, by_own)
+        gain = self.gain(rows)
+        by_ray = rotate(matrices, by_own) * np.reshape(gain, (-1, 1))
         by_level = by_ray[:, :2]
         by_up = by_ray[:, 2:]
         by_bending = np.hstack([up * by_level - 2 * by_up * level, np.sum(by_level * level, axis=1, keepdims=True)])
         by_rotation = rotate_back(rotation_jacobians(vectors), np.cross(by_ray, ray))
         parameters: dict[str, Array | float] = dict(zip(ROTATION, by_rotation.T, strict=True))
         parameters["refraction"] = np.sum(by_ray * downwards, axis=1) / (-2 * EARTH_RADIUS)
-        return Linearised(value, sight.chain((by_ray + bend * by_bending)[:, NORTH_FIRST]), parameters)
+        parameters["scale"] = value
+        return Linearised(gain * value, sight.chain((by_ray + bend * by_bending)[:, NORTH_FIRST]), parameters)
 
     def levelled(self) -> "OwnAxes":
         """Give this kind for a set whose z axis is the plumb line, so that position and height part ways."""
@@ -64,8 +70,9 @@ class OwnAxes(Kind):
 
 
 class LocalCoordinate(OwnAxes):
-    """x, y or z of the target."""
+    """(1 + scale) times x, y or z of the target."""
 
+    parameters = (*ROTATION, "scale")
     signed = True
 
     def __init__(self, axis: str) -> None:
@@ -75,6 +82,9 @@ class LocalCoordinate(OwnAxes):
 
     def reading(self, own: Array) -> tuple[Array, Array]:
         return own[:, self.own_axis], np.tile(np.eye(3)[self.own_axis], (len(own), 1))
+
+    def gain(self, rows: Rows) -> Array | float:
+        return 1 + rows.parameters["scale"]
 
 
 class OwnDirection(OwnAxes):

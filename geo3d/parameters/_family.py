@@ -16,9 +16,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._types import Array, Frozen
+from .._types import Array, Frozen, read_only
 from .._variables import Variables
 from ..errors import Finding, InputError
+from ..frames import Earth
 from ..observations import Geometry, Observations
 
 POINT_INPUTS = ("xi", "eta", "geoid")
@@ -44,6 +45,8 @@ class Survey(NamedTuple):
     """The names of the points."""
     geometry: Geometry
     """The points at their start values, as the frame sees them."""
+    positioned: Array
+    """Marks the points that are observed, and have a position."""
     setting: Any
     """The value of the family's own setting; None if it has none."""
 
@@ -60,15 +63,28 @@ class Term(NamedTuple):
     index
         For each row, or each point, the unknown that acts on it; −1 for none.
     factor
-        For all, or for each.
+        For all, or for each. On points, it may be a function of their Cartesian positions and the Earth, if any.
     replaces
         Whether the unknown is the whole input, and not a correction to the given value.
     """
 
     input: str
     index: Array  # type: ignore[assignment]
-    factor: Array | float = 1.0
+    factor: Array | float | Callable[[Array, Earth | None], Array] = 1.0
     replaces: bool = False
+
+    def factors(self, among: Array | slice, xyz: Array | None = None, earth: Earth | None = None) -> Array | float:
+        """Give the factors of some rows, or of some of the points, all of which stand at `xyz`."""
+        factor = self.factor
+        if callable(factor):
+            assert xyz is not None
+            factor = factor(xyz, earth)
+        return factor[among] if isinstance(factor, np.ndarray) else factor
+
+    def shifted(self, offset: int) -> "Term":
+        """Give the term for unknowns that stand `offset` places further on."""
+        index = np.where(self.index < 0, -1, self.index + offset) if offset else self.index
+        return self._replace(index=read_only(index.astype(np.int32, copy=False)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +103,8 @@ class Block(Frozen):
         The given values of inputs that the kinds name, where those are not zero.
     findings
         What the user should be told.
+    tested_with
+        For each unknown the first of those with which it is estimated or left out as one; by default itself.
     """
 
     labels: Sequence[str] = ()
@@ -96,6 +114,7 @@ class Block(Frozen):
     held: Sequence[int] | Array = ()
     constants: Mapping[str, float] = field(default_factory=dict)
     findings: Sequence[Finding] = ()
+    tested_with: Array | None = None
 
 
 class Estimate(NamedTuple):
@@ -123,13 +142,18 @@ class Family(ABC):
     """What to do if the network cannot tell its unknowns from the coordinates."""
     circular: bool = False
     """Values a full turn apart are the same."""
-    tested: bool = True
-    """Whether to say so if a systematic error does not differ significantly from zero."""
+    in_ppm: bool = False
+    """Whether it is a ratio that people read in parts per million."""
     absorbs: str = ""
     """The motion of a whole free network that its shared unknowns can follow, and so add to the datum defect.
 
     Unknowns that belong to a point always follow a motion of the datum, as an orientation follows a rotation.
     """
+
+    @property
+    def tested(self) -> bool:
+        """Whether to say so if an estimate does not differ significantly from its start value."""
+        return self.role is Role.ERROR
 
     @abstractmethod
     def unknowns(self, survey: Survey) -> Block:
@@ -183,6 +207,15 @@ def shared_by_rows(
         for number, code in zip(owners.tolist(), tag_codes.tolist(), strict=True)
     ]
     return Block(labels, owners, [Term(acts_on or name, index, factor)])
+
+
+def joined(components: Sequence[Block]) -> Block:
+    """Give the like blocks of a vector's `components`, which start at zero, as one; each vector is tested whole."""
+    size = len(components[0].labels)
+    labels = [label for block in components for label in block.labels]
+    terms = [term.shifted(number * size) for number, block in enumerate(components) for term in block.terms]
+    points = np.concatenate([block.point for block in components])
+    return Block(labels, points, terms, tested_with=np.tile(np.arange(size), len(components)))
 
 
 def numbered_if_repeated(labels: Sequence[str] | Array) -> Array:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array, freeze, read_only
+from .._types import Array, freeze
 from ..errors import listing
+from ..frames import Earth
 from ..observations import Observations
 from ._family import POINT_INPUTS, Block, Estimate, Family, Role, Survey, Term, numbered_if_repeated
 
@@ -17,6 +18,11 @@ class _Part(NamedTuple):
     block: Block
     offset: int
 
+    @property
+    def tested_with(self) -> Array:
+        own = self.block.tested_with
+        return self.offset + (np.arange(len(self.block.labels)) if own is None else own)
+
 
 class Parameters:
     """The blocks of some families, each set up from its `Survey`, end to end.
@@ -25,6 +31,8 @@ class Parameters:
     ----------
     labels, point, start, free
         For each parameter: what results call it, its point or −1, its start value, and whether it is estimated.
+    tested_with
+        As in a `Block`, but counted in the whole vector.
     row_terms, point_terms
         The terms of all blocks, whose indices count in the whole vector.
     findings
@@ -43,8 +51,9 @@ class Parameters:
         self.point = np.concatenate([block.point for block in blocks]).astype(np.int32)
         self.start = np.concatenate([block.start + np.zeros(len(block.labels)) for block in blocks])
         self.free = np.concatenate([~np.isin(np.arange(len(block.labels)), block.held) for block in blocks])
+        self.tested_with = np.concatenate([part.tested_with for part in self._parts])
         self.findings = tuple(finding for block in blocks for finding in block.findings)
-        terms = [_shifted(term, part.offset) for part in self._parts for term in part.block.terms]
+        terms = [term.shifted(part.offset) for part in self._parts for term in part.block.terms]
         self.row_terms = tuple(term for term in terms if term.input not in POINT_INPUTS)
         self.point_terms = tuple(term for term in terms if term.input in POINT_INPUTS)
         self._family = np.repeat(np.arange(len(blocks)), [len(block.labels) for block in blocks])
@@ -83,16 +92,19 @@ class Parameters:
         """Give the given value of an input that a kind names."""
         return self._constants.get(name, 0.0)
 
-    def input(self, name: str, given: Array, values: Array, rows: Array | slice = slice(None)) -> Array:
-        """Give an input of some rows, or of all points, from its `given` values and the parameters' `values`."""
-        found = given
-        for term in self.point_terms if name in POINT_INPUTS else self.row_terms:
+    def input(self, name: str, given: Array, values: Array, rows: Array) -> Array:
+        """Give an input of some rows, from its `given` values and the parameters' `values`."""
+        for term in self.row_terms:
             if term.input == name:
-                index = term.index[rows]
-                factor = term.factor[rows] if isinstance(term.factor, np.ndarray) else term.factor
-                kept = 0.0 if term.replaces else found
-                found = np.where(index < 0, found, kept + factor * values[index])
-        return found
+                given = _applied(term, given, term.index[rows], term.factors(rows), values)
+        return given
+
+    def point_input(self, name: str, given: Array, values: Array, xyz: Array, earth: Earth | None) -> Array:
+        """Give likewise an input of all points, which stand at `xyz`."""
+        for term in self.point_terms:
+            if term.input == name:
+                given = _applied(term, given, term.index, term.factors(slice(None), xyz, earth), values)
+        return given
 
     def idle_settings(self, observations: Observations) -> Iterator[tuple[str, list[str], str]]:
         """Give each setting that its families do not use on `observations`, any entries meant, and the reason.
@@ -127,6 +139,5 @@ class Parameters:
                 yield family, Estimate(survey, block, own_values, own_cofactors, variance_scale)
 
 
-def _shifted(term: Term, offset: int) -> Term:
-    index = np.where(term.index < 0, -1, term.index + offset) if offset else term.index
-    return term._replace(index=read_only(index.astype(np.int32, copy=False)))
+def _applied(term: Term, given: Array, index: Array, factor: Array | float, values: Array) -> Array:
+    return np.where(index < 0, given, (0.0 if term.replaces else given) + factor * values[index])

@@ -1,4 +1,7 @@
-"""Systematic errors: those of a distance meter, refraction, and the deflection of the vertical."""
+"""Systematic errors: those of a distance meter and of a gyro, refraction, and the deflection of the vertical."""
+
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,12 +11,18 @@ from ..errors import Finding
 from ..observations import GridGeometry, MapGeometry, Observations
 from ._family import Block, Family, PerInstrument, Survey, Term, shared_by_rows
 
+PER_SET = "per set"
+
 
 class Scale(PerInstrument):
-    """m in observed = (1 + m)·distance + c. In a free network it follows a change of size, and so joins the defect."""
+    """m in observed = (1 + m)·distance + c, and in (1 + m)·local coordinate: for each instrument, or for each set.
+
+    In a free network it follows a change of size, and so joins the defect.
+    """
 
     name = "scale"
     unit = "1"
+    in_ppm = True
     setting = "estimate_scale"
     acts_upon = "a distance"
     remedy = "fix two points, add a baseline, or leave estimate_scale out"
@@ -21,6 +30,19 @@ class Scale(PerInstrument):
 
     def rows(self, observations: Observations) -> Array:
         return observations.taking(self.name)
+
+    def unknowns(self, survey: Survey) -> Block:
+        if survey.setting != PER_SET:
+            return super().unknowns(survey)
+        observations = survey.observations
+        rows = self.rows(observations)
+        rows = rows[~observations.exact[rows]]
+        block = shared_by_rows(survey, self.name, rows, observations.station[rows], observations.set[rows])
+        return replace(block, point=np.full(len(block.labels), -1))  # Only a free datum lets them follow its size.
+
+    def check_setting(self, value: Any, observations: Observations) -> None:
+        if value != PER_SET:
+            super().check_setting(value, observations)
 
 
 class AdditiveConstant(PerInstrument):
@@ -34,6 +56,20 @@ class AdditiveConstant(PerInstrument):
 
     def rows(self, observations: Observations) -> Array:
         return observations.taking(self.name)
+
+
+class GyroConstant(PerInstrument):
+    """c in observed = azimuth + c. In a free network it follows a rotation, and so joins the defect."""
+
+    name = "gyro"
+    unit = "rad"
+    setting = "estimate_gyro"
+    remedy = "take an azimuth with that instrument on a line of known bearing, or leave estimate_gyro out"
+    absorbs = "rotation"
+    acts_on = "value"
+
+    def rows(self, observations: Observations) -> Array:
+        return observations.rows("azimuth", "geodetic_azimuth", "grid_azimuth")
 
 
 class Refraction(Family):

@@ -70,6 +70,11 @@ class Datum(Frozen):
         """The shared parameters that are part of the defect, and whose values therefore depend on the datum."""
         return np.concatenate([np.zeros(0, dtype=int), *(defect.followers for defect in self.defects)])
 
+    @property
+    def scales(self) -> Array:
+        """Those of the `followers` that follow a change of size."""
+        return np.concatenate([np.zeros(0, dtype=int), *(defect.scales for defect in self.defects)])
+
     def constraints(self, unknowns: Unknowns, at: Linearisation) -> tuple[Sparse, Array]:
         """Give the inner constraints on the corrections at a linearisation, and their right-hand side."""
         if not self.defect:

@@ -44,6 +44,11 @@ class Defect(Frozen):
     motions: tuple[str, ...]
     followers: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
 
+    @property
+    def scales(self) -> Array:
+        """Those of the `followers` that follow a change of size."""
+        return self.followers[[motion == "scale" for motion in self.motions[: len(self.followers)]]]
+
     def null_space(self, model: Model, flattened: FlattenedModel) -> tuple[Array, Array]:
         """Give the unknown coordinates of the points, and how far each motion takes them along their unit tangents."""
         columns = model.unknowns.columns.points[self.points]

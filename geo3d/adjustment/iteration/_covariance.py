@@ -71,13 +71,12 @@ class Covariance:
 
     def of_points(self) -> Array:
         """Give the Cartesian cofactor matrix of each point of the fit, shape (n, 3, 3)."""
-        tangents = self._equations.at.tangents
-        return np.asarray(tangents @ self.among(self._model.unknowns.columns.points) @ tangents.mT)
+        columns, tangents = self._with_rise(self._model.unknowns.columns.points, self._equations.at.tangents)
+        return np.asarray(tangents @ self.among(columns) @ tangents.mT)
 
     def between_points(self, first: Array, second: Array) -> Array:
         """Give the Cartesian cofactors between the ends of some of the model's `lines`, shape (lines, 3, 3)."""
-        columns = self._model.unknowns.columns.points
-        tangents = self._equations.at.tangents
+        columns, tangents = self._with_rise(self._model.unknowns.columns.points, self._equations.at.tangents)
         return np.asarray(tangents[first] @ self.between(columns[first], columns[second]) @ tangents[second].mT)
 
     @stage("propagating")
@@ -103,8 +102,9 @@ class Covariance:
 
     def position_gradient(self, points: Array, axes: Array) -> Sparse:
         """Give the gradient of the points' positions along some Cartesian `axes` each, shape (points, k, 3)."""
-        derivatives = axes @ self.tangents[points]
-        return self._gradient(self.columns.points[points].repeat(derivatives.shape[1], axis=0), derivatives)
+        columns, tangents = self._with_rise(self.columns.points, self.tangents)
+        derivatives = axes @ tangents[points]
+        return self._gradient(columns[points].repeat(derivatives.shape[1], axis=0), derivatives)
 
     def quantities(self, kind_name: str, *ends: Array) -> Quantities:
         """Compute what a kind of observation would measure between marks, with no refraction and no other error."""
@@ -114,11 +114,22 @@ class Covariance:
         found = kind.evaluate(self.geometry, rows)
         gradient = sparse.csr_array((len(zeros), self.size))
         for points, partial in zip(ends, found.ends, strict=True):
-            gradient += self.position_gradient(points, partial.position[:, None])
+            gradient += self._gradient(self.columns.points[points], partial.position[:, None] @ self.tangents[points])
             for term in self._model.parameters.point_terms:
                 derivatives = zeros + self._model.equations.by_point_term(term, points, partial, self.geometry)
                 gradient += self._gradient(self.columns.parameters[term.index[points], None], derivatives)
         return Quantities(found.value, gradient)
+
+    def _with_rise(self, columns: Array, tangents: Array) -> tuple[Array, Array]:
+        """Add to the points' axes the unknowns of the geoid, with which a held orthometric height rises."""
+        geometry = self.geometry
+        follows = self._model.unknowns.follows_geoid
+        for term in self._model.parameters.point_terms:
+            if term.input == "geoid" and follows.any():
+                rise = follows * term.factors(slice(None), geometry.xyz, geometry.earth)
+                columns = np.column_stack([columns, np.where(follows, self.columns.parameters[term.index], -1)])
+                tangents = np.dstack([tangents, rise[:, None] * geometry.horizon[:, 2]])
+        return columns, tangents
 
     def _gradient(self, columns: Array, derivatives: Array) -> Sparse:
         used = columns >= 0

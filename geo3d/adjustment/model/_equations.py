@@ -148,7 +148,7 @@ class Equations:
 
     def by_point_term(self, term: Term, points: Array, partial: Partial, geometry: Geometry) -> Array | float:
         """Give the derivatives of rows by the parameter that a term puts on one of their `points`."""
-        factor = term.factor[points] if isinstance(term.factor, np.ndarray) else term.factor
+        factor = term.factors(points, geometry.xyz, geometry.earth)
         if term.input != "geoid":
             return 0.0 if partial.deflection is None else factor * partial.deflection[:, int(term.input == "eta")]
         rising = self._follows_geoid[points] * _upwards(partial, geometry, points)
@@ -215,14 +215,14 @@ class Equations:
                 block[:, column] = _upwards(found.ends[number], geometry, getattr(given, kind.ends[number]))
             else:
                 block[:, column] = 1.0 if term.input == "value" else found.parameters[term.input]
-            block[:, column] *= term.factor[rows] if isinstance(term.factor, np.ndarray) else term.factor
+            block[:, column] *= term.factors(rows)
             column += 1
         return block
 
 
 def _takes(kind: Kind, name: str) -> bool:
     """Tell whether a kind has an input."""
-    return name == "value" or name in kind.parameters or (name in _END_OF_HEIGHT and kind.uses_hi_ht)
+    return name == "value" or name in kind.parameters or (name in _END_OF_HEIGHT and kind.takes_unknown_heights)
 
 
 def _upwards(partial: Partial, geometry: Geometry, points: Array) -> Array:

@@ -85,8 +85,8 @@ class Model(Frozen):
         deflection, of_plumb_lines = given_deflections(network, start.xyz, start.has_position)
         frame = bound_frame(network, frame, start.xyz, start.has_position, deflection)
         geometry = _rigorous_geometry(network.site, start.xyz, start.geoid, deflection)
-        parameters = parameters_of(network, _as_frame_sees(geometry, frame, network.site))
         roles = Roles.of(participants, start, geometry)
+        parameters = parameters_of(network, _as_frame_sees(geometry, frame, network.site), roles)
         unknowns = Unknowns(network, frame, roles, parameters)
         equations = Equations(network.observations, parameters, unknowns.follows_geoid)
         of_settings = (*height_findings(network, frame), *idle_settings(participants.whole, frame, parameters))
@@ -127,9 +127,10 @@ class Model(Frozen):
     def geometry(self, state: State) -> Geometry:
         """Give the geometry in which the frame computes sights."""
         given = self.start_geometry.deflection
-        xi = self.parameters.input("xi", given[:, 0], state.parameters)
-        eta = self.parameters.input("eta", given[:, 1], state.parameters)
-        geoid = self.parameters.input("geoid", state.geoid, state.parameters)
+        xi, eta, geoid = (
+            self.parameters.point_input(name, values, state.parameters, state.xyz, self.network.site.earth)
+            for name, values in (("xi", given[:, 0]), ("eta", given[:, 1]), ("geoid", state.geoid))
+        )
         rigorous = _rigorous_geometry(self.network.site, state.xyz, geoid, np.stack([xi, eta], axis=-1))
         return _as_frame_sees(rigorous, self.frame, self.network.site)
 
@@ -172,9 +173,9 @@ class Model(Frozen):
         return read_only(np.stack([first[kept], second[kept]], axis=-1))
 
 
-def parameters_of(network: Network, geometry: Geometry) -> Parameters:
+def parameters_of(network: Network, geometry: Geometry, roles: Roles) -> Parameters:
     """Set up every family of unknowns for a network whose points stand as in `geometry`."""
-    survey = Survey(network.observations, network.points.ids, geometry, None)
+    survey = Survey(network.observations, network.points.ids, geometry, roles.positioned, None)
     settings = network.settings
     return Parameters([(family, survey._replace(setting=settings.of_family(family))) for family in FAMILIES.values()])
 

@@ -41,6 +41,11 @@ class Roles(Frozen):
     orthometric: Array
     findings: tuple[Finding, ...]
 
+    @property
+    def positioned(self) -> Array:
+        """Marks the points that are observed, and have a position."""
+        return np.asarray(self.has_position & self.reach.any(axis=1))
+
     @staticmethod
     def of(participants: Participants, start: Start, geometry: Geometry) -> "Roles":
         """Decide the roles, and refuse to hold a coordinate that observations need and that the point does not have."""
@@ -223,7 +228,7 @@ def _assumed_heights(network: Network, reach: Array, start: Start, free: Array) 
     lacking = np.flatnonzero((reach[:, 0] > Reach.NONE) & ~start.has_height)
     if network.site.earth is None or not len(lacking):
         return
-    distances = observations.taking("scale")
+    distances = observations.taking("constant")
     lacking = lacking[np.isin(lacking, [observations.station[distances], observations.target[distances]])]
     if len(lacking):
         level = "at the height of a neighbour" if start.has_height.any() else "on the ellipsoid"

@@ -116,8 +116,8 @@ class Unknowns:
         if site.earth and site.geoid_grid:
             from_grid = site.geoid(self._network.points, site.earth.from_ct(xyz))
             geoid = np.where(np.isnan(from_grid) | ~shift[:, :2].any(axis=1), geoid, from_grid)
-        before = self._parameters.input("geoid", state.geoid, state.parameters)
-        rise = (self._parameters.input("geoid", geoid, parameters) - before) * self.follows_geoid
+        before = self._parameters.point_input("geoid", state.geoid, state.parameters, state.xyz, site.earth)
+        rise = (self._parameters.point_input("geoid", geoid, parameters, xyz, site.earth) - before) * self.follows_geoid
         if site.earth and rise.any():
             coords[:, 2] += rise
             xyz += rise[:, None] * site.earth.horizon(site.earth.from_ct(xyz))[:, 2]

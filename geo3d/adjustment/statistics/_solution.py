@@ -90,13 +90,13 @@ class Solution:
     @cached_property
     def parameter_sd(self) -> Array:
         """The standard deviation of each of the model's parameters."""
-        variance = self._parameter_cofactors(np.arange(len(self.fit.model.parameters))[:, None])[:, 0, 0]
+        variance = self.parameter_cofactors(np.arange(len(self.fit.model.parameters))[:, None])[:, 0, 0]
         return np.asarray(np.sqrt(self.variance_scale * np.maximum(variance, 0)))
 
     def estimates(self) -> Iterator[tuple[Family, Estimate]]:
         """Give each family with its adjusted unknowns."""
         values = self.fit.at.state.parameters
-        return self.fit.model.parameters.estimates(values, self._parameter_cofactors, self.variance_scale)
+        return self.fit.model.parameters.estimates(values, self.parameter_cofactors, self.variance_scale)
 
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
@@ -127,7 +127,8 @@ class Solution:
         """Give the solution with more for its result."""
         return replace(self, annex=self.annex | variables)
 
-    def _parameter_cofactors(self, groups: Array) -> Array:
+    def parameter_cofactors(self, groups: Array) -> Array:
+        """Give the cofactors (g, a, a) within groups (g, a) of parameters that share an observation."""
         return self.fit.covariance.among(self.fit.model.unknowns.columns.parameters[groups])
 
 
@@ -172,7 +173,7 @@ def _size_from_rough_coordinates(solution: Solution) -> Iterator[Finding]:
     A change of size is a motion of the datum only between marks on a plane: hi, ht and the Earth's radius stay.
     """
     fit = solution.fit
-    scale = np.abs(fit.at.state.parameters[fit.problem.datum.followers]).max(initial=0)
+    scale = np.abs(fit.at.state.parameters[fit.problem.datum.scales]).max(initial=0)
     if not scale:
         return
     observations = fit.network.observations
@@ -188,19 +189,31 @@ def _size_from_rough_coordinates(solution: Solution) -> Iterator[Finding]:
             "ppm from that of the distances. hi, ht and the Earth's curvature do not follow, so heights and residuals "
             "are affected"
         )
-        remedy = "give the datum points better coordinates, or leave estimate_scale out"
-        yield Finding("rough-datum-size", statement, remedy, setting="estimate_scale")
+        setting = str(fit.model.parameters.trait("setting")[fit.problem.datum.scales[0]])
+        remedy = f"give the datum points better coordinates, or leave {setting} out"
+        yield Finding("rough-datum-size", statement, remedy, setting=setting)
 
 
 def _insignificant_parameters(solution: Solution) -> Iterator[Finding]:
+    """Name the systematic errors whose departure d from the start values passes the χ² test of dᵀ·C⁻¹·d."""
     parameters = solution.fit.model.parameters
     confidence = solution.fit.network.settings.confidence
-    limit = special.ndtri((1 + confidence) / 2) * solution.parameter_sd
-    tested = parameters.having(Role.ERROR) & parameters.trait("tested")
+    tested = parameters.trait("tested")
     family = parameters.trait("name")
     tested &= ~np.isin(family, family[solution.fit.problem.datum.followers])  # The datum decides where their zero is.
-    insignificant = tested & (np.abs(solution.fit.at.state.parameters) < limit)
-    if insignificant.any() and not solution.planned:
+    if solution.planned or not tested.any():
+        return
+    departure = solution.fit.at.state.parameters - parameters.start
+    sizes = np.bincount(parameters.tested_with)[parameters.tested_with]
+    insignificant = np.zeros(len(parameters), dtype=bool)
+    for size in np.unique(sizes[tested]):
+        members = np.flatnonzero(tested & (sizes == size))
+        groups = members[np.argsort(parameters.tested_with[members], kind="stable")].reshape(-1, size)
+        weights = np.linalg.pinv(solution.parameter_cofactors(groups), hermitian=True)
+        squares = np.einsum("gi,gij,gj->g", departure[groups], weights, departure[groups])
+        limit = solution.variance_scale * special.chdtri(size, 1 - confidence)
+        insignificant[groups[(squares < limit) & weights.any(axis=(1, 2))]] = True
+    if insignificant.any():
         names = listing(parameters.labels[insignificant])
         statement = f"not significant at {100 * confidence:g} %, and so perhaps better left out: {names}"
         yield Finding("insignificant-parameter", statement, setting=str(parameters.trait("setting")[insignificant][0]))

@@ -62,7 +62,7 @@ class Evaluation:
         self.xyz = state.xyz.copy()
         self.geoid = state.geoid.copy()
         self.has_geoid = model.roles.has_geoid.copy()
-        self.parameters = parameters_of(self.network, fit.at.geometry)
+        self.parameters = parameters_of(self.network, fit.at.geometry, model.roles)
         labels = pd.Index(model.parameters.labels, dtype=object)
         self.in_fit = labels.get_indexer(pd.Index(self.parameters.labels, dtype=object))
         self.values = np.where(self.in_fit < 0, self.parameters.start, np.append(state.parameters, 0)[self.in_fit])
@@ -107,7 +107,7 @@ class Evaluation:
         horizon = earth.horizon(earth.from_ct(self.xyz[origins]))
         places = earth.from_ct(self.xyz[origins] + np.einsum("ni,nij->nj", steps[:, :2], horizon[:, :2]))
         places[:, 2] = earth.from_ct(self.xyz[height_origins])[:, 2] + steps[:, 2]
-        geoid = site.geoid(self.network.points.take(points), places)
+        geoid = site.geoid(self.network.points, places, points)
         self.xyz[points] = earth.to_ct(places)
         self.geoid[points] = np.where(np.isnan(geoid), self.geoid[origins], geoid)
         self.has_geoid[points] = ~np.isnan(geoid)

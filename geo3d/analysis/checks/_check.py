@@ -221,6 +221,8 @@ def _check_start_values(model: Model, start: Linearisation) -> Iterator[Entry]:
     size = np.abs(start.misclosure)
     # A range holds a clock error, and a phase an ambiguity, that have no start value.
     testable = ~observations.trait("to_satellite") & (start.sensitivity > 0)
+    for name, booked in (("hi_unknown", observations.hi), ("ht_unknown", observations.ht)):  # Nor has a blank height.
+        testable &= (getattr(observations, name) == "") | (booked != 0)
     median_metres = np.median(size[testable] / start.sensitivity[testable]) if testable.sum() >= 20 else 0.0
     tolerance = max(_MAX_START_ERROR, 10 * median_metres) * start.sensitivity + 10 * start.sd
     nonlinear = (relative_misclosure(model, start) > 0.1) & (size > 10 * start.sd)

@@ -65,7 +65,7 @@ def check_closures(model: Model, at: Linearisation, with_sights: bool) -> Iterat
         return
     directions = measured(lambda kind: "orientation" in kind.parameters)
     yield from test("triangle", _triangles(observations, directions, measured(lambda kind: "backsight" in kind.ends)))
-    distances = [measured(partial(is_, kind)) for kind in KINDS.values() if "scale" in kind.parameters]
+    distances = [measured(partial(is_, kind)) for kind in KINDS.values() if "constant" in kind.parameters]
     pairs = sparse.vstack([_reciprocal_pairs(observations, rows, -1) for rows in distances], format="csr")
     yield from test("reciprocal distances", pairs)
     zenith_angles = measured(lambda kind: "refraction" in kind.parameters and not kind.in_own_axes)

@@ -177,7 +177,7 @@ def _adjust_epoch(free: FreeNetwork, label: str, frame: FrameLike, keeps_frame: 
     """
     free, problem, held = _set_up_determined_points(free, frame, keeps_frame)
     solution = _solve_epoch(problem)
-    if len(problem.datum.followers):
+    if len(problem.datum.scales):
         solution = _solve_epoch(_rescale_start_values(solution.fit))
     return Epoch(label, free, solution, solution.fit, held, (*free.findings, *solution.findings))
 
@@ -211,11 +211,11 @@ def _rescale_start_values(fit: Fit) -> Problem:
     plane = fit.problem.datum.flattened.geometry
     local = (fit.model.start.xyz - plane.origin) @ plane.axes.T
     for defect in fit.problem.datum.defects:
-        if len(defect.followers):
+        if len(defect.scales):
             points = defect.points
             arms = local[points] - local[points[fit.network.points.datum[points, 0]]].mean(axis=0)
             is_free = fit.model.roles.free[points][:, [1, 0, 2]]
-            local[points] += fit.at.state.parameters[defect.followers].mean() * arms * is_free
+            local[points] += fit.at.state.parameters[defect.scales].mean() * arms * is_free
     start = replace(fit.model.start, xyz=local @ plane.axes + plane.origin)
     return fit.problem.restarted(start)
 

@@ -204,7 +204,7 @@ def _check_scale(series: Series) -> None:
     """Refuse epochs of which none has a size: their start values have one that was made up."""
     base = series.epochs[series.base]
     datums = [epoch.fit.problem.datum for epoch in series.epochs]
-    if not base.is_placed and all("scale" in datum.motions and not len(datum.followers) for datum in datums):
+    if not base.is_placed and all("scale" in datum.motions and not len(datum.scales) for datum in datums):
         statement = (
             "the scale is arbitrary: no epoch has a distance, or two points with coordinates, so no length of a "
             "displacement is determined, and no alarm can be judged"

@@ -29,7 +29,10 @@ _CONTAINERS = {
 }
 """The cluster in which each kind stands."""
 
-_FOREIGN = ("crs", "estimate_scale", "estimate_constant", "snoop", "robust", "variance_components", "unlevelled")
+_FOREIGN = (
+    *("crs", "estimate_scale", "estimate_constant", "estimate_gyro", "estimate_baselines"),
+    *("snoop", "robust", "variance_components", "unlevelled"),
+)
 _TAGS = {
     "horizontal_distance": "distance",
     "distance": "s-distance",
@@ -62,6 +65,7 @@ def _misfits(network: Network) -> Iterator[str]:
     measured = observations.trait("is_distance") | (observations.kind == "baseline")
     takes_centring = observations.default_sd | (settings.add_centring & observations.trait("is_vector"))
     faults: dict[str, Array] = {
+        "it has no unknown hi or ht": (observations.hi_unknown != "") | (observations.ht_unknown != ""),
         "it has no such type": ~np.isin(observations.kind, list(_CONTAINERS)),
         "it has no unused rows or sideshots": observations.use != Use.YES,
         "it has no planned observations": np.isnan(observations.value),

@@ -69,7 +69,7 @@ class Pointings:
         series = group_numbers(set_up[rows], some.kind)
         circular = some.trait("circular")
         # The heights have no bearing on a horizontal angle.
-        heights = (np.where(circular, 0, height) for height in (some.hi, some.ht))
+        heights = (np.where(circular, 0, height) for height in (some.hi, some.ht, some.ht_unknown.codes))
         keys = (some.target, some.backsight, *heights, np.where(oriented, some.set.codes, -1), np.isnan(some.sd))
         group = group_numbers(series, *keys, some.use, some.group)
         if len(first_rows(group)) == len(rows):

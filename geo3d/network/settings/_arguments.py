@@ -36,7 +36,10 @@ class SettingsArguments(TypedDict, total=False):
     skip_reductions: Sequence[str] | None
     refraction: float | Literal["estimate", "estimate per station"] | None
     estimate_deflection: Sequence[str] | None
-    estimate_scale: bool | Sequence[str] | None
+    estimate_scale: bool | Sequence[str] | Literal["per set"] | None
+    estimate_gyro: bool | Sequence[str] | None
+    estimate_baselines: bool | Sequence[Literal["scale", "rotation"]] | None
+    estimate_geoid: Literal["shift", "plane"] | None
     estimate_constant: bool | Sequence[str] | None
     unlevelled: bool | Sequence[str] | None
     dimension: Literal[1, 2, 3] | None

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias, TypeVar
 from ...errors import InputError, suggestion
 from ...frames import Earth, crs_text, resolve_frame
 from ...observations import REDUCTIONS
+from ...parameters import PER_SET
 from ...units import ANGLE_UNITS, length_factor, parse_length
 
 T = TypeVar("T")
@@ -81,6 +82,22 @@ def names(value: Any, earlier: Checked) -> tuple[str, ...]:
 
 def flag_or_names(value: Any, earlier: Checked) -> bool | tuple[str, ...]:
     return value if isinstance(value, bool) else names(value, earlier)
+
+
+def scales(value: Any, earlier: Checked) -> bool | str | tuple[str, ...]:
+    is_per_set = isinstance(value, str) and value.strip().lower().replace("_", " ") == PER_SET
+    return PER_SET if is_per_set else flag_or_names(value, earlier)
+
+
+def baseline_errors(value: Any, earlier: Checked) -> tuple[str, ...]:
+    errors = ("scale", "rotation")
+    if isinstance(value, bool):
+        return errors if value else ()
+    return tuple(choice(*errors, rotations="rotation")(name, earlier) for name in names(value, earlier))
+
+
+def geoid_correction(value: Any, earlier: Checked) -> str | None:
+    return None if value is False else choice("shift", "plane")(value, earlier)
 
 
 def length(value: Any, earlier: Checked) -> float:

@@ -59,7 +59,10 @@ class Settings(_Corrections):
     # What is estimated
     refraction: float | str = setting(0.0, checks.refraction)
     estimate_deflection: tuple[str, ...] = setting((), checks.names)
-    estimate_scale: bool | tuple[str, ...] = setting(False, checks.flag_or_names)
+    estimate_scale: bool | str | tuple[str, ...] = setting(False, checks.scales)
+    estimate_gyro: bool | tuple[str, ...] = setting(False, checks.flag_or_names)
+    estimate_baselines: tuple[str, ...] = setting((), checks.baseline_errors)
+    estimate_geoid: str | None = setting(None, checks.geoid_correction)
     estimate_constant: bool | tuple[str, ...] = setting(False, checks.flag_or_names)
     unlevelled: bool | tuple[str, ...] = setting(False, checks.flag_or_names)
     dimension: int | None = setting(None, checks.dimension)

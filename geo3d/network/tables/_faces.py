@@ -171,7 +171,7 @@ def _set_up_numbers(cells: Cells, read: Observations) -> Array:
     """Number the set-ups. A field book is in the order of the day, so there each return to a station is a new one."""
     is_field_book = cells.table.unit("value") == SI
     visit = np.cumsum(np.append(0, np.diff(read.station) != 0)) if is_field_book else np.zeros(len(read))
-    return group_numbers(read.station, visit, read.hi, read.instrument, read.epoch)
+    return group_numbers(read.station, visit, read.hi, read.hi_unknown, read.instrument, read.epoch)
 
 
 def _warn_of_outliers(cells: Cells, means: Observations, names: dict[str, Array]) -> None:

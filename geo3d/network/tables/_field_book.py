@@ -32,7 +32,7 @@ from .header._vocabulary import (
 
 _ANGLE_WORDS = ("ha", "har", "hr", "angle", "winkel", "angulo", "ah")
 """Titles with one of these words say that the reading counts from the backsight."""
-_FILLED_DOWN = ("station", "hi", "set", "backsight")
+_FILLED_DOWN = ("station", "hi", "hi_unknown", "set", "backsight")
 """A blank in these repeats the row above. Other columns are filled only from a row that holds just a set-up."""
 
 
@@ -260,11 +260,13 @@ def _fill_down(cells: Cells) -> tuple[Cells, Array]:
     begins = np.append(True, np.diff(cells.text("station").codes[station]) != 0) | (heading & cells.filled("station"))
     begins[1:] |= np.diff(cells.text(BLOCK).codes) != 0
     opening = heading | (cells.filled("backsight") & ~cells.filled("target"))  # which may hold the backsight's reading
+    hi = cells.text("hi").codes[forward_fill_rows(cells.filled("hi"), begins)]
+    ends = {"hi": begins, "backsight": begins, "hi_unknown": begins | (np.diff(hi, prepend=hi[:1]) != 0)}
     columns = dict(table.columns)
     for name in table.columns:
         filled = cells.filled(name)
         if name in _FILLED_DOWN:
-            source = forward_fill_rows(filled, begins if name in ("hi", "backsight") else False)
+            source = forward_fill_rows(filled, ends.get(name, False))
             _warn_of_repeats(cells, name, ~filled & filled[source] & ~opening[source] & ~heading)
         elif heading.any():
             source = forward_fill_rows(filled & heading, begins)
@@ -318,7 +320,7 @@ def _check_heights(cells: Cells) -> None:
         ("ht", needs_heights, "a sight to the mark itself"),
         ("hi", needs_heights & ~cells.at_unlevelled(), "a station with no mark"),
     ):
-        blank = wanted & ~cells.filled(name) & cells.filled(name).any()
+        blank = wanted & ~cells.filled(name) & ~cells.filled(f"{name}_unknown") & cells.filled(name).any()
         count = counted(blank.sum(), "row")
         cells.warn_at(blank, f"{name} is blank in {count}, and is taken as 0; fill it in, with 0 for {zero}")
 

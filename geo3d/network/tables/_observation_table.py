@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from ..._columns import constant, is_constant, label, labels, texts
 from ..._types import Array
 from ...errors import Finding, counted, suggestion
-from ...observations import COMPONENTS, KINDS, LABELS, Kind, Observations
+from ...observations import COMPONENTS, KINDS, LABELS, UNKNOWN_HEIGHTS, Kind, Observations
 from ...units import format_angle
 from .._correlations import Correlations
 from .._points import Site
@@ -143,7 +143,11 @@ def _check_cells(
             cells.complain(rows[mask[rows]], message)
     if not kind.uses_hi_ht:
         message = f"the type {name} refers to the marks and takes no hi or ht; reduce the value, and empty those cells"
-        cells.complain(rows[(read.hi[rows] != 0) | (read.ht[rows] != 0)], message)
+        for height, column in UNKNOWN_HEIGHTS.items():
+            named = cells.filled(column)[rows]
+            cells.complain(rows[(getattr(read, height)[rows] != 0) & ~named], message)
+            if not kind.takes_unknown_heights:
+                cells.complain(rows[named], f"the type {name} refers to the marks; empty {column}")
     if kind.quantity == "cycles":
         cells.complain(rows[~cells.filled("wavelength")[rows]], f"the {name} has no wavelength; give it in metres")
     if kind.needs_earth and site.earth is None:

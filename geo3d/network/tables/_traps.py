@@ -211,7 +211,7 @@ def _warn_of_one_sided_heights(cells: Cells, read: Observations) -> None:
         return
     given, missing = ("hi", "ht") if cells.filled("hi").any() else ("ht", "hi")
     rows = read.where(lambda kind: kind.uses_hi_ht and kind.vertical != Reach.NONE and not kind.to_satellite)
-    rows = rows[getattr(read, given)[rows] != 0]
+    rows = rows[(getattr(read, given)[rows] != 0) & (getattr(read, f"{missing}_unknown")[rows] == "")]
     if missing == "hi" and cells.settings.unlevelled:
         rows = rows[~np.isin(read.station[rows], cells.text("station").codes[cells.at_unlevelled()])]
     words = {"hi": "instrument heights", "ht": "target heights"}

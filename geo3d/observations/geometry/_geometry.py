@@ -47,6 +47,8 @@ class Geometry(ABC):
     """Latitude, longitude and height. Only the height has a meaning where there is no `earth`."""
     geoid: Array
     deflection: Array
+    axes: Array = np.eye(3)
+    """The axes of `xyz` as rows, in those of the network; they differ only where that is flattened."""
     earth: Earth | None = None
     curvature: float = 0.0
     """1/R for the classical term that a flat geometry adds to zenith angles."""

@@ -33,7 +33,7 @@ _BASELINE_RESIDUALS = ("residual_north", "residual_east", "residual_up")
 _SMALL = ("residual", *_BASELINE_RESIDUALS, "sd", "sd_adjusted", "blunder", "mdb")
 _TESTS = ("redundancy", "w", "tau", "baseline_test", "robust_weight", "outlier", "rejected", "unchecked", "use")
 _NOT_IN_A_PLAN = ("observed", "residual", "blunder", "w", "tau", "baseline_test", "outlier", "rejected")
-_LABELS = ("set", "group", "instrument", "epoch", "arc", "name", "pointings")
+_LABELS = ("set", "group", "instrument", "epoch", "arc", "name", "hi_unknown", "ht_unknown", "pointings")
 _INPUT = "input_observation_"
 
 

@@ -32,7 +32,7 @@ def _families(view: View, rows: Rows = ALL) -> tuple[Array, list[tuple[Family | 
     found = []
     for key in keys.dictionary.to_pylist():
         word, unit = key.split(" ", 1)
-        family = FAMILIES.get(word) or FAMILIES.get(word.partition("_")[0])
+        family = FAMILIES.get(word) or FAMILIES.get(word.rpartition("_")[0])
         found.append((family if family and family.unit == unit else None, unit))
     return keys.indices.to_numpy(), found
 
@@ -54,7 +54,7 @@ def _units_of(family: Family | None, unit: str, units: Units) -> tuple[Unit, Uni
     if unit == "m":
         shown = units.small if family and family.role is Role.ERROR else units.length
     elif unit == "1":
-        shown = Unit("ppm", 1e-6, 2) if family and family.absorbs == "scale" else Unit("", 1.0, 4)
+        shown = Unit("ppm", 1e-6, 2) if family and family.in_ppm else Unit("", 1.0, 4)
     else:
         shown = Unit(unit, 1.0, 3)
     return shown, shown

@@ -9,7 +9,16 @@ import pandas as pd
 from ...._types import Array
 from ....errors import counted
 from ....units import wrap
-from ._hypothesis import KNOWN_SIZE_PENALTY, RARE_PENALTY, Evidence, Hypothesis, distinct, of_known_size, sharing
+from ._hypothesis import (
+    BLUNDER,
+    KNOWN_SIZE_PENALTY,
+    RARE_PENALTY,
+    Evidence,
+    Hypothesis,
+    distinct,
+    of_known_size,
+    sharing,
+)
 
 _MAX_SWAP_TARGETS = 7
 """The worst-fitting targets of a station, of which each pair is tried."""
@@ -37,12 +46,22 @@ def reversed_rows(evidence: Evidence, row: int) -> Iterator[Hypothesis]:
         name = f"baseline {' → '.join(evidence.ids[ends])} ({observations.place(row)})"
         text = f"the {name} is reversed: its station and target are exchanged"
         yield of_known_size("reversed sign", rows, 2 * observations.value[rows], text)
+        yield from _antenna_errors(evidence, rows, ends, name)
 
-        def describe(sizes: Array, _: Array) -> str:
-            return f"an antenna height is wrong by {evidence.length(abs(sizes[0]))} in the {name}"
 
-        up = evidence.fit.at.geometry.horizon[ends[1], 2, :, None]
-        yield Hypothesis("antenna height", rows, up, describe, points=ends, is_height=True)
+def _antenna_errors(evidence: Evidence, rows: Array, ends: list[int], name: str) -> Iterator[Hypothesis]:
+    """Try a baseline as wrong along the vertical, across it, and in any direction."""
+    horizon = evidence.fit.at.geometry.horizon[ends[1]].T
+
+    def vertical(sizes: Array, _: Array) -> str:
+        return f"an antenna height is wrong by {evidence.length(abs(sizes[0]))} in the {name}"
+
+    def level(sizes: Array, _: Array) -> str:
+        return f"the {name} is {evidence.length(np.hypot(*sizes))} off to one side, as with an antenna beside its mark"
+
+    yield Hypothesis("antenna height", rows, horizon[:, 2:], vertical, points=ends, is_height=True)
+    yield Hypothesis("antenna centring", rows, horizon[:, :2], level, points=ends)
+    yield Hypothesis(BLUNDER, rows, horizon, lambda *_: f"the {name} alone is wrong")
 
 
 def swapped_targets(evidence: Evidence, near: Array, worst: Array, largest_w: float) -> Iterator[Hypothesis]:

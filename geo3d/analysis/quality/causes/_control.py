@@ -1,4 +1,4 @@
-"""Mistakes in the control, and the errors of distances that pass for them."""
+"""Mistakes in the control: a point that has moved, and another scale."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,11 +8,10 @@ import numpy as np
 from ...._types import Array
 from ...._variables import NEU
 from ....errors import listing
-from ._hypothesis import RARE_PENALTY, Evidence, Hypothesis, sharing
+from ._hypothesis import PPM, RARE_PENALTY, Evidence, Hypothesis
 
 _FEW_CONTROL_POINTS = 12
 """With up to this many, all are tried; with more, those near the misfit."""
-_PPM = 1e6
 
 
 def control_errors(evidence: Evidence, near: Array) -> Iterator[Hypothesis]:
@@ -89,7 +88,7 @@ def _control_scale(evidence: Evidence, fixed: Array, coordinates: Array) -> Iter
         if evidence.fit.network.site.earth is None:
             remedy = "if its coordinates are on a map grid, give their crs"
         return (
-            f"the control has another scale than the observations: its points are {abs(sizes[0]) * _PPM:,.1f} ppm too "
+            f"the control has another scale than the observations: its points are {abs(sizes[0]) * PPM:,.1f} ppm too "
             f"{'close together' if sizes[0] > 0 else 'far apart'}; {remedy}"
         )
 
@@ -99,56 +98,3 @@ def _control_scale(evidence: Evidence, fixed: Array, coordinates: Array) -> Iter
     derivatives = np.vstack([by_fixed, -evidence.derivatives(weighted, outward)])
     mistake = Hypothesis("scale error", np.append(at_fixed, weighted), derivatives, describe, RARE_PENALTY)
     yield mistake._replace(subject=points[0], points=points, setting="crs", is_systematic=True)
-
-
-def distance_errors(evidence: Evidence, worst: Array) -> Iterator[Hypothesis]:
-    """Try a scale error and an additive constant, of all distances and of each instrument's; and one wrong prism."""
-    observations = evidence.observations
-    settings = evidence.fit.network.settings
-    distances = observations.taking("scale")
-    distances = distances[evidence.usable[distances]]
-    worst = np.intersect1d(distances, worst)
-    groups = {"the distances": distances}
-    if len(np.unique(observations.instrument.codes[distances])) > 1:
-        for row in worst:
-            name = f"the distances of instrument {observations.instrument[row] or '(none)'}"
-            groups[name] = sharing(distances, row, observations.instrument.codes)
-    unmodelled = {error for error in ("scale", "constant") if getattr(settings, f"estimate_{error}") is not True}
-    for name, rows in groups.items():
-        for errors in (("scale",), ("constant",), ("scale", "constant")):
-            if len(rows) > len(errors) and set(errors) <= unmodelled:
-                yield _calibration_error(evidence, rows, name, errors)
-    for word, end in (("to", observations.target), ("from", observations.station)):
-        for point in np.unique(end[worst]):
-            rows = distances[end[distances] == point]
-            if len(evidence.ends(rows)) > 2 and len(rows) < len(distances):
-                yield _wrong_prism(evidence, rows, word, point)
-
-
-def _calibration_error(evidence: Evidence, rows: Array, name: str, errors: tuple[str, ...]) -> Hypothesis:
-    """Give observed − true = constant + scale·length, with either or both; the scale in metres at the mean length."""
-    lengths = evidence.fit.at.computed[rows]
-    mean_length = float(np.mean(lengths))
-    settings = [f"estimate_{error}" for error in errors]
-
-    def describe(sizes: Array, _: Array) -> str:
-        texts = {
-            "scale": f"a scale error of {sizes[0] / mean_length * _PPM:+,.1f} ppm",
-            "constant": f"an additive (prism) constant of {evidence.length(sizes[-1], '+')}",
-        }
-        found = listing(texts[error] for error in errors)
-        return f"{name} have {found}, as observed − true: correct them, or set {listing(settings)}"
-
-    columns = np.column_stack([lengths / mean_length if error == "scale" else np.ones(len(rows)) for error in errors])
-    kind = "scale error" if "scale" in errors else "additive constant"
-    return Hypothesis(kind, rows, columns, describe, RARE_PENALTY, setting=settings[0], is_systematic=True)
-
-
-def _wrong_prism(evidence: Evidence, rows: Array, word: str, point: int) -> Hypothesis:
-    def describe(sizes: Array, _: Array) -> str:
-        return (
-            f"the distances {word} {evidence.ids[point]} are all {evidence.length(abs(sizes[0]))} too "
-            f"{'long' if sizes[0] > 0 else 'short'}, as with a wrong prism constant {evidence.place(rows)}"
-        )
-
-    return Hypothesis("additive constant", rows, np.ones((len(rows), 1)), describe, 2 * RARE_PENALTY, points=[point])

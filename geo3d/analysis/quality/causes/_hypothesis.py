@@ -1,16 +1,23 @@
 """A mistake as an alternative hypothesis: what it does to the observations, and the estimate of its size."""
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import product
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ...._types import Array
 from ....adjustment import Fit, Inputs
 from ....observations import Geometry, Kind, Linearised, Rows
+from ....parameters import Term
 from ....units import small_angle_unit, wrap
 from .._residuals import effect_on_residuals, whiten_columns
 
+Describe: TypeAlias = Callable[[Array, Array], str]
+
+PPM = 1e6
+BLUNDER = "blunder"
+"""The kind of a mistake in one observation, which its test names already."""
 BLUNDER_PENALTY = 3.0
 """That of a plain blunder: a mistake that fits as well, and tells the user more, is preferred."""
 RARE_PENALTY = 3.5
@@ -44,6 +51,8 @@ class Hypothesis(NamedTuple):
         The point or row that tells apart mistakes of one kind in the same rows.
     points, setting
         As in a `Finding`.
+    usual_size
+        Beyond this |∇| the mistake is a rare one, whatever its `penalty`.
     is_systematic, is_height
         Whether it is an error of a whole group, with no blunder in any row; whether ∇ is an error in hi or ht.
     """
@@ -51,7 +60,7 @@ class Hypothesis(NamedTuple):
     kind: str
     rows: Array
     C: Array
-    describe: Callable[[Array, Array], str]
+    describe: Describe
     penalty: float = 0.0
     offset: Array | float = 0.0
     nonlinear: Callable[[Array], Array] | None = None
@@ -59,6 +68,7 @@ class Hypothesis(NamedTuple):
     subject: int = -1
     points: Iterable[int] = ()
     setting: str = ""
+    usual_size: float = np.inf
     is_systematic: bool = False
     is_height: bool = False
 
@@ -81,6 +91,12 @@ class Trial(NamedTuple):
     residual: Array
     chi_square: float
     basis: Array
+
+    @property
+    def penalty(self) -> float:
+        """That of the hypothesis, at these sizes."""
+        is_usual = np.abs(self.sizes).max(initial=0) <= self.hypothesis.usual_size
+        return self.hypothesis.penalty if is_usual else max(self.hypothesis.penalty, RARE_PENALTY)
 
 
 def fit_hypothesis(fit: Fit, hypothesis: Hypothesis, before: Array, earlier_basis: Array) -> Trial:
@@ -154,6 +170,11 @@ class Evidence:
         observations = self.observations
         return np.setdiff1d([observations.station[rows], observations.target[rows], observations.backsight[rows]], [-1])
 
+    def taking(self, parameter: str) -> Array:
+        """Give the usable rows that depend on a family of parameters."""
+        rows = self.observations.taking(parameter)
+        return np.asarray(rows[self.usable[rows]])
+
     def rows_at(self, points: Array | int) -> Array:
         """Give the usable rows that name any of some points."""
         observations = self.observations
@@ -181,6 +202,24 @@ class Evidence:
         for kind, of_kind, given, found in self._evaluate(rows, self.fit.at.geometry):
             for end, partial in zip(kind.ends, found.ends, strict=True):
                 derivatives[of_kind] += np.einsum("ni,nki->nk", partial.position, motions(getattr(given, end)))
+        return derivatives
+
+    def by_inputs(self, rows: Array, names: Sequence[str]) -> Array:
+        """Give the derivatives of `rows` by some inputs that their kinds name."""
+        derivatives = np.zeros((len(rows), len(names)))
+        for _, of_kind, _, found in self._evaluate(rows, self.fit.at.geometry):
+            for column, name in enumerate(names):
+                derivatives[of_kind, column] = found.parameters[name]
+        return derivatives
+
+    def by_point_terms(self, rows: Array, terms: Sequence[Term]) -> Array:
+        """Give the derivatives of `rows` by some unknowns, of which each has one term, on all points."""
+        geometry = self.fit.at.geometry
+        derivatives = np.zeros((len(rows), len(terms)))
+        for kind, of_kind, given, found in self._evaluate(rows, geometry):
+            for (end, partial), (column, term) in product(zip(kind.ends, found.ends, strict=True), enumerate(terms)):
+                points = getattr(given, end)
+                derivatives[of_kind, column] += self.fit.model.equations.by_point_term(term, points, partial, geometry)
         return derivatives
 
     def _evaluate(

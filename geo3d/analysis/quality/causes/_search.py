@@ -6,6 +6,7 @@ Adaptation takes it out of the residuals, and the search goes on with what is le
 """
 
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +21,15 @@ from ..._ranking import descending_order
 from .._residuals import median_scale
 from .._robust import GROSS_W
 from ._booking import reversed_rows, swapped_targets, wrong_ids
-from ._control import control_errors, distance_errors
-from ._hypothesis import BLUNDER_PENALTY, RARE_PENALTY, Evidence, Hypothesis, Trial, fit_hypothesis
-from ._set_up import height_errors, new_orientations, tilts
+from ._control import control_errors
+from ._hypothesis import BLUNDER, BLUNDER_PENALTY, RARE_PENALTY, Evidence, Hypothesis, Trial, fit_hypothesis
+from ._set_up import height_errors, new_orientations, tilts, wrong_prisms
+from ._systematic import systematic_errors
 
 _MAX_MISTAKES = 6
 """More than a user follows up before adjusting again."""
+_MAX_RIVALS = 2
+"""That the text of a cause names."""
 _MAX_WORST_ROWS = 6
 _MAX_TRIALS_PER_KIND = 4
 """The rows that prompt hypotheses in a round, and the hypotheses of one kind that are fitted, at a solve each."""
@@ -123,12 +127,15 @@ class _Search:
         self._residual = residual
         self._basis = np.zeros((len(residual), 0))
         self._identified = set[tuple[str, bytes]]()
+        self._blunders = list[int]()
 
     def adapt(self, trial: Trial) -> None:
         """Take a mistake out of the residuals."""
         self._residual = trial.residual
         self._basis = np.hstack([self._basis, trial.basis])
         self._identified.add((trial.hypothesis.kind, trial.hypothesis.rows.tobytes()))
+        if trial.hypothesis.kind == BLUNDER:
+            self._blunders.extend(trial.hypothesis.rows)
 
     def identify(self) -> tuple[Trial | None, Cause | None]:
         """Give the best explanation of the largest misfit, if it is significant; and its cause, if worth naming."""
@@ -138,7 +145,7 @@ class _Search:
         if not len(worst) or (self._identified and abs_w.max() <= critical_w(fit.network.settings)):
             return None, None
         text = f"the {fit.model.describe(worst[0])} alone is wrong"
-        blunder = Hypothesis("blunder", worst[:1], np.ones((1, 1)), lambda *_: text, BLUNDER_PENALTY)
+        blunder = Hypothesis(BLUNDER, worst[:1], np.ones((1, 1)), lambda *_: text, BLUNDER_PENALTY)
         hypotheses = [blunder, *self._shortlist(worst, abs_w.max())]
         trials = [fit_hypothesis(fit, hypothesis, self._residual, self._basis) for hypothesis in hypotheses]
         # Weights that are too tight, for all or for one kind, must not pass for a mistake.
@@ -149,15 +156,16 @@ class _Search:
         drop = fit.weights.squares(self._residual) - best.chi_square
         if drop / variance_factor < special.chdtri(max(best.estimable.shape[1], 1), self._level):
             return None, None
-        if best.hypothesis is blunder or not self._explains_its_rows(best, abs_w, variance_factor):
+        if best.hypothesis.kind == BLUNDER or not self._explains_its_rows(best, abs_w, variance_factor):
             return best, None
-        blunder_is_rival = any(rival.hypothesis is blunder for rival in rivals)
+        blunder_is_rival = any(rival.hypothesis.kind == BLUNDER for rival in rivals)
         is_ambiguous = bool(rivals) and all(self._are_equivalent_heights(best, rival) for rival in rivals)
         # Chance does not make a gross misfit fit a hypothesis, so there a plain blunder is the lesser rival.
         is_clear = not rivals or (blunder_is_rival and len(rivals) == 1 and abs_w.max() > GROSS_W)
         mistake = best.hypothesis
         errors = None
-        if not blunder_is_rival and any(trial.hypothesis.is_systematic for trial in (best, *rivals)):
+        likelier_than_blunder = takewhile(lambda trial: trial.hypothesis.kind != BLUNDER, (best, *rivals))
+        if any(trial.hypothesis.is_systematic for trial in likelier_than_blunder):
             errors = np.zeros((len(abs_w), best.estimable.shape[1]))
             np.add.at(errors, mistake.rows, mistake.C @ best.estimable)
         rejectable = mistake.rejectable if is_clear or is_ambiguous else ()
@@ -194,7 +202,8 @@ class _Search:
         yield from new_orientations(evidence, worst, self._residual)
         yield from tilts(evidence, near, worst)
         # Two scale errors may tie. That of the distances goes first: it has fewer rows in which a blunder can hide it.
-        yield from distance_errors(evidence, worst)
+        yield from systematic_errors(evidence, worst)
+        yield from wrong_prisms(evidence, worst)
         yield from control_errors(evidence, near)
 
     def _shortlist(self, worst: Array, largest_w: float) -> list[Hypothesis]:
@@ -204,7 +213,7 @@ class _Search:
         hypotheses = list(self._hypotheses(worst, largest_w))
         scores = dict[str, dict[int, float]]()
         for number, hypothesis in enumerate(hypotheses):
-            if (hypothesis.kind, hypothesis.rows.tobytes()) in self._identified:
+            if self._is_spent(hypothesis):
                 continue
             sd = np.sqrt(self._evidence.test_variance[hypothesis.rows])
             w = y[hypothesis.rows] / np.where(sd > 0, sd, np.inf)
@@ -218,6 +227,16 @@ class _Search:
         kept = [number for score in scores.values() for number in sorted(score, key=lambda k: -score[k])[:count]]
         return [hypotheses[number] for number in sorted(kept)]
 
+    def _is_spent(self, hypothesis: Hypothesis) -> bool:
+        """Tell whether a mistake was identified before, or concerns one line of which a row went as a blunder.
+
+        The rest of that line's rows are too few to tell one mistake from another.
+        """
+        if (hypothesis.kind, hypothesis.rows.tobytes()) in self._identified:
+            return True
+        rows = hypothesis.rows
+        return bool(np.isin(self._blunders, rows).any()) and len(self._evidence.ends(rows)) == 2
+
     def _best_trials(self, trials: list[Trial], variance_factor: float) -> list[Trial]:
         """Give the trial with the least penalised χ², and then the other mistakes that fit as well."""
         closest = min(trials, key=lambda trial: trial.chi_square)
@@ -227,7 +246,7 @@ class _Search:
             else trial
             for trial in trials
         ]
-        penalties = [_PENALTY_PER_UNKNOWN * trial.estimable.shape[1] + trial.hypothesis.penalty for trial in trials]
+        penalties = [_PENALTY_PER_UNKNOWN * trial.estimable.shape[1] + trial.penalty for trial in trials]
         cost = np.array([trial.chi_square for trial in trials]) / variance_factor + penalties
         best = list[Trial]()
         for k in descending_order(-cost, _TIED_CHI_SQUARE):
@@ -255,12 +274,16 @@ class _Search:
 
     def _finding(self, best: Trial, rivals: list[Trial]) -> Finding:
         """Word a cause as whole sentences, in which each mistake has its own remedy."""
-        first, *others = [trial.hypothesis.describe(trial.sizes, trial.estimable) for trial in (best, *rivals[:2])]
+        # Of many rivals, those that a setting would settle are of most use.
+        chosen = sorted(rivals, key=lambda rival: not rival.hypothesis.setting)[:_MAX_RIVALS]
+        named = [best, *(rival for rival in rivals if any(rival is one for one in chosen))]
+        first, *others = [trial.hypothesis.describe(trial.sizes, trial.estimable) for trial in named]
         statement = f"{first[0].upper()}{first[1:]}."
         if others:
             statement += f" It fits as well that {'; or that '.join(others)}."
         mistake = best.hypothesis
-        finding = Finding(mistake.kind.replace(" ", "-"), statement, "", mistake.rows, mistake.points, mistake.setting)
+        setting = next((trial.hypothesis.setting for trial in named if trial.hypothesis.setting), "")
+        finding = Finding(mistake.kind.replace(" ", "-"), statement, "", mistake.rows, mistake.points, setting)
         return self._fit.model.participants.in_whole([finding])[0]
 
 

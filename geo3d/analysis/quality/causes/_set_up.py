@@ -1,10 +1,11 @@
-"""Mistakes in setting up: a wrong height, a circle that was turned within a set, and an instrument that leans."""
+"""Mistakes in setting up: a wrong height or prism, a circle turned within a set, and an instrument that leans."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from ...._types import Array
+from ....errors import listing
 from ....units import wrap
 from ._hypothesis import DIFFERENCE_STEP, RARE_PENALTY, Evidence, Hypothesis, distinct, sharing
 
@@ -21,7 +22,8 @@ def height_errors(evidence: Evidence, point: int, near: Array, worst: Array) -> 
     sights = near[evidence.trait("uses_hi_ht", near) & evidence.trait("is_line", near)]
     sights = sights[evidence.trait("vertical", sights) > 0]
     outward = sights[(observations.station[sights] == point) & ~observations.unlevelled[sights]]
-    inward = sights[observations.target[sights] == point]
+    outward = outward[observations.hi_unknown[outward] == ""]
+    inward = sights[(observations.target[sights] == point) & (observations.ht_unknown[sights] == "")]
     sets = observations.set.codes
     for rows, columns in ((outward, (observations.hi, sets)), (inward, (observations.ht, sets, observations.station))):
         subsets = [sharing(rows, row, column) for column in columns for row in np.intersect1d(rows, worst)]
@@ -36,6 +38,7 @@ def _height_error(evidence: Evidence, point: int, rows: Array) -> Hypothesis:
     in_hi = observations.station[rows] == point
     in_ht = observations.target[rows] == point
     booked = np.union1d(observations.hi[rows[in_hi]], observations.ht[rows[in_ht]])
+    columns = [name for name, marks in (("hi_unknown", in_hi), ("ht_unknown", in_ht)) if marks.any()]
 
     def describe(sizes: Array, _: Array) -> str:
         (error,) = sizes
@@ -47,7 +50,7 @@ def _height_error(evidence: Evidence, point: int, rows: Array) -> Hypothesis:
         if len(booked) == 1:
             better = evidence.length(booked[0] + error, error=error)
             text += f": {better} would fit, not {evidence.length(booked[0], error=error)}"
-        return f"{text} {evidence.place(rows)}"
+        return f"{text} {evidence.place(rows)}; correct it, or estimate it by a name in {listing(columns)}"
 
     def change(sizes: Array) -> Array:
         return evidence.change(rows, hi=observations.hi[rows] + sizes * in_hi, ht=observations.ht[rows] + sizes * in_ht)
@@ -135,3 +138,24 @@ def _tilt(evidence: Evidence, station: int, rows: Array) -> Hypothesis:
 
     mistake = Hypothesis("unlevelled station", rows, evidence.derivatives(rows, rotations), describe, RARE_PENALTY)
     return mistake._replace(subject=station, points=[station], setting="unlevelled", is_systematic=True)
+
+
+def wrong_prisms(evidence: Evidence, worst: Array) -> Iterator[Hypothesis]:
+    """Try a constant in the distances to one point, and in those from one."""
+    observations = evidence.observations
+    distances = evidence.taking("constant")
+    for word, end in (("to", observations.target), ("from", observations.station)):
+        for point in np.unique(end[np.intersect1d(distances, worst)]):
+            rows = distances[end[distances] == point]
+            if len(evidence.ends(rows)) > 2 and len(rows) < len(distances):
+                yield _wrong_prism(evidence, rows, word, point)
+
+
+def _wrong_prism(evidence: Evidence, rows: Array, word: str, point: int) -> Hypothesis:
+    def describe(sizes: Array, _: Array) -> str:
+        return (
+            f"the distances {word} {evidence.ids[point]} are all {evidence.length(abs(sizes[0]))} too "
+            f"{'long' if sizes[0] > 0 else 'short'}, as with a wrong prism constant {evidence.place(rows)}"
+        )
+
+    return Hypothesis("additive constant", rows, np.ones((len(rows), 1)), describe, 2 * RARE_PENALTY, points=[point])

@@ -1,0 +1,67 @@
+"""A systematic error is named with the setting that estimates it, and snooping rejects nothing for it."""
+
+import numpy as np
+import pytest
+
+import geo3d
+from tests.benchmarks import systematic
+from tests.support import ROOT
+
+
+def job(name):
+    return geo3d.read(next((ROOT / "tests" / "faults" / "systematic" / name).glob("*.toml")))
+
+
+@pytest.mark.parametrize(
+    ("name", "words", "setting"),
+    [
+        ("baseline-rotation-blamed-on-control", "a rotation of 0.2", "estimate_baselines"),
+        ("geoid-bias-blamed-on-control", "geoid is 0.120 m too high", "estimate_geoid"),
+        ("gyro-constant-snooped-away", "mgon too large", "estimate_gyro"),
+    ],
+)
+def test_the_error_is_named_and_no_row_is_rejected(name, words, setting):
+    result = geo3d.adjust(job(name), snoop=True)
+    (text,) = result["cause_text"].values
+    first = text.split("It fits as well")[0]
+    assert words in first
+    assert setting in first
+    assert not result["rejected"].any()
+    assert "snooping has not rejected" in result.warnings
+
+
+def test_the_constant_of_the_gyro_brings_the_face_back():
+    result = geo3d.adjust(job("gyro-constant-snooped-away"), estimate_gyro=True)
+    assert float(result.northing.sel(point="T8")) == pytest.approx(3, abs=0.05)
+
+
+def test_a_tracker_has_the_scale_that_the_steel_had():
+    result = geo3d.adjust(job("tracker-scale-ignored"))
+    assert float(result["parameter_value"].sel(parameter="scale warm")) == pytest.approx(60e-6, abs=3e-6)
+    assert float(result["variance_factor"]) < 3
+
+
+def test_a_baseline_to_a_witness_mark_is_off_to_one_side():
+    result = geo3d.adjust(job("false-antenna-height"))
+    assert result["cause_kind"].values.tolist() == ["antenna centring"]
+    assert "is 1.99" in result["cause_text"].item()
+
+
+@pytest.mark.parametrize("azimuth", np.radians(range(0, 180, 15)))
+def test_a_horizontal_error_is_no_antenna_height_in_any_azimuth(azimuth):
+    tables = systematic.baselines(np.random.default_rng(0), 0).to_tables()
+    rows = tables.observations
+    lat, lon = np.radians(tables.points.loc[0, ["lat", "lon"]].astype(float))
+    north = np.array([-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)])
+    east = np.array([-np.sin(lon), np.cos(lon), 0])
+    rows.loc[5, ["dx", "dy", "dz"]] += 0.5 * (np.cos(azimuth) * north + np.sin(azimuth) * east)
+    result = geo3d.adjust(geo3d.Network(tables.points, rows, **tables.settings))
+    assert result["outlier"].values[15:18].any()
+    assert "antenna height" not in " ".join(result["cause_text"].values)
+
+
+@pytest.mark.parametrize("setting", systematic.MAKERS)
+@pytest.mark.parametrize("seed", range(2))
+def test_a_seeded_error_gets_its_setting_and_clean_data_no_cause(setting, seed):
+    assert setting in systematic.trial(setting, seed)[0][0]
+    assert systematic.trial(setting, seed, size=0)[0] == []
