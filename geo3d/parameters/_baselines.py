@@ -12,6 +12,7 @@ class BaselineScale(Family):
     unit = "1"
     in_ppm = True
     setting = "estimate_baselines"
+    acts_upon = "a baseline"
     remedy = "fix two points that these baselines join, or take 'scale' out of estimate_baselines"
     absorbs = "scale"
 
@@ -28,6 +29,7 @@ class BaselineRotation(Family):
     name = "baseline_rotation"
     unit = "rad"
     setting = "estimate_baselines"
+    acts_upon = "a baseline"
     remedy = "fix three points that these baselines join, off one line, or take 'rotation' out of estimate_baselines"
     absorbs = "rotation"
 

@@ -116,7 +116,8 @@ class Parameters:
             parts = [part for part in asked if part.family.setting == setting]
             if any(finding.setting == setting for part in parts for finding in part.block.findings):
                 continue
-            lack = f"no row is {listing(filter(None, (part.family.acts_upon for part in parts))) or 'affected by it'}"
+            needed = dict.fromkeys(part.family.acts_upon for part in parts if part.family.acts_upon)
+            lack = f"no row is {listing(needed) or 'affected by it'}"
             if not any(part.family.uses_setting(part.block, observations) for part in parts):
                 yield setting, [], lack
                 continue

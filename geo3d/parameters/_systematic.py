@@ -24,7 +24,7 @@ class Scale(PerInstrument):
     unit = "1"
     in_ppm = True
     setting = "estimate_scale"
-    acts_upon = "a distance"
+    acts_upon = "a distance or a local coordinate"
     remedy = "fix two points, add a baseline, or leave estimate_scale out"
     absorbs = "scale"
 
@@ -64,6 +64,7 @@ class GyroConstant(PerInstrument):
     name = "gyro"
     unit = "rad"
     setting = "estimate_gyro"
+    acts_upon = "an azimuth"
     remedy = "take an azimuth with that instrument on a line of known bearing, or leave estimate_gyro out"
     absorbs = "rotation"
     acts_on = "value"

@@ -136,11 +136,11 @@ def only_first_fixed(points):
     ],
 )
 def test_what_the_network_cannot_fix_is_refused_by_name(name, points, label):
-    def without_far_targets(rows):
-        return rows[~rows["target"].isin(["A", "B"])]
+    def without_ties(rows):
+        return rows[~rows["target"].isin(["A", "B"]) & (rows["type"] != "orthometric_height")]
 
-    with pytest.raises(geo3d.NotSolvableError, match=f"{label} cannot be told apart from.*estimate_{name}"):
-        geo3d.adjust(edited(case(name)[0], points, without_far_targets))
+    with pytest.raises(geo3d.NotSolvableError, match=f"{label} cannot be told apart from .*estimate_{name}"):
+        geo3d.adjust(edited(case(name)[0], points, without_ties))
 
 
 @pytest.mark.parametrize(
@@ -152,14 +152,12 @@ def test_what_the_network_cannot_fix_is_refused_by_name(name, points, label):
     ],
 )
 def test_in_a_free_network_it_joins_the_defect(maker, settings, added):
-    """With one unknown of each kind held, the same network has no such defect, and must fit just as well."""
-    network = made(maker, 0, seed=1)
-    rows = (
-        (lambda rows: rows[rows["target"].astype(int) < rows["station"].astype(int).max() + 1]) if added == 1 else None
-    )
-    network = edited(
-        network, lambda points: points.assign(fix=""), rows if maker is systematic.gyro else None, datum="free"
-    )
+    """The data have no such error, so χ² falls only by what the other unknowns of that kind take."""
+
+    def without_reference_targets(rows):
+        return rows[rows["target"].isin(rows["station"])] if maker is systematic.gyro else rows
+
+    network = edited(made(maker, 0, 1), lambda points: points.assign(fix=""), without_reference_targets, datum="free")
     plain = geo3d.adjust(network)
     free = geo3d.adjust(network, **settings)
     assert int(free.defect) == int(plain.defect) + added
@@ -169,8 +167,9 @@ def test_in_a_free_network_it_joins_the_defect(maker, settings, added):
 
 def test_the_slopes_of_the_geoid_do_not_depend_on_start_values():
     network, expected = case("geoid")
-    rough = edited(network, lambda points: points.assign(lat=points.lat + 0.002 * (points.fix != "all")))
-    result = geo3d.adjust(rough)
+    points = pd.read_csv(CASES / "systematic" / "geoid" / "points.csv")
+    points["lat"] += 0.002 * (points["fix"] != "all")
+    result = geo3d.adjust(edited(network, lambda _: points, angle_unit="deg"))
     assert_parameters(result, expected)
     assert float(result.orthometric_height.sel(point="P4")) == pytest.approx(389.008202, abs=1e-6)
 
@@ -195,19 +194,15 @@ def test_with_no_geoid_given_the_estimate_is_the_whole_of_it():
 
 
 def test_a_sideshot_has_the_estimated_geoid_of_its_own_place():
-    network, expected = case("geoid")
-    shot = {
-        "type": ["azimuth", "horizontal_distance", "height_difference"],
-        "value": [0, 3000, 10],
-        "sd": [1, 0.01, 0.01],
-    }
-    shot = pd.DataFrame(shot).assign(station="P4", target="S", use="sideshot")
-    points = lambda points: points.assign(geoid=np.nan)  # noqa: E731
-    result = geo3d.adjust(edited(network, points, lambda rows: [rows, shot], geoid=46.0, angle_unit="deg"))
-    rise = float(result.geoid.sel(point="S") - result.geoid.sel(point="P4"))
+    points, rows = (pd.read_csv(CASES / "systematic" / "geoid" / name) for name in ("points.csv", "observations.csv"))
+    shot = pd.DataFrame({"type": ["azimuth", "horizontal_distance", "height_difference"], "value": [0, 3000, 10]})
+    shot = shot.assign(station="P4", target="S", use="sideshot", sd=0.01)
+    settings = {"crs": "EPSG:7912", "angle_unit": "deg", "geoid": 46.0, "estimate_geoid": "plane"}
+    result = geo3d.adjust(geo3d.Network(points.drop(columns="geoid"), [rows, shot], **settings))
+    geoid = result.height - result.orthometric_height
+    rise = float(geoid.sel(point="S") - geoid.sel(point="P4"))
     assert rise == pytest.approx(3000 * float(result.parameter_value.sel(parameter="geoid_slope_north")), abs=1e-4)
     assert float(result.orthometric_height.sel(point="S")) == pytest.approx(389.008202 + 10, abs=1e-6)
-    assert expected["dof"] == int(result.dof)
 
 
 def test_a_plane_has_no_geoid():

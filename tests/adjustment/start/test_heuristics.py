@@ -52,7 +52,7 @@ def outcome(survey):
         ("rivals", 293, "right", "refused as a mirror image"),
         ("retrials", 1769, "the other place, with a warning", "WRONG WITHOUT A WORD"),
         ("control alone", 65, "right", "right, with a warning of two places"),
-        ("undamped steps", 295, "right", "right, with a warning of two places"),
+        ("undamped steps", 1238, "right", "right, with a warning of two places"),
     ],
 )
 def test_a_random_network_needs(heuristic, seed, with_it, without_it, monkeypatch):

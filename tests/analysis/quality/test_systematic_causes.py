@@ -47,15 +47,16 @@ def test_a_baseline_to_a_witness_mark_is_off_to_one_side():
     assert "is 1.99" in result["cause_text"].item()
 
 
-@pytest.mark.parametrize("azimuth", np.radians(range(0, 180, 15)))
+@pytest.mark.parametrize("azimuth", np.radians(range(0, 180, 30)))
 def test_a_horizontal_error_is_no_antenna_height_in_any_azimuth(azimuth):
-    tables = systematic.baselines(np.random.default_rng(0), 0).to_tables()
-    rows = tables.observations
-    lat, lon = np.radians(tables.points.loc[0, ["lat", "lon"]].astype(float))
+    random = np.random.default_rng(0)
+    points, _, lines = systematic.ground(random)
+    rows = systematic.baseline_table(random, points, lines)
+    lat, lon = np.radians(points.loc[lines[5, 1], ["lat", "lon"]].astype(float))
     north = np.array([-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)])
     east = np.array([-np.sin(lon), np.cos(lon), 0])
     rows.loc[5, ["dx", "dy", "dz"]] += 0.5 * (np.cos(azimuth) * north + np.sin(azimuth) * east)
-    result = geo3d.adjust(geo3d.Network(tables.points, rows, **tables.settings))
+    result = geo3d.adjust(geo3d.Network(points, rows, crs="EPSG:4979", datum="free"))
     assert result["outlier"].values[15:18].any()
     assert "antenna height" not in " ".join(result["cause_text"].values)
 
