@@ -40,7 +40,7 @@ def prose(text):
 
 def described(item):
     """Give a docstring in NumPy's style as Markdown, without its examples."""
-    lead, *parts = re.split(r"\n\n(\w+)\n-{3,}\n", inspect.getdoc(item).partition("\n\n>>>")[0])
+    lead, *parts = re.split(r"\n\n([\w ]+)\n-{3,}\n", inspect.getdoc(item).partition("\n\n>>>")[0])
     blocks, bullets = [prose(paragraph) for paragraph in lead.split("\n\n")], []
     for title, body in zip(parts[::2], parts[1::2], strict=True):
         entries = re.findall(r"^(\S.*)\n((?: {4}.*\n?|\n)+)", body + "\n", re.MULTILINE)

@@ -57,5 +57,5 @@ def _numbered_names(observations: Observations) -> tuple[Array, Array]:
     if all(column.categories.isin([""]).all() for column in columns):
         return np.broadcast_to(-1, (2, len(observations))), np.zeros(0, dtype=object)
     cells = np.column_stack([texts(column) for column in columns]).ravel()
-    index, names = pd.factorize(np.where(cells == "", None, cells))
+    index, names = pd.factorize(pd.Series(cells, dtype=object).mask(cells == "").to_numpy())
     return index.reshape(-1, 2).T, names

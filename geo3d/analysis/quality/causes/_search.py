@@ -29,7 +29,7 @@ from ._systematic import systematic_errors
 _MAX_MISTAKES = 6
 """More than a user follows up before adjusting again."""
 _MAX_RIVALS = 2
-"""That the text of a cause names."""
+"""That the text of a cause names, beside one that can be estimated."""
 _MAX_WORST_ROWS = 6
 _MAX_TRIALS_PER_KIND = 4
 """The rows that prompt hypotheses in a round, and the hypotheses of one kind that are fitted, at a solve each."""
@@ -274,9 +274,8 @@ class _Search:
 
     def _finding(self, best: Trial, rivals: list[Trial]) -> Finding:
         """Word a cause as whole sentences, in which each mistake has its own remedy."""
-        # Of many rivals, those that a setting would settle are of most use.
-        chosen = sorted(rivals, key=lambda rival: not rival.hypothesis.setting)[:_MAX_RIVALS]
-        named = [best, *(rival for rival in rivals if any(rival is one for one in chosen))]
+        named = [best, *rivals[:_MAX_RIVALS]]
+        named += [rival for rival in rivals[_MAX_RIVALS:] if rival.hypothesis.setting.startswith("estimate")][:1]
         first, *others = [trial.hypothesis.describe(trial.sizes, trial.estimable) for trial in named]
         statement = f"{first[0].upper()}{first[1:]}."
         if others:
