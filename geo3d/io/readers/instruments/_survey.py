@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,6 +21,8 @@ Place = tuple[float, float, float]
 NOWHERE: Place = (math.nan, math.nan, math.nan)
 GNSS_CRS = "EPSG:4979"
 """WGS 84 with ellipsoidal heights: it stands for any global frame where the user names none."""
+_MAX_CACHED_HORIZONS = 20_000
+"""More than the points of a week of RTK. Each antenna's horizon is needed twice, and a base's for every vector."""
 
 
 @dataclass(slots=True, eq=False)
@@ -313,7 +316,12 @@ def rtk_covariance(horizontal: float, vertical: float, xyz: Place) -> Array | No
 
 def horizon_at(xyz: Array | Place) -> Array:
     """Give north, east and up at a point, as the rows of a matrix."""
-    lat, lon, height = Earth.of(GNSS_CRS).from_ct(xyz)
+    return _horizon_at(tuple(xyz)).copy()
+
+
+@lru_cache(maxsize=_MAX_CACHED_HORIZONS)
+def _horizon_at(xyz: tuple[float, ...]) -> Array:
+    lat, lon, height = Earth.of(GNSS_CRS).from_ct(np.array(xyz))
     if not abs(height) < 1e5:
         raise InputError("this position is not on the Earth")
     return horizon_axes(lat, lon)

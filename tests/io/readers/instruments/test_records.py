@@ -133,6 +133,15 @@ def test_a_file_with_no_unit_of_angle_is_refused(tmp_path, text):
         assert np.allclose(network.observations.value[:2] * half_turn / np.pi, [50, 99])
 
 
+def test_each_file_may_have_its_own_unit_of_angle(tmp_path):
+    (tmp_path / "a.gsi").write_text(PLAIN_GSI.replace(".322+", "....+"))
+    (tmp_path / "b.gsi").write_text(PLAIN_GSI.replace(".322+", "....+").replace("0B", "0C"))
+    entries = '{ file = "a.gsi", angle_unit = "gon" }, { file = "b.gsi", angle_unit = "deg" }'
+    (tmp_path / "job.toml").write_text(f"observations = [{entries}]")
+    network = geo3d.read(tmp_path / "job.toml", **QUIET)
+    assert np.allclose(np.degrees(network.observations.value[[0, 3]]), [45, 50]) and network.warnings == ()
+
+
 def test_rw5_with_only_length_unit_keeps_its_reading_and_asks(tmp_path):
     network = read(tmp_path, without(samples.rw5("1"), "MO"), length_unit="m", **QUIET)
     assert np.array_equal(network.observations.value, read(tmp_path, samples.rw5("1")).observations.value)
