@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,7 @@ _ANGLE_SUFFIXES = {
     "mrad": 1e-3,
     "urad": 1e-6,
 }
+_GRAVITY_UNITS = {"m/s2": 1.0, "ms-2": 1.0, "gal": 1e-2, "mgal": 1e-5, "ugal": 1e-8}
 _LOOKALIKES = {"'": "′’‘´`ʹʼ", '"': "″”“„ʺ", "°": "º˚", "-": "−–"}
 _MARKS = str.maketrans({mark: plain for plain, marks in _LOOKALIKES.items() for mark in marks})
 _CJK_MARKS = str.maketrans("度分秒도분초", "°'\"°'\"")
@@ -98,6 +100,26 @@ def parse_length(text: str, factor: float = 1.0) -> float:
         return parse_number(match[1]) * (length_factor(match[2]) if match[2] else factor)
     except InputError as error:
         raise InputError(f"{text!r} is not a length: {error}") from None
+
+
+def gravity_factor(unit: str) -> float:
+    """Give the m/s² in a unit of gravity."""
+    plain = re.sub(r"[\s^*·]", "", unicodedata.normalize("NFKC", unit).lower()).replace("μ", "u").translate(_MARKS)
+    if plain not in _GRAVITY_UNITS:
+        raise InputError(f"{unit!r} is not a unit of gravity; use m/s2, Gal, mGal or uGal")
+    return _GRAVITY_UNITS[plain]
+
+
+def parse_gravity(text: str, factor: float = 1.0) -> float:
+    """Read gravity in m/s²; a bare number counts in units of `factor` m/s².
+
+    >>> parse_gravity("980 Gal"), parse_gravity("9.8 m/s²")
+    (9.8, 9.8)
+    """
+    match = re.fullmatch(rf"({NUMBER})\s*([^\W\d].*)?", _plain_number(text))
+    if not match:
+        raise InputError(f"{text!r} is not a value of gravity; write it like 9.80555 or '980555 mGal'")
+    return parse_number(match[1]) * (gravity_factor(match[2]) if match[2] else factor)
 
 
 def _plain_marks(text: str) -> str:

@@ -208,6 +208,12 @@ class Network:
         """
         return as_data_frames(self._text_tables())
 
+    @property
+    def _gravity(self) -> Array | None:
+        """The gravity at each point, or None if levelling is adjusted without it."""
+        gravity = self.points.gravity
+        return None if self.settings.gravity == "none" or np.isnan(gravity).all() else gravity
+
     def _text_tables(self) -> TextTables:
         return text_tables(self.site, self.points, self.observations, self.correlations)
 

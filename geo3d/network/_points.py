@@ -42,6 +42,8 @@ class Points(Columns):
     geoid: Array
     deflection: Array
     """Shape (n, 2): ξ and η."""
+    gravity: Array
+    """At the mark, in m/s²."""
     declared: Array
     """False for a point that only the observations name."""
     extra: dict[str, pd.Categorical]
@@ -63,6 +65,7 @@ class Points(Columns):
             datum=np.zeros((count, 3), dtype=bool),
             geoid=np.full(count, np.nan),
             deflection=np.full((count, 2), np.nan),
+            gravity=np.full(count, np.nan),
             declared=np.zeros(count, dtype=bool),
             extra={},
             file=label("<points>", count) if file is None else file,

@@ -2,6 +2,7 @@
 
 from ._coordinates import AXES
 from ._gnss import BASELINE_ROTATION, BASELINE_SCALE
+from ._gravity import BOUGUER_GRADIENT, HALF_PREY_GRADIENT, geopotential_number, levelled_difference
 from ._heights import EARTH_RADIUS
 from ._kind import Kind, Linearised, Reach, Rows
 from ._observations import COMPONENTS, LABELS, UNKNOWN_HEIGHTS, Observations, Use

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._types import Array
+from ._gravity import levelled_difference
 from ._kind import Kind, Linearised, Reach, Rows
 from .geometry._geometry import Geometry, Partial, reciprocal
 
@@ -52,7 +53,7 @@ class VerticalAngle(Zenith):
 
 
 class HeightDifference(Kind):
-    """Levelled difference between marks: (h − N) of the target − (h − N) of the station.
+    """Levelled difference between marks: that of their heights H = h − N, or with gravity ΔC / ḡ.
 
     It has a `hi` or `ht` only where that is unknown.
     """
@@ -68,9 +69,13 @@ class HeightDifference(Kind):
     def evaluate(self, geometry: Geometry, rows: Rows) -> Linearised:
         start, at_station = geometry.coordinate("orthometric_height", rows.station)
         end, at_target = geometry.coordinate("orthometric_height", rows.target)
-        ones = np.ones(len(start))
-        ends = (Partial(-at_station, geoid=ones), Partial(at_target, geoid=-ones))
-        return Linearised(end + rows.ht - start - rows.hi, ends)
+        heights = np.stack([start + rows.hi, end + rows.ht])
+        gravity = np.full_like(heights, np.nan)
+        if geometry.gravity is not None and self.is_levelled:
+            gravity = geometry.gravity[np.stack([rows.station, rows.target])]
+        value, slopes = levelled_difference(heights, gravity)
+        upwards = zip(slopes, (at_station, at_target), strict=True)
+        return Linearised(value, tuple(Partial(slope[:, None] * up, geoid=-slope) for slope, up in upwards))
 
 
 class VerticalDistance(HeightDifference):

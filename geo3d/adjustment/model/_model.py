@@ -17,6 +17,7 @@ from ...observations import CurvedGeometry, FlatGeometry, Geometry, GridGeometry
 from ...parameters import FAMILIES, Parameters, Survey
 from ..start import Start
 from ._equations import Equations, Inputs
+from ._gravity import check_gravity
 from ._idle import idle_settings
 from ._participants import Participants
 from ._plumb_lines import given_deflections
@@ -101,7 +102,13 @@ class Model(Frozen):
             equations=equations,
             stochastic=StochasticModel(network, equations),
             exact=np.flatnonzero(network.observations.exact),
-            findings=(*of_settings, *of_plumb_lines, *participants.in_whole(parameters.findings), *roles.findings),
+            findings=(
+                *of_settings,
+                *of_plumb_lines,
+                *participants.in_whole(parameters.findings),
+                *roles.findings,
+                *check_gravity(network, start, geometry.geodetic[:, 2] - geometry.geoid),
+            ),
         )
 
     @property
@@ -132,7 +139,7 @@ class Model(Frozen):
             for name, values in (("xi", given[:, 0]), ("eta", given[:, 1]), ("geoid", state.geoid))
         )
         rigorous = _rigorous_geometry(self.network.site, state.xyz, geoid, np.stack([xi, eta], axis=-1))
-        return _as_frame_sees(rigorous, self.frame, self.network.site)
+        return _as_frame_sees(rigorous, self.frame, self.network.site).with_gravity(self.network._gravity)
 
     @stage("linearising")
     def linearise(self, state: State) -> Linearisation:

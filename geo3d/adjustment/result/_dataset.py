@@ -10,7 +10,7 @@ from ..._variables import NEU, OWN_UNIT, Variables, along_neu, blank_of, describ
 from ..._version import __version__
 from ...errors import Finding, listing
 from ...network import Contents, Network, input_variables, labelled
-from ...observations import Geometry, Use
+from ...observations import Geometry, Use, geopotential_number
 from ...units import wrap_positive
 from ..model import Model, Places
 from ..statistics import Solution, residual_variables
@@ -41,6 +41,7 @@ def label(solution: Solution, more: Variables | None = None, **attributes: str) 
         **coordinate_variables(network, frame, places, precision.points, precision.lines),
         **precision.point_variables(),
         **_shift_variables(model, places, unused.geometry if unused else fit.at.geometry),
+        **_gravity_variables(network, places, unused.geometry if unused else fit.at.geometry),
         **_summary_variables(solution),
         **_observation_variables(solution),
         **_parameter_variables(solution),
@@ -115,6 +116,18 @@ def _shift_variables(model: Model, places: Places, geometry: Geometry) -> Variab
     fixed = words[np.where(partly, 4, points.fixed[:, 0] + 2 * points.fixed[:, 2])]
     meaning = "what is fixed: all, horizontal, height, partly or nothing"
     return along_neu("shift", "point", shift, "adjusted − start, {}") | {"fixed": described("point", fixed, meaning)}
+
+
+def _gravity_variables(network: Network, places: Places, geometry: Geometry) -> Variables:
+    gravity = network.points.gravity
+    if np.isnan(gravity).all():
+        return {}
+    variables = {"gravity": described("point", gravity.copy(), "gravity at the mark", "m s-2")}
+    if geometry.gravity is not None:
+        is_known = places.has_height & (places.has_geoid | places.orthometric | (not places.has_geoid.any()))
+        numbers = geopotential_number(np.where(is_known, geometry.geodetic[:, 2] - geometry.geoid, np.nan), gravity)
+        variables["geopotential_number"] = described("point", numbers, "geopotential number", "m2 s-2")
+    return variables
 
 
 def _observation_variables(solution: Solution) -> Variables:

@@ -10,7 +10,7 @@ from ..._progress import stage
 from ..._types import Array
 from ...errors import Finding, InputError, listing
 from ...network import Network, Points, System
-from ...observations import Reach
+from ...observations import Reach, levelled_difference
 from ._candidates import Start
 
 _OBSERVED_AXES = {
@@ -48,7 +48,12 @@ def start_values(network: Network, reach: Array, distrusted: Array | None = None
     geoid = _borrow_from_neighbours(network, site.geoid(points, given)[:, None])[:, 0]
     to_ellipsoid = np.outer(geoid * points.orthometric, [0, 0, 1])
     rough = np.where(wanted[:, [0, 0, 1]], given + to_ellipsoid, np.nan)
-    found = Search(network, places + to_ellipsoid, rough, geoid, wanted, reach[:, 0] == Reach.STRONG, attempt).run()
+    known = places + to_ellipsoid
+    found = Search(network, known, rough, geoid, wanted, reach[:, 0] == Reach.STRONG, attempt).run()
+    if network._gravity is not None and wanted[:, 1].any():
+        heights = np.where(wanted[:, 1], found.places[:, 2], known[:, 2]) - geoid
+        corrected = _with_orthometric_corrections(network, heights)
+        found = Search(corrected, known, rough, geoid, wanted, reach[:, 0] == Reach.STRONG, attempt).run()
     is_nowhere = site.earth is not None and np.isnan(given[:, 0]).all() and wanted[:, 0].any()
     if is_nowhere and not len(network.observations.rows("pseudorange")):
         remedy = f"give a position to one of {listing(points.ids[wanted[:, 0]], 4)}, or leave crs out for a local plane"
@@ -62,6 +67,17 @@ def start_values(network: Network, reach: Array, distrusted: Array | None = None
         xyz = rivals if site.earth is None else site.earth.to_ct(rivals.reshape(-1, 3)).reshape(rivals.shape)
         ambiguities.append(replace(one, places=xyz))
     return replace(start, doubts=found.doubts, ambiguities=tuple(ambiguities), by_trial=found.by_trial)
+
+
+def _with_orthometric_corrections(network: Network, heights: Array) -> Network:
+    """Give the network with differences of height for its levelled ones. Rough `heights` serve for the corrections."""
+    observations = network.observations
+    rows = observations.having("is_levelled")
+    ends = np.stack([observations.station[rows], observations.target[rows]])
+    levelled, _ = levelled_difference(heights[ends], network.points.gravity[ends])
+    value = observations.value.copy()
+    value[rows] += np.nan_to_num(heights[ends[1]] - heights[ends[0]] - levelled)
+    return network._replace(observations=replace(observations, value=value))
 
 
 def _complete(network: Network, points: Points, reach: Array, places: Array, wanted: Array) -> tuple[Start, Array]:

@@ -24,7 +24,7 @@ _DECIMALS = {
     **dict.fromkeys(("observed", "adjusted", "adjusted_marks", "value", "convergence", "grid_bearing"), 6),
     **dict.fromkeys(("w", "tau", "redundancy", "baseline_test", "robust_weight", "difference_ratio"), 2),
     **dict.fromkeys(("ellipse_azimuth", "relative_azimuth", "ellipse_grid_azimuth"), 1),
-    **dict.fromkeys(("scale_factor", "elevation_factor", "combined_factor"), 8),
+    **dict.fromkeys(("scale_factor", "elevation_factor", "combined_factor", "gravity"), 8),
     **dict.fromkeys(("easting", "westing", "northing", "southing", "height", "orthometric_height", "x", "y", "z"), 4),
 }
 

@@ -31,6 +31,7 @@ class SettingsArguments(TypedDict, total=False):
     heights: Literal["ellipsoidal", "orthometric"] | None
     geoid: float | str | os.PathLike[str] | None
     deflection: Literal["geoid", "none"] | None
+    gravity: Literal["none"] | None
     bearings: Literal["grid", "true"] | None
     earth_radius: float | str | None
     skip_reductions: Sequence[str] | None

@@ -52,6 +52,7 @@ class Settings(_Corrections):
     heights: str | None = setting(None, checks.choice("ellipsoidal", "orthometric"))
     geoid: float | str | None = setting(None, checks.geoid)
     deflection: str | None = setting(None, checks.choice("geoid", "none"))
+    gravity: str | None = setting(None, checks.choice("none"))
     bearings: str | None = setting(None, checks.choice("grid", "true"))
     earth_radius: float | None = setting(None, checks.earth_radius)
     skip_reductions: tuple[str, ...] = setting((), checks.reductions)

@@ -20,8 +20,10 @@ from ...units import (
     ARCSECOND,
     LARGEST_NUMBER,
     NUMBER,
+    gravity_factor,
     length_factor,
     parse_angle,
+    parse_gravity,
     parse_length,
     parse_number,
     parse_precision,
@@ -162,6 +164,16 @@ class Cells:
             return parse_number(text) * factor if re.fullmatch(r"\S*[0-9.]", text) else parse_angle(text, None)
 
         return self._read(name, None, factor, parse)
+
+    def acceleration(self, name: str) -> Array:
+        """Read gravity, whose bare unit is m/s²."""
+        unit = self.table.unit(name)
+        try:
+            factor = 1.0 if unit is None or unit == SI else gravity_factor(unit)
+        except InputError:
+            self._refuse_unit(name, None, "m/s², Gal or mGal")
+            return constant(np.nan, len(self.table))
+        return self._read(name, None, factor, lambda text: parse_gravity(text, factor))
 
     def precision(
         self, name: str, rows: Array | None, quantity: str, factor: float | None = None

@@ -11,6 +11,7 @@ from ..._columns import label, labels, texts
 from ..._types import Array
 from ...errors import MOST_PROBLEMS, Finding, InputError, Problems, listing, suggestion
 from ...frames import Projected
+from ...units import gravity_factor
 from .._points import Points, Site, System
 from ._cells import Cells, own_columns
 from .header._titles import describe_header, fold_word
@@ -18,6 +19,8 @@ from .header._vocabulary import HEIGHTS, MAP_AXES, POINT_COLUMNS
 
 _MAX_COORDINATE = 1e9
 """Metres. Beyond this a coordinate is a typing error, and would cost the others their precision."""
+_GRAVITY_RANGE = 9.75, 9.85
+"""In m/s². It is 9.764 on the highest peaks near the equator, and 9.832 at the poles."""
 _ORTHOMETRIC_TITLES = "elevation elev rl reduced level z hohe cota cote alt altitud elevacion"
 """Titles that people give to heights above the sea."""
 _FREE_WORDS = ("", "-", "free", "none", "no", "false", "0", "frei", "nein", "libre", "non")
@@ -46,9 +49,25 @@ def read_points(cells: Cells, site: Site) -> Points:
     cells.complain(np.abs(geoid) > 1e3, "the geoid height exceeds 1 km; give N in metres")
     steep = (np.abs(deflection) > np.radians(1)).any(axis=1)
     cells.complain(steep, "the deflection exceeds 1°; give xi and eta in arc seconds")
+    points = replace(points, gravity=_read_gravity(cells))
     fix_system, fixed = _read_fix_cells(cells, site, "fix")
     _, datum = _read_fix_cells(cells, site, "datum")
     return replace(points, geoid=geoid, deflection=deflection, fix_system=fix_system, fixed=fixed, datum=datum)
+
+
+def _read_gravity(cells: Cells) -> Array:
+    gravity = np.array(cells.acceleration("gravity"))
+    least, most = _GRAVITY_RANGE
+
+    def describe(row: int) -> str:
+        units = [unit for unit in ("Gal", "mGal", "µGal") if least < gravity[row] * gravity_factor(unit) < most]
+        remedy = "give the whole value at the mark, not an anomaly, or title a column of your own 'my gravity'"
+        if units:
+            remedy = f"if it is in {units[0]}, title the column 'gravity [{units[0]}]'"
+        return f"gravity {cells.quote_cell('gravity', row)} is not between {least} and {most} m/s²; {remedy}"
+
+    cells.complain((gravity < least) | (gravity > most), describe)
+    return gravity
 
 
 def geographic_angle(cells: Cells, site: Site, name: str, rows: Array | None, hemispheres: str) -> Array:
@@ -267,7 +286,7 @@ def merge_points(points: Points, problems: Problems) -> Points:
         systems = {points.system[first], points.system[row]} - {System.NONE}
         heights = ~np.isnan(points.given[[first, row], 2])
         clash = len(systems) > 1 or (heights.all() and points.orthometric[first] != points.orthometric[row])
-        for values in (points.given, points.geoid, points.deflection):
+        for values in (points.given, points.geoid, points.deflection, points.gravity):
             clash |= bool(np.any(np.abs(values[first] - values[row]) > 0))
             values[first] = np.where(np.isnan(values[first]), values[row], values[first])
         if points.fixed[first].any() and points.fixed[row].any():

@@ -131,6 +131,7 @@ def _point_columns(points: Points, site: Site) -> dict[str, Column]:
     marks = ["", "north", "east", "horizontal", "height", "north up", "east up", "all"]
     columns["datum"] = _words(points.datum @ _AXIS_BITS, marks)
     columns["geoid"] = _decimals(points.geoid)
+    columns["gravity"] = _decimals(points.gravity, 12)
     return columns | {name: _decimals(points.deflection[:, i] / ARCSECOND) for i, name in enumerate(("xi", "eta"))}
 
 

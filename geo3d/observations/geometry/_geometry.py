@@ -1,5 +1,6 @@
 """What observations may ask about the points, whatever the shape of the Earth."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
@@ -49,6 +50,8 @@ class Geometry(ABC):
     deflection: Array
     axes: Array = np.eye(3)
     """The axes of `xyz` as rows, in those of the network; they differ only where that is flattened."""
+    gravity: Array | None = None
+    """At each mark, in m/s², or NaN; None where levelling is adjusted without it."""
     earth: Earth | None = None
     curvature: float = 0.0
     """1/R for the classical term that a flat geometry adds to zenith angles."""
@@ -68,6 +71,12 @@ class Geometry(ABC):
     def on_map(self, points: Array) -> tuple[Array, Array]:
         """Give grid east and grid north of points (m, 2), and their derivatives by Cartesian position (m, 2, 3)."""
         return self.xyz[points, :2], np.broadcast_to(np.eye(3)[:2], (len(points), 2, 3))
+
+    def with_gravity(self, gravity: Array | None) -> "Geometry":
+        """Give the same points with gravity at their marks."""
+        geometry = copy.copy(self)
+        geometry.gravity = gravity
+        return geometry
 
     def horizon_between(self, first: Array, second: Array) -> Array:
         """Give the `horizon` at the middle of the straight lines between points."""

@@ -110,6 +110,7 @@ def point_columns(view: View, transformed: Columns | None = None) -> Columns:
         columns |= {name: view[name] for name in _FACTORS}
         columns["convergence"] = view["convergence"] / view.units.whole_angle.size
         columns["ellipse_grid_azimuth"] = view["ellipse_grid_azimuth"]
+    columns |= {name: view[name] for name in ("gravity", "geopotential_number") if name in view}
     if "sideshot" in view:
         columns["sideshot"] = view["sideshot"]
     columns |= height_type_column(view, columns, bool(transformed))

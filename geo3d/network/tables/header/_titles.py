@@ -14,7 +14,7 @@ from ._vocabulary import ENDS, HEIGHTS, HORIZONTAL_ANGLES, MAP_AXES, OBSERVATION
 
 _MAX_TITLE_LENGTH = 80
 """Characters. Anything longer is prose, and not worth the search."""
-_SUFFIX = r"(.+?)(?:[\s_/]+(?:in\s+|en\s+)?(m|mm|cm|km|ft|usft|deg|gon|grad|mgon|cc|dms|rad|arcsec|sec))"
+_SUFFIX = r"(.+?)(?:[\s_/]+(?:in\s+|en\s+)?(m|mm|cm|km|ft|usft|deg|gon|grad|mgon|cc|dms|rad|arcsec|sec|m?gal))"
 _BRACKETS = r"[\[(]([^\[\]()]*)[\])]"
 _REPEAT = r" \(reading (\d+)\)"
 _SENSE = rf"(?i)\s*[\[(]\s*(?:({vocabulary.ANTICLOCKWISE})|clockwise|cw)\s*[\])]"

@@ -29,7 +29,10 @@ STAFF_READINGS = ("back_reading", "intermediate_reading", "fore_reading")
 LEVEL_SUMS = ("rise", "fall", "height_difference", "reduced_level", "collimation")
 """What the booker works out from the staff readings."""
 
-POINT_COLUMNS = ("id", *COORDINATES, "fix", "datum", "geoid", "xi", "eta", *(f"sd_{axis}" for axis in SD_AXES))
+POINT_COLUMNS = (
+    *("id", *COORDINATES, "fix", "datum", "geoid", "xi", "eta", "gravity"),
+    *(f"sd_{axis}" for axis in SD_AXES),
+)
 OBSERVATION_COLUMNS = (
     *("type", *ENDS, "value", "sd", "hi", "ht", "length", "wavelength", "face", "use"),
     *(*LABELS, *COMPONENTS, *COVARIANCES, *COMPONENT_SDS, *COMPONENT_CORRELATIONS),
@@ -45,7 +48,7 @@ BLOCK = " block"
 _COMPUTED = (*LOCAL_AXES, "grid_azimuth", "vertical_distance")
 SOFT_COLUMNS = (*_COMPUTED, *(f"sd_{name}" for name in _COMPUTED), *COMPONENT_SDS, *COMPONENT_CORRELATIONS)
 """Native names that an instrument also gives to what it computes from its readings."""
-NOT_SPELL_CHECKED = ("use", *SOFT_COLUMNS)
+NOT_SPELL_CHECKED = ("use", "gravity", *SOFT_COLUMNS)
 """Too many titles of the user's own resemble these, like ``user`` and ``local_id``, to call them misspelt."""
 
 _ALL_COLUMNS = frozenset((*POINT_COLUMNS, *OBSERVATION_COLUMNS, *FIELD_BOOK_COLUMNS, *LEVEL_BOOK_COLUMNS))
