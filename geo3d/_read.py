@@ -16,9 +16,10 @@ def read(*paths: FileEntry, **settings: Unpack[ReadArguments]) -> Network:
     ----------
     *paths
         Any mix of TOML settings, tables (CSV, TSV, xlsx, xls, ods), field books, instruments' files (GSI, IDEX, JobXML,
-        M5, RW5, SDR, GTS-6, GTS-7, Nikon RAW, Geodimeter JOB, FBK, SINEX, RTKLIB, TDEF), and the files of GNU Gama,
-        DynAdjust and STAR*NET; or a saved result. Each is recognised by its content. A dictionary gives a file
-        settings of its own, like ``{"file": "b.csv", "angle_unit": "gon"}``.
+        M5, RW5, SDR, GTS-6, GTS-7, Nikon RAW, Geodimeter JOB, FBK, SINEX, RTKLIB, TDEF), GIS layers of points
+        (GeoPackage, shapefile, GeoJSON), and the files of GNU Gama, DynAdjust and STAR*NET; or a saved result. Each is
+        recognised by its content. A dictionary gives a file settings of its own, like
+        ``{"file": "b.csv", "angle_unit": "gon"}``.
     **settings
         As in the TOML file, whose values they override.
 

@@ -114,10 +114,12 @@ class Problems:
         self.faults: list[Finding] = []
         self.warnings: list[str] = []
         self.count = 0
+        self.places: set[str] = set()
 
     def add(self, place: str, message: str | Finding, setting: str = "") -> None:
         """Record a fault; `message` gives the cause and the remedy, and `setting` names one that would mend it."""
         self.count += 1
+        self.places.add(place)
         fault = message if isinstance(message, Finding) else Finding("error", message)
         fault = replace(fault, setting=setting or fault.setting)
         alike = sum((other.setting, other.remedy) == (fault.setting, fault.remedy) for other in self.faults)

@@ -10,8 +10,8 @@ from scipy import sparse
 from .._columns import pair_keys
 from .._types import Array, Dataset
 from ..adjustment import model_of_all_rows
-from ..errors import Finding, InputError, Problems, warn
-from ..network import Correlations, Network, Observations, System, Use, as_network, labels, parse_fix_cell, texts
+from ..errors import Finding, Problems, warn
+from ..network import Correlations, Network, Observations, System, Use, as_network, labels, texts, with_fix_cells
 from ..units import wrap_positive
 
 
@@ -111,21 +111,7 @@ def with_fixed_coordinates(network: Network, fix: Mapping[str, str]) -> tuple[Ne
     """Give a network in which some points have other cells in the column ``fix``, and the rows that stay."""
     numbers = network._point_numbers(list(fix), "fix")
     network, rows = _without_control(network, np.isin(np.arange(len(network.points)), numbers))
-    points = network.points
-    fixed = points.fixed.copy()
-    fix_system = points.fix_system.copy()
-    for point, (name, text) in zip(numbers, fix.items(), strict=True):
-        try:
-            system, axes, whole = parse_fix_cell(str(text), network.site)
-        except InputError as error:
-            raise InputError(f"fix {name}: {error}") from None
-        given = np.array([points.has_position[point]] * 2 + [points.has_height[point]])
-        needed = np.array(axes) | (system == System.CARTESIAN)
-        if not (given.any() if whole else given[needed].all()):
-            raise InputError(f"fix {name}={text}: the point has no such coordinate to hold; give it in the table")
-        fixed[point] = given & axes
-        fix_system[point] = system if any(axes) else System.NONE
-    return network._replace(points=replace(points, fixed=fixed, fix_system=fix_system)), rows
+    return network._replace(points=with_fix_cells(network.points, fix, network.site)), rows
 
 
 def _without_control(network: Network, freed: Array) -> tuple[Network, Array]:

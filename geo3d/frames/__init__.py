@@ -9,6 +9,7 @@ from ._ellipsoidal import Cartesian, Geodetic, LocalAstronomic
 from ._export import Transformation, proj_version
 from ._frame import Frame, Layout, unit_name
 from ._geoid import GeoidGrid
+from ._layers import layer_earth, layer_heights, layer_positions
 from ._plane import FLAT_HORIZON, NORTH_FIRST, Grid, MapPlane, Plane
 from ._projected import Ground, Projected
 from .crs._definition import map_named, with_crs_file_read

@@ -185,7 +185,7 @@ class Transformation:
         target = Earth.of(text)
         shift = None if source.same_datum(target, geodetic[:1]) else Operation.best(source, target, geodetic, epoch)
         vertical = None
-        if target.vertical and not _same_heights(source, target):
+        if target.vertical and not same_heights(source, target):
             vertical = Operation.best(source, target, geodetic, epoch, heights=True)
         return Transformation(source, target, _probes(source, geodetic), shift, vertical)
 
@@ -330,7 +330,7 @@ def _probes(earth: Earth, geodetic: Array) -> Array:
     return np.vstack([first, earth.shifted(first, np.array([_STEP, 3 * _STEP, 0]))])
 
 
-def _same_heights(source: Earth, target: Earth) -> bool:
+def same_heights(source: Earth, target: Earth) -> bool:
     """Tell whether two compound CRSs count from one surface, be it up or down."""
     first, second = source.vertical, target.vertical
     if first is None or second is None:

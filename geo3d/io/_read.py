@@ -7,15 +7,17 @@ from pathlib import Path
 import pyarrow as pa
 
 from ..errors import InputError, first_findings, listing, suggestion
-from ..network import Network, Settings, no_match, stored_network
+from ..network import Network, Settings, file_of_lines, no_match, stored_network
+from ..network.tables import with_layers_as_tables
 from ._covariances import take_covariances, with_covariances
 from ._epochs import Part, split_epochs
 from ._netcdf import open_result
 from .readers import FORMATS, Format, InputFile, Job, gather
 from .readers._records import Source, merge_settings
 from .readers._unread import refuse_unread_format
+from .readers.instruments import GNSS_CRS
 from .readers.programs.starnet import STARNET
-from .readers.tables import TABLES, has_mapped_header, list_delimiter
+from .readers.tables import TABLES, has_mapped_header, list_delimiter, unmatched_entries
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _MAX_DOUBTFUL_FAULTS = 5
@@ -89,7 +91,8 @@ def _from_files(job: Job) -> Network:
 
 def _source_of(job: Job) -> Source:
     # Checked first, so that readers can rely on them, and a misspelt one is named before its consequences.
-    _check_instruments(job, Settings.of(job.settings, job.places))
+    stated = Settings.of(job.settings, job.places)
+    _check_instruments(job, stated)
     if not job.files:
         raise InputError(
             "there are only settings to read; name the tables in the TOML file, like points = 'points.csv' "
@@ -101,12 +104,17 @@ def _source_of(job: Job) -> Source:
         idle = sorted(file.settings.stated - set(found.keys))
         if idle:
             job.warnings.append(f"{file.name}: {listing(idle)} has no effect on a file of this format; remove it")
+    table_files = {file.name.casefold() for file in groups.get(TABLES, ())}
+    job.table_lines = {key: False for key in stated.leave_out if file_of_lines(key) in table_files}
     whole = Source()
     for source in gather(lambda found: _read_files(found, groups[found], job), groups):
         whole.extend(source)
+    whole.warnings += unmatched_entries(job)
     own = {file.name: file.settings for file in job.files}
     whole.points = [table.with_settings(own.get(table.file)) for table in whole.points]
     whole.observations = [table.with_settings(own.get(table.file)) for table in whole.observations]
+    if whole.settings.get("crs") == GNSS_CRS and any(table.shapes and table.shapes.crs for table in whole.points):
+        del whole.settings["crs"]  # It is only a default.
     for key in ("angle_unit", "length_unit", "crs"):
         tabled = (table for table in whole.points + whole.observations if not table.si)
         native = [table.file for table in tabled if getattr(table.settings, key, None) is None]
@@ -117,6 +125,11 @@ def _source_of(job: Job) -> Source:
                 f"{listing(dict.fromkeys(native))}: read with {key} = {whole.settings[key]!r}, as in the other "
                 f"program's file; set {key} to confirm or change that"
             )
+    if any(table.shapes for table in whole.points):
+        settings = Settings.of(merge_settings(whole.settings, job.changes), job.places)
+        whole.points, settings, remarks = with_layers_as_tables(whole.points, settings)
+        whole.settings["crs"] = settings.crs
+        whole.warnings += remarks
     return whole
 
 
@@ -125,7 +138,8 @@ def _from_source(whole: Source, job: Job) -> Network:
     remarks = list(dict.fromkeys(job.warnings + whole.warnings))
     tables = (whole.points, whole.observations, whole.correlations)
     control_ids = [name for path in job.control for name in _point_ids(path)]
-    return whole.complete(Network._from_tables(settings, *tables, remarks, not job.has_several_dates, control_ids))
+    network = Network._from_tables(settings, *tables, remarks, not job.has_several_dates, control_ids)
+    return whole.complete(network, job.table_lines)
 
 
 def _point_ids(result: Path) -> list[str]:

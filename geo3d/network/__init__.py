@@ -17,7 +17,7 @@ from ._instrument_errors import centred_rows, centring_errors, set_ups
 from ._misreadings import likely_misreadings
 from ._network import Network
 from ._points import Points, Site, System
-from ._selectors import Selectors, no_match
+from ._selectors import Selectors, file_of_lines, no_match
 from ._storage import FORMAT_VERSION, as_network, check_format, input_variables, stored_network
 from .settings import (
     CORRECTIONS,
@@ -35,7 +35,7 @@ from .settings import (
     lists_settings,
 )
 from .tables._assemble import unknown_point
-from .tables._point_table import parse_fix_cell
+from .tables._point_table import parse_fix_cell, with_fix_cells
 from .tables._table import Table, clean_text
 from .tables._writing import baseline_rows
 from .tables.header._vocabulary import COVARIANCES, NUMERIC

@@ -1,8 +1,9 @@
 """A whole network."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 
 from .._columns import constant
 from .._types import Array, ArrayLike, freeze
-from ..errors import InputError, Problems, counted, warn
+from ..errors import InputError, Problems, counted, listing, warn
 from ..observations import IN_OWN_AXES, Observations
 from ..parameters import FAMILIES
 from ._correlations import Correlations
@@ -22,6 +23,8 @@ from .settings import CORRECTIONS, FileSettings, NetworkArguments, Settings, lis
 from .tables import check_keys
 from .tables._aliases import with_aliases
 from .tables._assemble import assemble
+from .tables._layers import table_of_points, with_layers_as_tables
+from .tables._point_table import with_fix_cells
 from .tables._table import Table
 from .tables._writing import Tables, TextTables, as_data_frames, text_tables
 
@@ -43,7 +46,7 @@ class Network:
     ----------
     points, observations
         DataFrames with the columns of the native tables, or lists of DataFrames. Cells are numbers in the units
-        that the settings name, or text as in a file.
+        that the settings name, or text as in a file. The points may be a GeoDataFrame.
     correlations
         A DataFrame with the columns ``first``, ``second`` (values of the observations' ``name``) and ``correlation``.
     columns
@@ -80,16 +83,17 @@ class Network:
         columns: Mapping[str, str | Sequence[str]] | None = None,
         **settings: Unpack[NetworkArguments],
     ) -> None:
+        checked = Settings.of(settings)
         titles = FileSettings.check({"columns": columns}, "settings").get("columns", {})
         check_keys(titles, "settings")
         own = FileSettings(job_columns=titles)
-        point_tables = [table.with_settings(own) for table in _as_tables(points, "points")]
+        point_tables = _as_tables(points, "points", partial(table_of_points, settings=checked, own=own))
         row_tables = [table.with_settings(own) for table in _as_tables(observations, "observations")]
         pair_tables = _as_tables(correlations, "correlations")
-        checked = Settings.of(settings)
+        point_tables, checked, remarks = with_layers_as_tables(point_tables, checked)
         point_tables, row_tables, used = with_aliases(checked.aliases, point_tables, row_tables)
         unused = [key for key in checked.aliases if key not in used]
-        remarks = [no_match("aliases", unused)] if unused else []
+        remarks += [no_match("aliases", unused)] if unused else []
         vars(self).update(vars(Network._from_tables(checked, point_tables, row_tables, pair_tables, remarks)))
 
     @staticmethod
@@ -185,9 +189,23 @@ class Network:
             problems.raise_any()
         if new.unlevelled != self.settings.unlevelled:
             observations = _with_unlevelled(observations, self.points, new.unlevelled)
-        network = self._replace(site=site, observations=observations)
+        points = self._points_fixed_by(new.fix) if new.fix != self.settings.fix else self.points
+        network = self._replace(site=site, points=points, observations=observations)
         network._check_names()
         return network
+
+    def _points_fixed_by(self, fix: Mapping[str, str]) -> Points:
+        """Give the points under another setting ``fix``, which cannot undo what was decided while they were read."""
+        remedy = "read the original tables with the new fix"
+        released = [name for name in self.settings.fix if name not in fix]
+        if released:
+            raise InputError(f"fix: {listing(released)} was fixed in place of what its table says; {remedy}")
+        changed = {name: cell for name, cell in fix.items() if self.settings.fix.get(name) != cell}
+        observed = self.observations.station[self.observations.having("is_coordinate")]
+        weighted = [name for name in self.points.ids[np.unique(observed)] if name in changed]
+        if weighted:
+            raise InputError(f"fix: {listing(weighted)} is weighted control; {remedy}")
+        return with_fix_cells(self.points, changed, self.site)
 
     def to_tables(self) -> Tables[pd.DataFrame]:
         """Give new DataFrames, and the settings, from which `Network` makes the same network.
@@ -276,12 +294,12 @@ class Network:
             family.check_setting(settings.of_family(family), self.observations)
 
 
-def _as_tables(data: Any, name: str) -> list[Table]:
+def _as_tables(data: Any, name: str, table_of: Callable[[Any, str], Table] = Table.of) -> list[Table]:
     if data is None:
         return []
     if isinstance(data, list | tuple) and data and not isinstance(data[0], Mapping):
-        return [Table.of(item, f"<{name} {number}>") for number, item in enumerate(data, 1)]
-    return [Table.of(data, f"<{name}>")]
+        return [table_of(item, f"<{name} {number}>") for number, item in enumerate(data, 1)]
+    return [table_of(data, f"<{name}>")]
 
 
 def _with_unlevelled(observations: Observations, points: Points, names: bool | tuple[str, ...]) -> Observations:

@@ -81,3 +81,13 @@ def no_match(setting: str, keys: Iterable[str]) -> str:
         f"{setting}: no reading matches {listing(map(repr, keys))}; correct or remove the entry. "
         'It names a point, or lines like "day1.gsi:12"'
     )
+
+
+def file_of_lines(key: str) -> str | None:
+    """Give the file of a key that selects just lines, in lower case and without the name of a sheet.
+
+    >>> file_of_lines("Book.xlsx[Day 2]:12,40-52"), file_of_lines("P1")
+    ('book.xlsx', None)
+    """
+    match = re.fullmatch(rf"(.+?)(?:\[.*\])?:\s*{_LINES}(?:,\s*{_LINES})*", key)
+    return match[1].casefold() if match else None

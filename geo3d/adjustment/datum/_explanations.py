@@ -38,6 +38,9 @@ def explain_defects(network: Network, defects: Sequence[Defect]) -> list[Finding
         who = "the network" if size == len(ids) else f"{counted(size, 'point')} ({listing(ids[defect.points], 6)})"
         steps = dict.fromkeys(step for motion in motions for step in _REMEDIES[motion])
         remedy = f'{", ".join(steps)}, or set datum = "free"'
+        given = ids[defect.points[network.points.has_axes[defect.points].any(axis=1)]]
+        if len(given) and not network.points.fixed.any():
+            remedy += f'. The column fix holds a point, and so does a setting like fix = ["{given[0]}"]'
         if defect.motions.count("position") == 2 or motions == ["height"]:
             verb = "is" if size in (1, len(ids)) else "are"
             statement = f"{who} {verb} not tied to any control: nothing fixes the {listing(motions)}"

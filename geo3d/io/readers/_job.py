@@ -50,6 +50,10 @@ class Job:
     opened: dict[Path, Path] = field(default_factory=dict)
     """Every file looked at: the path as given, by its real one."""
     warnings: list[str] = field(default_factory=list)
+    found_titles: set[tuple[str, str | int]] = field(default_factory=set)
+    """The entries of ``[columns]`` that some header answers to."""
+    table_lines: dict[str, bool] = field(default_factory=dict)
+    """The entries of ``leave_out`` that name lines of a table, and whether a row stands on those."""
     _for_all: dict[str, Any] = field(default_factory=dict)
     _parts: dict[tuple[object, ...], InputFile] = field(default_factory=dict)
     """By the real path, and the sheet or the like."""

@@ -1,7 +1,7 @@
 """What a reader finds in its files, as native tables and settings, and how it collects them record by record."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -43,13 +43,18 @@ class Source:
         self.last_steps += other.last_steps
         self.used_aliases |= other.used_aliases
 
-    def complete(self, network: Network) -> Network:
-        """Take the last steps on the network that was made of this source."""
+    def complete(self, network: Network, table_lines: Collection[str]) -> Network:
+        """Take the last steps on this source's network. `table_lines` are the entries of ``leave_out`` for tables."""
         for step in self.last_steps:
             network = step(network)
         idle = [key for key in CORRECTIONS if key not in ("rounds", "aliases") and key in network.settings.given]
+        if table_lines and set(table_lines) >= set(network.settings.leave_out):
+            idle.remove("leave_out")
         if idle and not self.last_steps:
-            text = "only an instrument's own file is corrected by settings; remove them, and edit the table"
+            text = (
+                "only an instrument's own file is corrected by settings; remove them, and edit the table, or leave out "
+                'its lines, like leave_out = ["book.csv:12"]'
+            )
             network = with_warning(network, f"{listing(idle)}: not applied, as {text}")
         return network
 

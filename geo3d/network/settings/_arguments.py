@@ -44,6 +44,7 @@ class SettingsArguments(TypedDict, total=False):
     estimate_constant: bool | Sequence[str] | None
     unlevelled: bool | Sequence[str] | None
     dimension: Literal[1, 2, 3] | None
+    fix: Sequence[str] | Mapping[str, str] | None
     datum: Literal["free", "fixed"] | None
     instrument: Mapping[str, float | str] | None
     instruments: Mapping[str, Mapping[str, float | str]] | None

@@ -100,6 +100,13 @@ def geoid_correction(value: Any, earlier: Checked) -> str | None:
     return None if value is False else choice("shift", "plane")(value, earlier)
 
 
+def fixed_points(value: Any, earlier: Checked) -> dict[str, str]:
+    """Give the cell ``fix`` by id, from a list of ids or from a table of such cells."""
+    if isinstance(value, dict):
+        return table(value, dict.fromkeys(value, text), earlier)
+    return dict.fromkeys(names(value, earlier), "all")
+
+
 def length(value: Any, earlier: Checked) -> float:
     metres = signed_length(value, earlier)
     if metres < 0:

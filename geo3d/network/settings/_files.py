@@ -68,6 +68,7 @@ class FileSettings:
     point_columns: str | None = setting(None, _point_letters)
     columns: Titles | None = setting(None, column_titles)
     sheet: tuple[str, ...] | None = setting(None, checks.names)
+    layer: str | None = setting(None, checks.text)
 
     job_columns: Titles = field(default_factory=dict)
     """The job's ``[columns]``, which hold only where the file has those titles."""
@@ -86,7 +87,7 @@ class FileSettings:
     @property
     def part(self) -> tuple[object, ...]:
         """What tells apart two entries that name one file."""
-        return (self.sheet,)
+        return (self.sheet, self.layer)
 
     def over(self, settings: Settings) -> Settings:
         """Give the network's settings with the units of this file."""

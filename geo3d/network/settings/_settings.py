@@ -67,6 +67,7 @@ class Settings(_Corrections):
     estimate_constant: bool | tuple[str, ...] = setting(False, checks.flag_or_names)
     unlevelled: bool | tuple[str, ...] = setting(False, checks.flag_or_names)
     dimension: int | None = setting(None, checks.dimension)
+    fix: Mapping[str, str] = field(default_factory=dict, metadata={"check": checks.fixed_points})
     datum: str | None = setting(None, checks.choice("free", "fixed"))
 
     # The tests, and the search for blunders and wrong weights

@@ -19,16 +19,24 @@ from ..reduction._groups import first_rows, group_numbers
 from ..settings import Settings
 from ._cells import Cells
 from ._observation_table import ReadObservations, read_correlations, read_observations
-from ._point_table import check_fix_agrees, merge_points, read_points, resolve_fix_all, warn_of_geocentric_fix
+from ._point_table import (
+    check_fix_agrees,
+    merge_points,
+    read_points,
+    resolve_fix_all,
+    warn_of_geocentric_fix,
+    with_fix_cells,
+)
 from ._table import Table
 from ._traps import warn_of_epochs, warn_of_network_traps, warn_of_table_traps
 from ._weighted_control import weighted_coordinates, without_copies
 from .header._columns import section_to_fill_in
 from .header._native_names import with_native_names
 from .header._titles import correction_of, describe_header, is_note
-from .header._vocabulary import BLOCK, ENDS, REPEAT
+from .header._vocabulary import BLOCK, ENDS, REPEAT, TOTAL
 
 _MAX_POINTS = 5_000_000
+_COMPARED_ROWS = 20
 
 
 def assemble(
@@ -54,7 +62,21 @@ def assemble(
     try:
         return _assemble(settings, point_cells, row_cells, pair_cells, problems, check_epochs, control_ids)
     except InputError as error:
-        raise error.with_findings(_unknown_titles(error, point_cells, row_cells)) from None
+        totals = [finding for cells in (*point_cells, *row_cells) for finding in _closing_line(cells)]
+        raise error.with_findings([*totals, *_unknown_titles(error, point_cells, row_cells)]) from None
+
+
+def _closing_line(cells: Cells) -> list[Finding]:
+    """Offer ``leave_out`` for a faulty last line that is emptier than those above it, or says that it is a sum."""
+    table = cells.table
+    if table.si or table.file.startswith("<") or len(table) < 2 or table.place(-1) not in cells.problems.places:
+        return []
+    *above, last = zip(*(column[-_COMPARED_ROWS:].to_pylist() for column in table.columns.values()), strict=True)
+    is_sum = any(re.fullmatch(TOTAL, str(cell)) for cell in last)
+    if not is_sum and any(row.count(None) >= last.count(None) for row in above):
+        return []
+    remedy = f'if it is a row of totals or a remark, set leave_out = ["{table.file}:{table.lines[-1]}"]'
+    return [Finding("closing-line", f"{table.place(-1)} is unlike the rows above it", remedy, setting="leave_out")]
 
 
 def _unknown_titles(error: InputError, point_cells: list[Cells], row_cells: list[Cells]) -> list[Finding]:
@@ -98,6 +120,7 @@ def _assemble(
     if len(control_ids):
         points = replace(points, declared=points.declared | points.index.isin(control_ids))
     _check_count(len(points))
+    points = with_fix_cells(points, settings.fix, site) if settings.fix else points
     numbered = [_with_point_numbers(part, points) for part in parts]
     weighted = [
         weighted_coordinates(cells, site, points, points.index.get_indexer(some.ids))

@@ -1,7 +1,7 @@
 """From tables of points to `Points`, with one point for all that the rows say about an id."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..._types import Array
 from ...errors import MOST_PROBLEMS, Finding, InputError, Problems, listing, suggestion
 from ...frames import Projected
 from ...units import gravity_factor
-from .._points import Points, Site, System
+from .._points import Points, Site, System, no_such_point
 from ._cells import Cells, own_columns
 from .header._titles import describe_header, fold_word
 from .header._vocabulary import HEIGHTS, MAP_AXES, POINT_COLUMNS
@@ -270,6 +270,27 @@ def parse_fix_cell(text: str, site: Site) -> tuple[System, list[bool], bool]:
     if words and not any(axes):
         raise InputError(f"{text!r} names no axis; add one, like 'geocentric z'")
     return (named.pop() if named else None) or neutral, axes, "all" in words
+
+
+def with_fix_cells(points: Points, cells: Mapping[str, str], site: Site) -> Points:
+    """Give the points as if some ids had other cells in the column ``fix``."""
+    fixed = points.fixed.copy()
+    fix_system = points.fix_system.copy()
+    has_axes = points.has_axes
+    numbers = points.index.get_indexer(pd.Index(list(map(str, cells)), dtype=object))
+    for point, (name, text) in zip(numbers, cells.items(), strict=True):
+        if point < 0:
+            raise InputError(f"fix: {no_such_point(str(name), points.ids)}")
+        try:
+            system, axes, whole = parse_fix_cell(str(text), site)
+        except InputError as error:
+            raise InputError(f"fix {name}: {error}") from None
+        needed = np.array(axes) | (system == System.CARTESIAN)
+        if not (has_axes[point].any() if whole else has_axes[point, needed].all()):
+            raise InputError(f"fix {name}={text}: the point has no such coordinate to hold; give it in the table")
+        fixed[point] = has_axes[point] & axes
+        fix_system[point] = system if any(axes) else System.NONE
+    return replace(points, fixed=fixed, fix_system=fix_system)
 
 
 def merge_points(points: Points, problems: Problems) -> Points:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,15 @@ Column: TypeAlias = Any
 """An Arrow array, chunked or not. PyArrow ships no types."""
 SI = "SI"
 """The unit of a column whose bare numbers are radians or metres, whichever suits the row."""
+
+
+class Shapes(NamedTuple):
+    """The points of a GIS layer as it stores them, shape (n, 3), with NaN for what they lack; and its CRS."""
+
+    xyz: Array
+    crs: str | None
+    has_default_crs: bool = False
+    """The CRS is only what the format prescribes, so the setting ``heights`` comes before it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +55,8 @@ class Table:
         The user's title for each title that ``[columns]`` has put in its place.
     is_result
         It was a table of points that geo3d wrote.
+    shapes
+        Of a GIS layer, until they have become columns.
     """
 
     columns: Mapping[str, Column]
@@ -58,6 +69,7 @@ class Table:
     settings: FileSettings = field(default_factory=FileSettings)
     written: Mapping[str, str] = field(default_factory=dict)
     is_result: bool = False
+    shapes: Shapes | None = None
 
     def __len__(self) -> int:
         return len(self.lines)

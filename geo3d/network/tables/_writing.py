@@ -29,7 +29,7 @@ from .header._native_names import native_table
 from .header._titles import Rank, meaning_of
 from .header._vocabulary import COVARIANCES, NUMERIC
 
-_APPLIED_SETTINGS = (*CORRECTIONS, "bearings")
+_APPLIED_SETTINGS = (*CORRECTIONS, "bearings", "fix")
 """Settings whose work is done, since the tables are written as they were understood."""
 _AXIS_BITS = np.array([1, 2, 4])
 _Table = TypeVar("_Table")

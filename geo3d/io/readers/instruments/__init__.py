@@ -9,6 +9,7 @@ from .._file import InputFile
 from .._job import Format, Job
 from .._records import Source
 from .._xml import root_tag
+from ._survey import GNSS_CRS
 
 _SIGNATURES = {
     "gsi": r"\A(?:.*\n){0,5}?\s*\*?[14]1[0-9.]{4}[+-][^,;\t\n]{8,16}(?:[ \t]*[0-9][0-9.]{3,6}[+-]| *$)",

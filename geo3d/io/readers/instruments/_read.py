@@ -44,7 +44,8 @@ _MOST_TARGETS = 200
 def read_surveys(formats: dict[InputFile, str], job: Job) -> Source:
     """Read files, each in its format, and correct them as the settings say."""
     settings, records = Settings.of(job.settings), Records()
-    corrections = Corrections(settings, [file.name for file in formats])
+    leave_out = tuple(key for key in settings.leave_out if key not in job.table_lines)
+    corrections = Corrections(replace(settings, leave_out=leave_out), [file.name for file in formats])
     alone = len(job.files) == 1 and not job.control
     surveys = [Survey(file.name, records, partial(corrections.leave_out.find, file.name), alone) for file in formats]
     gather(lambda each: _fill_survey(*each, settings), zip(surveys, formats, formats.values(), strict=True))

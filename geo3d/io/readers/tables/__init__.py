@@ -1,6 +1,6 @@
 """Native tables and field books, as delimited text or as the sheets of a workbook."""
 
-from ....errors import Finding, InputError
+from ....errors import Finding, InputError, listing
 from ....network import Settings, Table
 from ....network.tables import assign, check_keys, with_aliases
 from .._file import InputFile, gather
@@ -24,16 +24,27 @@ def has_mapped_header(file: InputFile) -> bool:
 
 def _read(files: list[InputFile], job: Job) -> Source:
     whole = Source()
-    readings = [Reading(file, job) for file in files]
-    for tables in gather(_read_file, readings):
+    for tables in gather(_read_file, [Reading(file, job) for file in files]):
         for role, table in tables:
             getattr(whole, role).append(table)
-    found = {entry for reading in readings for entry in reading.found_titles}
-    for missing in filter(None, dict.fromkeys(missing_titles(file.settings.job_columns, found) for file in files)):
-        whole.warnings.append(f"columns: no table has a column for {missing}; correct the title, or remove the entry")
     aliases = Settings.of(job.settings).aliases
     whole.points, whole.observations, whole.used_aliases = with_aliases(aliases, whole.points, whole.observations)
     return whole
+
+
+def unmatched_entries(job: Job) -> list[str]:
+    """Name the entries of ``[columns]``, and the lines under ``leave_out``, that no table has, once all are read."""
+    missing = dict.fromkeys(missing_titles(file.settings.job_columns, job.found_titles) for file in job.files)
+    warnings = [
+        f"columns: no table has a column for {each}; correct the title, or remove the entry" for each in missing if each
+    ]
+    lines = listing(repr(key) for key, is_found in job.table_lines.items() if not is_found)
+    if lines:
+        warnings.append(
+            f"leave_out: no row stands on {lines}; correct or remove the entry. In a workbook of several sheets, "
+            'name the sheet, like "book.xlsx[Day 2]:12"'
+        )
+    return warnings
 
 
 def _read_file(reading: Reading) -> list[tuple[str, Table]]:

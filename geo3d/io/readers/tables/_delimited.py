@@ -29,6 +29,7 @@ from ._header import (
     point_titles,
     title_rows,
 )
+from ._left_out import has_lines_left_out, refuse_broken_references, without_lines
 from ._table import Reading
 
 
@@ -74,15 +75,19 @@ def read_delimited(reading: Reading) -> list[tuple[str, Table]]:
     text = file.head
     header = find_header(text, file)
     is_regular = header is not None and not header.implied and not reading.is_in_blocks(header)
+    is_regular = is_regular and not has_lines_left_out(file, reading.job)
     found = _regular_columns(file, header) if header and is_regular else None
     labels: dict[int, Labels] = {}
     if found is None:
-        text = file.text()
+        text, left_out = without_lines(file.text(), file, reading.job)
         header = find_header(text[: 1 << 16], file) or _implied_header(file, text, reading.job)
         remedy = "put quotes around a cell that holds the delimiter, such as a number with a decimal comma"
         if header.implied and not file.settings.columns:
             remedy = f"give point_columns a letter for each cell, and {remedy}"
-        rows, labels = reading.split_blocks(header, list(_rows(file, text, header)))
+        every = list(_rows(file, text, header))
+        left_out_rows = [(number, _split(line, header.delimiter)) for number, line in left_out.items()]
+        refuse_broken_references(file, file.name, header, every, left_out_rows)
+        rows, labels = reading.split_blocks(header, every)
         _check_widths(file, header, rows)
         found = columns_of(file.name, header.cells, rows, remedy)
     assert header is not None
@@ -98,7 +103,8 @@ def _check_widths(file: InputFile, header: Header, rows: Sequence[Row]) -> None:
         if len(cells) != width:
             problems.add(
                 f"{file.name}, line {line}",
-                f"with blanks between the cells every row needs all {width}, but this has {len(cells)}; use commas",
+                f"with blanks between the cells every row needs all {width}, but this has {len(cells)}; use commas, "
+                f'or if it is no row of the table, set leave_out = ["{file.name}:{line}"]',
             )
     problems.raise_any()
 

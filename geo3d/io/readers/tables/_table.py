@@ -55,7 +55,8 @@ class Reading:
         return with_decimal_points(table, settings.decimal, header.delimiter or None)
 
     def check_own_columns(self) -> None:
-        """Refuse an entry of the file's own ``columns`` that no header answers to."""
+        """Refuse an entry of the file's own ``columns`` that no header answers to; tell the job of the others."""
+        self.job.found_titles |= self.found_titles
         missing = missing_titles(self.file.settings.columns or {}, self.found_titles)
         if missing:
             raise InputError(f"{self.file.name}: columns: the file has no column for {missing}; correct that")

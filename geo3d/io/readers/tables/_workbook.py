@@ -10,6 +10,7 @@ from .._file import InputFile
 from .._job import Job
 from ._cells import Row, columns_of, note_comments
 from ._header import HEADER_WITHIN, Header, header_among, is_point_list, no_header, no_point_columns, point_titles
+from ._left_out import refuse_broken_references, without_rows
 from ._spreadsheets import NO_VALUE, read_sheets
 from ._table import Reading
 
@@ -20,14 +21,18 @@ def read_workbook(reading: Reading) -> list[tuple[str, Table]]:
     letters = file.settings.point_columns
     tables = []
     faults: list[InputError] = []
-    for title, rows in _chosen_sheets(file, reading.job).items():
+    sheets = _chosen_sheets(file, reading.job)
+    is_alone = sum(map(bool, sheets.values())) == 1 and not _sheets_named_elsewhere(file, reading.job) - set(sheets)
+    for title, every in sheets.items():
         name = f"{file.name}[{title}]"
+        rows, left_out = without_rows(every, [name, file.name] if is_alone else [name], reading.job)
         first = [row for row in rows[:HEADER_WITHIN] if not row[1][0].startswith("#")]
         header = header_among(first, file)
         is_list = header is None and is_point_list([cells for _, cells in first], letters)
         if is_list and letters:
             header = Header(0, point_titles(letters), "points", implied=True)
         if header is not None:
+            refuse_broken_references(file, name, header, rows, left_out)
             tables.append((header.role, _table(reading, name, rows, header)))
         elif rows:
             is_list = is_list and (file.role != "observations" and not any(map(_is_worded, first[:1])))

@@ -16,7 +16,7 @@ from ._vocabulary import ENDS, NUMERIC
 _DASHES = [dash * count for dash in "-–—−" for count in range(1, 6)]
 _NO_READING = [*_DASHES, "/", "./.", "n/a", "N/A", "n.a.", "N.A.", "NA", "nil", "NIL", "Nil"]
 _DITTO_SIGNS = ['"', "''", "〃", "„", "“", "”", "″", ",,", '-"-', "-//-", "–„–", "—„—"]
-_DITTO = [*_DITTO_SIGNS, *(case(word) for word in ("do.", "ditto", "dto.", "idem") for case in (str, str.title))]
+DITTO = [*_DITTO_SIGNS, *(case(word) for word in ("do.", "ditto", "dto.", "idem") for case in (str, str.title))]
 
 
 def with_marks_resolved(sheet: Sheet, role: str) -> Sheet:
@@ -31,7 +31,7 @@ def with_marks_resolved(sheet: Sheet, role: str) -> Sheet:
             continue
         # An id may be any word, so among names only a dash is a mark.
         blanks = _NO_READING if meaning is None or meaning.name in NUMERIC else _DASHES if meaning.name in ENDS else []
-        if pc.any(_is_among(columns[index], [*blanks, *_DITTO])).as_py():
+        if pc.any(_is_among(columns[index], [*blanks, *DITTO])).as_py():
             columns[index] = _with_dittos_filled(sheet, index)
             columns[index] = pc.if_else(_is_among(columns[index], blanks), None, columns[index])
     return replace(sheet, columns=columns)
@@ -43,7 +43,7 @@ def _is_among(column: Column, marks: list[str]) -> Column:
 
 def _with_dittos_filled(sheet: Sheet, index: int) -> Column:
     column = sheet.columns[index]
-    ditto = np.asarray(_is_among(column, _DITTO))
+    ditto = np.asarray(_is_among(column, DITTO))
     written = np.asarray(pc.is_valid(column)) & ~ditto
     source = forward_fill_rows(written)
     for row in np.flatnonzero(ditto & ~written[source])[:1]:
