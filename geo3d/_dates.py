@@ -79,6 +79,24 @@ class Date(NamedTuple):
         """Read a date, or a date and a time, in the form of ISO 8601."""
         return Date(datetime.datetime.fromisoformat(text), "time" if ":" in text else "day")
 
+    @staticmethod
+    def of_decimal_year(years: float) -> "Date":
+        """Give the moment of a decimal year, to the second. The fraction counts that year's own days."""
+        year = int(years)
+        seconds = round((years - year) * _seconds_in(year))
+        return Date(datetime.datetime(year, 1, 1) + datetime.timedelta(seconds=seconds), "time")
+
+    @property
+    def decimal_year(self) -> float:
+        """The year, plus the share of it that has gone. A date with no time means noon.
+
+        >>> Date.of_iso("2016-04-19").decimal_year == 2016 + 109.5 / 366
+        True
+        """
+        time = self.utc.astimezone(datetime.UTC) + datetime.timedelta(hours=0 if self.resolution == "time" else 12)
+        gone = time - datetime.datetime(time.year, 1, 1, tzinfo=datetime.UTC)
+        return time.year + gone.total_seconds() / _seconds_in(time.year)
+
     @property
     def utc(self) -> datetime.datetime:
         """The moment with a zone, so that any two can be compared."""
@@ -129,7 +147,7 @@ def _readings(text: str, within: bool) -> tuple[dict[str, Date], bool]:
             if dates:
                 return dates, "first" in parts and "." in parts.get("mark", "")
     if not within and re.fullmatch(rf"{_YEAR}\.\d+", text):
-        return dict.fromkeys(DATE_ORDERS, _of_decimal_year(float(text))), False
+        return dict.fromkeys(DATE_ORDERS, Date.of_decimal_year(float(text))), False
     return {}, False
 
 
@@ -162,8 +180,5 @@ def _with_time(date: datetime.datetime, parts: dict[str, str]) -> Date:
     return Date.of_iso(time.isoformat() + zone)
 
 
-def _of_decimal_year(years: float) -> Date:
-    """Count the fraction in that year's own days."""
-    year = int(years)
-    seconds = round((years - year) * (365 + calendar.isleap(year)) * 86400)
-    return Date(datetime.datetime(year, 1, 1) + datetime.timedelta(seconds=seconds), "time")
+def _seconds_in(year: int) -> int:
+    return (365 + calendar.isleap(year)) * 86400

@@ -12,7 +12,7 @@ from ._geoid import GeoidGrid
 from ._layers import layer_earth, layer_heights, layer_positions
 from ._plane import FLAT_HORIZON, NORTH_FIRST, Grid, MapPlane, Plane
 from ._projected import Ground, Projected
-from .crs._definition import map_named, with_crs_file_read
+from .crs._definition import map_named, split_epoch, with_crs_file_read
 from .crs._earth import MAX_GROUND_HEIGHT, Earth, crs_text, horizon_axes
 from .crs._labels import cf_attributes
 from .crs._site_grid import site_grid

@@ -14,6 +14,7 @@ from ..errors import InputError, listing
 from ..units import wrap
 from ._frame import Layout
 from ._projected import Projected
+from .crs._definition import split_epoch
 from .crs._earth import Earth, crs_text, outside_area, transform
 from .crs._labels import crs_for_gis, epsg_code, gis_numbers, older_wkt
 from .crs._map import ZONED, zone_wkt
@@ -171,10 +172,7 @@ class Transformation:
 
         `crs` may be ``"utm"`` or another zoned name, and may end in an epoch, like ``"EPSG:7931@2024.5"``.
         """
-        text = crs_text(crs).strip()
-        match = re.search(r"\s*@\s*([12][0-9]{3}(?:\.[0-9]*)?)$", text)
-        epoch = float(match[1]) if match else None
-        text = text[: match.start()] if match else text
+        text, epoch = split_epoch(crs_text(crs).strip())
         if text.lower() in ZONED:
             count = len(geodetic)
             layout = Layout(source, np.zeros(count), source.to_ct(geodetic), np.zeros((count, 2)), np.ones(count, bool))

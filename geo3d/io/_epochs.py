@@ -13,12 +13,11 @@ import pyarrow.compute as pc
 from .._dates import Date, read_dates
 from .._types import Array
 from ..errors import Finding, InputError
-from ..network import Table
+from ..network import DATE_TITLES, Table
 from ..network.tables import fold_word, stem
 from .readers._records import Source
 
 _EPOCH_TITLES = ("epoch", "epoche", "epoque", "epoca", "cycle", "campaign")
-_DATE_TITLES = ("date", "datum", "fecha", "datetime", "date_time", "timestamp", "survey_date")
 _TIME_TITLES = ("time", "zeit", "uhrzeit", "heure", "hora")
 _MIN_REPEATED_SHARE = 0.5
 """Parts are epochs, and not the days of one survey, if this share of their points or lines is in another part too."""
@@ -127,7 +126,7 @@ def _epoch_cells(table: Table) -> Array:
 
 def _date_cells(table: Table) -> Array:
     """Give each row's date with its time, from columns of their own, or else from the column ``epoch``."""
-    titles = [*_titled(table, _DATE_TITLES)[:1], *_titled(table, _TIME_TITLES)[:1]]
+    titles = [*_titled(table, DATE_TITLES)[:1], *_titled(table, _TIME_TITLES)[:1]]
     cells = pd.Series(_cells(table, *titles) if titles else _epoch_cells(table), dtype=object)
     # A spreadsheet gives every date the time of midnight.
     at_midnight = cells.str.contains(r"\d 00:00:00(?: |$)") | (cells == "")
@@ -135,7 +134,7 @@ def _date_cells(table: Table) -> Array:
 
 
 def _without_epoch_columns(table: Table) -> Table:
-    dropped = _titled(table, _EPOCH_TITLES + _DATE_TITLES + _TIME_TITLES)
+    dropped = _titled(table, _EPOCH_TITLES + DATE_TITLES + _TIME_TITLES)
     columns = {name: column for name, column in table.columns.items() if name not in dropped}
     return replace(table, columns=columns, titles={key: table.titles[key] for key in table.titles if key in columns})
 

@@ -9,6 +9,7 @@ from .._types import Array
 from ..errors import Finding, Problems, suggestion
 from ..observations import Kind, Observations, Use
 from ._points import Points, Site
+from ._times import day_names
 from .settings import Instrument, Settings
 
 
@@ -102,11 +103,12 @@ def centred_rows(observations: Observations, settings: Settings) -> Array:
 
 
 def set_ups(observations: Observations, rows: Array) -> Array:
-    """Number the set-ups of some rows: one instrument at one height over one station, in one file and epoch.
+    """Number the set-ups of some rows: one instrument at one height over one station, in one file, epoch and day.
 
     A row with no height, as a direction needs none, joins the station's other rows if those all have the same.
     """
     keys = {name: getattr(observations, name).codes[rows] for name in ("file", "instrument", "epoch")}
+    keys["day"] = day_names(observations.time).codes[rows]
     table = pd.DataFrame(keys | {"station": observations.station[rows], "hi": observations.trait("uses_hi_ht")[rows]})
     station = table.groupby(list(table.columns)).ngroup()
 

@@ -19,6 +19,7 @@ from ._instrument_errors import warn_of_averaged_centring, with_default_sd
 from ._points import Points, Site, no_such_point
 from ._selectors import no_match
 from ._sideshots import separate_sideshots
+from ._times import date_title, first_known, points_move, single_date, with_dates, year_of
 from .settings import CORRECTIONS, FileSettings, NetworkArguments, Settings, lists_settings
 from .tables import check_keys
 from .tables._aliases import with_aliases
@@ -28,7 +29,7 @@ from .tables._point_table import with_fix_cells
 from .tables._table import Table
 from .tables._writing import Tables, TextTables, as_data_frames, text_tables
 
-_READING_SETTINGS = ("crs", "length_unit", "heights", "bearings", *CORRECTIONS)
+_READING_SETTINGS = ("crs", "crs_epoch", "length_unit", "heights", "bearings", *CORRECTIONS)
 """Settings that gave the tables their meaning, and so cannot change afterwards."""
 _NEEDS_HORIZON = {
     "angle": "give the directions that it came from",
@@ -156,6 +157,15 @@ class Network:
         """The settings, in SI units."""
         return self.site.settings
 
+    @property
+    def epoch(self) -> float | None:
+        """The decimal year at which the given and the adjusted coordinates hold; None if nothing says.
+
+        It is that of ``crs = "EPSG:9988@2025.6"``, or else the setting ``date``, or else the inputs' single date.
+        """
+        settings = self.settings
+        return settings.crs_epoch or year_of(settings.date) or single_date(self.observations.time)
+
     @lists_settings
     def with_settings(self, **settings: Unpack[NetworkArguments]) -> "Network":
         """Give a copy with other settings; None restores a default.
@@ -175,10 +185,11 @@ class Network:
         for key in _READING_SETTINGS:
             if getattr(new, key) != getattr(self.settings, key):
                 raise InputError(
-                    f"{key} gave the input its meaning, and cannot change now; read the original tables with it"
+                    f"{key.removesuffix('_epoch')} gave the input its meaning, and cannot change now; "
+                    "read the original tables with it"
                 )
         site = replace(self.site, settings=new)
-        observations = self.observations
+        observations = self._dated_by(new)
         if new.instruments != self.settings.instruments:
             if "angle_unit" in settings and not {"instrument", "instruments"} & set(settings):
                 raise InputError(
@@ -206,6 +217,23 @@ class Network:
         if weighted:
             raise InputError(f"fix: {listing(weighted)} is weighted control; {remedy}")
         return with_fix_cells(self.points, changed, self.site)
+
+    def _dated_by(self, new: Settings) -> Observations:
+        """Give the observations with the dates that new settings need."""
+        observations = self.observations
+        if new.date != self.settings.date and np.any(observations.time == (year_of(self.settings.date) or np.nan)):
+            raise InputError("date has dated the observations, and cannot change now; read the original tables with it")
+        kinds = [kind.name for kind, _ in observations.by_kind()]
+        if not points_move(new, self.points, kinds):
+            return observations
+        if points_move(self.settings, self.points, kinds):
+            return replace(observations, time=first_known(observations.time, year_of(new.date)))
+        if date_title(observations) and np.isfinite(observations.spread).any():
+            raise InputError("the rounds were averaged across dates; read the original tables with these settings")
+        problems = Problems()
+        dated = with_dates(observations, new, problems)
+        problems.raise_any()
+        return dated
 
     def to_tables(self) -> Tables[pd.DataFrame]:
         """Give new DataFrames, and the settings, from which `Network` makes the same network.

@@ -69,6 +69,8 @@ class Observations(Columns):
     """Half of face 1 − face 2: the collimation or index error."""
     departure: Array
     """Of a pointing that is kept out of its mean, how far it is from the others."""
+    time: Array
+    """The date as a decimal year. NaN where none is given or needed; the row is then of the network's epoch."""
     set: pd.Categorical
     group: pd.Categorical
     instrument: pd.Categorical
@@ -88,7 +90,7 @@ class Observations(Columns):
         """Give `count` observations, with every column blank that is not passed."""
         blank: dict[str, Any] = {
             **dict.fromkeys(("station", "target", "backsight"), constant(np.int32(-1), count)),
-            **dict.fromkeys(("value", "sd", "length", "section", "wavelength"), constant(np.nan, count)),
+            **dict.fromkeys(("value", "sd", "length", "section", "wavelength", "time"), constant(np.nan, count)),
             **dict.fromkeys(("proportional", "hi", "ht"), constant(0.0, count)),
             **dict.fromkeys(("kind", *LABELS), label("", count)),
             **dict.fromkeys(("default_sd", "unlevelled"), constant(False, count)),

@@ -77,11 +77,20 @@ def label(solution: Solution, more: Variables | None = None, **attributes: str) 
         "datum": f"inner constraints on the {motions}" if motions else "fixed or weighted control",
         "warnings": json.dumps([*network.warnings, *findings], ensure_ascii=False),
         **named,
+        **_epoch_attribute(network),
         **record,
         **({} if solution.planned else {"method": solution.method}),
         **attributes,
     }
     return with_mapping(labelled(variables, described_by)), list(findings.values())
+
+
+def _epoch_attribute(network: Network) -> dict[str, float]:
+    """Give ``epoch``, unless the network has none, or is a local one whose dates play no part."""
+    epoch = network.epoch
+    if epoch is None or (network.site.earth is None and np.isnan(network.observations.time).all()):
+        return {}
+    return {"epoch": epoch}
 
 
 def with_mapping(result: Dataset) -> Dataset:

@@ -82,6 +82,16 @@ def map_named(name: str, unit: str | None = None) -> str | None:
     return str(pyproj.CRS.from_json_dict(definition | {"name": f"{crs.name} ({suffix})"}).to_wkt())
 
 
+def split_epoch(text: str) -> tuple[str, float | None]:
+    """Part a CRS from the epoch of its coordinates.
+
+    >>> split_epoch("EPSG:9988@2025.6")
+    ('EPSG:9988', 2025.6)
+    """
+    match = re.search(r"\s*@\s*([12][0-9]{3}(?:\.[0-9]*)?)\s*$", text)
+    return (text[: match.start()], float(match[1])) if match else (text, None)
+
+
 def without_code(crs: "pyproj.CRS") -> dict[str, Any]:
     """Give the PROJJSON of a CRS without its code."""
     return {key: value for key, value in crs.to_json_dict().items() if key not in ("id", "ids")}

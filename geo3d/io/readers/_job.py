@@ -374,5 +374,5 @@ class Format:
     """Takes all the job's files of this format together, since one may explain another."""
     suffixes: tuple[str, ...]
     """They count only for a file that no format recognises."""
-    keys: tuple[str, ...] = ("instrument", "encoding")
+    keys: tuple[str, ...] = ("instrument", "encoding", "date")
     """The settings of a file that act on this format."""

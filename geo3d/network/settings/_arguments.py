@@ -59,7 +59,7 @@ class SettingsArguments(TypedDict, total=False):
     variance_components: bool | None
     split_baselines: bool | None
     pairs: Sequence[Sequence[str]] | Literal["all"] | None
-    date: datetime.date | str | None
+    date: datetime.date | str | float | None
     date_order: Literal["ymd", "dmy", "mdy"] | None
     stable: Sequence[str] | Literal["frame"] | None
     free_stations: Sequence[str] | None

@@ -1,13 +1,15 @@
 """The checks of single settings. Each gives the value in SI units, or raises an `InputError`."""
 
 import datetime
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import field
 from numbers import Real
 from typing import Any, TypeAlias, TypeVar
 
+from ..._dates import Date
 from ...errors import InputError, suggestion
-from ...frames import Earth, crs_text, resolve_frame
+from ...frames import Earth, crs_text, resolve_frame, split_epoch
 from ...observations import REDUCTIONS
 from ...parameters import PER_SET
 from ...units import ANGLE_UNITS, length_factor, parse_length
@@ -144,7 +146,7 @@ def length_unit(value: Any, earlier: Checked) -> str:
 
 
 def crs(value: Any, earlier: Checked) -> str:
-    return Earth.of(value).text
+    return Earth.of(split_epoch(crs_text(value))[0]).text
 
 
 def frame(value: Any, earlier: Checked) -> str:
@@ -192,7 +194,9 @@ def point_pairs(value: Any, earlier: Checked) -> tuple[tuple[str, ...], ...]:
 
 
 def date(value: Any, earlier: Checked) -> str:
-    """Give a date, or a date with a time, in the form of ISO 8601."""
+    """Give a date, or a date with a time, in the form of ISO 8601. A number with a fraction is a decimal year."""
+    if re.fullmatch(r"(18|19|20|21)\d\d\.\d+", str(value).strip()):
+        return Date.of_decimal_year(float(value)).isoformat()
     for kind in (datetime.date, datetime.datetime):
         try:
             return kind.fromisoformat(str(value).strip()).isoformat()

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..._dates import DATE_ORDERS
 from ...errors import InputError, Problems, suggestion
-from ...frames import crs_text
+from ...frames import crs_text, split_epoch
 from ...parameters import FAMILIES, Family
 from ...units import length_factor
 from . import _checks as checks
@@ -96,6 +96,8 @@ class Settings(_Corrections):
     require: Requirement = setting(Requirement(), sections.requirement)
     optimise: Optimisation = setting(Optimisation(), sections.optimisation)
 
+    crs_epoch: float | None = None
+    """The decimal year after the ``@`` of ``crs``."""
     instruments: Mapping[str, Instrument] = field(default_factory=dict)
     """By name; ``""`` is the default one."""
     of_families: Mapping[str, Any] = field(default_factory=dict)
@@ -138,6 +140,7 @@ class Settings(_Corrections):
             for name, table in given.get("instruments", {}).items()
         }
         checked["of_families"] = {key: checked.pop(key, False) for key in of_families}
+        checked["crs_epoch"] = split_epoch(given.get("crs", ""))[1]
         return Settings(**checked, given=given)
 
     @property

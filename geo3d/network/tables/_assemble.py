@@ -15,6 +15,7 @@ from ...observations import Observations, Use
 from .._correlations import Correlations
 from .._instrument_errors import with_default_sd
 from .._points import Points, Site, System
+from .._times import points_move, with_sets_by_date
 from ..reduction._groups import first_rows, group_numbers
 from ..settings import Settings
 from ._cells import Cells
@@ -32,7 +33,7 @@ from ._traps import warn_of_epochs, warn_of_network_traps, warn_of_table_traps
 from ._weighted_control import weighted_coordinates, without_copies
 from .header._columns import section_to_fill_in
 from .header._native_names import with_native_names
-from .header._titles import correction_of, describe_header, is_note
+from .header._titles import correction_of, describe_header, is_note, plain_word
 from .header._vocabulary import BLOCK, ENDS, REPEAT, TOTAL
 
 _MAX_POINTS = 5_000_000
@@ -107,11 +108,13 @@ def _assemble(
     north = _plane_axis(point_cells, "northing", "southing")
     site = Site(settings, (east, north, "height"))
     listed = [read_points(cells, _site_of(cells, site)) for cells in point_cells]
-    parts = [read_observations(cells, _site_of(cells, site)) for cells in row_cells]
+    points = Points.join([Points.blank(np.zeros(0)), *listed])
+    kinds = {plain_word(kind) for cells in row_cells for kind in cells.text("type").categories}
+    needs_dates = points_move(settings, points, kinds)
+    parts = [read_observations(cells, _site_of(cells, site), needs_dates) for cells in row_cells]
     problems.raise_any()
     warn_of_table_traps([*point_cells, *row_cells], site)
 
-    points = Points.join([Points.blank(np.zeros(0)), *listed])
     check_fix_agrees(points, point_cells, problems)
     points = resolve_fix_all(merge_points(points, problems), problems)
     for cells in point_cells:
@@ -129,13 +132,15 @@ def _assemble(
     numbered.append(without_copies(Observations.join([Observations.of(0), *weighted]), points, problems))
     offsets = np.cumsum([0, *map(len, numbered)])
     observations = Observations.join([Observations.of(0), *numbered])
+    if needs_dates:
+        observations = with_sets_by_date(observations)
     _check_ends(observations, points, problems)
     _check_places(points, site, problems)
     _check_reference(observations, points, site, problems)
     problems.raise_any()
     observations = with_default_sd(observations, points, site, problems)
     warn_of_network_traps(parts, observations, points, site, problems)
-    if check_epochs and not settings.one_epoch:
+    if check_epochs and not settings.one_epoch and not needs_dates:
         warn_of_epochs(observations, points, problems)
     inner = Correlations.join([part.correlations for part in parts], offsets)
     given = [read_correlations(cells, observations) for cells in pair_cells]

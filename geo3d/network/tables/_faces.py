@@ -9,6 +9,7 @@ from ...errors import counted, listing
 from ...observations import KINDS, Observations, Use
 from ...units import wrap
 from .._correlations import Correlations
+from .._times import day_names
 from ..reduction._groups import group_numbers
 from ..reduction._rounds import amount, mean_rounds
 from ._cells import Cells
@@ -161,7 +162,7 @@ def average_rounds(
     row = np.cumsum(read.component == 0) - 1
     set_up = _set_up_numbers(cells, read) if table.set_ups is None else table.set_ups[row]
     # Each set of an unlevelled instrument has its own axes.
-    set_up = group_numbers(set_up, np.where(cells.at_unlevelled()[row], read.set.codes, -1))
+    set_up = group_numbers(set_up, np.where(cells.at_unlevelled()[row], read.set.codes, -1), day_names(read.time))
     means, kept = mean_rounds(read, set_up, faces[row], cells.settings)
     _warn_of_outliers(cells, means, names)
     return means, correlations.take(kept, len(read))

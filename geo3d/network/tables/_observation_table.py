@@ -14,6 +14,7 @@ from ...observations import COMPONENTS, KINDS, LABELS, UNKNOWN_HEIGHTS, Kind, Ob
 from ...units import format_angle
 from .._correlations import Correlations
 from .._points import Site
+from .._times import with_dates, year_of
 from ._cells import Cells, own_columns
 from ._faces import average_rounds, reduce_faces, refuse_zenith_angles
 from ._field_book import field_book_rows
@@ -38,7 +39,7 @@ class ReadObservations:
     """Their table, with one row for each observation or baseline."""
 
 
-def read_observations(cells: Cells, site: Site) -> ReadObservations:
+def read_observations(cells: Cells, site: Site, needs_dates: bool) -> ReadObservations:
     """Read one table of observations. Standard deviations that the instrument must supply stay NaN."""
     if len(cells.table) and "type" not in cells.table.columns:
         cells = cells.with_table(_with_type_column(cells))
@@ -61,12 +62,15 @@ def read_observations(cells: Cells, site: Site) -> ReadObservations:
         length=cells.length("length"),
         wavelength=cells.length("wavelength", factor=1.0),
         use=use,
+        time=constant(year_of(table.settings.date) or np.nan, count),
         extra=extra,
         file=label(table.file, count),
         line=table.lines,
         **{end: column.codes for end, column in ends.items()},
         **{name: cells.text(name) for name in LABELS},
     )
+    if needs_dates:
+        read = with_dates(read, cells.settings, cells.problems)
     for name in ("length", "wavelength"):
         cells.complain(getattr(read, name) <= 0, f"column {name}: this must be positive; correct it")
     cells.complain(np.abs(read.hi) + np.abs(read.ht) > 1e5, "hi or ht exceeds 100 km; correct it")

@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..._columns import label, labels, texts
+from ..._dates import Date
 from ..._types import Array
 from ...errors import InputError, Problems
 from ...observations import COMPONENTS, LABELS, Kind, Observations, Use
@@ -21,6 +22,7 @@ from ...units import ARCSECOND, NUMBER, small_angle_unit
 from .._correlations import Correlations
 from .._instrument_errors import centred_rows, set_ups, with_default_sd
 from .._points import Points, Site, System
+from .._times import date_title
 from ..reduction._groups import group_numbers
 from ..settings import CORRECTIONS
 from ._cells import RADIANS
@@ -60,6 +62,7 @@ def text_tables(site: Site, points: Points, observations: Observations, correlat
     # In a plane these two columns say which way the axes count, even while they are empty.
     reversed_axes = [axis for axis in site.axes if axis in ("westing", "southing") and site.earth is None]
     point_columns = _filled_columns(_point_columns(points, site), "id", "fix", *reversed_axes)
+    observations = _with_column_of_dates(observations)
     observations = _with_sets_named(_with_file_as_epoch(_with_edited_sd(observations, points, site), site))
     columns, pairs = _observation_columns(observations, correlations, points, site)
     extra = observations.take(np.flatnonzero(observations.component == 0)).extra if observations.extra else {}
@@ -169,6 +172,20 @@ def _with_file_as_epoch(observations: Observations, site: Site) -> Observations:
     epochs = texts(observations.epoch)
     epochs[rows] = np.where(epochs[rows] == "", "", epochs[rows] + " ") + texts(observations.file)[rows]
     return replace(observations, epoch=labels(*pd.factorize(epochs)))
+
+
+def _with_column_of_dates(observations: Observations) -> Observations:
+    """Write the dates that rows have from their file or their job into the column ``date``."""
+    codes, years = pd.factorize(observations.time)
+    if not len(years):
+        return observations
+    title = date_title(observations) or "date"
+    dates = [Date.of_decimal_year(year).isoformat().removesuffix("T12:00:00") for year in years]
+    # Midnight would be taken for a spreadsheet's date, and so for noon.
+    cells = np.array([date + "Z" * date.endswith("T00:00:00") for date in dates], dtype=object)
+    own = texts(observations.extra[title]) if title in observations.extra else ""
+    column = labels(*pd.factorize(np.where(codes < 0, own, cells[codes])))
+    return replace(observations, extra=observations.extra | {title: column})
 
 
 def _with_sets_named(observations: Observations) -> Observations:
