@@ -16,6 +16,8 @@ from .analysis.derived import matrices as matrices
 from .analysis.derived import to_datum as to_datum
 from .analysis.derived import to_frame as to_frame
 from .analysis.derived import with_control as with_control
+from .analysis.fits import fit as fit
+from .analysis.fits import helmert as helmert
 from .analysis.planning import design as design
 from .analysis.planning import simulate as simulate
 from .analysis.planning.optimisation import optimise as optimise

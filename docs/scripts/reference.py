@@ -14,6 +14,7 @@ GROUPS = {
     "Reading and adjusting": "read Network adjust check derive_angles with_control adjust_conditions",
     "Frames": "Frame Cartesian Geodetic LocalAstronomic Projected Ground Plane compare calibrate Calibration",
     "From a result": "covariance inverse jacobians matrices to_frame to_datum deformation",
+    "Fits": "helmert fit",
     "Planning": "design optimise simulate budget propagate margin",
     "Output": "summary plot write to_geopandas open_result convert",
     "Errors": "Geo3dError InputError NotSolvableError Geo3dWarning",

@@ -256,18 +256,21 @@ def _targets(outputs: tuple[Path, ...], folders: list[Path]) -> list[Path]:
 @click.option(
     "--heights", default="shift", metavar="shift|plane|none", help="How heights are fitted; by default shift."
 )
-@click.option("--unit", metavar="UNIT", help="The unit of the local coordinates. By default that of the result's map.")
+@click.option("--unit", metavar="UNIT", help="The unit of the local coordinates. By default their own, or the map's.")
 @click.option("--base", metavar="CRS", help="The projection to build on. By default the result's map.")
 @click.option("--tolerance", default="50 mm", metavar="LENGTH", help="Warn of a larger residual; by default 50 mm.")
 @click.option("--keep", is_flag=True, help="Keep points that do not fit the others.")
 def calibrate(result: Path, control: Path, outputs: tuple[Path, ...], **options: Any) -> None:
-    """Fit a site grid to points with local coordinates."""
+    """Fit a site grid to points with local coordinates.
+
+    A plain list of points may stand in place of the result.
+    """
     from ..analysis import calibration
-    from ..io import open_result, together
+    from ..io import together
 
     with working():
         common.refuse_overwriting(map(calibration.checked_output, outputs), [result, control])
-        found = calibration.calibrate(open_result(result), control, **options)
+        found = calibration.calibrate(result, control, **options)
         with together():
             for output in dict.fromkeys(outputs):
                 found.write(output)

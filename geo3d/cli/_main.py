@@ -11,6 +11,7 @@ from .._signals import terminations_raised
 from .._version import __version__
 from ..errors import Geo3dError, Geo3dWarning, NotSolvableError
 from ._commands import adjust, calibrate, check, compare, convert, deform, design, example, export
+from ._fits import fit, helmert
 from ._process import guard_streams, lost_output, seldom_collecting
 
 BAD_INPUT, NOT_SOLVABLE, SIGNALLED = 2, 3, 128
@@ -58,7 +59,7 @@ class _Program(click.Group):
 
 @click.group(
     cls=_Program,
-    commands=[adjust, check, compare, deform, design, calibrate, export, convert, example],
+    commands=[adjust, check, compare, deform, design, calibrate, helmert, fit, export, convert, example],
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit status: 0 done, even if a statistical test fails; 2 bad input; 3 not solvable; 4 --fail-on-alarm.",
 )

@@ -19,14 +19,14 @@ from .readers.instruments import GNSS_CRS
 from .readers.programs.starnet import STARNET
 from .readers.tables import TABLES, has_mapped_header, list_delimiter, unmatched_entries
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
+HDF5 = b"\x89HDF\r\n\x1a\n"
 _MAX_DOUBTFUL_FAULTS = 5
 """Those that are listed of a file which may be in another format altogether."""
 
 
 def network_of(job: Job) -> Network:
     """Read the files of a job into one network."""
-    results = [file for file in job.files if file.start.startswith(_HDF5)]
+    results = [file for file in job.files if file.start.startswith(HDF5)]
     network = _from_result(results[0], job) if results else _from_files(job)
     # Arrow keeps the memory of the text columns for reuse, but the adjustment needs it more.
     pa.default_memory_pool().release_unused()
@@ -39,9 +39,9 @@ def epochs_of(job: Job, is_alone: bool) -> tuple[list[tuple[str, Network]], set[
     A job with a date of its own is one epoch, unless it `is_alone`. Also give the keys of ``[aliases]`` that were
     used, since an entry may be meant for another epoch.
     """
-    if any(file.start.startswith(_HDF5) for file in job.files):
+    if any(file.start.startswith(HDF5) for file in job.files):
         return [("", network_of(job))], set()
-    whole = _source_of(job)
+    whole = source_of(job)
     # Another program's way to scale its standard deviations is no choice of how to test a movement.
     whole.settings.pop("scale", None)
     settings = Settings.of(merge_settings(whole.settings, job.changes), job.places)
@@ -51,7 +51,7 @@ def epochs_of(job: Job, is_alone: bool) -> tuple[list[tuple[str, Network]], set[
     for name, date, source in parts or [Part("", None, whole)]:
         taken = [(table, []) if source.observations else take_covariances(table, settings) for table in source.points]
         try:
-            network = _from_source(replace(source, points=[table for table, _ in taken]), job)
+            network = network_from_source(replace(source, points=[table for table, _ in taken]), job)
             network = with_covariances(network, [pair for _, pairs in taken for pair in pairs])
         except InputError as error:
             raise InputError(*(one.within(f"epoch {name}") if name else one for one in error.findings)) from None
@@ -83,13 +83,14 @@ def _from_result(file: InputFile, job: Job) -> Network:
 
 
 def _from_files(job: Job) -> Network:
-    whole = _source_of(job)
+    whole = source_of(job)
     unused = [key for key in job.settings.get("aliases", ()) if key not in whole.used_aliases]
     whole.warnings += [no_match("aliases", unused)] if unused else []
-    return _from_source(whole, job)
+    return network_from_source(whole, job)
 
 
-def _source_of(job: Job) -> Source:
+def source_of(job: Job) -> Source:
+    """Read the files of a job into native tables."""
     # Checked first, so that readers can rely on them, and a misspelt one is named before its consequences.
     stated = Settings.of(job.settings, job.places)
     _check_instruments(job, stated)
@@ -133,7 +134,8 @@ def _source_of(job: Job) -> Source:
     return whole
 
 
-def _from_source(whole: Source, job: Job) -> Network:
+def network_from_source(whole: Source, job: Job) -> Network:
+    """Make the network of the tables that were read for a job."""
     settings = Settings.of(merge_settings(whole.settings, job.changes), job.places).stated_as(job.changes)
     remarks = list(dict.fromkeys(job.warnings + whole.warnings))
     tables = (whole.points, whole.observations, whole.correlations)

@@ -79,7 +79,12 @@ def write_all(
 
 def output_paths(output: str | os.PathLike[str], deformation: bool = False) -> list[Path]:
     """Name the files that an output writes, after checking that its format is known and that they can be written."""
-    return _files(Path(output), RESULT_TYPES["deformation" if deformation else "adjustment"])
+    return result_paths(output, "deformation" if deformation else "adjustment")
+
+
+def result_paths(output: str | os.PathLike[str], result_type: str) -> list[Path]:
+    """Do what `output_paths` does, for any type of result."""
+    return _files(Path(output), RESULT_TYPES[result_type])
 
 
 def _files(output: Path, result_type: type[Presentation]) -> list[Path]:

@@ -16,7 +16,7 @@ from ._correlations import MAX_CLUSTER_ROWS, Chain, Correlations
 from ._instrument_errors import centred_rows, centring_errors, set_ups
 from ._misreadings import likely_misreadings
 from ._network import Network
-from ._points import Points, Site, System
+from ._points import Points, Site, System, no_such_point
 from ._selectors import Selectors, file_of_lines, no_match
 from ._storage import FORMAT_VERSION, as_network, check_format, input_variables, stored_network
 from ._times import DATE_TITLES, points_move
@@ -39,4 +39,5 @@ from .tables._assemble import unknown_point
 from .tables._point_table import parse_fix_cell, with_fix_cells
 from .tables._table import Table, clean_text
 from .tables._writing import baseline_rows
+from .tables.header._native_names import with_native_names
 from .tables.header._vocabulary import COVARIANCES, NUMERIC

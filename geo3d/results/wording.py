@@ -45,7 +45,7 @@ def network_verdict(view: View) -> list[Statement]:
     """Give the global test, the outliers with their likely causes, what is unchecked, and any requirements."""
     if view.planned:
         return [*_requirements(view), *_unchecked(view)]
-    return [_global_test(view), *_outliers(view), *_causes(view), *_unchecked(view), *_requirements(view)]
+    return [global_test(view), *_outliers(view), *_causes(view), *_unchecked(view), *_requirements(view)]
 
 
 def _requirements(view: View) -> list[Statement]:
@@ -59,7 +59,8 @@ def _figure(value: float) -> str:
     return f"{value:,.0f}" if value >= 1000 else f"{value:.3f}" if value >= 0.01 else f"{value:.2g}"
 
 
-def _global_test(view: View) -> Statement:
+def global_test(view: View) -> Statement:
+    """Give the outcome of the global test, and what a failure may mean."""
     outcome = view.scalar("global_test")
     if outcome == "none":
         text = "The observations just suffice, so every residual is zero and no blunder can show."
@@ -206,6 +207,8 @@ def provenance(view: View) -> dict[str, str]:
 
     settings = view.site.settings
     found = {name: str(view.attrs[name]) for name in ("frame", "datum", "method") if view.attrs.get(name)}
+    if "pipeline" in view.attrs:  # A spreadsheet would take a leading + for a formula.
+        found["pipeline"] = f"for PROJ: {view.attrs['pipeline']}"
     if view.site.earth:
         found["crs"] = _crs_name(view)
     found["confidence"] = f"{view.confidence:g}"

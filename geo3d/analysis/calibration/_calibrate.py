@@ -5,22 +5,24 @@ import json
 import math
 import os
 from contextlib import suppress
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..._similarity import fit_plane_similarity
-from ..._types import Array, Dataset
-from ...adjustment import Places, stored_places
-from ...errors import Finding, InputError, counted, listing, suggestion, warn
+from ..._types import Array
+from ...adjustment import Places
+from ...errors import Finding, InputError, listing, suggestion, warn
 from ...frames import Layout, Plane, Projected, site_grid
-from ...io import Job, network_of
-from ...network import Network
+from ...io import PointList, read_point_list
+from ...network import Site
 from ...results import View, length_symbol
 from ...units import parse_length
+from ..fits import ListCoordinates, PointsLike, ResultCoordinates, fits_only_mirrored, load_points
 from ._calibration import Calibration
-from ._fitting import HEIGHT_MODELS, find_outliers, fit_heights
+from ._fitting import HEIGHT_MODELS, Pairs, find_outliers, fit_heights, fit_weighted_similarity
 
 _MIN_EXTENT = 0.01
 """Metres. Points that lie closer together give no rotation."""
@@ -28,12 +30,20 @@ _MAX_ANISOTROPY = 1e-6
 """A map whose scale differs more with the direction distorts a site's shape by 1 mm in a kilometre."""
 _MAX_SCALE_ERROR = 0.005
 """No site grid is further than this from distances on the ground, but one read in a wrong unit is."""
-_MIN_MIRROR_GAIN = 10.0
-"""How many times better the mirror image must fit, for the axes to count as swapped."""
+
+
+class _Survey(NamedTuple):
+    """The points to be calibrated: east and north on the base map and their heights (m), with the name of those."""
+
+    points: ListCoordinates | ResultCoordinates
+    frame: Projected | Plane
+    coords: Array
+    height_name: str
+    unit: str
 
 
 def calibrate(
-    result: Dataset,
+    result: PointsLike,
     control: str | os.PathLike[str] | pd.DataFrame,
     *,
     scale: float | str | None = None,
@@ -48,15 +58,16 @@ def calibrate(
     Parameters
     ----------
     result
-        From `adjust`.
+        From `adjust`; or a plain list of ``id``, ``easting``, ``northing`` and ``height``; or the file of either.
     control
         A table of points, as a file or a DataFrame: ``id``, and ``easting`` and ``northing``, or ``height``, or all.
+        Columns ``sd_<axis>`` in a list weight the fit. A single point gives only a shift.
     scale
         Holds the scale: a number that multiplies distances on the map, or ``"ground"`` for distances on the ground.
     heights
         ``"shift"``, ``"plane"`` for a shift and two tilts, or ``"none"``.
     unit
-        That of the local coordinates. By default that of the result's map.
+        That of the local coordinates. By default that in their titles, or else that of the result's map.
     base
         The projection to build on. By default the result's map, or one through the middle of the network.
     tolerance
@@ -72,55 +83,97 @@ def calibrate(
     >>> site.points.loc["P3"].round(1).tolist()
     [1078.7, 5578.8]
     """
-    view = View(result)
-    places = stored_places(result)
     limit = parse_length(str(tolerance))
     if not limit > 0:
         raise InputError(f"tolerance = {tolerance!r}: this takes a positive length, like '20 mm'")
     if heights not in HEIGHT_MODELS:
         raise InputError(f"heights = {heights!r}: there is no such choice; {suggestion(str(heights), HEIGHT_MODELS)}")
-    frame = _base_map(view, places, base)
-    unit = unit or length_symbol(frame.factors[0] if isinstance(frame, Projected) else view.site.grid_factor)
-    table, name = _read_control(control, unit)
-    local, findings = _local_coordinates(table, view["point"], name)
-    coords = frame.from_ct(places.xyz) * frame.signs
-    source = np.where(places.has_position, coords[:, 0] + 1j * coords[:, 1], np.nan)
-    target = local[:, 0] + 1j * local[:, 1]
+    survey = _read_survey(result, base)
+    table, site, findings = _read_control(control, unit, survey.unit)
+    name = table.name
+    pairs = Pairs(survey.points, survey.coords, ListCoordinates(table))
+    if len(pairs.unmatched):
+        statement = f"{name}: {survey.points.name} has no point {listing(pairs.unmatched)}"
+        findings.append(Finding("unknown-point", statement, "correct or remove such rows"))
+
+    source = survey.coords[:, 0] + 1j * survey.coords[:, 1]
+    target = pairs.local[:, 0] + 1j * pairs.local[:, 1]
     known = ~np.isnan(source) & ~np.isnan(target)
+    _check_positions(source[known], target[known], limit, f"{name} and {survey.points.name}", name)
+    covariance = pairs.covariance(known, slice(2), findings)
+    design = np.column_stack([np.ones(known.sum()), source[known] - source[known].mean()])
     off = np.zeros_like(known)
-    off[known] = _position_outliers(source[known], target[known], limit, name)
+    off[known] = find_outliers(design, target[known] - target[known].mean(), limit, covariance)
     used = known & (keep | ~off)
-    centre = places.xyz[used].mean(axis=0)
-    ground_per_map = 1.0
-    if isinstance(frame, Projected) and view.site.earth:
-        centre = np.append(view.site.earth.from_ct(centre)[:2], coords[used, 2].mean())
-        ground_per_map = 1 / math.sqrt(abs(np.linalg.det(frame.slopes(centre[None])[0])))
-    factor, shift = fit_plane_similarity(source[used], target[used], _held_scale(scale, ground_per_map))
+    centre, ground_per_map = _ground_per_map(survey, used)
+    held = _held_scale(1.0 if scale is None and used.sum() == 1 else scale, ground_per_map)
+    if used.sum() == 1 and held:
+        factor, shift = complex(held), complex((target - held * source)[used][0])
+    elif covariance is None:
+        factor, shift = fit_plane_similarity(source[used], target[used], held)
+    else:
+        factor, shift = fit_weighted_similarity(pairs, used, covariance.take(used[known]), held)
     fitted = factor * source + shift
     ground_scale = abs(factor) / ground_per_map
-    if abs(ground_scale - 1) > _MAX_SCALE_ERROR and scale is None:
+    if abs(ground_scale - 1) > _MAX_SCALE_ERROR and held is None:
         statement = f"{name}: the local distances are {ground_scale:.4f} times those on the ground"
-        findings.append(
-            Finding("odd-scale", statement, f"if they are not in {unit}, give their unit; or hold the scale")
-        )
+        remedy = f"if they are not in {length_symbol(table.factors[0])}, give their unit; or hold the scale"
+        findings.append(Finding("odd-scale", statement, remedy))
+
+    height_fit = fit_heights(pairs, survey.height_name, fitted, heights, limit, keep, findings)
+    frame = survey.frame
     calibration = Calibration(
-        crs=_site_crs(frame, factor, shift, centre, table) if isinstance(frame, Projected) else None,
-        base=frame.earth.crs_name if isinstance(frame, Projected) else "the network's plane",
+        crs=_site_crs(frame, factor, shift, centre, site) if isinstance(frame, Projected) else None,
+        base=frame.earth.crs_name if isinstance(frame, Projected) else _plane_name(survey),
         scale=abs(factor),
         ground_scale=ground_scale,
-        scale_held=scale is not None,
+        scale_held=held is not None,
         rotation=-cmath.phase(factor),
         shift=(shift.real, shift.imag),
-        heights=fit_heights(view, fitted, local[:, 2], heights, limit, keep),
-        view=view,
-        site=table.site,
+        heights=height_fit,
+        ids=survey.points.ids.to_numpy(),
+        view=survey.points.view if isinstance(survey.points, ResultCoordinates) else None,
+        site=site,
         fitted=fitted,
-        local=local,
+        local=pairs.local,
         used=used,
         off=off,
+        weighted=covariance is not None,
     )
     warn(findings + [Finding("control-misfit", text) for text in calibration.doubts(name, limit, keep)], stacklevel=2)
     return calibration
+
+
+def _read_survey(given: PointsLike, base: Any) -> _Survey:
+    points = load_points(given, "the result" if hasattr(given, "data_vars") else "the list")
+    if isinstance(points, ListCoordinates):
+        if base is not None:
+            raise InputError(f"base needs a CRS, but {points.name} is a plain list; adjust it with its crs first")
+        site = points.listed.network.site
+        unit = length_symbol(points.listed.factors[0])
+        return _Survey(points, Plane(site.axes), points.xyz, "height", unit)
+    view = points.view
+    frame = _base_map(view, points.places, base)
+    coords = np.where(points.places.has_position[:, None], frame.from_ct(points.places.xyz) * frame.signs, np.nan)
+    height_name = view.heights[-1]
+    coords[:, 2] = view[height_name] * view.site.height_factor
+    unit = length_symbol(frame.factors[0] if isinstance(frame, Projected) else view.site.grid_factor)
+    return _Survey(points.in_frame(frame), frame, coords, height_name, unit)
+
+
+def _plane_name(survey: _Survey) -> str:
+    return f"the plane of {survey.points.name}" if isinstance(survey.points, ListCoordinates) else "the network's plane"
+
+
+def _ground_per_map(survey: _Survey, used: Array) -> tuple[Array, float]:
+    """Give the middle of some points, and a distance on the ground there over that on the map."""
+    frame = survey.frame
+    if not isinstance(frame, Projected) or not isinstance(survey.points, ResultCoordinates):
+        return np.zeros(3), 1.0
+    earth = survey.points.view.site.earth or frame.earth
+    xyz = survey.points.places.xyz[used]
+    centre = np.append(earth.from_ct(xyz.mean(axis=0))[:2], frame.from_ct(xyz)[:, 2].mean())
+    return centre, 1 / math.sqrt(abs(np.linalg.det(frame.slopes(centre[None])[0])))
 
 
 def _base_map(view: View, places: Places, base: Any) -> Projected | Plane:
@@ -138,57 +191,47 @@ def _base_map(view: View, places: Places, base: Any) -> Projected | Plane:
     return Projected("centred").bound(layout)
 
 
-def _site_crs(base: Projected, factor: complex, shift: complex, centre: Array, control: Network) -> str:
+def _site_crs(base: Projected, factor: complex, shift: complex, centre: Array, site: Site) -> str:
     """Give the WKT of the transformed map, in the axes and the unit of the control."""
-    plane = Plane(control.site.axes)
+    plane = Plane(site.axes)
     signs = plane.signs[:2]
     matrix = signs[:, None] * np.array([[factor.real, -factor.imag], [factor.imag, factor.real]]) * base.signs[:2]
     origin = signs * [shift.real, shift.imag]
     name = f"Site grid on {base.earth.crs_name}"
-    return site_grid(base.earth, matrix, origin, name, centre, control.settings.length_factor, plane.axes)
+    return site_grid(base.earth, matrix, origin, name, centre, site.grid_factor, plane.axes)
 
 
-def _read_control(control: str | os.PathLike[str] | pd.DataFrame, unit: str) -> tuple[Network, str]:
-    """Give the table of control points, and its name for messages."""
-    if unit[0].isdigit():
-        raise InputError(f"the map counts in units of {unit}, which no table can; give the unit of the control")
-    is_file = isinstance(control, str | os.PathLike)
-    table = network_of(Job.of([control], {"length_unit": unit})) if is_file else Network(control, length_unit=unit)
-    name = os.path.basename(control) if is_file else "the control"  # noqa: PTH119
-    if table.site.earth is not None or len(table.observations):
-        raise InputError(f"{name} is a network; give a table of points with id and local easting, northing and height")
-    return table, name
-
-
-def _local_coordinates(control: Network, ids: Array, name: str) -> tuple[Array, list[Finding]]:
-    """Give local east, north and up (m) of each point of the result; NaN where the control has none."""
-    rows = pd.Index(ids, dtype=object).get_indexer(control.points.index)
-    local = np.full((len(ids), 3), np.nan)
-    local[rows[rows >= 0]] = control.site.places(control.points)[rows >= 0]
-    statement = f"{name}: the result has no point {listing(control.points.ids[rows < 0])}"
-    return local, [Finding("unknown-point", statement, "correct or remove such rows")] if (rows < 0).any() else []
-
-
-def _position_outliers(source: Array, target: Array, limit: float, name: str) -> Array:
-    """Refuse control that gives no similarity, and tell which points do not fit one."""
-    if len(source) < 2:
+def _read_control(
+    control: str | os.PathLike[str] | pd.DataFrame, unit: str | None, map_unit: str
+) -> tuple[PointList, Site, list[Finding]]:
+    """Give the table of control points, and the axes and the unit of the site grid."""
+    if (unit or map_unit)[0].isdigit():
         raise InputError(
-            f"{name} and the result share {counted(len(source), 'point')} with a position, but a site grid takes two; "
-            "add points, and spell their ids alike"
+            f"the map counts in units of {unit or map_unit}, which no table can; give the unit of the control"
         )
-    if min(np.abs(points - points[0]).max() for points in (source, target)) < _MIN_EXTENT:
+    table = read_point_list(control, "the control", unit or map_unit)
+    site = table.network.site
+    if unit:
+        return table, site, []
+    unit = length_symbol(table.factors[0])
+    site = replace(site, settings=site.settings.updated({"length_unit": unit}))
+    others = {length_symbol(size) for size in table.factors[~np.isnan(table.xyz).all(axis=0)]} - {unit}
+    statement = f"{table.name} counts in {unit} and in {listing(sorted(others))}, but all is written in {unit}"
+    return table, site, [Finding("mixed-units", statement, "confirm that with --unit")] if others else []
+
+
+def _check_positions(source: Array, target: Array, limit: float, both: str, name: str) -> None:
+    """Refuse control that gives no similarity."""
+    if not len(source):
+        raise InputError(f"{both} share no point with a position; add points, and spell their ids alike")
+    if len(source) > 1 and min(np.abs(points - points[0]).max() for points in (source, target)) < _MIN_EXTENT:
         raise InputError(f"{name}: the points all lie in one place, which gives no rotation; add one further away")
-    if _largest_residual(source, target) > max(_MIN_MIRROR_GAIN * _largest_residual(source, target.conj()), limit):
+    on_map, local = (np.column_stack([points.real, points.imag]) for points in (source, target))
+    if fits_only_mirrored(on_map, local, limit):
         raise InputError(
             f"{name}: the points fit only as a mirror image, so easting and northing seem to be swapped; "
             "exchange the titles of the two columns"
         )
-    return find_outliers(np.column_stack([np.ones(len(source)), source - source.mean()]), target - target.mean(), limit)
-
-
-def _largest_residual(source: Array, target: Array) -> float:
-    factor, shift = fit_plane_similarity(source, target)
-    return float(np.abs(factor * source + shift - target).max())
 
 
 def _held_scale(scale: float | str | None, ground_per_map: float) -> float | None:

@@ -48,7 +48,9 @@ class Calibration:
     rotation: float
     shift: tuple[float, float]
     heights: HeightFit | None
-    view: View
+    ids: Array
+    view: View | None
+    """None for a plain list."""
     site: Site
     """The axes and the unit of the local coordinates."""
     fitted: Array
@@ -57,19 +59,20 @@ class Calibration:
     used: Array
     off: Array
     """Which positions are outliers."""
+    weighted: bool = False
 
     def __repr__(self) -> str:
         return f"<geo3d.Calibration on {self.base}: {counted(int(self.used.sum()), 'point')}>"
 
     def __str__(self) -> str:
-        units = self.view.units
+        units = self.view.units if self.view else Units(self.site, "dms", 0)
         parameters = [*paragraph(self._describe_similarity(units)), *paragraph(self._describe_heights())]
         return "\n".join(as_text([parameters, self._residual_table(units), paragraph(self._describe_files())], WIDTH))
 
     def to_wkt(self) -> str:
         """Give the CRS, as `pyproj.CRS` asks for it."""
         if self.crs is None:
-            raise InputError("the network has no CRS, so neither has the site grid; set crs, or write .csv")
+            raise InputError("the points have no CRS, so neither has the site grid; set crs, or write .csv")
         return self.crs
 
     @property
@@ -81,20 +84,20 @@ class Calibration:
     def points(self) -> pd.DataFrame:
         """All points of the result in local coordinates, by id, in the unit of the control."""
         coords = self._fitted_enu * Plane(self.site.axes).signs / self.site.grid_factor
-        table = pd.DataFrame(coords, pd.Index(self.view["point"], name="id"), list(self.site.axes))
+        table = pd.DataFrame(coords, pd.Index(self.ids, name="id"), list(self.site.axes))
         return table if self.heights else table.drop(columns="height")
 
     @property
     def residuals(self) -> pd.DataFrame:
         """For each control point, fitted − given ``east``, ``north`` and ``up`` (m), and what of it does not fit."""
-        table = pd.DataFrame(self._fitted_enu - self.local, pd.Index(self.view["point"], name="id"), _ENU)
+        table = pd.DataFrame(self._fitted_enu - self.local, pd.Index(self.ids, name="id"), _ENU)
         table = table.assign(position_misfit=self.off, height_misfit=self.heights.off if self.heights else False)
         return table.dropna(how="all", subset=_ENU)
 
     def doubts(self, name: str, limit: float, keep: bool) -> list[str]:
         """Name the points of the control `name` that do not fit, and tell of other residuals beyond `limit` (m)."""
         east, north, up = (self._fitted_enu - self.local).T
-        ids = self.view["point"]
+        ids = self.ids
         parts = [("position", np.hypot(east, north), self.used, self.off)]
         if self.heights:
             parts.append(("height", np.abs(up), self.heights.used, self.heights.off))
@@ -133,9 +136,13 @@ class Calibration:
         count = int(self.used.sum())
         dof = 2 * count - (3 if self.scale_held else 4)
         check = "Two points just suffice, so nothing checks them, nor the order of the axes."
-        if count > 2:
+        if count == 1:
+            check = "One point gives only a shift, and nothing checks it."
+        elif count > 2:
             sd = np.sqrt(np.sum((self._fitted_enu - self.local)[self.used, :2] ** 2) / dof)
             check = f"A coordinate fits to {1000 * sd:.1f} mm (1σ, {dof} dof)."
+        if self.weighted and count > 1:
+            check += " The points are weighted by their standard deviations."
         return (
             f"Site grid on {self.base}, from {counted(count, 'point')}. The scale is "
             f"{'held at ' if self.scale_held else ''}{self.scale:.9f}, which is {1e6 * (self.ground_scale - 1):+.1f} "
@@ -168,7 +175,7 @@ class Calibration:
 
     def _describe_files(self) -> str:
         if self.crs is None:
-            return "The network has no CRS, so no .prj file can hold this grid; -o FILE.csv gives all points in it."
+            return "The points have no CRS, so no .prj file can hold this grid; -o FILE.csv gives all points in it."
         text = "A .prj file holds the shift, the rotation and the scale as WKT 2, which GDAL 3 and QGIS read, but "
         text += "programs that know only WKT 1 do not."
         if self.heights:

@@ -54,7 +54,7 @@ def _write(shown: Presentation, path: Path) -> None:
 def _on_map(shown: Presentation, path: Path) -> Placement:
     if not shown.placement.on_ground.any():
         raise InputError(f"cannot write {path.name}: no point has a position; give coordinates, or write .csv")
-    if shown.placement.axes[0] not in ("lon", "x"):
+    if shown.placement.axes[0] not in ("lon", "x") or shown.placement.transformation is None:
         return shown.placement
     if shown.to_crs is not None:
         raise InputError(f"cannot write {path.name}: a drawing needs a map; give --to-crs a projected CRS, or 'utm'")

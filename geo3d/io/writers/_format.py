@@ -48,7 +48,7 @@ def about(shown: Presentation, *facts: Fact) -> list[Fact]:
     rows += [*(("warning", warning) for warning in view.warnings), *facts]
     rows += [(name, str(value.item())) for name, value in view.own_columns().items()]
     rows += [("optimisation", line) for line in view.lines("optimisation")]
-    if view.count("point"):
+    if view.count("point") and shown.describe_ellipses():
         north = "true north" if view.site.earth else "the north axis"
         rows.append(("ellipses", f"{shown.describe_ellipses()}; azimuths in degrees, clockwise from {north}"))
     return [*rows, *statistics(view).items(), *provenance(view).items()]

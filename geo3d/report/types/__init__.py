@@ -5,6 +5,7 @@ from ...results import as_consistent
 from ._adjustment import Adjustment, Conditions, Plan
 from ._comparison import Comparison
 from ._deformation import Deformation
+from ._fits import Helmert, ShapeFit
 from ._presentation import Presentation
 
 RESULT_TYPES: dict[str, type[Presentation]] = {
@@ -13,6 +14,8 @@ RESULT_TYPES: dict[str, type[Presentation]] = {
     "conditions": Conditions,
     "comparison": Comparison,
     "deformation": Deformation,
+    "helmert": Helmert,
+    "fit": ShapeFit,
 }
 """By the attribute ``result_type``."""
 

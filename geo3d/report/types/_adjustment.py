@@ -11,7 +11,7 @@ from ...errors import InputError, counted, suggestion
 from ...results import ALL, Block, Columns, Rows, Table, View, largest, paragraphs, ranking, wording
 from ...results import map as maps
 from ...results.map import ELLIPSE_COLOUR, INK, RELATIVE_COLOUR, Drawing, Layer, Placement, Scene, Strokes, Symbol
-from ...results.tables import NO_TABLE, analysis, more_rows, observations, parameters, points, with_own_columns
+from ...results.tables import NO_TABLE, analysis, fits, more_rows, observations, parameters, points, with_own_columns
 from ..page.network_data import histogram_data, map_data
 from ..plots import MAX_BARS, Chart, PlotRequest, map_inches
 from ..plots import network as plots
@@ -313,15 +313,20 @@ class Conditions(Adjustment):
     """Observations of any kind, adjusted to conditions among them. There are no points."""
 
     companions = ()
+    small_variables: Mapping[str, str] = {"parameter": "parameter_value parameter_sd"}
 
     def tables(self, most: int | None = None) -> dict[str, Table]:
-        return {"observations": observations.observation_table(self.view, self._rows("observation", most))}
+        rows = self._rows("observation", most)
+        return {
+            "unknowns": fits.unknown_table(self.view),
+            "observations": observations.observation_table(self.view, rows),
+        }
 
     def summary(self) -> list[Block]:
         count = self.view.count("observation")
         size = np.nan_to_num(ranking.severity(self.view))
         rows = np.arange(count) if count <= MAX_WHOLE_LIST else largest(size, FEW_ROWS)
-        return [self._short_list("", rows, count, *_BRIEF, "adjusted", "σ adj.")]
+        return [fits.unknown_table(self.view), self._short_list("", rows, count, *_BRIEF, "adjusted", "σ adj.")]
 
     def listing(self) -> list[Block]:
         return list(self.tables().values())

@@ -93,7 +93,7 @@ class Presentation(ABC):
         return ", ".join(f"{axis} in {self.view.axis_unit(axis)[0]}" for axis in self.view.axes)
 
     def describe_ellipses(self) -> str:
-        """Say how large the ellipses are."""
+        """Say how large the ellipses are; nothing if there are none."""
         return "standard (1σ)"
 
     @cached_property

@@ -2,6 +2,7 @@
 
 import warnings
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -78,7 +79,7 @@ def test_feet_and_axes_that_count_west_and_south():
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        (lambda table: table[:1], {}, "share 1 point"),
+        (lambda table: table[["id", "height"]], {}, "share no point"),
         (lambda table: table.rename(columns={"easting": "northing", "northing": "easting"}), {}, "mirror image"),
         (lambda table: table[:2], {"heights": "plane"}, "a plane takes 3"),
         (lambda table: table, {"scale": "-1"}, "positive number"),
@@ -103,3 +104,73 @@ def test_a_grid_on_a_map_in_feet():
     control = {"id": result["point"].values[:3], "easting": local.real[:3], "northing": local.imag[:3]}
     moved = geo3d.to_frame(result, geo3d.calibrate(result, control))
     np.testing.assert_allclose(moved["easting"], local.real, atol=1e-5, rtol=0)
+
+
+def case(name, frame=None):
+    folder = Path(__file__).parent / name
+    with warnings.catch_warnings(action="ignore"):
+        return geo3d.adjust(geo3d.read(folder / "network.toml"), frame), folder / "control.csv"
+
+
+@pytest.mark.filterwarnings("error")
+def test_control_with_standard_deviations():
+    assert geo3d.calibrate(*case("control-with-sd", "utm"), heights="none").scale == pytest.approx(1, abs=1e-6)
+
+
+def test_a_height_plane_that_its_points_cannot_carry():
+    result, control = case("plane-tips")
+    with pytest.warns(geo3d.Geo3dWarning, match=r"plane does not carry FAR, .* up to 0\.3\d\d m"):
+        geo3d.calibrate(result, control, heights="plane")
+    with warnings.catch_warnings(action="error"):
+        assert geo3d.calibrate(result, control).points.height["FAR"] == pytest.approx(273, abs=0.01)
+        geo3d.calibrate(result, control, heights="plane", tolerance=1)
+        geo3d.calibrate(*survey(), heights="plane")
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_site_grid_has_the_unit_in_the_titles_of_the_control():
+    site = geo3d.calibrate(*case("unit-in-title"))
+    np.testing.assert_allclose(site.points.loc["A"], [5000, 10000, 830.051], atol=0.01)
+    found = pyproj.Transformer.from_crs(25832, site.crs).transform(500000, 5400000)
+    np.testing.assert_allclose(found, [5000, 10000], atol=0.01)
+
+
+@pytest.mark.filterwarnings("error")
+def test_two_plain_lists(tmp_path):
+    result, local = survey()
+    result[["easting", "northing", "height"]].to_dataframe().rename_axis("id").to_csv(tmp_path / "map.csv")
+    local.iloc[::3].to_csv(tmp_path / "control.csv", index=False)
+    files = [str(tmp_path / name) for name in ("map.csv", "control.csv", "all.csv")]
+    run = CliRunner().invoke(program, ["calibrate", *files[:2], "--heights", "plane", "-o", files[2]])
+    assert run.exit_code == 0 and "the plane of map.csv" in run.output
+    columns = ["easting", "northing", "height"]
+    np.testing.assert_allclose(pd.read_csv(files[2])[columns], local[columns], atol=1e-5)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("scale", [None, abs(TURN)])
+def test_weights(scale):
+    rng = np.random.default_rng(0)
+    source = rng.uniform(0, 500, (6, 2)) @ [1, 1j]
+    sd = np.array([0.002, 0.002, 0.003, 0.002, 0.004, 0.04])
+    target = TURN * source + sd * (rng.normal(size=(6, 2)) @ [1, 1j])
+    height = sd * rng.normal(size=6)
+    ids = list("ABCDEF")
+    control = {"id": ids, "easting": target.real, "northing": target.imag, "height": height}
+    control |= dict.fromkeys(("sd_easting", "sd_northing", "sd_height"), sd)
+    points = {"id": ids, "easting": source.real, "northing": source.imag, "height": 0.0}
+    site = geo3d.calibrate(points, control, scale=scale, tolerance=0.2)
+    factor = np.polyfit(source, target, 1, w=1 / sd)[0]
+    assert (site.scale, site.rotation) == pytest.approx((scale or abs(factor), -np.angle(factor)), abs=1e-10)
+    assert site.heights.shift == pytest.approx(np.average(height, weights=sd**-2))
+    assert site.used.all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_single_point_gives_a_shift():
+    result, local = survey()
+    site = geo3d.calibrate(result, local[:1])
+    assert (site.scale, site.rotation) == (1, 0) and "One point gives only a shift" in " ".join(str(site).split())
+    np.testing.assert_allclose(site.points.easting, result["easting"] - result["easting"][0] + 1000, atol=1e-6)
+    on_ground = geo3d.to_frame(result, geo3d.calibrate(result, local[:1], scale="ground")).isel(point=0)
+    assert (on_ground["combined_factor"], on_ground["northing"]) == pytest.approx((1, 2000), rel=1e-8)

@@ -62,3 +62,69 @@ def test_names_must_match():
 def test_series_are_matched_by_name():
     result = geo3d.adjust_conditions(lambda a, b: [a - b], pd.Series({"a": 1, "b": 1.5}), pd.Series({"b": 2, "a": 1}))
     np.testing.assert_allclose(result["residual"], [0.1, -0.4])
+
+
+PEARSON_X = [0, 0.9, 1.8, 2.6, 3.3, 4.4, 5.2, 6.1, 6.5, 7.4]
+PEARSON_Y = [5.9, 5.4, 4.4, 4.6, 3.5, 3.7, 2.8, 2.8, 2.4, 1.5]
+YORK_WEIGHTS = [1000, 1000, 500, 800, 200, 80, 60, 20, 1.8, 1, 1, 1.8, 4, 8, 20, 20, 70, 70, 100, 500]
+
+
+def pearson_york(conditions, unknowns):
+    names = [f"{axis}{k}" for axis in "xy" for k in range(10)]
+
+    def by_name(**values):
+        x, y = np.reshape([values.pop(name) for name in names], (2, 10))
+        return conditions(x, y, **values)
+
+    observed = dict(zip(names, PEARSON_X + PEARSON_Y, strict=True))
+    sd = dict(zip(names, np.power(YORK_WEIGHTS, -0.5), strict=True))
+    return geo3d.adjust_conditions(by_name, observed, sd, unknowns=unknowns)
+
+
+def test_yorks_line_through_pearsons_points(tmp_path):
+    result = pearson_york(lambda x, y, a, b: a + b * x - y, {"a": 0, "b": 0})
+    np.testing.assert_allclose(result["parameter_value"], [5.47991, -0.480533], atol=1e-5)
+    np.testing.assert_allclose(result["parameter_sd"], [0.3592, 0.0706], atol=1e-4)
+    assert (result["dof"], result["chi_square"]) == (8, pytest.approx(11.8664, abs=1e-4))
+    assert result["redundancy"].sum() == pytest.approx(8)
+    geo3d.io.write_all(result, [tmp_path / f"r.{suffix}" for suffix in ("nc", "csv", "xlsx", "txt")])
+    assert "-0.480533" in geo3d.summary(geo3d.open_result(tmp_path / "r.nc"))
+    assert pd.read_excel(tmp_path / "r.xlsx", "parameters", engine="openpyxl")["parameter_value"][0] == pytest.approx(
+        5.47991
+    )
+
+
+def test_a_condition_among_the_unknowns_alone():
+    result = pearson_york(lambda x, y, c, s, d: [*(c * x + s * y - d), c**2 + s**2 - 1], {"c": 0.7, "s": 0.7, "d": 3})
+    c, s, d = result["parameter_value"].values
+    assert (d / s, -c / s, c**2 + s**2, result["dof"]) == pytest.approx((5.47991, -0.480533, 1, 8), abs=1e-5)
+
+
+def test_observation_equations_are_a_special_case():
+    def sights(a, b, p, ap, bp, x, y):
+        at_a, at_b = np.arctan2(y, x), np.arctan2(y, 100 - x)
+        return [a - at_a, b - at_b, p - (np.pi - at_a - at_b), ap - np.hypot(x, y), bp - np.hypot(100 - x, y)]
+
+    network = adjusted("triangle")
+    given = {
+        key: dict(zip(["a", "b", "p", "ap", "bp"], network[key].values, strict=True)) for key in ("observed", "sd")
+    }
+    result = geo3d.adjust_conditions(sights, **given, unknowns={"x": 40, "y": 60})
+    for name in ("residual", "sd_adjusted", "redundancy"):
+        np.testing.assert_allclose(result[name], expected("triangle")[name], rtol=1e-4)
+    np.testing.assert_allclose(result["w"], network["w"], rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("conditions", "unknowns", "message"),
+    [
+        (lambda x, y, a, b, c: a + c + b * x - y, {"a": 0, "b": 0, "c": 0}, "do not determine a and c"),
+        (lambda x, y, a, b: a - y, {"a": 0, "b": 0}, "do not determine b;"),
+        (lambda x, y, a: [*(a - y), a - y[0]], {"a": 0}, "1 and 11 are dependent"),
+        (lambda x, y, a: a - y, {"x1": 0}, "both observed and unknown"),
+        (lambda x, y, a: a - y, ["a"], "start values by name"),
+    ],
+)
+def test_faults_of_the_unknowns_are_named(conditions, unknowns, message):
+    with pytest.raises(geo3d.Geo3dError, match=message):
+        pearson_york(conditions, unknowns)
