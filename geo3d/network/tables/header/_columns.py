@@ -65,9 +65,13 @@ def check_keys(section: Titles, place: str) -> None:
 
 
 def native_name(key: str, role: str) -> str:
-    """Give the native name of a key, or of the angle that it is a part of; blank if it has none."""
+    """Give the native name of a key, or of the angle that it is a part of; blank if it has none.
+
+    ``BS`` and ``FS`` name points beside an angle, but count here as the staff readings that they are elsewhere.
+    """
     found = (meaning_of(text, layout) for text in (key, angle_part(key)[0]) for layout in _ROLE_LAYOUTS[role])
-    return next((meaning.name for meaning in found if meaning), "")
+    names = [meaning.name for meaning in found if meaning]
+    return min(names, key=lambda name: name not in vocabulary.STAFF_READINGS, default="")
 
 
 def _suits(key: str, role: str) -> bool:
@@ -151,7 +155,7 @@ def _mapped_title(key: str, title: str, role: str) -> str:
     owner, part = angle_part(key)
     base, remarks = split_title(title)
     remarks = [remark for remark in remarks if without_face(remark)[0]]
-    if part and native_name(owner, role):
+    if part and native_name(owner, role) and not key.endswith(("]", ")")):
         kept = [] if split_title(owner)[1] else [remark for remark in remarks if angle_part(remark)[0]]
         return " ".join([owner, *(f"({remark})" for remark in kept), part])
     if split_title(key)[1]:
