@@ -1,6 +1,6 @@
 """Tables as surveyors and office programs lay them out, filled from a known truth.
 
-The layouts are model-written, and were written without a look at what the reader takes. Each is a template: a header,
+The layouts are model-written, and the first 84 were written without a look at what the reader takes. Each is a template: a header,
 a line for each reading, and what its owner knows about it: what each column means, and any other settings.
 """
 # ruff: noqa: E501
@@ -337,5 +337,37 @@ LAYOUTS = [
     Layout("festpunkte.csv", control, "Pkt.-Nr.|Rechtswert|Hochwert|Höhe|Vermarkung", "{pt}|{e}|{n_}|{h}|Bolzen", "id|easting|northing|height|-", known=FIX, **EUROPE),
     Layout("thousands.xlsx", control, "Mark|East|North|RL|Held", "{pt}|{e:,.3f}|{n_:,.3f}|{h}|yes", "id|easting|northing|height|fix", above="Schedule of control\n", known=FIX),
     Layout("vertices.csv", control, "Vértice|Este (m)|Norte (m)|Cota (m)", "{pt}|{e}|{n_}|{h}", "id|easting|northing|height", known=FIX, **EUROPE),
+]
+
+# A second set, written once the reader was built, with habits that it had not been tried on.
+LAYOUTS += [
+    Layout("quoted-titles.csv", sights, "Stn.|Tgt.|h.i.|h.t.|Hor. Angle (D.MS)|Zen. Angle (D.MS)|S. Dist.", polar("packed"), POLAR, units=PACKED),
+    Layout("face-pairs-sd.csv", sights, "Station|Target|HI|HT|HA F1|VA F1|SD F1|HA F2|VA F2|SD F2", polar("gon") + "|{hz2:gon}|{v2:gon}|{sd}", POLAR + "|direction|zenith|slope_distance", units=GON),
+    Layout("faces-and-mean.xlsx", sights, "Station|Target|Hz I|Hz II|Hz mean|HD", "{st}|{tg}|{hz:gon}|{hz2:gon}|{hz:gon}|{hd}", "station|target|direction|direction|-|horizontal_distance", plane=True, units=GON),
+    Layout("faces-in-parts.xlsx", sights, "At|To|Face left|||Face right|||HD", "{st}|{tg}|{hz:D|M|S}|{hz2:D|M|S}|{hd}", "station|target|direction deg|direction min|direction sec|direction deg|direction min|direction sec|horizontal_distance", plane=True),
+    Layout("zh-faces.xlsx", sights, "测站|目标|盘左|盘右|平距(m)", "{st}|{tg}|{hz:D M S}|{hz2:D M S}|{hd}", "station|target|direction|direction|horizontal_distance", plane=True),
+    Layout("ru-units.csv", sights, "Станция|Точка|Направление|Проложение (м)", "{st}|{tg}|{hz:D M S}|{hd}", "station|target|direction|horizontal_distance [m]", plane=True, **EUROPE),
+    Layout("blocks-at.txt", sights, "To|Rod|Angle Right|Zenith|Slope", "{tg}|{ht:ft}|{hz:D-M-S}|{v:D-M-S}|{sd:ft}", "target|ht|direction|zenith|slope_distance", block="\nInstrument at: {st}\nHeight of instrument: {hi:ft}'", separator="\t", units=FEET, known={"labels": {"station": "Instrument at"}}),
+    Layout("blocks-fr.csv", sights, "Visée|Hv|Hz|V|Di", "{tg}|{ht}|{hz:gon}|{v:gon}|{sd}", "target|ht|direction|zenith|slope_distance", block="\nStation : {st}|Hauteur de l'instrument : {hi} m", units=GON, **EUROPE),
+    Layout("blocks-unknown-height.csv", sights, "Target|HT|Hz|V|SD", "{tg}|{ht}|{hz:gon}|{v:gon}|{sd}", "target|ht|direction|zenith|slope_distance", block="\nStation:|{st}|Axis height:|{hi}", units=GON, known={"labels": {"hi": "Axis height"}}),
+    Layout("blocks-faces.xlsx", sights, "Target|HT|Hz FL|Hz FR|V FL|V FR|SD", "{tg}|{ht}|{hz:gon}|{hz2:gon}|{v:gon}|{v2:gon}|{sd}", "target|ht|direction|direction|zenith|zenith|slope_distance", block="Station|{st}\nHI|{hi}\nObserver|KM\n", sheets=True, units=GON),
+    Layout("blocks-no-colon.csv", sights, "Target|HT|Hz|V|SD", "{tg}|{ht}|{hz:gon}|{v:gon}|{sd}", "target|ht|direction|zenith|slope_distance", block="\nStation {st}|HI {hi}", units=GON),
+    Layout("blocks-zh.xlsx", sights, "目标|棱镜高|水平角|天顶距|斜距", "{tg}|{ht}|{hz:D-M-S}|{v:D-M-S}|{sd}", "target|ht|direction|zenith|slope_distance", block="测站：{st}||仪器高：{hi}", known={"labels": {"station": "测站", "hi": "仪器高"}}),
+    Layout("margin.xlsx", sights, "|Station|Target|HI|HT|Hz|V|SD", "|" + polar("gon"), "-|" + POLAR, above="\n|Control survey\n", units=GON),
+    Layout("second-header-row.csv", sights, "Instrument||Target||Horizontal|Zenith|Slope\nStation|Height|Station|Height|reading|angle|distance", "{st}|{hi}|{tg}|{ht}|{hz:deg}|{v:deg}|{sd}", "station|hi|target|ht|direction|zenith|slope_distance"),
+    Layout("dashed-rule.txt", sights, "From|To|HI|HT|Hz|V|SD\n----|----|----|----|----|----|----", polar("gon"), POLAR, separator="  ", units=GON),
+    Layout("two-heights.csv", sights, "Stn|Height|Tgt|Height|Hz|V|SD", "{st}|{hi}|{tg}|{ht}|{hz:gon}|{v:gon}|{sd}", "station|hi|target|ht|direction|zenith|slope_distance", units=GON),
+    Layout("record-types.csv", sights, "Rec|Type|Station|Point|HI|HT|Hz|V|SD", "{n}|F1|" + polar("gon"), "-|-|" + POLAR, units=GON),
+    Layout("traverse-computed.xlsx", traverse, "Station|Angle|Bearing|Distance|dE|dN", "{st}|{angle:D-M-S}|{az:D-M-S}|{ahead}||", "station|angle|-|horizontal_distance|-|-", plane=True),
+    Layout("traverse-es.csv", traverse, "Vértice|Ángulo observado|Lado (m)", "{st}|{angle:gon}|{ahead}", "station|angle|horizontal_distance", plane=True, units=GON, **EUROPE),
+    Layout("traverse-bearings.csv", traverse, "Point|Bearing|Distance", "{st}|{bearing}|{ahead}", "station|azimuth|horizontal_distance", plane=True),
+    Layout("level-zh-mm.xlsx", turning_points, "点号|后视(mm)|前视(mm)|高程(m)", "{pt}|{bs:mm}|{fs:mm}|{rl}", "point|BS|FS|-"),
+    Layout("level-it.csv", staff_points, "Punto|Indietro|Intermedia|Avanti|Quota", "{pt}|{bs}|{is}|{fs}|{rl}", "point|BS|IS|FS|-", blank="/", **EUROPE),
+    Layout("level-plus-minus.csv", turning_points, "STA|+|HI|-|ELEV", "{pt}|{bs:ft}'|{hpc:ft}'|{fs:ft}'|{rl:ft}'", "point|BS|-|FS|-"),
+    Layout("level-two-readings.csv", level_setups, "From|To|B1|F1|F2|B2", "{st}|{tg}|{bs}|{fs}|{fs2}|{bs2}", "station|target|BS|FS|FS|BS"),
+    Layout("level-no-header.csv", staff_points, "", "{pt}|{bs}|{is}|{fs}", "point|BS|IS|FS"),
+    Layout("vectors-gama.txt", baselines, "Reference|Rover|DeltaX|DeltaY|DeltaZ|Q11|Q22|Q33", "{st}|{tg}|{dx}|{dy}|{dz}|0.000016|0.000009|0.000036", "station|target|dx|dy|dz|cxx|cyy|czz", separator="\t"),
+    Layout("xy-control.csv", control, "Nr|Y|X|H", "{pt}|{e}|{n_}|{h}", "id|easting|northing|height", known=FIX, **EUROPE),
+    Layout("control-zh.xlsx", control, "点名|X(m)|Y(m)|高程(m)", "{pt}|{n_}|{e}|{h}", "id|northing|easting|height", known=FIX),
 ]
 # fmt: on

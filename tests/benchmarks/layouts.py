@@ -143,7 +143,7 @@ def columns_of(layout):
     """Fill in ``[columns]`` as the owner would: by title, or by position where a title does not tell the column."""
     titles = layout.head.split("\n")[0].split("|")
     meanings = layout.means.split("|")
-    by_title = len(titles) == len(meanings) and all(titles)
+    by_title = len(titles) == len(meanings) and all(titles) and len(set(titles)) == len(titles)
     columns = {}
     for number, meaning in enumerate(meanings, 1):
         columns.setdefault("ignore" if meaning == "-" else meaning, []).append(
