@@ -73,7 +73,7 @@ class Length(float):
         named = {
             "": f"{float(self):.4f}",
             "ft": f"{self / 0.3048:.3f}",
-            "usft": f"{self * 3937 / 1200:.3f}",
+            "ft'": f"{self / 0.3048:.3f}'",
             "mm": f"{self * 1000:.0f}",
             "cm": f"{self * 100:.1f}",
         }
@@ -363,7 +363,7 @@ LAYOUTS += [
     Layout("traverse-bearings.csv", traverse, "Point|Bearing|Distance", "{st}|{bearing}|{ahead}", "station|azimuth|horizontal_distance", plane=True),
     Layout("level-zh-mm.xlsx", turning_points, "点号|后视(mm)|前视(mm)|高程(m)", "{pt}|{bs:mm}|{fs:mm}|{rl}", "point|BS|FS|-"),
     Layout("level-it.csv", staff_points, "Punto|Indietro|Intermedia|Avanti|Quota", "{pt}|{bs}|{is}|{fs}|{rl}", "point|BS|IS|FS|-", blank="/", **EUROPE),
-    Layout("level-plus-minus.csv", turning_points, "STA|+|HI|-|ELEV", "{pt}|{bs:ft}'|{hpc:ft}'|{fs:ft}'|{rl:ft}'", "point|BS|-|FS|-"),
+    Layout("level-plus-minus.csv", turning_points, "STA|+|HI|-|ELEV", "{pt}|{bs:ft'}|{hpc:ft'}|{fs:ft'}|{rl:ft'}", "point|BS|-|FS|-"),
     Layout("level-two-readings.csv", level_setups, "From|To|B1|F1|F2|B2", "{st}|{tg}|{bs}|{fs}|{fs2}|{bs2}", "station|target|BS|FS|FS|BS"),
     Layout("level-no-header.csv", staff_points, "", "{pt}|{bs}|{is}|{fs}", "point|BS|IS|FS"),
     Layout("vectors-gama.txt", baselines, "Reference|Rover|DeltaX|DeltaY|DeltaZ|Q11|Q22|Q33", "{st}|{tg}|{dx}|{dy}|{dz}|0.000016|0.000009|0.000036", "station|target|dx|dy|dz|cxx|cyy|czz", separator="\t"),

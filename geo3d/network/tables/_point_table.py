@@ -140,7 +140,8 @@ def _not_geocentric(cells: Cells, site: Site, row: int) -> str:
     if site.earth is None:
         return (
             "x, y and z are geocentric and need a crs, and on a map x may be north or east; "
-            "name the columns easting, northing and height, or set crs and give geocentric x, y and z"
+            "name the columns easting, northing and height, in the header or under [columns], "
+            "or set crs and give geocentric x, y and z"
         )
     if not isinstance(site.grid, Projected):
         return (
@@ -157,7 +158,8 @@ def _not_geocentric(cells: Cells, site: Site, row: int) -> str:
     hint = f" (to lie in its area of use, {'x' if fits[0] else 'y'} must be the {first})" if fits.sum() == 1 else ""
     return (
         f"x, y and z are geocentric, but these are not, and on a map x may be either axis; {site.earth.name} counts "
-        f"{first} and {second}, so name the columns {first}, {second} and height{hint}"
+        f"{first} and {second}, so name the columns {first}, {second} and height{hint}, "
+        "in the header or under [columns]"
     )
 
 

@@ -27,11 +27,16 @@ def with_second_faces_named(cells: Cells) -> Cells:
     second = in_second_face(vertical, len(table)) | (stated_faces(trial) == 2)
     circle = trial.angle("direction" if "direction" in table.columns else "angle")
     cosine = np.cos(circle[rows] - circle[rows - 1])
-    same_sight = (second[rows] != second[rows - 1]) & ~(np.abs(cosine) < -HALF_TURN_COSINE)
+    other_face = second[rows] != second[rows - 1]
+    opposite = cosine < HALF_TURN_COSINE
+    if "backsight" in table.columns:  # a row with no target may then sight the backsight, half a turn away
+        same_sight = other_face & opposite
+    else:
+        same_sight = opposite | (other_face & ~(cosine < -HALF_TURN_COSINE))
     station = cells.text("station")
     same_station = (station[rows] == "") | (station[rows] == station[rows - 1])
     has_reading = np.logical_or.reduce([~np.isnan(angles) for angles in (circle, *vertical.values())])
-    rows = rows[((cosine < HALF_TURN_COSINE) | same_sight) & same_station & has_reading[rows]]
+    rows = rows[same_sight & same_station & has_reading[rows]]
     source = np.arange(len(table))
     source[rows] -= 1
     columns = {

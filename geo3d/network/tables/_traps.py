@@ -153,7 +153,7 @@ def _warn_of_sd_in_millimetres(cells: Cells) -> None:
         if kind is None or not (kind.is_distance or kind.is_levelled or kind.is_vector):
             continue
         rows = np.flatnonzero((types.codes == code) & cells.filled(name))
-        if not len(rows) or not len(cells.bare_rows(name, rows[:1])):
+        if not len(rows) or trial.precision(name, rows[:1], "length")[0][0] < _MIN_SUSPECT_SD:
             continue
         sd = trial.precision(name, rows, "length")[0]
         if not np.all(sd >= _MIN_SUSPECT_SD) or len(cells.bare_rows(name, rows)) < len(rows):

@@ -45,8 +45,7 @@ def test_tables_laid_out_afresh(tmp_path, layout):
     [
         *(PLAIN.replace("98,", f"98,{mark}") for mark in ("-", "—", "n/a", "0", "0.000")),
         *(PLAIN.replace("A,1.5,C,1.3", f"{mark},{mark},C,{mark}") for mark in ('"', '""""', "〃", "do.", "Ditto")),
-        "Station:,A\nHI:,1.5\nTarget,HT,Hz,V,SD\nB,1.3,10,99,100\nC,1.3,60,98,\n"
-        "Station:,B\nHI:,1.6\nA,1.3,0,101,100\n",
+        "Station:,A\nHI:,1.5\nTarget,HT,Hz,V,SD\nB,1.3,10,99,100\nC,1.3,60,98,\nStation:,B\nHI:,1.6\nA,1.3,0,101,100\n",
         "Target,Hz,V,SD\n,gon,gon,m\nStation: A HI = 1500 mm HT: 1.3\nB,10,99,100\nC,60,98,\n"
         "Date: 2025-01-02 10:30\nStation,B,HI (cm),160,HT,1.3\nA,0,101,100\n",
         "Standpunkt: A;Instrumentenhöhe: 1,5\nZiel;HT;Hz;V;SD\nB;1,3;10;99;100\nC;1,3;60;98;\n"
@@ -65,6 +64,17 @@ def test_a_block_has_only_its_own_height_and_orientation(tmp_path):
     assert network.observations.hi.tolist() == [1.5, 1.5, 0, 0]
     assert list(network.observations.set[::2]) == ["1", "2"]
     assert warned(network, "hi is blank")
+
+
+def test_a_label_that_is_not_known_is_named(tmp_path):
+    text = "Station: A\nAxis: 1.5\nDate: 14.05.2025\nTarget,Hz\nB,10\n"
+    assert warned(book(tmp_path, text), "line 2: the value of 'Axis' is not read")
+    assert not book(tmp_path, text, columns={"ignore": "Axis"}).warnings
+    assert book(tmp_path, text, columns={"hi": "Axis"}).observations.hi.tolist() == [1.5]
+
+
+def test_a_reading_to_the_backsight_is_no_second_face(tmp_path):
+    assert listed(book(tmp_path, "Station,Backsight,Target,Hz\nA,B,C,200\nA,B,,0\n")) == ["AC 200", "AB 0"]
 
 
 def test_a_height_above_a_table_of_several_stations_is_not_read(tmp_path):

@@ -17,6 +17,8 @@ _OF_A_SET_UP = ("station", "hi", "ht", "backsight")
 _COLON = re.compile(r"(?<!\d)[:=：]|[:=：](?!\d)")
 """After a label, and not within a time or an angle."""
 _MAX_LABEL_WORDS = 4
+UNKNOWN = "unknown"
+"""Among what a line says: a label that geo3d does not know, with a measured value."""
 
 Labels = dict[str, str]
 """The values that a line gives, by native name."""
@@ -35,12 +37,17 @@ def labels_in(cells: Sequence[str], settings: FileSettings) -> Labels | None:
         name = _name_of(label, settings)
         if name and value.strip():
             found[name] = _value_text(name, label, re.split(r"\t| {2,}|; ", value.strip()))
+        elif re.match(r"\s*-?\d+[.,]\d+(?![\d.,])", value) and not _key_of(label, settings):
+            found[UNKNOWN] = label
         label = following
     return found
 
 
 def _labels_without_colons(filled: list[str], settings: FileSettings) -> Labels | None:
-    """Read a line whose cells are labels and values in turn, like ``Station, A, HI, 1.562``."""
+    """Read a line whose cells are labels and values in turn, like ``Station, A, HI, 1.562`` or ``Station A, HI 1.5``."""
+    pairs = [re.fullmatch(r"(\D+) +([A-Z]{1,3}|\S*\d\S*)", cell) for cell in filled]
+    if all(pairs):
+        filled = [text for pair in pairs if pair for text in pair.groups()]
     names = [_name_of(label, settings) if len(label) > 1 else None for label in filled[::2]]
     values = filled[1::2]
     if (
@@ -66,13 +73,16 @@ def _value_and_label(text: str, settings: FileSettings) -> tuple[str, str]:
     return " ".join(words[:-count]), " ".join(words[-count:])
 
 
+def _key_of(label: str, settings: FileSettings) -> str | None:
+    """Give the key under which ``[columns]`` has a label."""
+    spellings = {" ".join(label.split()).casefold(), split_title(label)[0].casefold()}
+    entries = [*(settings.columns or {}).items(), *settings.job_columns.items()]
+    return next((key for key, titles in entries if spellings & {str(t).rstrip(": ").casefold() for t in titles}), None)
+
+
 def _name_of(label: str, settings: FileSettings) -> str | None:
     """Give the native name of a label, which is a title like any other."""
-    spellings = {" ".join(label.split()).casefold(), split_title(label)[0].casefold()}
-    for key, titles in {**settings.job_columns, **(settings.columns or {})}.items():
-        if any(str(title).rstrip(": ").casefold() in spellings for title in titles):
-            label = key
-    meaning = meaning_of(label, "field book")
+    meaning = meaning_of(_key_of(label, settings) or label, "field book")
     return meaning.name if meaning and meaning.name in _OF_A_SET_UP else None
 
 

@@ -95,7 +95,7 @@ def _is_header_of_blocks(cells: list[str], file: InputFile) -> bool:
 
 
 def _header_by_position(rows: Sequence[Row], file: InputFile) -> Header | None:
-    """Find the first row that has a number in a column of numbers, and take the last row of titles above it, if any."""
+    """Find the first row that has a number in a column of numbers, and take the titles above it, if there are any."""
     section = {key: positions for key, positions in (file.settings.columns or {}).items() if key != IGNORE}
     places = [int(position) - 1 for positions in section.values() for position in positions]
     numeric = [
@@ -115,14 +115,7 @@ def _header_by_position(rows: Sequence[Row], file: InputFile) -> Header | None:
         return None
     above = rows[: is_data.index(True)]
     # A row that has only names, like a set-up or a new point, fills none of the columns of numbers.
-    titled = [
-        row
-        for row in above
-        if 2 * len(cells_at(row[1], numeric)) > len(numeric) or len(cells_at(row[1], places)) == len(places)
-    ]
-    titled = [
-        row for row in titled if not all(is_unit(cell.strip("[]()")) for cell in cells_at(row[1], numeric))
-    ] or titled
+    titled = [row for row in above if cells_at(row[1], numeric) and 2 * len(cells_at(row[1], places)) >= len(places)]
     first = rows[is_data.index(True)]
     start = next((row for row in above if len(row[1]) >= len(first[1]) and cells_at(row[1], places)), first)
     line, cells = titled[0] if titled else (start[0] - 1, [f"column {number + 1}" for number in range(width)])

@@ -9,10 +9,10 @@ import pyarrow.compute as pc
 
 from ....errors import InputError, listing
 from ....network import FileSettings, Table, Titles
-from ....network.tables import Sheet, assign, meaning_of, native_table
+from ....network.tables import IGNORE, Sheet, assign, meaning_of, native_table
 from .._file import InputFile
 from .._job import Job
-from ._blocks import Labels, lacking_names, split_labels, stated_names, with_label_columns
+from ._blocks import UNKNOWN, Labels, lacking_names, split_labels, stated_names, with_label_columns
 from ._cells import Row, with_decimal_points
 from ._header import Header, check_title
 
@@ -48,11 +48,22 @@ class Reading:
         if stated & set(names) and ("station" in stated & set(names) or (is_form and _has_one_station(sheet))):
             titles, over = split_labels(above, settings)
             sheet = with_label_columns(sheet, over | labels, names)
-            self.found_titles |= {(key, title) for key, title in _entries(settings) if _is_label(key, stated)}
+            self.found_titles |= {
+                (key, title) for key, title in _entries(settings) if key == IGNORE or _is_label(key, stated)
+            }
+            self._warn_of_unknown_labels(sheet.file, over | labels)
             above = titles
         table = native_table(sheet, header.role)
         check_title(table, above, self.job)
         return with_decimal_points(table, settings.decimal, header.delimiter or None)
+
+    def _warn_of_unknown_labels(self, name: str, labels: dict[int, Labels]) -> None:
+        lines = {said[UNKNOWN]: line for line, said in reversed(labels.items()) if UNKNOWN in said}
+        self.job.warnings += [
+            f"{name}, line {line}: the value of {label!r} is not read; under [columns], say what it is, like "
+            f'hi = "{label}", or list it under ignore'
+            for label, line in lines.items()
+        ]
 
     def check_own_columns(self) -> None:
         """Refuse an entry of the file's own ``columns`` that no header answers to; tell the job of the others."""

@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from ....errors import Finding, InputError, suggestion
 from ...settings import FileSettings, Titles
 from .._table import Sheet
@@ -175,7 +177,25 @@ def with_mapped_titles(sheet: Sheet, role: str) -> Sheet:
     above = [sheet.above[index] if index < len(sheet.above) else "" for index in titles]
     columns = [sheet.columns[index] for index in titles]
     written = {title: sheet.titles[index] or title for index, title in titles.items() if title != sheet.titles[index]}
-    return replace(sheet, titles=list(titles.values()), columns=columns, above=above, written=written)
+    sheet = replace(sheet, titles=list(titles.values()), columns=columns, above=above, written=written)
+    return _without_second_row_of_titles(sheet, role) if written else sheet
+
+
+def _without_second_row_of_titles(sheet: Sheet, role: str) -> Sheet:
+    """Drop a row in which the user's titles go on, but keep its units and remarks."""
+    cells = sheet.row(0) if len(sheet.lines) else []
+    numeric = [index for index in range(len(cells)) if native_name(sheet.titles[index], role) in NUMERIC]
+    words = [cells[index] for index in numeric if re.search(r"[^\W\d]{4}", cells[index])]
+    words = [
+        word for word in words if not is_unit(word.strip("[]()")) and all((without_face(word)[0], angle_part(word)[0]))
+    ]
+    if len(words) < 2 or any(re.match(r"\W*\d", cell) for cell in cells):
+        return sheet
+    titles = list(sheet.titles)
+    for index in numeric:
+        remarks = [cells[index]] if cells[index] and is_unit(cells[index]) else split_title(cells[index])[1]
+        titles[index] += "".join(f" ({remark})" for remark in remarks if not split_title(titles[index])[1])
+    return replace(sheet, titles=titles).keep(np.arange(len(sheet.lines)) > 0)
 
 
 def header_role(titles: Sequence[str], settings: FileSettings, expected: str | None) -> tuple[str | None, list[str]]:

@@ -26,7 +26,7 @@ _SPELLINGS = {
     **dict.fromkeys(("altgrad", "degré", "degrés", "degres", "grados"), "deg"),
     **dict.fromkeys(("g", "gons", "grad", "grads", "neugrad", "gr", "grade", "grades"), "gon"),
     **dict.fromkeys(("d m s", "d-m-s", "°'\"", "° ' \"", "°′″", "° ′ ″", "dd mm ss", "ddd mm ss", "gms"), "dms"),
-    **dict.fromkeys(("dd.mmss", "d.mmss"), "ddd.mmss"),
+    **dict.fromkeys(("dd.mmss", "d.mmss", "d.ms"), "ddd.mmss"),
     **dict.fromkeys(("mètre", "mètres", "metro", "metros"), "m"),
     "radians": "rad",
 }
