@@ -44,7 +44,7 @@ def labels_in(cells: Sequence[str], settings: FileSettings) -> Labels | None:
 
 
 def _labels_without_colons(filled: list[str], settings: FileSettings) -> Labels | None:
-    """Read a line whose cells are labels and values in turn, like ``Station, A, HI, 1.562`` or ``Station A, HI 1.5``."""
+    """Read labels and values in turn, like ``Station, A, HI, 1.562`` or ``Station A, HI 1.5``."""
     pairs = [re.fullmatch(r"(\D+) +([A-Z]{1,3}|\S*\d\S*)", cell) for cell in filled]
     if all(pairs):
         filled = [text for pair in pairs if pair for text in pair.groups()]
