@@ -50,7 +50,8 @@ def test_tables_laid_out_afresh(tmp_path, layout):
         "Date: 2025-01-02 10:30\nStation,B,HI (cm),160,HT,1.3\nA,0,101,100\n",
         "Standpunkt: A;Instrumentenhöhe: 1,5\nZiel;HT;Hz;V;SD\nB;1,3;10;99;100\nC;1,3;60;98;\n"
         "Instrumentenhöhe: 1,6;Standpunkt: B\nZiel;HT;Hz;V;SD\nA;1,3;0;101;100\n",
-        "Station: A\nHI: 1.5\nTarget HT Hz V SD\nB 1.3 10 99 100\nC 1.3 60 98 -\nStation: B\nHI: 1.6\nA 1.3 0 101 100\n",
+        "Station: A\nHI: 1.5\nTarget HT Hz V SD\nB 1.3 10 99 100\nC 1.3 60 98 -\n"
+        "Station: B\nHI: 1.6\nA 1.3 0 101 100\n",
     ],
 )
 def test_a_book_is_read_as_the_plain_one(tmp_path, text):

@@ -77,6 +77,15 @@ def test_a_mapped_title_keeps_its_unit(tmp_path):
     assert network.observations.value == pytest.approx([10 * GON, 30.48])
 
 
+@pytest.mark.parametrize(
+    ("title", "metres"),
+    [("平距（mm）", 0.1), ("Проложение, см", 1), ("Flat in feet", 30.48), ("FlatFt", 30.48), ("Flat D", 100)],
+)
+def test_a_unit_in_any_form_is_kept(tmp_path, title, metres):
+    network = book(tmp_path, f"From;To;{title}\nA;B;100\n", columns={"HD": title})
+    assert network.observations.value == pytest.approx([metres])
+
+
 def test_a_mapped_staff_reading_keeps_its_unit(tmp_path):
     text = "Point,Plus (ft),Minus (ft)\nA,5,\nB,,4\n"
     assert book(tmp_path, text, columns={"BS": "Plus", "FS": "Minus"}).observations.value == pytest.approx([0.3048])

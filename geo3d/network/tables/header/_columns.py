@@ -30,6 +30,9 @@ from ._titles import (
 from ._vocabulary import NUMERIC, OBSERVATION_COLUMNS, POINT_COLUMNS
 
 IGNORE = "ignore"
+_WIDE_BRACKETS = str.maketrans("（）［］【】，", "()[][],")
+_NO_UNITS_ALONE = ("d", "g", "as", "dd", "cc", "mas", "um", "grade")
+"""As the last word of a title, these are more likely part of a name."""
 _ROLE_LAYOUTS = {
     "points": ("points",),
     "observations": ("field book", "observations", "level book"),
@@ -123,12 +126,22 @@ def _matching_columns(wanted: str | int, titles: Sequence[str]) -> list[int]:
         return [0]
     exact = [index for index, title in enumerate(written) if title == text]
     caseless = [index for index, title in enumerate(written) if title.casefold() == text.casefold()]
-    bare = [index for index, title in enumerate(written) if split_title(title)[0].casefold() == text.casefold()]
+    bare = [index for index, title in enumerate(written) if _split_user_title(title)[0].casefold() == text.casefold()]
     return exact or caseless or bare
 
 
 def _tidy(title: str) -> str:
-    return unicodedata.normalize("NFC", " ".join(title.split()))
+    return unicodedata.normalize("NFC", " ".join(title.translate(_WIDE_BRACKETS).split()))
+
+
+def _split_user_title(title: str) -> tuple[str, list[str]]:
+    """Do as `split_title`, but also find the units and the remarks that stand in no brackets."""
+    base, remarks = split_title(_tidy(title))
+    last = re.fullmatch(r"(.*?)(,\s*|[\s_/]+(?:in |en )?|(?<=[a-z])(?=[A-Z]))(US[ -]?\w+|[^\W\d_]+)\.?", base)
+    if last and not remarks and is_unit(last[3]) and ("," in last[2] or last[3].lower() not in _NO_UNITS_ALONE):
+        base = last[1]
+        remarks = [last[3]]
+    return base, remarks + re.findall(rf"(?i)\b(?:{vocabulary.ANTICLOCKWISE}|magnetic)\b", base)
 
 
 def mapped_titles(titles: Sequence[str], assignment: Assignment, role: str) -> dict[int, str]:
@@ -155,7 +168,7 @@ def _mapped_title(key: str, title: str, role: str) -> str:
     if native_name(key, role) not in NUMERIC and not correction_of(key):
         return key
     owner, part = angle_part(key)
-    base, remarks = split_title(title)
+    base, remarks = _split_user_title(title)
     remarks = [remark for remark in remarks if without_face(remark)[0]]
     if part and native_name(owner, role) and not key.endswith(("]", ")")):
         kept = [] if split_title(owner)[1] else [remark for remark in remarks if angle_part(remark)[0]]

@@ -27,7 +27,10 @@ _SPELLINGS = {
     **dict.fromkeys(("g", "gons", "grad", "grads", "neugrad", "gr", "grade", "grades"), "gon"),
     **dict.fromkeys(("d m s", "d-m-s", "°'\"", "° ' \"", "°′″", "° ′ ″", "dd mm ss", "ddd mm ss", "gms"), "dms"),
     **dict.fromkeys(("dd.mmss", "d.mmss", "d.ms"), "ddd.mmss"),
-    **dict.fromkeys(("mètre", "mètres", "metro", "metros"), "m"),
+    **dict.fromkeys(("mètre", "mètres", "metro", "metros", "м", "米"), "m"),
+    **dict.fromkeys(("мм", "毫米"), "mm"),
+    **dict.fromkeys(("см", "厘米"), "cm"),
+    **dict.fromkeys(("км", "千米"), "km"),
     "radians": "rad",
 }
 _SQUARE_UNITS = {f"{unit}2": length_factor(unit) ** 2 for unit in ("m", "cm", "mm", "ft", "us-ft")}
