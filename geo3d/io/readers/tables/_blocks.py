@@ -48,14 +48,11 @@ def _labels_without_colons(filled: list[str], settings: FileSettings) -> Labels 
     pairs = [re.fullmatch(r"(\D+) +([A-Z]{1,3}|\S*\d\S*)", cell) for cell in filled]
     if all(pairs):
         filled = [text for pair in pairs if pair for text in pair.groups()]
+    if not filled or len(filled) % 2 or any(re.search(r"\d", label) for label in filled[::2]):
+        return None
     names = [_name_of(label, settings) if len(label) > 1 else None for label in filled[::2]]
     values = filled[1::2]
-    if (
-        not values
-        or len(filled) % 2
-        or not all(names)
-        or any(len(v) > 1 and meaning_of(v, "field book") for v in values)
-    ):
+    if not all(names) or any(len(value) > 1 and meaning_of(value, "field book") for value in values):
         return None
     return {
         name: _value_text(name, label, [v]) for name, label, v in zip(names, filled[::2], values, strict=True) if name
