@@ -59,6 +59,16 @@ def with_explicit_units(settings: Mapping[str, Any], units: Mapping[str, str | N
     return result
 
 
+def redefined_instruments(one: JobFile, other: JobFile) -> list[str]:
+    """Warn of the named instruments that two jobs define differently, since a network has one of each name."""
+    return [
+        f"{one.name} and {other.name} differ in [instruments.{name}], and the later or outer one holds for both; "
+        "make them alike, or give one another name"
+        for name, section in one.named_instruments.items()
+        if other.named_instruments.get(name, section) != section
+    ]
+
+
 def needs_own_instruments(jobs: Sequence[JobFile], units: Mapping[str, Any]) -> bool:
     """Tell whether one ``[instrument]`` for all, with later keys on top, would change the weights of some job."""
     stating = [job for job in jobs if job.states_instrument]

@@ -14,7 +14,7 @@ from ...frames import with_crs_file_read
 from ...network import NO_UNIT, UNITS, FileEntry, FileSettings
 from ...network.tables import ONE_EPOCH
 from ._file import InputFile, gather
-from ._included import JobFile, needs_own_instruments, with_explicit_units
+from ._included import JobFile, needs_own_instruments, redefined_instruments, with_explicit_units
 from ._records import Source, merge_settings
 
 DEEPEST_INCLUDE = 16
@@ -205,6 +205,7 @@ class Job:
         job = JobFile(
             name, outer, units, has_own_units, instrument, bool(own), named if isinstance(named, dict) else {}
         )
+        self.warnings += [warning for other in self._jobs for warning in redefined_instruments(other, job)]
         self._jobs.append(job)
         return job, settings
 

@@ -138,3 +138,8 @@ def test_an_included_job_that_states_no_unit(tmp_path):
     network = read(tmp_path, files)
     assert network.observations.value == pytest.approx([1.25, 0.381])
     assert warned(network, "b.toml states no length_unit, so its files are read in ft")
+
+
+def test_jobs_that_define_one_name_differently(tmp_path):
+    files = crews(*(f"instruments.L.levelling = '{sd} mm'" for sd in (1, 2)), outer="instrument.levelling = '1 mm'")
+    assert warned(read(tmp_path, files), "a.toml and b.toml differ in [instruments.L]")
