@@ -52,8 +52,8 @@ class _Program(click.Group):
             except KeyboardInterrupt as stop:
                 status = SIGNALLED + getattr(stop, "number", signal.SIGINT)
                 message = "interrupted; no file was left half written"
-        for line in message.splitlines():
-            click.echo(f"error: {line}", err=True)
+        for line in message.splitlines():  # an indented line is there to be copied into a TOML file
+            click.echo(line if line.startswith("    ") else f"error: {line}", err=True)
         raise click.exceptions.Exit(status)
 
 

@@ -4,8 +4,10 @@ import tomllib
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 import geo3d
+from geo3d.cli._main import program
 from tests.network.helpers import GON, assert_same, native, refused, saved, warned
 
 INSTRUMENT = {"direction": "1 mgon", "zenith": "1 mgon", "distance": "1 mm", "height_difference": "1 mm"}
@@ -230,3 +232,8 @@ def test_a_unit_in_the_key_confirms_a_remark(tmp_path):
 @pytest.mark.parametrize("title", ["Hz (anticlockwise)", "Hz [gon] (CCW)", "Hz (counter-clockwise)"])
 def test_anticlockwise(tmp_path, title):
     assert directions(book(tmp_path, f"From,To,{title}\nA,B,0\nA,C,60\n"))[0] == [0, 340]
+
+
+def test_the_command_line_prints_a_section_that_can_be_pasted(tmp_path):
+    done = CliRunner().invoke(program, ["adjust", str(saved(tmp_path, {"book.csv": STRANGE})[0])])
+    assert tomllib.loads(done.stderr[done.stderr.index("    [columns]") :])["columns"]["direction"] == ""
