@@ -92,8 +92,7 @@ def _from_files(job: Job) -> Network:
 def source_of(job: Job) -> Source:
     """Read the files of a job into native tables."""
     # Checked first, so that readers can rely on them, and a misspelt one is named before its consequences.
-    stated = Settings.of(job.settings, job.places)
-    _check_instruments(job, stated)
+    _check_instruments(job, Settings.of(job.settings, job.places))
     if not job.files:
         raise InputError(
             "there are only settings to read; name the tables in the TOML file, like points = 'points.csv' "
@@ -105,8 +104,7 @@ def source_of(job: Job) -> Source:
         idle = sorted(file.settings.stated - set(found.keys))
         if idle:
             job.warnings.append(f"{file.name}: {listing(idle)} has no effect on a file of this format; remove it")
-    table_files = {file.name.casefold() for file in groups.get(TABLES, ())}
-    job.table_lines = {key: False for key in stated.leave_out if file_of_lines(key) in table_files}
+    _note_table_lines(groups.get(TABLES, []), job)
     whole = Source()
     for source in gather(lambda found: _read_files(found, groups[found], job), groups):
         whole.extend(source)
@@ -149,6 +147,12 @@ def _point_ids(result: Path) -> list[str]:
     return list(earlier["point"].to_numpy()) if "point" in earlier.coords else []
 
 
+def _note_table_lines(tables: list[InputFile], job: Job) -> None:
+    """Note the entries of ``leave_out`` that name lines of some tables."""
+    names = {file.name.casefold() for file in tables}
+    job.table_lines |= {key: False for key in Settings.of(job.settings).leave_out if file_of_lines(key) in names}
+
+
 def _read_files(found: Format, files: list[InputFile], job: Job) -> Source:
     """Read the files of one format. Rows that start with ids like B, C and D pass for STAR*NET's records at first."""
     try:
@@ -157,6 +161,7 @@ def _read_files(found: Format, files: list[InputFile], job: Job) -> Source:
         if found is not STARNET or not all(_is_named_as(file, TABLES) for file in files):
             raise
         as_records = first_findings(error.findings, _MAX_DOUBTFUL_FAULTS)
+    _note_table_lines(files, job)
     try:
         return TABLES.read(files, job)
     except InputError as error:
