@@ -87,8 +87,8 @@ def test_faulty_entries(tmp_path, entry, cause):
 
 
 def test_a_key_that_the_format_has_no_use_for(tmp_path):
-    network = read(tmp_path, {"job.toml": "observations = { file = 'a.rw5', angle_unit = 'gon' }", "a.rw5": RW5})
-    assert warned(network, "a.rw5: angle_unit has no effect")
+    network = read(tmp_path, {"job.toml": "observations = { file = 'a.rw5', decimal = ',' }", "a.rw5": RW5})
+    assert warned(network, "a.rw5: decimal has no effect")
 
 
 def crews(first, second, rows=LEVELS, outer=""):
