@@ -30,9 +30,11 @@ def as_selection(result: Dataset) -> Dataset:
             "every variable of this dataset has been spread over the points, as where() and concat() do; "
             "select from one result, with result.isel(point=condition) or result.sel(point=ids)"
         )
-    if "point" not in result.dims:
+    if result.variables["point"].ndim == 0:
         example = f"sel(point=[{result.point.item()!r}])"
         raise InputError(f"this is one point with no dimension; select a list, like {example}")
+    if "point" not in result.dims:
+        raise InputError(f"the dimension 'point' has been swapped for another; {_AS_GIVEN}")
     if [result.sizes["point"], result.sizes.get("observation", 0)] == whole:
         return result
     if not result.sizes["point"]:
@@ -71,18 +73,24 @@ def as_consistent(result: Dataset) -> Dataset:
 def _refuse_other_dimensions(result: Dataset, contents: Contents) -> None:
     for name, dims in contents.dims.items():
         now = result.variables[name].dims if name in result.variables else dims
-        for dimension in (each for each in now if each not in dims):
+        gained = next((each for each in now if each not in dims), None)
+        lost = next((each for each in dims if each not in now and each != "frame"), None)  # `View` refuses that.
+        if gained and lost:
+            raise InputError(f"{name!r} runs along {gained!r} in place of {lost!r}; give that dimension its name back")
+        if lost:
             raise InputError(
-                f"{name!r} has gained the dimension {dimension!r}, as by concat() or where(), and a table or a map "
-                f"shows one result; select one, like result.isel({dimension}=0), or write all to .nc"
-                if dimension not in contents.sizes
-                else f"{name!r} has been spread along {dimension!r}, as where() and concat() do; select from one "
-                f"result, with result.isel({dimension}=condition)"
+                f"{name!r} has lost the dimension {lost!r}, as by selecting one value; select a list, or give the "
+                "result whole"
             )
-        for dimension in (each for each in dims if each not in now and each != "frame"):  # `View` refuses that.
+        if gained in contents.sizes:
             raise InputError(
-                f"{name!r} has lost the dimension {dimension!r}, as by selecting one value; select a list, or give "
-                "the result whole"
+                f"{name!r} has been spread along {gained!r}, as where() and concat() do; select from one result, "
+                f"with result.isel({gained}=condition)"
+            )
+        if gained:
+            raise InputError(
+                f"{name!r} has gained the dimension {gained!r}, as by concat(), but a table or a map shows one "
+                f"result; select one, like result.isel({gained}=0), or write all to .nc"
             )
 
 
@@ -121,12 +129,15 @@ def _refuse_unknown_points(view: View, contents: Contents) -> None:
 
 
 def _refuse_disagreeing_coordinates(view: View, earth: Earth) -> None:
-    """Compare the frame's axes and ``x y z`` with ``lat lon height``, from which the shapes of a map are made."""
+    """Compare the other coordinates with ``lat lon height``, from which the shapes of a map are made."""
     lat, lon, height = (view[name].ravel() for name in ("lat", "lon", "height"))
     geodetic = np.column_stack([np.radians(lat), np.radians(lon), height * view.site.height_factor])
     xyz = earth.to_ct(geodetic)
     expected = dict(zip("xyz", xyz.T, strict=True))
     sizes = dict.fromkeys("xyz", 1.0)
+    if "state_geoid" in view and "fixed" in view:  # A fixed height is the given one, and not computed.
+        expected["orthometric_height"] = np.where(view["fixed"] == "", geodetic[:, 2] - view["state_geoid"], np.nan)
+        sizes["orthometric_height"] = view.site.height_factor
     frame = stored_frame(view.attrs["frame_definition"], earth)
     if isinstance(frame, Frame):
         geodetic[:, 1] += earth.prime_meridian - Earth.of(frame.crs).prime_meridian
@@ -136,8 +147,20 @@ def _refuse_disagreeing_coordinates(view: View, earth: Earth) -> None:
             if axis != "height":
                 expected[axis] = values
                 sizes[axis] = size
+        if isinstance(frame, Projected):
+            _refuse_blanks(view, frame.axes[:2], np.isfinite(coords).all(axis=1))
     for axis in (axis for axis in reversed(expected) if axis in view):
         _refuse_misfit(view, axis, view[axis].ravel() * sizes[axis], expected[axis])
+
+
+def _refuse_blanks(view: View, axes: tuple[str, ...], is_on_map: Array) -> None:
+    for axis in (axis for axis in axes if axis in view):
+        rows = np.flatnonzero(np.isnan(view[axis].ravel()) & is_on_map)
+        if len(rows):
+            ids = listing(pd.unique(view["point"][rows % view.count("point")]), 3)
+            raise InputError(
+                f"at {ids}, {axis!r} is blank, but lat and lon are not; select the points to write instead"
+            )
 
 
 def _refuse_misfit(view: View, axis: str, own: Array, expected: Array) -> None:

@@ -107,7 +107,7 @@ class View:
             if set(variable.dims) == set(dimensions):
                 values = np.asarray(variable.transpose(*dimensions).values)
                 title = titles.get(name, name)
-                found[name if title in found else title] = values if values.dtype.kind in "fiub" else as_texts(values)
+                found[name if title in found else title] = _as_column(values)
         return found
 
     def unwritten(self) -> list[Finding]:
@@ -209,6 +209,13 @@ class View:
                 return 2
         typical = np.median(sd[sd > 0]) if np.any(sd > 0) else 1.0
         return int(typical < _PRECISE_SD) + int(typical < _VERY_PRECISE_SD)
+
+
+def _as_column(values: Array) -> Array:
+    """Give values in one of the types that every format holds."""
+    types: dict[str, type] = {"f": np.float64, "i": np.int64, "u": np.int64, "b": np.bool_}
+    is_number = values.dtype.kind in types and not (values.dtype == np.uint64 and np.any(values >> 63))
+    return values.astype(types[values.dtype.kind], copy=False) if is_number else as_texts(values)
 
 
 def largest(values: Array, most: int) -> Array:

@@ -132,6 +132,7 @@ def test_assigned_variables_of_any_type_reach_every_table(tmp_path):
         wall=("point", pd.Categorical([*"nnss"])),
         in_mm=1000 * result["residual"],
         steep=result["relative_up"] > 0,
+        visits=("point", np.arange(4, dtype=np.uint8)),
         client="Canal Board",
         code=("point", [*"pqrs"]),
     ).drop_vars("note")
@@ -140,6 +141,7 @@ def test_assigned_variables_of_any_type_reach_every_table(tmp_path):
     sheets = pd.read_excel(tmp_path / "r.xlsx", None, keep_default_na=False)
     assert sheets["points"]["visited"].tolist() == ["2024-05-01", "", "2024-05-03", "2024-05-04"]
     assert sheets["points"][["owner", "wall", "code"]].values.tolist()[::3] == [["=A1", "n", "p"], ["x", "s", "s"]]
+    assert sheets["points"]["visits"].tolist() == [0, 1, 2, 3]
     assert ["client", "Canal Board"] in sheets["about"].values.tolist() and "note" not in sheets["observations"]
     layer = pyogrio.read_dataframe(tmp_path / "r.gpkg", layer="observations")
     np.testing.assert_allclose(layer["in_mm"], 1000 * layer["residual"])
@@ -223,6 +225,9 @@ def test_old_results_that_were_joined_are_refused_too():
         ),
         ("adjustment", lambda r: r.assign_coords(point=[*"abcd"]), "'station' names A, B and C"),
         ("adjustment", lambda r: r.isel(point=[0, 0, 1]), "'A' stands twice"),
+        ("adjustment", lambda r: r.assign(easting=r["easting"].where(r["point"] != "B")), "at B, 'easting' is blank"),
+        ("adjustment", lambda r: r.swap_dims(point="code"), "'point' has been swapped"),
+        ("adjustment", lambda r: r.rename(point="id"), "along 'id' in place of 'point'"),
         ("adjustment", lambda r: r.isel(line=0), "lost the dimension 'line'"),
         ("adjustment", lambda r: r.isel(axis=[1, 0, 2]), "labels along 'axis'"),
         ("adjustment", lambda r: r.where(r["w"] > 0), "spread along 'observation'"),
@@ -236,6 +241,12 @@ def test_old_results_that_were_joined_are_refused_too():
 def test_an_edit_that_leaves_the_parts_in_disagreement_is_refused(tmp_path, result_type, edit, message):
     with pytest.raises(geo3d.InputError, match=message):
         geo3d.write(edit(made(result_type)), tmp_path / "r.gpkg")
+
+
+def test_an_orthometric_height_is_edited_with_the_other_or_not_at_all():
+    result = geo3d.design(plan(geoid=46.0))
+    with pytest.raises(geo3d.InputError, match=r"'orthometric_height' is up to 1\.000 m"):
+        geo3d.to_geopandas(result.assign(orthometric_height=result["orthometric_height"] + 1))
 
 
 def test_edits_that_leave_no_disagreement_are_written_as_they_stand(tmp_path):
