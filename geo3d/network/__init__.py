@@ -3,6 +3,7 @@
 from .._columns import label, labels, texts
 from ..observations import COMPONENTS, Observations, Use
 from ._contents import (
+    ORTHOMETRIC_STAND_IN,
     Contents,
     as_texts,
     extended,

@@ -21,6 +21,8 @@ from ..observations import KINDS, Kind
 if TYPE_CHECKING:
     import xarray as xr
 
+ORTHOMETRIC_STAND_IN = {"long_name": "orthometric height, since no geoid is given"}
+"""The attributes of ``height`` where it only repeats ``orthometric_height``."""
 _COORDINATES = ("kind", "station", "target", "observation_group", "unit")
 _UNIT_OF_QUANTITY = {"length": "m", "angle": "rad", "cycles": "cycles"}
 _ORDERED_DIMENSIONS = ("axis", "frame", "epoch")
@@ -90,6 +92,13 @@ def migrated(result: Dataset) -> Dataset:
     if "contents" in result.attrs:
         return result
     variables = {str(name): variable for name, variable in result.variables.items()}
+    settings = json.loads(result.attrs.get("input", "{}")).get("settings", {})
+    has_geoid = "geoid" in settings or "input_point_geoid" in variables
+    if variables.keys() >= {"height", "orthometric_height", "input_point_orthometric"} and not has_geoid:
+        height = variables["height"] = variables["height"].copy(deep=False)
+        height.attrs = {
+            key: text for key, text in height.attrs.items() if key != "standard_name"
+        } | ORTHOMETRIC_STAND_IN
     return _with_habits(variables, result.attrs, list(map(str, result.coords)))
 
 

@@ -148,7 +148,7 @@ def _refuse_disagreeing_coordinates(view: View, earth: Earth) -> None:
                 expected[axis] = values
                 sizes[axis] = size
         if isinstance(frame, Projected):
-            _refuse_blanks(view, frame.axes[:2], np.isfinite(coords).all(axis=1))
+            _refuse_blanks(view, frame.axes[:2], np.asarray(np.isfinite(coords).all(axis=1)))
     for axis in (axis for axis in reversed(expected) if axis in view):
         _refuse_misfit(view, axis, view[axis].ravel() * sizes[axis], expected[axis])
 

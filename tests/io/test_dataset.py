@@ -323,5 +323,9 @@ def test_with_no_geoid_the_column_height_says_that_it_is_orthometric(tmp_path):
     result = geo3d.design(plan(heights="orthometric"))
     assert result["height"].attrs["long_name"].startswith("orthometric")
     assert "standard_name" not in result["height"].attrs
+    old = result.assign(height=result["height"].assign_attrs(long_name="ellipsoidal height", standard_name="height"))
+    del old.attrs["contents"]
+    old.drop_vars("state_checksums").assign_attrs(format_version=2).to_netcdf(tmp_path / "old.nc", engine="h5netcdf")
+    assert geo3d.open_result(tmp_path / "old.nc")["height"].attrs == result["height"].attrs
     assert set(table(result, tmp_path)["height_type"]) == {"orthometric"}
     assert set(table(geo3d.design(plan(heights="orthometric", geoid=46.0)), tmp_path)["height_type"]) == {"ellipsoidal"}

@@ -21,7 +21,7 @@ from ...frames import (
     is_storable,
     unit_name,
 )
-from ...network import Network, System
+from ...network import ORTHOMETRIC_STAND_IN, Network, System
 from ...units import wrap_positive
 from ..model import Places, bound_frame
 from ..statistics import ellipses
@@ -33,7 +33,6 @@ _STANDARD_NAMES = {
     "northing": "projection_y_coordinate",
 }
 _ELLIPSOIDAL = {"long_name": "ellipsoidal height", "standard_name": "height_above_reference_ellipsoid"}
-_ORTHOMETRIC_STAND_IN = {"long_name": "orthometric height, since no geoid is given"}
 MAP_VARIABLES = (
     *("scale_factor", "elevation_factor", "combined_factor", "convergence", "ellipse_grid_azimuth"),
     *("ground_distance", "grid_distance", "grid_bearing", "ground_scale", "ground_distortion"),
@@ -70,7 +69,7 @@ def coordinate_variables(
         variables |= _axis_variables(network, Geodetic(earth.text), places, geodetic, has_height)
     variables |= _axis_variables(network, frame, places, coords, has_height)
     if earth:
-        variables["height"].attrs.update(_ORTHOMETRIC_STAND_IN if only_orthometric else _ELLIPSOIDAL)
+        variables["height"].attrs.update(ORTHOMETRIC_STAND_IN if only_orthometric else _ELLIPSOIDAL)
         known = places.has_height & (has_geoid | places.orthometric)
         if known.any():
             held = network.points.orthometric & ~places.free[:, 2]

@@ -127,7 +127,7 @@ def _with_shapes_as_columns(table: Table, settings: Settings, problems: Problems
             positions = layer_positions(shapes.xyz, own or site.earth, site.earth)
             if own and has_heights and not (shapes.has_default_crs and settings.heights):
                 named_heights = layer_heights(own, site.earth)
-        lost = np.isfinite(shapes.xyz[:, 0]) & np.isnan(list(positions.values())).any(axis=0)
+        lost = ~np.isnan(shapes.xyz[:, :2]).all(axis=1) & np.isnan(list(positions.values())).any(axis=0)
         cause = f"this shape is no place in {(own or site.earth).name}, or lies off the network's map"
         problems.add_rows(np.flatnonzero(lost), table.place, f"{cause}; correct the layer's CRS")
     table = _without_positions(table, shapes, positions, problems)

@@ -216,8 +216,9 @@ def test_a_damaged_file_is_named(tmp_path, name, content, message):
         geo3d.read(tmp_path / name)
 
 
-def test_map_coordinates_in_plain_geojson_are_refused(tmp_path):
-    feature = {"type": "Feature", "id": "A", "geometry": {"type": "Point", "coordinates": [690000, 5336000]}}
+@pytest.mark.parametrize("position", [[690000, 5336000], [np.inf, 48.1, 560.0]])
+def test_what_is_no_longitude_and_latitude_in_plain_geojson_is_refused(tmp_path, position):
+    feature = {"type": "Feature", "id": "A", "geometry": {"type": "Point", "coordinates": position}}
     (tmp_path / "c.geojson").write_text(json.dumps(feature))
     with pytest.raises(geo3d.InputError, match=r"c.geojson, line 1: this shape is no place in WGS 84"):
         geo3d.read(tmp_path / "c.geojson")
