@@ -40,8 +40,10 @@ def dissect(first: Array, second: Array, sizes: Array, positions: Array) -> tupl
     """
     count = len(sizes)
     blind = np.isnan(positions).any(axis=1)
+    by_graph = np.count_nonzero(blind) > 20 + count // 100 or blind.all()
+    if by_graph and not blind.all():
+        positions = _borrowed_positions(first, second, positions, blind)
     ranks = [] if blind.all() else [_ranks(key) for key in _BEARINGS @ np.nan_to_num(positions).T]
-    by_graph = np.count_nonzero(blind) > 20 + count // 100 or not ranks
     nodes, path = np.arange(count), np.zeros(count, dtype=np.int64)
     front, within = np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.int64)
     for depth in range(_DEEPEST):
@@ -68,6 +70,13 @@ def dissect(first: Array, second: Array, sizes: Array, positions: Array) -> tupl
         nodes, path = nodes[~done], (2 * path + side)[~done]
     order = np.lexsort((within, front))
     return order, np.append(np.flatnonzero(np.diff(front[order], prepend=-1)), count)
+
+
+def _borrowed_positions(first: Array, second: Array, positions: Array, blind: Array) -> Array:
+    """Put each `blind` node at the nearest other in the graph. Heaped in one place, they would make very wide cuts."""
+    graph = graph_of(first, second, len(blind))
+    nearest = csgraph.dijkstra(graph, False, np.flatnonzero(~blind), True, unweighted=True, min_only=True)[2]
+    return np.where(nearest[:, None] < 0, np.nan, positions[np.maximum(nearest, 0)])
 
 
 def _ranks(key: Array) -> Array:

@@ -111,8 +111,10 @@ def conflicts_with_causes(fit: Fit, causes: list[Cause], shifts: Array) -> Itera
             "a likely cause that bears on many observations explains outliers, so snooping has not rejected those, and "
             "the result still holds that error"
         )
-        remedy = "mend the cause, and adjust again"
         first = systematic[0]
+        remedy = "mend the cause, and adjust again"
+        if first.finding.setting.startswith("estimate"):
+            remedy = f"mend the cause, or set {first.finding.setting} as it says, and adjust again"
         yield Finding("systematic-error", statement, remedy, first.rows, first.finding.points, first.finding.setting)
 
 
