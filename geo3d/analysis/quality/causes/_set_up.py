@@ -50,7 +50,7 @@ def _height_error(evidence: Evidence, point: int, rows: Array) -> Hypothesis:
         if len(booked) == 1:
             better = evidence.length(booked[0] + error, error=error)
             text += f": {better} would fit, not {evidence.length(booked[0], error=error)}"
-        return f"{text} {evidence.place(rows)}; correct it, or estimate it by a name in {listing(columns)}"
+        return f"{text} {evidence.place(rows)}; correct it, or in a table estimate it by {listing(columns)}"
 
     def change(sizes: Array) -> Array:
         return evidence.change(rows, hi=observations.hi[rows] + sizes * in_hi, ht=observations.ht[rows] + sizes * in_ht)
