@@ -9,6 +9,7 @@ python -m tests.benchmarks.deformation thin [RUNS]                loops, lines, 
 import sys
 import time
 import warnings
+from collections import Counter
 
 import numpy as np
 
@@ -82,46 +83,40 @@ def search(runs=20):
         )
 
 
-def thin_movements(style, runs):
-    """Give how many movements of twice `detectable` were found, and in how many runs that was under 10 σ.
+def thin_trial(style, seed):
+    """Analyse one thin design four times, and count what came right and wrong.
 
-    σ is that of the point's displacement in its weakest direction, from a dense adjustment with all others stable.
+    A movement has twice the size of `detectable`, which is modest if it is under 10 σ of the point's displacement in
+    its weakest direction, by a dense adjustment. Noisy epochs have 3 times the stated errors, and 20 dof in all.
     """
-    found = modest = 0
+    design = Design.of(style, seed)
+    point, sd, weakest = design.weakest_of_any_object()
+    networks = design.epochs()
+    still = geo3d.deformation(networks)
+    detectable = still.detectable.sel(point=point).values[-1]
+    moved = geo3d.deformation(
+        design.epochs({point: 2 * detectable * (weakest if seed % 2 else design.any_direction())})
+    )
+    counts = {
+        "found": moved.moved.sel(point=point).values[-1],
+        "modest": detectable < 10 * sd,
+        "still": still.moved[1:].size,
+        "false at 0.1 %": still.moved.sum(),
+        "false at 5 %": geo3d.deformation(networks, significance=0.05).moved.sum(),
+    }
+    if style != "list":  # A list has no residuals.
+        noisy = geo3d.deformation(Design.of(style, seed, dof=10).epochs(noise=3), significance=0.05)
+        counts |= {"noisy": noisy.moved[1:].size, "noisy and false at 5 %": noisy.moved.sum()}
+    return {name: int(count) for name, count in counts.items()}
+
+
+def thin(runs=100):
+    totals = {style: Counter() for style in DESIGNS}
     for seed in range(runs):
-        design = Design.of(style, seed)
-        point, sd, weakest = design.weakest_of_any_object()
-        detectable = geo3d.deformation(design.epochs()).detectable.sel(point=point).values[-1]
-        way = weakest if seed % 2 else design.any_direction()
-        result = geo3d.deformation(design.epochs({point: 2 * detectable * way}))
-        found += bool(result.moved.sel(point=point).values[-1])
-        modest += bool(detectable < 10 * sd)
-    return found, modest
-
-
-def thin_false_alarms(style, runs, significance, noise=1):
-    """Count the displacements that are called significant where nothing moved, and all that there are.
-
-    With more `noise` than is stated, the epochs have 20 degrees of freedom in all.
-    """
-    counts = np.zeros(2, dtype=int)
-    for seed in range(runs):
-        design = Design.of(style, seed, dof=None if noise == 1 else 10)
-        result = geo3d.deformation(design.epochs(noise=noise), significance=significance)
-        counts += [int(result.moved.sum()), result.moved[1:].size]
-    return counts
-
-
-def thin(runs=200):
-    for style in DESIGNS:
-        found, modest = thin_movements(style, runs)
-        print(f"{style}: {found} of {runs} movements found; detectable under 10 σ in {modest}")
-        for noise in (1, 3) if style != "list" else (1,):
-            for significance in (0.05, 0.001):
-                false, count = thin_false_alarms(style, runs, significance, noise)
-                print(
-                    f"  {noise} times the stated noise, at {100 * significance:g} %: {false} of {count:,} false alarms"
-                )
+        for style, total in totals.items():
+            total.update(thin_trial(style, seed))
+            if (seed + 1) % 5 == 0 or seed + 1 == runs:
+                print(f"{seed + 1} of {style}: {', '.join(f'{name} {count:,}' for name, count in total.items())}")
 
 
 if __name__ == "__main__":

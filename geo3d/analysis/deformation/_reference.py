@@ -70,7 +70,9 @@ def find_reference(epochs: Sequence[Epoch], settings: Settings) -> Reference:
     series.indices_of(names, "stable")
     series, left_out = without_unheld_epochs(series, names)
     _check_scale(series)
-    reference = _sparing_poor_epochs(series, settings)
+    reference = _reference_despite_strays(series, settings)
+    if _size(reference) < len(reference.candidates):
+        reference = _without_sparse_epochs(series, reference, settings) or reference
     return reference._replace(findings=[*findings, *left_out, *reference.findings, *_doubts(reference)])
 
 
@@ -107,14 +109,10 @@ def frame_reference(epochs: Sequence[Epoch], settings: Settings) -> Reference:
     return Reference(series, stable, CongruentSets(None, [], []), adjustment, "frame", findings)
 
 
-def _sparing_poor_epochs(series: Series, settings: Settings) -> Reference:
-    """Find the reference, and try again without what is wrong with single epochs, if that saves more of its points."""
+def _reference_despite_strays(series: Series, settings: Settings) -> Reference:
     reference = _named_or_searched(series, settings)
-    if _size(reference) < len(reference.candidates):
-        reference = _without_sparse_epochs(reference, settings) or reference
-    if _size(reference) < len(reference.candidates):
-        reference = _without_strays(reference, settings) or reference
-    return reference
+    is_whole = _size(reference) == len(reference.candidates)
+    return reference if is_whole else _without_strays(reference, settings) or reference
 
 
 def _size(reference: Reference) -> int:
@@ -123,19 +121,18 @@ def _size(reference: Reference) -> int:
     return len(best.stable) if best and best.is_congruent else 0
 
 
-def _without_sparse_epochs(reference: Reference, settings: Settings) -> Reference | None:
+def _without_sparse_epochs(series: Series, reference: Reference, settings: Settings) -> Reference | None:
     """Search among the epochs that see most candidates, and leave out the others if that set does not hold them."""
-    series = reference.series
     seen = series.present[:, reference.candidates].sum(axis=1)
     is_full = seen > _MAX_SPARSE_SHARE * seen.max()
     if settings.stable or is_full.all() or is_full.sum() < 2:
         return None
     try:
-        of_full = _search(series.of_epochs(np.flatnonzero(is_full).tolist(), series.strays), settings)
+        of_full = _reference_despite_strays(series.of_epochs(np.flatnonzero(is_full).tolist(), series.strays), settings)
         if _size(of_full) <= _size(reference):
             return None
         fewer, findings = without_unheld_epochs(series, of_full.series.ids[of_full.adjustment.stable].tolist())
-        other = _search(fewer, settings)
+        other = _reference_despite_strays(fewer, settings)
     except NotSolvableError:
         return None
     return other._replace(findings=findings + other.findings) if findings else None

@@ -13,7 +13,7 @@ import geo3d
 from geo3d.cli._main import program
 from tests.analysis.deformation.sites import LEVELLED, Site, joint_adjustment, stable_of
 from tests.analysis.deformation.thin_designs import DESIGNS
-from tests.benchmarks.deformation import thin_false_alarms, thin_movements
+from tests.benchmarks.deformation import thin_trial
 from tests.simulation import Ground
 from tests.support import ROOT, SHARED, needs_shared
 
@@ -79,8 +79,8 @@ def test_the_epochs_own_factor_counts_where_it_fails_and_no_movement_inflates_it
 @pytest.mark.parametrize("style", DESIGNS)
 def test_thin_designs_keep_their_word(style):
     """The benchmark has the long run."""
-    assert thin_movements(style, 2) == (2, 2)
-    assert thin_false_alarms(style, 1, 0.001, noise=1 if style == "list" else 3)[0] == 0
+    counts = thin_trial(style, seed=1)
+    assert (counts["found"], counts["modest"], counts["false at 0.1 %"]) == (1, 1, 0)
 
 
 @needs_shared
