@@ -24,7 +24,7 @@ from .analysis.deformation import (
 )
 from .errors import Finding, InputError, NotSolvableError
 from .frames import FrameLike
-from .io import open_result
+from .io import open_result, split_network
 from .network import Network, Settings, SettingsArguments, as_network, lists_settings, no_match
 
 if TYPE_CHECKING:
@@ -152,7 +152,13 @@ def _read_epoch(epoch: "Path | Network | xr.Dataset", settings: Mapping[str, Any
         sources = stored_epochs(loaded)
         files = []  # An earlier analysis may be written over, since the new one holds all of it.
     else:
-        sources = [Source(as_network(loaded), path)]
+        whole = as_network(loaded)
+        parts = (
+            split_network(whole.with_settings(date_order=settings.get("date_order", whole.settings.date_order)))
+            if is_alone
+            else []
+        )
+        sources = [Source(network, path, name) for name, network in parts or [("", whole)]]
         files = [path] if path else []
     aliases = Settings.of({"aliases": settings.get("aliases")}).aliases
     used = {key for key in aliases for source in sources if key in source.network.points.index}

@@ -1,5 +1,6 @@
 """Readers make a `Network`; writers take a result."""
 
+from ._epochs import split_network
 from ._netcdf import open_result
 from ._point_list import PointList, is_saved_result, read_point_list
 from ._read import epochs_of, network_of, sources_of
@@ -25,6 +26,7 @@ __all__ = [
     "result_paths",
     "save_table",
     "sources_of",
+    "split_network",
     "staged",
     "to_geopandas",
     "together",

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from .._dates import Date, read_dates
 from .._types import Array
 from ..errors import Finding, InputError
-from ..network import DATE_TITLES, Table
+from ..network import DATE_TITLES, Network, Table, texts
 from ..network.tables import fold_word, stem
 from .readers._records import Source
 
@@ -33,6 +33,12 @@ class Part(NamedTuple):
     date: Date | None
     source: Source
 
+    def dated(self, network: Network) -> Network:
+        """Give the network of this part with its date as the setting. A month alone is read from the name."""
+        return network.with_settings(
+            date=self.date.isoformat() if self.date and self.date.resolution != "month" else None
+        )
+
 
 def split_epochs(whole: Source, date_order: str | None, is_alone: bool) -> list[Part]:
     """Give a part for each epoch, or none if the tables are one survey. Points that name no epoch belong to each.
@@ -43,9 +49,9 @@ def split_epochs(whole: Source, date_order: str | None, is_alone: bool) -> list[
     main = whole.observations or whole.points
     if not main or whole.last_steps or any(table.si or _has_satellites(table) for table in main):
         return []
-    texts = pd.unique(np.concatenate([_date_cells(table) for table in whole.observations + whole.points])).tolist()
-    readings = read_dates(texts, date_order)
-    dates = dict(zip(texts, readings[0], strict=True)) if readings else dict.fromkeys(texts)
+    written = pd.unique(np.concatenate([_date_cells(table) for table in whole.observations + whole.points])).tolist()
+    readings = read_dates(written, date_order)
+    dates = dict(zip(written, readings[0], strict=True)) if readings else dict.fromkeys(written)
     items = np.concatenate([_items(table) for table in main])
     for label in _labellers(main, dates, items):
         labels = np.concatenate([label(table) for table in main])
@@ -54,6 +60,22 @@ def split_epochs(whole: Source, date_order: str | None, is_alone: bool) -> list[
             _check_dates(main, dates, len(readings))
             return _parts(whole, label, names, dates)
     return []
+
+
+def split_network(network: Network) -> list[tuple[str, Network]]:
+    """Give the epochs among the observations of a network that is already made, with their names; or none."""
+    observations = network.observations
+    ids = np.append(network.points.ids, "")
+    cells = {title: texts(column) for title, column in observations.extra.items()}
+    cells |= {
+        "type": texts(observations.kind),
+        "station": ids[observations.station],
+        "target": ids[observations.target],
+    }
+    cells |= {"epoch": texts(observations.epoch)} if np.any(observations.epoch != "") else {}
+    table = Table.of(cells, "<observations>")
+    parts = [] if network.settings.one_epoch else split_epochs(Source([], [table]), network.settings.date_order, True)
+    return [(part.name, part.dated(network._take(part.source.observations[0].lines - 1))) for part in parts]
 
 
 def _labellers(tables: Sequence[Table], dates: dict[str, Date | None], items: Array) -> Iterator[Labeller]:

@@ -48,17 +48,16 @@ def epochs_of(job: Job, is_alone: bool) -> tuple[list[tuple[str, Network]], set[
     is_one = settings.one_epoch or (settings.date and not is_alone)
     parts = [] if is_one else split_epochs(whole, settings.date_order, is_alone)
     epochs = []
-    for name, date, source in parts or [Part("", None, whole)]:
+    for part in parts or [Part("", None, whole)]:
+        source = part.source
         taken = [(table, []) if source.observations else take_covariances(table, settings) for table in source.points]
         try:
             network = network_from_source(replace(source, points=[table for table, _ in taken]), job)
             network = with_covariances(network, [pair for _, pairs in taken for pair in pairs])
         except InputError as error:
-            raise InputError(*(one.within(f"epoch {name}") if name else one for one in error.findings)) from None
-        is_dated = date and date.resolution != "month"
-        epochs.append(
-            (name, network.with_settings(date=date.isoformat() if date and is_dated else None) if parts else network)
-        )
+            findings = (one.within(f"epoch {part.name}") if parts else one for one in error.findings)
+            raise InputError(*findings) from None
+        epochs.append((part.name, part.dated(network) if parts else network))
     return epochs, whole.used_aliases
 
 

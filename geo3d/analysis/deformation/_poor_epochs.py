@@ -90,13 +90,12 @@ def defect_in_words(series: Series) -> str:
     return listing(dict.fromkeys(motions)) or "datum"
 
 
-def without_strays(series: Series, points: Array, suspects: Array, criteria: Criteria) -> tuple[Series, list[Finding]]:
+def without_strays(series: Series, points: Array, eligible: Array, criteria: Criteria) -> tuple[Series, list[Finding]]:
     """Snoop in the joint adjustment on the `points`, for references that are off in one epoch and back in the next.
 
-    A point is a stray there if one faulty sight would explain that, and if it is among the marked `suspects`. An epoch
-    in which half of the points are strays is left out. `series` itself is returned if there are none.
+    Only those that are `eligible` there, by epoch and point, count as strays. An epoch in which half of the points are
+    strays is left out. `series` itself is returned if there are none.
     """
-    eligible = _possible_strays(series) & suspects
     strays = np.zeros_like(eligible)
     spoilt = np.zeros(len(series), dtype=bool)
     members = points
@@ -133,7 +132,7 @@ def without_strays(series: Series, points: Array, suspects: Array, criteria: Cri
     )
 
 
-def _possible_strays(series: Series) -> Array:
+def possible_strays(series: Series) -> Array:
     """Mark the points, between their first and last epochs, whose place may rest on a faulty sight."""
     doubtful = []
     for epoch in series.epochs:

@@ -14,6 +14,7 @@ from ._epoch import Epoch
 from ._joint import DenseAdjustment, Histories, JointAdjustment
 from ._poor_epochs import (
     defect_in_words,
+    possible_strays,
     stray_findings,
     weigh_down_noisy_epochs,
     without_strays,
@@ -142,10 +143,14 @@ def _without_strays(reference: Reference, settings: Settings) -> Reference | Non
     """Search again with the stray sights left out. Only those to points that then prove stable stay out."""
     series = reference.series
     criteria = Criteria.of(settings, pooled_test(series, settings))
-    is_reference = series.marked & ~series.marked[series.repeated].all() | np.isin(series.ids, settings.stable)
+    is_reference = series.marked & ~series.marked[series.repeated].all() | series.index.isin(settings.stable)
+    eligible = possible_strays(series) & is_reference
+    lost = np.setdiff1d(reference.candidates, reference.adjustment.stable if _size(reference) else [])
+    if not eligible[:, lost].any():
+        return None
 
     def without_strays_at(points: Array) -> Reference:
-        fewer, findings = without_strays(series, points, is_reference, criteria)
+        fewer, findings = without_strays(series, points, eligible, criteria)
         other = reference if fewer is series else _named_or_searched(fewer, settings)
         return other._replace(findings=list(dict.fromkeys(reference.findings + findings + other.findings)))
 

@@ -51,6 +51,8 @@ def _histories(view: Movements) -> list[str]:
     for point in points[np.argsort(~view.active_alarms[points], kind="stable")]:
         groups.setdefault(_history(view, point), []).append(view.ids[point])
     texts = [f"At {listing(names)} it was {history}." for history, names in groups.items()]
+    if len(groups) == 1 and not view["velocity_alarm"].any():
+        return [f"It was {next(iter(groups))}."]
     rest = sum(map(len, list(groups.values())[_MAX_HISTORIES:]))
     texts[_MAX_HISTORIES:] = [f"The tables have {counted(rest, 'more point')}."] if rest else []
     if view["velocity_alarm"].any():

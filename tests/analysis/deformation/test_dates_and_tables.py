@@ -95,6 +95,8 @@ def test_a_log_with_a_column_date_or_epoch(tmp_path):
     result = geo3d.deformation([FAULTS / "deform-epoch-column/job.toml"])
     assert result.displacement_north.sel(point="M4").values == pytest.approx([0, 0, -0.008], abs=0.002)
     assert not warned(result) and geo3d.deformation([result]).epoch.values.tolist() == ["1", "2", "3"]
+    of_network = geo3d.deformation([geo3d.read(FAULTS / "deform-epoch-column/job.toml")])
+    assert of_network.displacement.values == pytest.approx(result.displacement.values, abs=1e-7)
 
 
 @pytest.mark.parametrize(

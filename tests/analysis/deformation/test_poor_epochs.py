@@ -71,6 +71,16 @@ def test_an_epoch_that_rests_on_a_reference_that_moved():
     assert stable_of(result) == ["R1", "R2", "R3", "R4"] and result.epoch_compared.values.tolist() == [1, 0, 1]
 
 
+def test_a_foggy_epoch_among_stray_sights():
+    site = polar(4)
+    tables = [site.observed(k, SLIDE if k == 4 else {}, ["R1", "R3"] if k == 2 else ()) for k in range(5)]
+    tables[1] = spoilt(tables[1], "R3", by=5)
+    tables[3] = spoilt(tables[3], "R0")
+    result = analysed(site, tables)
+    assert_only_the_wall_slid(result)
+    assert len(stable_of(result)) == 4
+
+
 def test_four_stray_sights():
     with pytest.warns(geo3d.Geo3dWarning, match=r"check the distance TS → R1 \(c1.csv, line 2\)"):
         result = geo3d.deformation(sorted(FAULTS.glob("deform-stray*/*.toml")), snoop=True, alarm="5 mm")
