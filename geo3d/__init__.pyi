@@ -14,6 +14,7 @@ from .analysis.derived import inverse as inverse
 from .analysis.derived import jacobians as jacobians
 from .analysis.derived import matrices as matrices
 from .analysis.derived import to_datum as to_datum
+from .analysis.derived import to_epoch as to_epoch
 from .analysis.derived import to_frame as to_frame
 from .analysis.derived import with_control as with_control
 from .analysis.fits import fit as fit

@@ -42,6 +42,12 @@ _ANGLE_SUFFIXES = {
     "urad": 1e-6,
 }
 _GRAVITY_UNITS = {"m/s2": 1.0, "ms-2": 1.0, "gal": 1e-2, "mgal": 1e-5, "ugal": 1e-8}
+_EXAMPLES_OF_SD = {
+    "length": "'3 mm'",
+    "angle": "'1.5 arcsec' or '0.3 mgon'",
+    "cycles": "'0.01 cycles'",
+    "velocity": "'0.5 mm/year'",
+}
 _LOOKALIKES = {"'": "′’‘´`ʹʼ", '"': "″”“„ʺ", "°": "º˚", "-": "−–"}
 _MARKS = str.maketrans({mark: plain for plain, marks in _LOOKALIKES.items() for mark in marks})
 _CJK_MARKS = str.maketrans("度分秒도분초", "°'\"°'\"")
@@ -120,6 +126,15 @@ def parse_gravity(text: str, factor: float = 1.0) -> float:
     if not match:
         raise InputError(f"{text!r} is not a value of gravity; write it like 9.80555 or '980555 mGal'")
     return parse_number(match[1]) * (gravity_factor(match[2]) if match[2] else factor)
+
+
+def without_per_year(text: str) -> str:
+    """Give a velocity, or its unit, as the length that it covers in a year.
+
+    >>> without_per_year("12 mm/yr"), without_per_year("m per year")
+    ('12 mm', 'm')
+    """
+    return re.sub(r"(?i)(?<=[a-z])\s*(?:/|\bper\s)\s*(?:a|y|yr|year|an|año|jahr)\s*$", "", text)
 
 
 def _plain_marks(text: str) -> str:
@@ -258,7 +273,7 @@ class Precision(NamedTuple):
 
 
 def parse_precision(text: str, quantity: str, factor: float) -> Precision:
-    """Read the standard deviation of a ``"length"``, an ``"angle"`` or ``"cycles"``.
+    """Read the standard deviation of a ``"length"``, an ``"angle"``, ``"cycles"`` or a ``"velocity"``.
 
     A bare number counts in units of `factor`. The word ``exact`` gives zero; the number 0 is refused, because
     a zero in a table more often means that nobody filled it in.
@@ -285,10 +300,12 @@ def parse_precision(text: str, quantity: str, factor: float) -> Precision:
             constant += parse_length(term)
         elif quantity == "angle" and unit in _ANGLE_SUFFIXES:
             constant += number * _ANGLE_SUFFIXES[unit]
+        elif quantity == "velocity" and without_per_year(unit) in {*LENGTH_UNITS, *_SPELLINGS}:
+            constant += number * length_factor(without_per_year(unit))
         elif quantity == "cycles" and unit in ("cycle", "cycles"):
             constant += number
         else:
-            example = {"length": "'3 mm'", "angle": "'1.5 arcsec' or '0.3 mgon'", "cycles": "'0.01 cycles'"}[quantity]
+            example = _EXAMPLES_OF_SD[quantity]
             raise InputError(f"the unit of {text!r} does not suit this observation; write it like {example}")
     if constant + proportional < 1 / LARGEST_NUMBER:
         raise InputError(f"the standard deviation {text!r} is zero; give a positive one, or 'exact' for a constraint")

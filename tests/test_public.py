@@ -50,6 +50,7 @@ CALLS = {
     "simulate": "plan seed frame noise keep_measured",
     "summary": "result",
     "to_datum": "result points fix",
+    "to_epoch": "result epoch",
     "to_frame": "result frame",
     "to_geopandas": "result layer to_crs exaggeration",
     "with_control": "network result points name",

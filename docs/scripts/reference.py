@@ -13,7 +13,7 @@ PAGE = Path(__file__).resolve().parents[1] / "reference.md"
 GROUPS = {
     "Reading and adjusting": "read Network adjust check derive_angles with_control adjust_conditions",
     "Frames": "Frame Cartesian Geodetic LocalAstronomic Projected Ground Plane compare calibrate Calibration",
-    "From a result": "covariance inverse jacobians matrices to_frame to_datum deformation",
+    "From a result": "covariance inverse jacobians matrices to_frame to_datum to_epoch deformation",
     "Fits": "helmert fit",
     "Planning": "design optimise simulate budget propagate margin",
     "Output": "summary plot write to_geopandas open_result convert",

@@ -29,6 +29,7 @@ from .model import (
 from .placement import best_fit, with_doubts_reported
 from .result import (
     MAP_VARIABLES,
+    carried_state_variables,
     coordinate_variables,
     frame_attributes,
     horizon_jacobians,
@@ -43,12 +44,15 @@ from .statistics import (
     UNCHECKED,
     GlobalTest,
     ObservationTests,
+    Precision,
     Reliability,
     Solution,
     critical_joint,
     critical_w,
     ellipses,
+    in_horizon,
     outliers,
+    relative_ellipses,
     residual_variables,
 )
 from .unused import covariance_with_sideshots

@@ -47,7 +47,7 @@ class Problem:
         datum = Datum.of(model)
         problem = Problem(model, datum, elimination_tree(model, datum, model.at_start.design), _sight_lengths(model))
         unplaced = _unplaced_points(model)
-        if len(model.unknowns) <= _ALWAYS_TEST_RANK or len(unplaced):
+        if len(model.unknowns) <= _ALWAYS_TEST_RANK or len(unplaced) or model.roles.free_velocity is not None:
             problem.check_rank()
         _refuse_unplaced(model, unplaced)
         check_horizontal_sights(model, datum.flattened, _NO_LINE)
@@ -101,7 +101,8 @@ def elimination_tree(model: Model, datum: Datum, design: Sparse) -> Tree:
     count = len(network.points)
     # The nodes of the graph are the points, each with its few parameters, and then the other parameters.
     owner = model.parameters.point[unknowns.parameter]
-    alone = (owner < 0) | (np.bincount(owner + 1)[owner + 1] > _MAX_PARAMETERS_OF_POINT)
+    counted = model.parameters.trait("name")[unknowns.parameter] != "velocity"  # That always stays with its point.
+    alone = (owner < 0) | (counted & (np.bincount(owner + 1, counted)[owner + 1] > _MAX_PARAMETERS_OF_POINT))
     homes = np.append(unknowns.point, np.where(alone, count + np.arange(len(owner)), owner))
     used, node = np.unique(homes, return_inverse=True)
     node = node.astype(np.int32)

@@ -11,6 +11,7 @@ from ._frame import Frame, Layout, unit_name
 from ._geoid import GeoidGrid
 from ._layers import layer_earth, layer_heights, layer_positions
 from ._plane import FLAT_HORIZON, NORTH_FIRST, Grid, MapPlane, Plane
+from ._plates import is_fixed_to_plate, plate_rotation
 from ._projected import Ground, Projected
 from .crs._definition import map_named, split_epoch, with_crs_file_read
 from .crs._earth import MAX_GROUND_HEIGHT, Earth, crs_text, horizon_axes

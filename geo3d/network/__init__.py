@@ -20,7 +20,7 @@ from ._network import Network
 from ._points import Points, Site, System, no_such_point
 from ._selectors import Selectors, file_of_lines, no_match
 from ._storage import FORMAT_VERSION, as_network, check_format, input_variables, stored_network
-from ._times import DATE_TITLES, points_move
+from ._times import DATE_TITLES, as_decimal_year, day_names, points_move
 from .settings import (
     CORRECTIONS,
     NO_UNIT,

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 ORTHOMETRIC_STAND_IN = {"long_name": "orthometric height, since no geoid is given"}
 """The attributes of ``height`` where it only repeats ``orthometric_height``."""
 _COORDINATES = ("kind", "station", "target", "observation_group", "unit")
-_UNIT_OF_QUANTITY = {"length": "m", "angle": "rad", "cycles": "cycles"}
+_UNIT_OF_QUANTITY = {"length": "m", "angle": "rad", "cycles": "cycles", "velocity": "m/year"}
 _ORDERED_DIMENSIONS = ("axis", "frame", "epoch")
 """Those along which a position has a meaning: the first frame is the reference, and the last epoch the latest."""
 _CHECKSUMS = "state_checksums"
@@ -102,7 +102,7 @@ def migrated(result: Dataset) -> Dataset:
     return _with_habits(variables, result.attrs, list(map(str, result.coords)))
 
 
-def extended(result: Dataset, variables: Variables, **attributes: str) -> Dataset:
+def extended(result: Dataset, variables: Variables, **attributes: str | float) -> Dataset:
     """Give a result with more of geo3d's variables and attributes. A variable of the user's makes way for them."""
     result = migrated(result)
     before = Contents.of(result)

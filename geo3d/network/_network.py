@@ -166,6 +166,11 @@ class Network:
         settings = self.settings
         return settings.crs_epoch or year_of(settings.date) or single_date(self.observations.time)
 
+    @property
+    def has_velocities(self) -> bool:
+        """Whether any point moves: by a velocity that is given, observed or to be estimated, or with a plate."""
+        return points_move(self.settings, self.points, [kind.name for kind, _ in self.observations.by_kind()])
+
     @lists_settings
     def with_settings(self, **settings: Unpack[NetworkArguments]) -> "Network":
         """Give a copy with other settings; None restores a default.
@@ -313,6 +318,8 @@ class Network:
     def _check_names(self) -> None:
         settings = self.settings
         self._point_numbers(settings.estimate_deflection, "estimate_deflection")
+        if isinstance(settings.estimate_velocity, tuple):
+            self._point_numbers(settings.estimate_velocity, "estimate_velocity")
         self._point_numbers([name for pair in settings.pairs for name in pair], "pairs")
         if settings.estimate_deflection and self.site.earth is None:
             raise InputError("estimate_deflection: a plane has no deflections; set crs")

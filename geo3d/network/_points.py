@@ -44,6 +44,8 @@ class Points(Columns):
     """Shape (n, 2): ξ and η."""
     gravity: Array
     """At the mark, in m/s²."""
+    velocity: Array
+    """Shape (n, 3): north, east and up, in metres a year."""
     declared: Array
     """False for a point that only the observations name."""
     extra: dict[str, pd.Categorical]
@@ -66,6 +68,7 @@ class Points(Columns):
             geoid=np.full(count, np.nan),
             deflection=np.full((count, 2), np.nan),
             gravity=np.full(count, np.nan),
+            velocity=np.full((count, 3), np.nan),
             declared=np.zeros(count, dtype=bool),
             extra={},
             file=label("<points>", count) if file is None else file,

@@ -1,5 +1,6 @@
 """The date of each observation, and the epoch of a network, as decimal years."""
 
+import datetime
 import re
 from collections.abc import Collection
 from dataclasses import replace
@@ -10,11 +11,12 @@ import pandas as pd
 from .._columns import constant, is_constant, labels, texts
 from .._dates import Date, read_dates
 from .._types import Array
-from ..errors import Finding, Problems
+from ..errors import Finding, InputError, Problems
 from ..observations import Observations
 from ._points import Points
 from .reduction._groups import first_rows, group_numbers
 from .settings import Settings
+from .settings import _checks as checks
 
 DATE_TITLES = ("date", "datum", "fecha", "datetime", "date_time", "timestamp", "survey_date")
 _DECIMAL_YEAR = re.compile(r"(18|19|20|21)\d\d(\.\d*)?")
@@ -23,7 +25,9 @@ _MIDNIGHT = re.compile(r"[ T]00:00:00(\.0*)?$")
 
 def points_move(settings: Settings, points: Points, kinds: Collection[str]) -> bool:
     """Tell whether a job has velocities, so that every observation needs its date. `kinds` are those observed."""
-    return any(kind.startswith("velocity_") for kind in kinds)
+    if settings.plate or settings.estimate_velocity or any(kind.startswith("velocity_") for kind in kinds):
+        return True
+    return not np.isnan(points.velocity).all()
 
 
 def date_title(records: Observations | Points) -> str | None:
@@ -91,6 +95,17 @@ def with_dates(observations: Observations, settings: Settings, problems: Problem
 def year_of(date: str | None) -> float | None:
     """Give the decimal year of a setting ``date``."""
     return None if date is None else Date.of_iso(date).decimal_year
+
+
+def as_decimal_year(epoch: float | str | datetime.date) -> float:
+    """Read an epoch as a user passes it: a decimal year, or a date."""
+    text = str(epoch).strip()
+    if _DECIMAL_YEAR.fullmatch(text):
+        return float(text)
+    try:
+        return Date.of_iso(checks.date(text, {})).decimal_year
+    except InputError:
+        raise InputError(f"{epoch!r} is not an epoch; write it like 2030.0 or '2030-01-01'") from None
 
 
 def day_names(times: Array) -> pd.Categorical:

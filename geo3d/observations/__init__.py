@@ -10,8 +10,9 @@ from ._own_axes import IN_OWN_AXES, ROTATION, OwnAxes
 from ._own_sets import OwnSets, Readings, set_sums
 from ._registry import KINDS
 from ._sections import IN_SECTION
+from ._velocities import VELOCITIES
 from .geometry._curved import CurvedGeometry
 from .geometry._flat import FlatGeometry, FlattenedGeometry
-from .geometry._geometry import Geometry, Partial, gathered
+from .geometry._geometry import Geometry, Partial, gathered, rotate, rotate_back
 from .geometry._grid import REDUCTIONS, GridGeometry, MapGeometry
 from .geometry._rotation import rotation_jacobians, rotation_matrices, scattered_rotations

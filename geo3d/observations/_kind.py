@@ -48,7 +48,7 @@ class Kind(ABC):
 
     name: str
     quantity: str = "length"
-    """``length``, ``angle`` or ``cycles``."""
+    """``length``, ``angle``, ``cycles`` or ``velocity``."""
     ends: tuple[str, ...] = ("station", "target")
     parameters: tuple[str, ...] = ()
     """The names under which it takes values from families of unknowns; see `Term`."""
@@ -68,6 +68,8 @@ class Kind(ABC):
     """Its points are neighbours, for which a relative ellipse is of interest."""
     is_coordinate: bool = False
     """It observes where one point is, and so is control."""
+    is_velocity: bool = False
+    """It observes how one point moves, and so has no date."""
     is_vector: bool = False
     """One observation is three consecutive rows, told apart by `Rows.component`."""
     is_levelled: bool = False

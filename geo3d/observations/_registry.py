@@ -16,6 +16,7 @@ from ._heights import HeightDifference, VerticalAngle, VerticalDistance, Zenith
 from ._kind import Kind
 from ._own_axes import IN_OWN_AXES, LocalCoordinate, OwnAxes
 from ._sections import IN_SECTION
+from ._velocities import ObservedVelocity
 
 KINDS: dict[str, Kind] = {
     kind.name: kind
@@ -43,6 +44,7 @@ KINDS: dict[str, Kind] = {
         *(Coordinate(axis) for axis in AXES),
         GridAzimuth(),
         VerticalDistance(),
+        *(ObservedVelocity(axis) for axis in ("x", "y", "z", "north", "east", "up")),
     )
 }
 

@@ -9,6 +9,7 @@ from ._ranging import Ambiguity, Clock, SectionLength
 from ._rotation import MISREAD_SET, Rotation
 from ._setup_height import SetupHeight
 from ._systematic import PER_SET, AdditiveConstant, Deflection, GyroConstant, Refraction, Scale
+from ._velocity import Velocity
 
 FAMILIES: dict[str, Family] = {
     family.name: family
@@ -28,6 +29,7 @@ FAMILIES: dict[str, Family] = {
         BaselineRotation(),
         GeoidShift(),
         GeoidSlope(),
+        Velocity(),
     )
 }
 """In the order in which a result lists their parameters."""

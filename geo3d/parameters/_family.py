@@ -20,9 +20,9 @@ from .._types import Array, Frozen, read_only
 from .._variables import Variables
 from ..errors import Finding, InputError
 from ..frames import Earth
-from ..observations import Geometry, Observations
+from ..observations import VELOCITIES, Geometry, Observations
 
-POINT_INPUTS = ("xi", "eta", "geoid")
+POINT_INPUTS = ("xi", "eta", "geoid", *VELOCITIES)
 """The inputs that belong to a point. All others belong to a row."""
 
 
@@ -49,6 +49,8 @@ class Survey(NamedTuple):
     """Marks the points that are observed, and have a position."""
     setting: Any
     """The value of the family's own setting; None if it has none."""
+    free_velocity: Array | None = None
+    """Marks the components of the points' velocities that are unknown, shape (n, 3); None if no point moves."""
 
 
 class Term(NamedTuple):
@@ -58,8 +60,8 @@ class Term(NamedTuple):
     ----------
     input
         Of a row: a name among its kind's `parameters`; ``"hi"`` or ``"ht"``; or ``"value"``, the computed value itself.
-        Of a point: ``"xi"``, ``"eta"`` or ``"geoid"``. A term on a point must leave its given value as it is at the
-        start. A held orthometric height follows the geoid.
+        Of a point: ``"xi"``, ``"eta"``, ``"geoid"`` or ``"velocity_north"`` and its like. A term on the geoid must
+        leave its given value as it is at the start. A held orthometric height follows the geoid.
     index
         For each row, or each point, the unknown that acts on it; −1 for none.
     factor

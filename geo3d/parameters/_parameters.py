@@ -84,6 +84,11 @@ class Parameters:
                 return np.asarray(term.index[rows])
         return np.full(len(rows), -1)
 
+    def of_points(self, names: Sequence[str], count: int) -> Array:
+        """Give the parameters that are some inputs of the `count` points, or −1, shape (points, names)."""
+        found = {term.input: term.index for term in self.point_terms}
+        return np.stack([found.get(name, np.full(count, -1)) for name in names], axis=-1)
+
     def of_rows(self, rows: Array) -> Array:
         """Give all parameters that act on each row, filled up with −1, shape (rows, terms)."""
         return np.stack([np.full(len(rows), -1), *(term.index[rows] for term in self.row_terms)], axis=-1)

@@ -59,6 +59,7 @@ class Units:
         self.length = self.of_length(site.settings.length_factor)
         self.small = self.length if self.length.symbol.endswith("ft") else Unit("mm", 1e-3, 1 + extra_digits)
         self.yearly = self.small._replace(symbol=f"{self.small.symbol}/year")
+        self.velocity = self.yearly._replace(digits=self.yearly.digits + 1)
         symbol, size = small_angle_unit(angle)
         # In a column of units, ″ would read as "ditto".
         self.small_angle = Unit(symbol.replace("″", "arcsec"), size, 8 if symbol == "rad" else 2)
@@ -80,6 +81,8 @@ class Units:
         if quantity == "angle":
             digits = self.small_angle.digits + (3 if KINDS[kind].is_coordinate else 0)
             return self.whole_angle, self.small_angle._replace(digits=digits)
+        if quantity == "velocity":
+            return self.velocity, self.velocity
         if quantity == "cycles":
             return Unit("cycles", 1.0, 4), Unit("cycles", 1.0, 4)
         return self.of_length(self._site.value_factor(kind)), self.small

@@ -1,7 +1,8 @@
 """The datum of a model: its defects, and the inner constraints that remove them.
 
 The constraints hold the datum points, taken together, where they started: Σ gᵀ·(X − X₀) = 0 for each free motion g.
-They are stated in Cartesian space, so that they are the same in every frame.
+They are stated in Cartesian space, so that they are the same in every frame. Unknown velocities are held
+alike to their prior ones: Σ gᵀ·(v − v₀) = 0.
 """
 
 from dataclasses import dataclass
@@ -13,8 +14,8 @@ from ..._progress import stage
 from ..._types import Array, Frozen, Sparse
 from ...errors import Finding, NotSolvableError, counted, listing
 from ..model import Linearisation, Model, Unknowns
-from ._defect import Defect, find_defects, minimal_constraints
-from ._explanations import explain_defects
+from ._defect import Defect, find_defects, find_velocity_defects, held_velocities, minimal_constraints
+from ._explanations import explain_defects, explain_velocity_defects
 from ._rank import FlattenedModel
 from ._rotations import check_rotations
 
@@ -29,12 +30,19 @@ class Datum(Frozen):
         Unknowns that would be minimal constraints. The solver holds them in its factor, and then lets them go.
     fields
         A row g for each inner constraint, with a column for each Cartesian coordinate.
+    velocity_defects, velocity_fields
+        The same for the velocities, with a column for each unknown.
+    start
+        The start values of the parameters.
     """
 
     flattened: FlattenedModel
     defects: tuple[Defect, ...]
     pins: Array
     fields: Sparse
+    velocity_defects: tuple[Defect, ...]
+    velocity_fields: Sparse
+    start: Array
     findings: tuple[Finding, ...]
 
     @staticmethod
@@ -46,14 +54,25 @@ class Datum(Frozen):
         flattened = FlattenedModel(model)
         defects = find_defects(model, flattened)
         check_rotations(model, defects)
-        if defects and not is_free:
-            raise NotSolvableError(*explain_defects(network, defects))
+        of_velocities = find_velocity_defects(model, flattened, defects)
+        if (defects or of_velocities) and not is_free:
+            raise NotSolvableError(
+                *explain_velocity_defects(network, of_velocities), *explain_defects(network, defects)
+            )
         findings = []
-        if is_free and not defects and not network.points.datum.any():
+        if is_free and not defects and not of_velocities and not network.points.datum.any():
             statement = "the fixed coordinates leave no defect, so the free datum needs no inner constraints"
             findings.append(Finding("idle-setting", statement, setting="datum"))
-        pins = minimal_constraints(defects, model, flattened)
-        return Datum(flattened, tuple(defects), pins, _constraint_fields(model, flattened, defects), tuple(findings))
+        return Datum(
+            flattened=flattened,
+            defects=tuple(defects),
+            pins=np.append(minimal_constraints(defects, model, flattened), held_velocities(of_velocities, model)),
+            fields=_constraint_fields(model, flattened, defects),
+            velocity_defects=tuple(of_velocities),
+            velocity_fields=_velocity_fields(model, flattened, of_velocities),
+            start=model.parameters.start,
+            findings=tuple(findings),
+        )
 
     @property
     def defect(self) -> int:
@@ -63,7 +82,9 @@ class Datum(Frozen):
     @property
     def motions(self) -> list[str]:
         """The names of the free motions, each once."""
-        return list(dict.fromkeys(motion for defect in self.defects for motion in defect.motions))
+        names = [motion for defect in self.defects for motion in defect.motions]
+        names += [f"rate of {motion}" for defect in self.velocity_defects for motion in defect.motions]
+        return list(dict.fromkeys(names))
 
     @property
     def followers(self) -> Array:
@@ -84,7 +105,12 @@ class Datum(Frozen):
         columns = np.repeat(np.arange(len(unknowns.point)), 3)
         derivatives = at.tangents[unknowns.point, :, unknowns.axis].ravel()
         jacobian = sparse.csr_array((derivatives, (rows, columns)), (xyz.size, len(unknowns)))
-        return self.fields @ jacobian, self.fields @ (self.flattened.true.xyz - xyz).ravel()
+        targets = self.fields @ (self.flattened.true.xyz - xyz).ravel()
+        if not self.velocity_defects:
+            return self.fields @ jacobian, targets
+        to_start = np.append(np.zeros(len(unknowns.point)), (self.start - at.state.parameters)[unknowns.parameter])
+        constraints = sparse.vstack([self.fields @ jacobian, self.velocity_fields], format="csr")
+        return constraints, np.append(targets, self.velocity_fields @ to_start)
 
     def are_tied(self, first: Array, second: Array) -> Array:
         """Tell whether pairs of points lie in one piece, in position and in height, shape (2, pairs)."""
@@ -127,11 +153,30 @@ def _constraint_fields(model: Model, flattened: FlattenedModel, defects: list[De
         if len(defect.followers):  # It shares its points with the other defects, and must differ from their motions.
             others = sparse.vstack(blocks)[:, columns].toarray().T
             values = values - (others @ np.linalg.lstsq(others, values.T)[0]).T
-        if np.linalg.matrix_rank(values, 1e-6 * np.abs(defect.fields).max()) < count:
-            statement = (
-                f"the points marked as the datum cannot hold the {listing(dict.fromkeys(defect.motions))} of "
-                f"{counted(len(defect.points), 'point')} ({listing(points.ids[defect.points], 4)})"
-            )
-            raise NotSolvableError(Finding("weak-datum", statement, "mark more of them", points=defect.points))
+        _refuse_weak_datum(model, defect, values, "")
         blocks.append(block)
     return sparse.vstack(blocks, format="csr")
+
+
+def _velocity_fields(model: Model, flattened: FlattenedModel, defects: list[Defect]) -> Sparse:
+    """Give each free rate as a field on the unknown velocities of the datum points."""
+    points = model.network.points
+    marked = points.datum if points.datum.any() else np.ones_like(points.datum)
+    blocks = [sparse.csr_array((0, len(model.unknowns)))]
+    for defect in defects:
+        count = len(defect.motions)
+        columns = model.velocity_columns[defect.points]
+        values = (flattened.in_horizon(defect.points, defect.fields) * marked[defect.points, :, None])[columns >= 0].T
+        _refuse_weak_datum(model, defect, values, "rate of ")
+        entries = (values.ravel(), np.tile(columns[columns >= 0], count), np.arange(count + 1) * values.shape[1])
+        blocks.append(sparse.csr_array(entries, (count, len(model.unknowns))))
+    return sparse.vstack(blocks, format="csr")
+
+
+def _refuse_weak_datum(model: Model, defect: Defect, constraints: Array, prefix: str) -> None:
+    if np.linalg.matrix_rank(constraints, 1e-6 * np.abs(defect.fields).max()) < len(defect.motions):
+        statement = (
+            f"the points marked as the datum cannot hold the {prefix}{listing(dict.fromkeys(defect.motions))} of "
+            f"{counted(len(defect.points), 'point')} ({listing(model.network.points.ids[defect.points], 4)})"
+        )
+        raise NotSolvableError(Finding("weak-datum", statement, "mark more of them", points=defect.points))

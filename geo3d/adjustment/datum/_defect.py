@@ -3,6 +3,8 @@
 The network falls into pieces, on a graph with two nodes for each point, its position and its height, because levelling
 may join what distances do not. Each piece is offered the motions G of a similarity transformation. With A the design
 matrix, its defect is the null space of A·G, once the parameters of its stations have followed as far as they can.
+
+Unknown velocities have a defect of their own: the rates of those motions. It is found in the same way.
 """
 
 from dataclasses import dataclass, field, replace
@@ -12,6 +14,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..._types import Array, Frozen, Sparse
+from ...frames import NORTH_FIRST
 from ...linalg import components, scaled_rows
 from ...network import System
 from ..model import Columns, Model
@@ -67,7 +70,10 @@ class _Piece(NamedTuple):
 
 def find_defects(model: Model, flattened: FlattenedModel) -> list[Defect]:
     """Give the defect of each piece that has one; and in a free network, what shared parameters add."""
-    fields, pieces = _movable_pieces(model, flattened)
+    free = model.roles.free
+    observed = (model.roles.reach > 0)[:, [0, 0, 1]]
+    gradients = flattened.coordinate_gradients(*np.nonzero(~free & observed))
+    fields, pieces = _movable_pieces(model, flattened, free, observed, gradients)
     if not pieces:
         return []
     parameters = model.parameters
@@ -84,6 +90,49 @@ def find_defects(model: Model, flattened: FlattenedModel) -> list[Defect]:
     return _remove_defects_fixed_by_hi_ht(defects, model, flattened)
 
 
+def find_velocity_defects(model: Model, flattened: FlattenedModel, defects: list[Defect]) -> list[Defect]:
+    """Give the steady motions of each piece that no row notices, as fields on its unknown velocities.
+
+    A velocity that is observed, or held for a point that is seen on several dates, stops a motion as a fixed coordinate
+    does. A point that is seen on one date goes along with the others. `defects` are those of the coordinates.
+    """
+    motion = model.roles.motion
+    if motion is None or not motion.free.any():
+        return []
+    free = (motion.free & ~motion.observed)[:, NORTH_FIRST]
+    held = (motion.observed | motion.repeated)[:, NORTH_FIRST] & ~free & (model.roles.reach > 0)[:, [0, 0, 1]]
+    fields, pieces = _movable_pieces(model, flattened, free, free | held, np.eye(3)[np.nonzero(held)[1]])
+    if not pieces:
+        return []
+    unknowns = model.unknowns
+    velocities = model.velocity_columns[:, NORTH_FIRST]
+    design = flattened.design(flattened.unit_tangents, unknowns.columns, hi_ht=not any(map(_scales_or_tilts, defects)))
+    effects = design[:, velocities[free]] @ fields[free]
+    follows = np.append(
+        ~(motion.repeated | motion.free)[unknowns.point, unknowns.axis], model.parameters.point[unknowns.parameter] >= 0
+    )
+    follows[velocities[velocities >= 0]] = False
+    if follows.any():
+        effects = _LeastSquares(design[:, np.flatnonzero(follows)], 1e-12).residuals(effects)
+    found = []
+    for piece in pieces:
+        null = piece.basis @ _null_space(effects[piece.rows] @ piece.basis)
+        if null.size:
+            moving = free[piece.points].any(axis=1)
+            own_fields = (piece.fields @ null * free[piece.points, :, None])[moving]
+            found.append(Defect(piece.points[moving], own_fields, _motion_names(piece.fields.reshape(-1, 8), null)))
+    return found
+
+
+def held_velocities(defects: list[Defect], model: Model) -> Array:
+    """Give unknown velocities, far apart, that would remove the defects of the velocities if they were held."""
+    held = [np.zeros(0, dtype=int)]
+    for defect in defects:
+        columns = model.velocity_columns[defect.points][:, NORTH_FIRST]
+        held.append(columns[columns >= 0][_independent_rows(defect.fields[columns >= 0])])
+    return np.concatenate(held)
+
+
 def minimal_constraints(defects: list[Defect], model: Model, flattened: FlattenedModel) -> Array:
     """Give unknowns, far apart, that would remove the defects if they were held."""
     held = [np.zeros(0, dtype=int)]
@@ -96,15 +145,18 @@ def minimal_constraints(defects: list[Defect], model: Model, flattened: Flattene
     return np.concatenate(held)
 
 
-def _movable_pieces(model: Model, flattened: FlattenedModel) -> tuple[Array, list[_Piece]]:
-    """Give how every point would move with its piece, shape (n, 3, 8), and the pieces that are not held fast."""
-    free = model.roles.free
+def _movable_pieces(
+    model: Model, flattened: FlattenedModel, free: Array, observed: Array, gradients: Array
+) -> tuple[Array, list[_Piece]]:
+    """Give how every point would move with its piece, shape (n, 3, 8), and the pieces that are not held fast.
+
+    The `observed` axes count. Those of them that are not `free` are held, and have the `gradients`.
+    """
     piece = _connected_pieces(model)
-    observed = (model.roles.reach > 0)[:, [0, 0, 1]]
     piece_of_axis = np.where(observed, piece[:, [0, 0, 1]], -1)
     fields = _similarity_fields(flattened.geometry.xyz, piece_of_axis)
     held = np.nonzero(~free & observed)
-    on_held = np.einsum("ni,nik->nk", flattened.coordinate_gradients(*held), fields[held[0]])
+    on_held = np.einsum("ni,nik->nk", gradients, fields[held[0]])
     axes_of_piece = _grouped(piece_of_axis.ravel())
     held_of_piece = _grouped(piece_of_axis[held])
     bases = {}

@@ -51,6 +51,23 @@ def explain_defects(network: Network, defects: Sequence[Defect]) -> list[Finding
     return first_findings(findings, MAX_LISTED, "pieces")
 
 
+def explain_velocity_defects(network: Network, defects: Sequence[Defect]) -> list[Finding]:
+    """Say which steady motion nothing fixes in each piece, the largest first."""
+    ids = network.points.ids
+    findings = []
+    for defect in sorted(defects, key=lambda defect: -len(defect.points)):
+        statement = (
+            f"the velocities of {listing(ids[defect.points], 6)} have no datum: nothing fixes how their "
+            f"{listing(dict.fromkeys(defect.motions))} may change with time"
+        )
+        remedy = (
+            "tie each date to points whose velocities are held or observed, and leave those out of estimate_velocity; "
+            'or set datum = "free"'
+        )
+        findings.append(Finding("velocity-defect", statement, remedy, (), defect.points, "estimate_velocity"))
+    return first_findings(findings, MAX_LISTED, "pieces")
+
+
 def explain_motions(model: Model, flattened: FlattenedModel, vectors: Array) -> Sequence[Finding]:
     """Say which points and parameters can move, from null `vectors` (as columns) along the flattened unit tangents."""
     unknowns = model.unknowns

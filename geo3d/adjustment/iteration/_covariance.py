@@ -12,7 +12,7 @@ from scipy import sparse
 from ..._progress import stage
 from ..._types import Array, Sparse
 from ...linalg import Cofactors, propagated
-from ...observations import KINDS, Rows
+from ...observations import KINDS, Geometry, Rows
 from .._problem import elimination_tree
 from ..model import incidence
 from ._normal import NormalEquations
@@ -33,7 +33,8 @@ class Quantities(NamedTuple):
 class Covariance:
     """Answers for any points or linear functions, at variance factor 1.
 
-    A *gradient* is a sparse matrix with a row for each function and `size` columns.
+    A *gradient* is a sparse matrix with a row for each function and `size` columns. The points are those `years` after
+    the network's epoch, x₀ + v·years, and so depend on the velocities too.
 
     Attributes
     ----------
@@ -43,10 +44,11 @@ class Covariance:
         For each point, the adjusted one that it moves with: itself, unless it is a sideshot.
     """
 
-    def __init__(self, equations: NormalEquations) -> None:
+    def __init__(self, equations: NormalEquations, years: float = 0.0) -> None:
+        self._years = years
         self._equations = equations
         self._model = equations.problem.model
-        self.geometry = equations.at.geometry
+        self.geometry = self._carried(equations.at.geometry)
         self.tangents = equations.at.tangents
         self.columns = self._model.unknowns.columns
         self.size = len(self._model.unknowns)
@@ -71,12 +73,12 @@ class Covariance:
 
     def of_points(self) -> Array:
         """Give the Cartesian cofactor matrix of each point of the fit, shape (n, 3, 3)."""
-        columns, tangents = self._with_rise(self._model.unknowns.columns.points, self._equations.at.tangents)
+        columns, tangents = self._with_parameters(self._model.unknowns.columns.points, self._equations.at.tangents)
         return np.asarray(tangents @ self.among(columns) @ tangents.mT)
 
     def between_points(self, first: Array, second: Array) -> Array:
         """Give the Cartesian cofactors between the ends of some of the model's `lines`, shape (lines, 3, 3)."""
-        columns, tangents = self._with_rise(self._model.unknowns.columns.points, self._equations.at.tangents)
+        columns, tangents = self._with_parameters(self._model.unknowns.columns.points, self._equations.at.tangents)
         return np.asarray(tangents[first] @ self.between(columns[first], columns[second]) @ tangents[second].mT)
 
     @stage("propagating")
@@ -102,9 +104,14 @@ class Covariance:
 
     def position_gradient(self, points: Array, axes: Array) -> Sparse:
         """Give the gradient of the points' positions along some Cartesian `axes` each, shape (points, k, 3)."""
-        columns, tangents = self._with_rise(self.columns.points, self.tangents)
+        columns, tangents = self._with_parameters(self.columns.points, self.tangents)
         derivatives = axes @ tangents[points]
         return self._gradient(columns[points].repeat(derivatives.shape[1], axis=0), derivatives)
+
+    def velocity_gradient(self, points: Array, axes: Array) -> Sparse:
+        """Give likewise the gradient of their velocities."""
+        derivatives = axes @ self.geometry.horizon[points].mT
+        return self._gradient(self._model.velocity_columns[points].repeat(derivatives.shape[1], axis=0), derivatives)
 
     def quantities(self, kind_name: str, *ends: Array) -> Quantities:
         """Compute what a kind of observation would measure between marks, with no refraction and no other error."""
@@ -115,14 +122,22 @@ class Covariance:
         gradient = sparse.csr_array((len(zeros), self.size))
         for points, partial in zip(ends, found.ends, strict=True):
             gradient += self._gradient(self.columns.points[points], partial.position[:, None] @ self.tangents[points])
+            if self._years:
+                gradient += self._years * self.velocity_gradient(points, partial.position[:, None])
             for term in self._model.parameters.point_terms:
                 derivatives = zeros + self._model.equations.by_point_term(term, points, partial, self.geometry)
                 gradient += self._gradient(self.columns.parameters[term.index[points], None], derivatives)
         return Quantities(found.value, gradient)
 
-    def _with_rise(self, columns: Array, tangents: Array) -> tuple[Array, Array]:
-        """Add to the points' axes the unknowns of the geoid, with which a held orthometric height rises."""
+    def _carried(self, geometry: Geometry) -> Geometry:
+        return geometry.after(self._years, np.arange(len(geometry.xyz))) if self._years else geometry
+
+    def _with_parameters(self, columns: Array, tangents: Array) -> tuple[Array, Array]:
+        """Add to the points' axes their velocities, and the unknowns of the geoid, which held heights follow."""
         geometry = self.geometry
+        if self._years:
+            columns = np.hstack([columns, self._model.velocity_columns])
+            tangents = np.dstack([tangents, self._years * geometry.horizon.mT])
         follows = self._model.unknowns.follows_geoid
         for term in self._model.parameters.point_terms:
             if term.input == "geoid" and follows.any():

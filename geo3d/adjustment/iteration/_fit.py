@@ -26,6 +26,8 @@ class Fit:
         Why `descend` did not converge, or None.
     findings
         What has been found since the problem was set up.
+    years
+        How long after the network's epoch the points stand for which `covariance` answers.
     """
 
     equations: NormalEquations
@@ -33,6 +35,7 @@ class Fit:
     iterations: int = 0
     failure: NotSolvableError | None = None
     findings: tuple[Finding, ...] = ()
+    years: float = 0.0
 
     @staticmethod
     def at_start(problem: Problem) -> "Fit":
@@ -68,7 +71,7 @@ class Fit:
     @property
     def covariance(self) -> Covariance:
         """The cofactors of the unknowns, and of whatever is computed from them."""
-        return Covariance(self.equations)
+        return Covariance(self.equations, self.years)
 
     @property
     def rejected(self) -> Array:

@@ -3,6 +3,7 @@
 from ._equations import Equations, Inputs, Linear
 from ._idle import IDLE_SETTING
 from ._model import Linearisation, Model, bound_frame, chosen_frame, height_findings, parameters_of
+from ._motion import Motion, elapsed_years, plate_velocities
 from ._participants import SET_ASIDE, Participants, height_network
 from ._roles import UNOBSERVED_POINTS, Places, Roles
 from ._rough import (

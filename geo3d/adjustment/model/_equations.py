@@ -2,6 +2,9 @@
 
 A kind gives the derivatives of its rows by their points' Cartesian positions and by its inputs. The frame's J turns the
 first into derivatives by the unknown coordinates, and the families' terms turn the second into those by parameters.
+
+Where points move, a kind is given them as they stood on each row's date, x₀ + v·(t − t₀), and knows nothing of that.
+The derivative by v is that by the position, times t − t₀.
 """
 
 from collections import deque
@@ -11,11 +14,12 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from ..._chunks import CHUNK_ROWS, by_chunks
 from ..._types import Array, Sparse
-from ...observations import Geometry, Kind, Linearised, Observations, Partial, Rows, gathered
+from ...observations import VELOCITIES, Geometry, Kind, Linearised, Observations, Partial, Rows, gathered, rotate
 from ...parameters import Parameters, Role, Term
 from ...units import wrap, wrap_positive
 from ._unknowns import Columns
@@ -49,9 +53,15 @@ class _Pattern(NamedTuple):
 
 
 class Equations:
-    """Evaluates observations, a kind and a chunk at a time. `follows_geoid` is as in `Unknowns`."""
+    """Evaluates observations, a kind and a chunk at a time.
 
-    def __init__(self, observations: Observations, parameters: Parameters, follows_geoid: Array) -> None:
+    `follows_geoid` is as in `Unknowns`. `elapsed` is t − t₀ of each row in years, or None if no point moves.
+    """
+
+    def __init__(
+        self, observations: Observations, parameters: Parameters, follows_geoid: Array, elapsed: Array | None = None
+    ) -> None:
+        self._elapsed = elapsed
         self.observations = observations
         self.parameters = parameters
         self._follows_geoid = follows_geoid
@@ -79,7 +89,10 @@ class Equations:
             for name in kind.parameters
         }
         given = Rows(**columns, parameters=named)
-        found = kind.evaluate(geometry, given)
+        if self._elapsed is None or not self._elapsed[rows].any():
+            found = kind.evaluate(geometry, given)
+        else:
+            found = _evaluate_on_dates(kind, given, geometry, self._elapsed[rows])
         return given, replace(found, value=parameters.input("value", found.value, inputs.values, rows))
 
     def linearise(self, geometry: Geometry, inputs: Inputs, tangents: Array, columns: Columns) -> Linear:
@@ -101,7 +114,7 @@ class Equations:
                 given, found = self.evaluate(kind, rows, geometry, inputs)
                 squares = [np.einsum("ni,ni->n", partial.position, partial.position) for partial in found.ends]
                 computed[rows] = found.value
-                sensitivity[rows] = np.sqrt(reduce(np.maximum, squares))
+                sensitivity[rows] = 1.0 if kind.is_velocity else np.sqrt(reduce(np.maximum, squares))
                 block = self._derivatives(kind, rows, given, found, geometry, tangents)
                 entries[rows - start, : block.shape[1]] = block
             data[pattern.indptr[start] : pattern.indptr[end]] = entries[used]
@@ -110,6 +123,17 @@ class Equations:
         # SciPy may sort a matrix in place, so each gets indices of its own.
         design = sparse.csr_array((data, pattern.indices.copy(), pattern.indptr.copy()), shape=(count, len(columns)))
         return Linear(computed, design, sensitivity)
+
+    def computed(self, geometry: Geometry, inputs: Inputs) -> Array:
+        """Compute the observations alone."""
+
+        def work(start: int, end: int) -> Array:
+            values = np.empty(end - start)
+            for kind, rows in self._kinds(start, end):
+                values[rows - start] = self.evaluate(kind, rows, geometry, inputs)[1].value
+            return values
+
+        return np.concatenate(list(by_chunks(work, len(self.observations))))
 
     def misclosure(self, computed: Array) -> Array:
         """Give computed − observed, which is zero for a planned row."""
@@ -135,20 +159,15 @@ class Equations:
         if not (heights or self.parameters.has_errors or self._acts_on_heights()):
             return np.zeros(len(observations))
         inputs = Inputs(values * ~self.parameters.having(Role.ERROR), constants=False, hi_ht=False)
-
-        def work(start: int, end: int) -> Array:
-            between_marks = np.empty(end - start)
-            for kind, rows in self._kinds(start, end):
-                between_marks[rows - start] = self.evaluate(kind, rows, geometry, inputs)[1].value
-            return between_marks
-
-        reduction = np.concatenate(list(by_chunks(work, len(observations)))) - computed
+        reduction = self.computed(geometry, inputs) - computed
         reduction[self._circular] = wrap(reduction[self._circular])
         return np.asarray(reduction)
 
     def by_point_term(self, term: Term, points: Array, partial: Partial, geometry: Geometry) -> Array | float:
         """Give the derivatives of rows by the parameter that a term puts on one of their `points`."""
         factor = term.factors(points, geometry.xyz, geometry.earth)
+        if term.input in VELOCITIES:
+            return 0.0 if partial.velocity is None else factor * partial.velocity[:, VELOCITIES.index(term.input)]
         if term.input != "geoid":
             return 0.0 if partial.deflection is None else factor * partial.deflection[:, int(term.input == "eta")]
         rising = self._follows_geoid[points] * _upwards(partial, geometry, points)
@@ -218,6 +237,24 @@ class Equations:
             block[:, column] *= term.factors(rows)
             column += 1
         return block
+
+
+def _evaluate_on_dates(kind: Kind, given: Rows, geometry: Geometry, elapsed: Array) -> Linearised:
+    """Compute rows from a geometry that has each point once for each of its dates."""
+    ends = np.stack([getattr(given, end) for end in kind.ends])
+    if geometry.velocity is None:
+        found = kind.evaluate(geometry, given)
+    else:
+        dates, years = pd.factorize(elapsed)
+        numbers, keys = pd.factorize((ends.astype(np.int64) * len(years) + dates).ravel())
+        points, date = np.divmod(keys, len(years))
+        renumbered: dict[str, Any] = dict(zip(kind.ends, numbers.reshape(ends.shape), strict=True))
+        found = kind.evaluate(geometry.after(years[date], points), replace(given, **renumbered))
+    partials = (
+        partial._replace(velocity=elapsed[:, None] * rotate(geometry.horizon[points], partial.position))
+        for partial, points in zip(found.ends, ends, strict=True)
+    )
+    return replace(found, ends=tuple(partials))
 
 
 def _takes(kind: Kind, name: str) -> bool:

@@ -1,7 +1,7 @@
 """A network made ready for least squares in one frame."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,8 +13,9 @@ from ..._types import Array, Frozen, Sparse, read_only
 from ...errors import Finding, InputError
 from ...frames import Frame, FrameLike, Grid, Layout, MapPlane, Plane, Projected, resolve_frame
 from ...network import Network, Site, System
-from ...observations import CurvedGeometry, FlatGeometry, Geometry, GridGeometry, MapGeometry
+from ...observations import VELOCITIES, CurvedGeometry, FlatGeometry, Geometry, GridGeometry, MapGeometry
 from ...parameters import FAMILIES, Parameters, Survey
+from ...units import wrap
 from ..start import Start
 from ._equations import Equations, Inputs
 from ._gravity import check_gravity
@@ -62,6 +63,8 @@ class Model(Frozen):
         The rigorous geometry of the start values, with the given deflections.
     exact
         The rows that are exact constraints.
+    at_epoch
+        The network as it would have been observed at its epoch, for start values; None if that is much the same.
     """
 
     participants: Participants
@@ -74,6 +77,7 @@ class Model(Frozen):
     equations: Equations
     stochastic: StochasticModel
     exact: Array
+    at_epoch: Network | None
     findings: tuple[Finding, ...]
 
     @staticmethod
@@ -87,9 +91,17 @@ class Model(Frozen):
         frame = bound_frame(network, frame, start.xyz, start.has_position, deflection)
         geometry = _rigorous_geometry(network.site, start.xyz, start.geoid, deflection)
         roles = Roles.of(participants, start, geometry)
-        parameters = parameters_of(network, _as_frame_sees(geometry, frame, network.site), roles)
+        motion = roles.motion
+        if motion:
+            geometry = geometry.with_velocity(motion.prior(network, geometry))
+        seen = _as_frame_sees(geometry, frame, network.site)
+        parameters = parameters_of(network, seen, roles)
+        at_epoch = _reduced_to_epoch(network, seen, parameters, motion.elapsed) if motion else None
+        if at_epoch:
+            parameters = parameters_of(at_epoch, seen, roles)
         unknowns = Unknowns(network, frame, roles, parameters)
-        equations = Equations(network.observations, parameters, unknowns.follows_geoid)
+        elapsed = motion.elapsed if motion else None
+        equations = Equations(network.observations, parameters, unknowns.follows_geoid, elapsed)
         of_settings = (*height_findings(network, frame), *idle_settings(participants.whole, frame, parameters))
         return Model(
             participants=participants,
@@ -102,6 +114,7 @@ class Model(Frozen):
             equations=equations,
             stochastic=StochasticModel(network, equations),
             exact=np.flatnonzero(network.observations.exact),
+            at_epoch=at_epoch,
             findings=(
                 *of_settings,
                 *of_plumb_lines,
@@ -139,6 +152,13 @@ class Model(Frozen):
             for name, values in (("xi", given[:, 0]), ("eta", given[:, 1]), ("geoid", state.geoid))
         )
         rigorous = _rigorous_geometry(self.network.site, state.xyz, geoid, np.stack([xi, eta], axis=-1))
+        if self.roles.motion:
+            prior = self.roles.motion.prior(self.network, rigorous)
+            components = [
+                self.parameters.point_input(name, values, state.parameters, state.xyz, rigorous.earth)
+                for name, values in zip(VELOCITIES, prior.T, strict=True)
+            ]
+            rigorous = rigorous.with_velocity(np.stack(components, axis=-1))
         return _as_frame_sees(rigorous, self.frame, self.network.site).with_gravity(self.network._gravity)
 
     @stage("linearising")
@@ -168,6 +188,11 @@ class Model(Frozen):
         return at_start
 
     @cached_property
+    def velocity_columns(self) -> Array:
+        """The column of each point's velocity north, east and up, or −1, shape (n, 3)."""
+        return read_only(self.unknowns.columns.parameters[self.parameters.of_points(VELOCITIES, len(self.start.xyz))])
+
+    @cached_property
     def lines(self) -> Array:
         """The pairs of points that get a relative ellipse, shape (l, 2): those asked for, and the observed ones."""
         network = self.network
@@ -182,9 +207,21 @@ class Model(Frozen):
 
 def parameters_of(network: Network, geometry: Geometry, roles: Roles) -> Parameters:
     """Set up every family of unknowns for a network whose points stand as in `geometry`."""
-    survey = Survey(network.observations, network.points.ids, geometry, roles.positioned, None)
+    survey = Survey(network.observations, network.points.ids, geometry, roles.positioned, None, roles.free_velocity)
     settings = network.settings
     return Parameters([(family, survey._replace(setting=settings.of_family(family))) for family in FAMILIES.values()])
+
+
+def _reduced_to_epoch(network: Network, geometry: Geometry, parameters: Parameters, elapsed: Array) -> Network | None:
+    """Take from each value what the prior velocities add to it; None if that is nowhere as much as its sd."""
+    observations = network.observations
+    equations = Equations(observations, parameters, np.zeros(len(network.points), dtype=bool), elapsed)
+    inputs = Inputs(parameters.start)
+    effect = equations.computed(geometry, inputs) - equations.computed(geometry.with_velocity(None), inputs)
+    effect = np.where(observations.trait("circular"), wrap(effect), effect) * ~observations.trait("is_velocity")
+    if not np.any(np.abs(effect) > observations.sd):
+        return None
+    return network._replace(observations=replace(observations, value=observations.value - effect))
 
 
 def chosen_frame(network: Network, frame: FrameLike) -> Frame:

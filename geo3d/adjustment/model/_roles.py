@@ -10,6 +10,7 @@ from ...errors import Finding, InputError, NotSolvableError, counted, listing
 from ...network import Network, System
 from ...observations import Geometry, Reach
 from ..start import Start, reach_of
+from ._motion import Motion
 from ._participants import SET_ASIDE, Participants
 
 UNOBSERVED_POINTS = "unobserved-points"
@@ -31,6 +32,8 @@ class Roles(Frozen):
         Whether the result has a position, a height and a geoid height for the point.
     orthometric
         Whether the height that the point has is first of all an orthometric one.
+    motion
+        The velocities, and which of them are unknowns; None if no point moves.
     """
 
     reach: Array
@@ -39,12 +42,18 @@ class Roles(Frozen):
     has_height: Array
     has_geoid: Array
     orthometric: Array
+    motion: Motion | None
     findings: tuple[Finding, ...]
 
     @property
     def positioned(self) -> Array:
         """Marks the points that are observed, and have a position."""
         return np.asarray(self.has_position & self.reach.any(axis=1))
+
+    @property
+    def free_velocity(self) -> Array | None:
+        """Marks the components of the velocities that are unknowns, shape (n, 3); None if there are none."""
+        return self.motion.free if self.motion and self.motion.free.any() else None
 
     @staticmethod
     def of(participants: Participants, start: Start, geometry: Geometry) -> "Roles":
@@ -54,15 +63,17 @@ class Roles(Frozen):
         free = _free_axes(network, reach, start, geometry)
         _require_held_coordinates(network, reach, start, free)
         above_geoid, above_ellipsoid = _kinds_of_height(network, free)
+        motion = Motion.of(participants, geometry, reach, free)
         findings = (
             *_held_coordinates(network, reach, start, free),
             *_heights_alone(participants, reach, start),
             *_assumed_heights(network, reach, start, free),
             *_missing_geoid(network, start, above_geoid & above_ellipsoid),
             *_unobserved_points(participants, reach),
+            *(motion.findings if motion else ()),
         )
         orthometric = above_geoid & ~above_ellipsoid
-        return Roles(reach, free, start.has_position, start.has_height, start.has_geoid, orthometric, findings)
+        return Roles(reach, free, start.has_position, start.has_height, start.has_geoid, orthometric, motion, findings)
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,6 +32,9 @@ def start_model(participants: Participants, frame: FrameLike, start: Start | Non
         return Model.of(participants, frame, start)
     reach = reach_of(network)
     model = Model.of(participants, frame, start_values(network, reach))
+    if model.at_epoch:
+        network = model.at_epoch
+        model = Model.of(participants, frame, start_values(network, reach))
     misses = relative_misclosure(model, model.at_start)
     contradicting = misses > _CONTRADICTING_MISCLOSURE
     if not contradicting.any():

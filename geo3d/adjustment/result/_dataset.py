@@ -17,6 +17,7 @@ from ..statistics import Solution, residual_variables
 from ..unused import UnusedSolution
 from ._coordinates import coordinate_variables, frame_attributes, settled_frame
 from ._state import state_variables
+from ._velocities import velocity_variables
 
 _PRINTED_LAST = ("observed", "residual", "w", "dof", "variance_factor", "global_test")
 _MAPPED = ("easting", "northing", "westing", "southing", "lat", "lon", "height")
@@ -42,6 +43,7 @@ def label(solution: Solution, more: Variables | None = None, **attributes: str) 
         **precision.point_variables(),
         **_shift_variables(model, places, unused.geometry if unused else fit.at.geometry),
         **_gravity_variables(network, places, unused.geometry if unused else fit.at.geometry),
+        **velocity_variables(solution, unused.geometry if unused else fit.at.geometry, precision.points),
         **_summary_variables(solution),
         **_observation_variables(solution),
         **_parameter_variables(solution),

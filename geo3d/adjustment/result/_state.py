@@ -1,5 +1,7 @@
 """The ``state_`` variables of a result, from which its fit is set up again."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._types import Array, Dataset
@@ -13,18 +15,12 @@ from ..model import Places
 from ..start import Start
 
 _SD_FACTORS = ("state_sd_factor", "state_vertical_sd_factor")
+_TRIPLE = ("point", "input_triple")
 
 
 def state_variables(fit: Fit, places: Places) -> Variables:
     """Give what it takes to set a fit up again as it stands, with its points at `places`."""
-    marks = np.column_stack([places.has_position, places.has_height, places.has_geoid, places.orthometric, places.free])
-    triple = ("point", "input_triple")
-    variables = {
-        "state_xyz": Variable(triple, places.xyz, {}),
-        "state_start": Variable(triple, fit.model.start.xyz, {}),
-        "state_geoid": Variable("point", places.geoid, {}),
-        "state_marks": Variable("point", np.packbits(marks, axis=1, bitorder="little")[:, 0].astype(np.int8), {}),
-    }
+    variables = _place_variables(places) | {"state_start": Variable(_TRIPLE, fit.model.start.xyz, {})}
     estimated = fit.at.geometry.geoid - fit.at.state.geoid
     if estimated.any():
         variables["state_geoid_estimated"] = Variable("point", estimated, {})
@@ -34,6 +30,23 @@ def state_variables(fit: Fit, places: Places) -> Variables:
         for name, factor in zip(_SD_FACTORS, np.atleast_2d(fit.model.sd_factor.T), strict=False):
             variables[name] = Variable("observation", factor, {})
     return variables
+
+
+def carried_state_variables(fit: Fit, places: Places) -> Variables:
+    """Give what changes in them once the points stand at `places`, the fit's `years` after the network's epoch."""
+    return _place_variables(places) | {
+        "state_adjusted_xyz": Variable(_TRIPLE, fit.at.state.xyz, {}),
+        "state_years": Variable((), fit.years, {}),
+    }
+
+
+def _place_variables(places: Places) -> Variables:
+    marks = np.column_stack([places.has_position, places.has_height, places.has_geoid, places.orthometric, places.free])
+    return {
+        "state_xyz": Variable(_TRIPLE, places.xyz, {}),
+        "state_geoid": Variable("point", places.geoid, {}),
+        "state_marks": Variable("point", np.packbits(marks, axis=1, bitorder="little")[:, 0].astype(np.int8), {}),
+    }
 
 
 def stored_places(result: Dataset) -> Places:
@@ -75,10 +88,13 @@ def weighted_like(result: Dataset, network: Network, rows: Array | slice = slice
 
 
 def restored(result: Dataset) -> Fit:
-    """Give the fit as it stood when `result` was made."""
+    """Give the fit as it stood when `result` was made. Its `covariance` answers for the result's epoch."""
     places = stored_places(result)
     fit = weighted_like(result, stored_network(result))
     values = result["parameter_value"].to_series().reindex(fit.model.parameters.labels).to_numpy(copy=True)
     if np.isnan(values).any():
         raise InputError("this dataset lacks some of its parameters; use the result as adjust gave it")
-    return fit.moved_to(fit.model.linearise_at(places.xyz, fit.model.start.geoid, values))
+    own = without_user_variables(result)
+    xyz = np.array(own.get("state_adjusted_xyz", places.xyz))
+    fit = fit.moved_to(fit.model.linearise_at(xyz, fit.model.start.geoid, values))
+    return replace(fit, years=float(own.get("state_years", 0.0)))

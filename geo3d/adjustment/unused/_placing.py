@@ -12,7 +12,7 @@ from ...network import System
 from ...observations import ROTATION, Geometry, Reach, Use, rotation_matrices
 from ...parameters import Role
 from ..iteration import Fit
-from ..model import Columns, Equations, Inputs, Linear, StochasticModel, parameters_of
+from ..model import Columns, Equations, Inputs, Linear, StochasticModel, elapsed_years, parameters_of
 from ..start import reach_of, start_values
 
 _PART_OF_AXIS = [0, 0, 1]
@@ -68,7 +68,8 @@ class Evaluation:
         self.values = np.where(self.in_fit < 0, self.parameters.start, np.append(state.parameters, 0)[self.in_fit])
         # The start value of a systematic error serves where the fit has no estimate.
         self.known = (self.in_fit >= 0) | (self.parameters.point < 0) | self.parameters.having(Role.ERROR)
-        self.equations = Equations(self.network.observations, self.parameters, model.unknowns.follows_geoid)
+        elapsed = elapsed_years(self.network, model.participants.whole)
+        self.equations = Equations(self.network.observations, self.parameters, model.unknowns.follows_geoid, elapsed)
         self.stochastic = StochasticModel(self.network, self.equations, self._sd_factor())
 
     def geometry(self) -> Geometry:

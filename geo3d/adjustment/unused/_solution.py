@@ -34,7 +34,7 @@ class SideshotCovariance(Covariance):
     """
 
     def __init__(self, placing: Placing) -> None:
-        super().__init__(placing.fit.equations)
+        super().__init__(placing.fit.equations, placing.fit.years)
         self._unknowns = self.size
         points = np.flatnonzero(placing.sideshot_axes.any(axis=1))
         self.size += 3 * len(points)
@@ -59,6 +59,7 @@ class SideshotCovariance(Covariance):
         self._readings = correlations.take(shots, len(self.sd)).covariance(self.sd[shots])
         target = points.searchsorted(placing.network.observations.target[shots])
         self._transfer = _transfer(self.design[shots], linear.sensitivity[shots].astype(float), target, self._unknowns)
+        self.geometry = self._carried(self.geometry)
 
     def of(self, gradient: Sparse) -> Array:
         by_fit, by_readings = self._split(gradient)

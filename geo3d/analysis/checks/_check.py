@@ -11,7 +11,7 @@ import pandas as pd
 
 from ... import adjustment
 from ..._progress import stage
-from ..._types import Dataset
+from ..._types import Array, Dataset
 from ...adjustment import UNOBSERVED_POINTS, Fit, Linearisation, Model, Problem, relative_misclosure
 from ...errors import Finding, NotSolvableError, as_finding, counted, listing
 from ...frames import FrameLike
@@ -196,7 +196,7 @@ def _check_model(model: Model) -> Iterator[Entry]:
     yield from (Entry("warning", finding, check="model") for finding in findings if finding.code != UNOBSERVED_POINTS)
     yield from _check_coincidence(model, at)
     if all_placed:
-        yield from _check_start_values(model, start)
+        yield from _check_start_values(model, start, at)
     yield from check_closures(model, at, with_sights=all_placed)
 
 
@@ -215,8 +215,8 @@ def _check_coincidence(model: Model, at: Linearisation) -> Iterator[Entry]:
         yield Entry("warning", Finding("coincident-points", text, remedy, points=pair))
 
 
-def _check_start_values(model: Model, start: Linearisation) -> Iterator[Entry]:
-    """Find the observations that are far from what the start values give."""
+def _check_start_values(model: Model, start: Linearisation, fitted: Linearisation) -> Iterator[Entry]:
+    """Find the observations that are far from what the start values give, beyond the motion that was `fitted`."""
     observations = model.network.observations
     size = np.abs(start.misclosure)
     # A range holds a clock error, and a phase an ambiguity, that have no start value.
@@ -224,7 +224,8 @@ def _check_start_values(model: Model, start: Linearisation) -> Iterator[Entry]:
     for name, booked in (("hi_unknown", observations.hi), ("ht_unknown", observations.ht)):  # Nor has a blank height.
         testable &= (getattr(observations, name) == "") | (booked != 0)
     median_metres = np.median(size[testable] / start.sensitivity[testable]) if testable.sum() >= 20 else 0.0
-    tolerance = max(_MAX_START_ERROR, 10 * median_metres) * start.sensitivity + 10 * start.sd
+    metres = max(_MAX_START_ERROR, 10 * median_metres) + _unforeseen_motion(model, start, fitted)
+    tolerance = metres * start.sensitivity + 10 * start.sd
     nonlinear = (relative_misclosure(model, start) > 0.1) & (size > 10 * start.sd)
     rows = np.flatnonzero(testable & ((size > tolerance) | nonlinear))
     for row in rows[descending_order(size[rows] / tolerance[rows], TIED_RATIO)[:MAX_LISTED]]:
@@ -235,3 +236,14 @@ def _check_start_values(model: Model, start: Linearisation) -> Iterator[Entry]:
     if len(rows) > MAX_LISTED:
         statement = f"in all, {len(rows):,} observations are far from their start values"
         yield Entry("warning", model.finding("start-values", statement, rows=rows))
+
+
+def _unforeseen_motion(model: Model, start: Linearisation, fitted: Linearisation) -> Array | float:
+    """Give how far the points of each row move between any two dates, beyond what their prior velocities say."""
+    motion = model.roles.motion
+    if motion is None or start.geometry.velocity is None or fitted.geometry.velocity is None:
+        return 0.0
+    observations = model.network.observations
+    speed = np.append(np.linalg.norm(fitted.geometry.velocity - start.geometry.velocity, axis=1), 0)
+    years = np.ptp(np.append(motion.elapsed, 0))
+    return np.asarray(years * speed[[observations.station, observations.target, observations.backsight]].sum(axis=0))

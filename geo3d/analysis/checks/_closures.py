@@ -6,6 +6,7 @@ refraction and the spherical excess.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from operator import is_
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from scipy import sparse
 from ..._types import Array, Sparse
 from ...adjustment import Linearisation, Model, critical_w, line_lengths
 from ...errors import Finding, counted, listing
-from ...network import COMPONENTS, Observations
+from ...network import COMPONENTS, Observations, day_names
 from ...network.reduction import amount
 from ...observations import EARTH_RADIUS, KINDS, Kind
 from ...units import wrap, wrap_positive
@@ -45,7 +46,7 @@ class Entry(NamedTuple):
 def check_closures(model: Model, at: Linearisation, with_sights: bool) -> Iterator[Entry]:
     """Test the loops of levelling and of baselines; `with_sights`, also the triangles and the reciprocal sights."""
     network = model.network
-    observations = network.observations
+    observations, points = _with_points_by_date(model)
     covariance = model.stochastic.correlations(at.geometry, at.state.parameters).covariance(at.sd)
 
     def measured(is_wanted: Callable[[Kind], object]) -> Array:
@@ -56,8 +57,8 @@ def check_closures(model: Model, at: Linearisation, with_sights: bool) -> Iterat
         variance = ((conditions @ covariance) * conditions).sum(axis=1) + extra_variance
         return _list_misclosures(model, name, conditions, conditions @ at.misclosure, np.sqrt(variance))
 
-    fixed = np.asarray(network.points.fixed.all(axis=1))
-    bench_marks = fixed | (network.points.fixed[:, 2] & ~model.unknowns.fixed_by_axis)
+    fixed = np.append(network.points.fixed.all(axis=1), False)[points]
+    bench_marks = fixed | np.append(network.points.fixed[:, 2] & ~model.unknowns.fixed_by_axis, False)[points]
     yield from test("levelling loop", _loops(observations, measured(lambda kind: kind.is_levelled)[None], bench_marks))
     baselines = measured(lambda kind: kind.is_vector).reshape(-1, 3)
     yield from test("baseline loop", _loops(observations, baselines.T, fixed))
@@ -73,6 +74,25 @@ def check_closures(model: Model, at: Linearisation, with_sights: bool) -> Iterat
     lengths = abs(pairs) @ line_lengths(network, at.geometry, np.arange(len(observations))) / 2
     refraction_sd = _REFRACTION_SD if isinstance(network.settings.refraction, str) else 0.0
     yield from test("reciprocal zenith angles", pairs, (refraction_sd * lengths / EARTH_RADIUS) ** 2)
+
+
+def _with_points_by_date(model: Model) -> tuple[Observations, Array]:
+    """Count a point whose velocity is unknown as a new one on each date, since only then does it cancel in a sum.
+
+    Also give the number that each point has in the network; −1 for a new one.
+    """
+    observations = model.network.observations
+    count = len(model.network.points)
+    motion = model.roles.motion
+    if motion is None or not motion.free.any():
+        return observations, np.arange(count)
+    ends = np.stack([observations.station, observations.target, observations.backsight])
+    moves = np.append(motion.free.any(axis=1), False)[ends]
+    days = pd.factorize(day_names(observations.time))[0]
+    numbers, keys = pd.factorize((days * count + ends)[moves])
+    ends[moves] = count + numbers
+    by_date = replace(observations, station=ends[0], target=ends[1], backsight=ends[2])
+    return by_date, np.append(np.arange(count), np.full(len(keys), -1))
 
 
 def _loops(observations: Observations, rows: Array, is_control: Array) -> Sparse:

@@ -100,7 +100,7 @@ def jacobians(result: xr.Dataset) -> xr.Dataset:
     if "state_horizon_jacobian" in result:
         h_matrices = np.array(result["state_horizon_jacobian"].transpose("point", "neu", "axis"))
     else:
-        h_matrices = horizon_jacobians(network, _frame_of(result, network, places), places.xyz)
+        h_matrices = horizon_jacobians(network, frame_of_axes(result, network, places), places.xyz)
     horizon = earth.horizon(earth.from_ct(places.xyz)) if earth else FLAT_HORIZON
     j_matrices = horizon.mT @ h_matrices
     if earth:
@@ -118,7 +118,7 @@ def jacobians(result: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(owned(variables))
 
 
-def _frame_of(result: xr.Dataset, network: Network, places: Places) -> Frame:
+def frame_of_axes(result: xr.Dataset, network: Network, places: Places) -> Frame:
     """Give the frame of a result's axes. Before format 3 a result held nothing of a user's own frame."""
     frame = chosen_frame(network, stored_frame(result.attrs["frame_definition"], network.site.earth))
     lacks_origins = isinstance(frame, LocalAstronomic) and frame.origin is None and not frame.per_point
@@ -130,7 +130,9 @@ def _frame_of(result: xr.Dataset, network: Network, places: Places) -> Frame:
     return bound_frame(network, frame, origins, places.has_position)
 
 
-def covariance(result: xr.Dataset, points: Sequence[str] | None = None, axes: str = "neu") -> xr.DataArray:
+def covariance(
+    result: xr.Dataset, points: Sequence[str] | None = None, axes: str = "neu", *, velocities: bool = False
+) -> xr.DataArray:
     """Give the full covariance between points, in a network of any size.
 
     Parameters
@@ -141,6 +143,8 @@ def covariance(result: xr.Dataset, points: Sequence[str] | None = None, axes: st
         Their ids. By default all.
     axes
         ``"neu"`` for north, east and up in each point's horizon, or ``"xyz"`` for geocentric axes.
+    velocities
+        Whether three more axes follow, like ``velocity_north`` or ``velocity_x``, which count in metres a year.
 
     Returns
     -------
@@ -162,19 +166,26 @@ def covariance(result: xr.Dataset, points: Sequence[str] | None = None, axes: st
         raise InputError(f"this network has no axes {axes!r}; {suggestion(axes, choices)}")
     numbers = network._point_numbers(network.points.ids if points is None else points, "points")
     count = len(numbers)
-    if 3 * count > _MAX_DENSE_ROWS:
+    names = list(NEU if axes == "neu" else axes)
+    names += [f"velocity_{name}" for name in names if velocities]
+    size = len(names) * count
+    if size > _MAX_DENSE_ROWS:
         raise InputError(
-            f"that takes a dense matrix of {3 * count:,} rows, but the limit is {_MAX_DENSE_ROWS:,}; name fewer points"
+            f"that takes a dense matrix of {size:,} rows, but the limit is {_MAX_DENSE_ROWS:,}; name fewer points"
         )
     cofactors = covariance_with_sideshots(fit)
     directions = cofactors.geometry.horizon[numbers] if axes == "neu" else np.eye(3)
-    matrix = cofactors.of(cofactors.position_gradient(numbers, directions))
+    gradient = cofactors.position_gradient(numbers, directions)
+    if velocities:
+        by_point = np.arange(size).reshape(2, count, 3).transpose(1, 0, 2).ravel()
+        gradient = sparse.vstack([gradient, cofactors.velocity_gradient(numbers, directions)], format="csr")[by_point]
+    matrix = cofactors.of(gradient)
     lacking = np.isnan(result["covariance_neu"].to_numpy()[numbers].diagonal(0, 1, 2))
-    lacking = (lacking if axes == "neu" else lacking.any(axis=1).repeat(3)).ravel()
+    lacking = lacking if axes == "neu" else lacking.any(axis=1, keepdims=True).repeat(3, axis=1)
+    lacking = np.tile(lacking, len(names) // 3).ravel()
     matrix[lacking] = matrix[:, lacking] = np.nan
     ids = network.points.ids[numbers]
-    names = list(NEU if axes == "neu" else axes)
-    values = float(result["variance_scale"]) * matrix.reshape(count, 3, count, 3)
+    values = float(result["variance_scale"]) * matrix.reshape(count, len(names), count, len(names))
     labels = {"point": ids, "axis": names, "point2": ids, "axis2": names}
     return xr.DataArray(values, labels, name="covariance", attrs={"units": "m2"})
 

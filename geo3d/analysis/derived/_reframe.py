@@ -26,6 +26,7 @@ from ...frames import FrameLike, Grid, MapPlane, Projected
 from ...network import extended, migrated, stored_network, user_variables, without_user_variables
 from ..planning import stored_lines, with_acceptance
 from ..reformulation import as_free_network, with_fixed_coordinates
+from ._epoch import to_epoch
 
 _SIMPLIFIED_FRAME_SUFFIXES = {"Grid": " (adjusted in grid)", "MapPlane": " (adjusted in plane)"}
 _DIAGNOSTIC_PREFIXES = ("cause_", "group_", "robust_")
@@ -131,6 +132,8 @@ def to_datum(
         moved[name] = item.isel(observation=rows, missing_dims="ignore").copy()
     attributes = {key: result.attrs[key] for key in ("result_type", "method", "warnings") if key in result.attrs}
     moved = extended(moved, carried, **attributes)
+    if "state_years" in result:
+        moved = to_epoch(moved, result.attrs["epoch"])
     return with_acceptance(moved) if "requirement" in result.dims else moved
 
 

@@ -32,6 +32,7 @@ class SettingsArguments(TypedDict, total=False):
     geoid: float | str | os.PathLike[str] | None
     deflection: Literal["geoid", "none"] | None
     gravity: Literal["none"] | None
+    plate: str | None
     bearings: Literal["grid", "true"] | None
     earth_radius: float | str | None
     skip_reductions: Sequence[str] | None
@@ -42,6 +43,7 @@ class SettingsArguments(TypedDict, total=False):
     estimate_baselines: bool | Sequence[Literal["scale", "rotation"]] | None
     estimate_geoid: Literal["shift", "plane"] | None
     estimate_constant: bool | Sequence[str] | None
+    estimate_velocity: bool | Sequence[str] | None
     unlevelled: bool | Sequence[str] | None
     dimension: Literal[1, 2, 3] | None
     fix: Sequence[str] | Mapping[str, str] | None

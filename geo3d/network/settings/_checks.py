@@ -9,7 +9,7 @@ from typing import Any, TypeAlias, TypeVar
 
 from ..._dates import Date
 from ...errors import InputError, suggestion
-from ...frames import Earth, crs_text, resolve_frame, split_epoch
+from ...frames import Earth, crs_text, is_fixed_to_plate, plate_rotation, resolve_frame, split_epoch
 from ...observations import REDUCTIONS
 from ...parameters import PER_SET
 from ...units import ANGLE_UNITS, length_factor, parse_length
@@ -147,6 +147,20 @@ def length_unit(value: Any, earlier: Checked) -> str:
 
 def crs(value: Any, earlier: Checked) -> str:
     return Earth.of(split_epoch(crs_text(value))[0]).text
+
+
+def plate(value: Any, earlier: Checked) -> str:
+    name = text(value, earlier).strip().upper()
+    if "crs" not in earlier:
+        raise InputError("a plate turns in a global frame; set crs, like crs = 'EPSG:9988'")
+    earth = Earth.of(earlier["crs"])
+    if is_fixed_to_plate(earth):
+        raise InputError(
+            f"{earth.datum_words} is fixed to a plate, so the plate does not move in it; remove the setting, or set "
+            "crs to an ITRF"
+        )
+    plate_rotation(earth, name)
+    return name
 
 
 def frame(value: Any, earlier: Checked) -> str:

@@ -30,7 +30,7 @@ from ._point_table import (
 )
 from ._table import Table
 from ._traps import warn_of_epochs, warn_of_network_traps, warn_of_table_traps
-from ._weighted_control import weighted_coordinates, without_copies
+from ._weighted_control import weighted_coordinates, without_copies, without_weighted_velocities
 from .header._columns import section_to_fill_in
 from .header._native_names import with_native_names
 from .header._titles import correction_of, describe_header, is_note, plain_word
@@ -130,6 +130,7 @@ def _assemble(
         for cells, some in zip(point_cells, listed, strict=True)
     ]
     numbered.append(without_copies(Observations.join([Observations.of(0), *weighted]), points, problems))
+    points = without_weighted_velocities(points, numbered[-1])
     offsets = np.cumsum([0, *map(len, numbered)])
     observations = Observations.join([Observations.of(0), *numbered])
     if needs_dates:

@@ -28,6 +28,7 @@ from ...units import (
     parse_number,
     parse_precision,
     small_angle_unit,
+    without_per_year,
 )
 from ..settings import Settings
 from ._table import SI, Column, Table
@@ -143,6 +144,11 @@ class Cells:
             self.in_default_unit.append((self.table, name, rows))
         return self._read(name, rows, bare, lambda text: parse_length(text, bare))
 
+    def velocity(self, name: str, rows: Array | None = None) -> Array:
+        """Read velocities. A bare number counts in metres a year, whatever the network's length unit."""
+        bare = self._velocity_factor(name, rows)
+        return self._read(name, rows, bare, lambda text: parse_length(without_per_year(text), bare))
+
     def angle(self, name: str, rows: Array | None = None, hemispheres: str = "", unit: str | None = None) -> Array:
         """Read angles. A bare number is in `unit`, by default the network's angle unit."""
         stated = self._unit(name, of_length=False)
@@ -183,6 +189,8 @@ class Cells:
             bare = self._length_factor(name, rows, factor)
         elif quantity == "angle":
             bare = self._angle_factor(name, rows, small_angle_unit(self.settings.angle_unit)[1])
+        elif quantity == "velocity":
+            bare = self._velocity_factor(name, rows)
         else:
             bare = 1.0
             if self.table.unit(name) not in (None, SI, "cycles"):
@@ -222,6 +230,15 @@ class Cells:
         except InputError:
             self._refuse_unit(name, rows, "lengths")
             return 1.0
+
+    def _velocity_factor(self, name: str, rows: Array | None) -> float:
+        unit = self.table.unit(name)
+        if unit is None or unit == SI:
+            return 1.0
+        if is_length_unit(without_per_year(unit)):
+            return length_factor(without_per_year(unit))
+        self._refuse_unit(name, rows, "lengths a year")
+        return 1.0
 
     def _angle_factor(self, name: str, rows: Array | None, factor: float) -> float:
         unit = self._unit(name, of_length=False)

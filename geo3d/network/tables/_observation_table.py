@@ -167,6 +167,8 @@ def _read_values(cells: Cells, site: Site, kind: Kind, rows: Array) -> Array:
         values = cells.angle("value", rows, kind.hemispheres)
     elif kind.quantity == "cycles":
         values = cells.number("value", rows)
+    elif kind.is_velocity:
+        values = cells.velocity("value", rows)
     else:
         values = cells.length("value", rows, site.value_factor(kind.name) if kind.is_coordinate else None)
     largest = 2 * np.pi + 1e-3 if kind.quantity == "angle" else 1e12

@@ -11,6 +11,7 @@ from ..._columns import label, labels, texts
 from ..._types import Array
 from ...errors import MOST_PROBLEMS, Finding, InputError, Problems, listing, suggestion
 from ...frames import Projected
+from ...observations import VELOCITIES
 from ...units import gravity_factor
 from .._points import Points, Site, System, no_such_point
 from ._cells import Cells, own_columns
@@ -21,6 +22,8 @@ _MAX_COORDINATE = 1e9
 """Metres. Beyond this a coordinate is a typing error, and would cost the others their precision."""
 _GRAVITY_RANGE = 9.75, 9.85
 """In m/s². It is 9.764 on the highest peaks near the equator, and 9.832 at the poles."""
+MAX_BARE_VELOCITY = 1.0
+"""Metres a year, four times that of the fastest plate. A greater number with no unit more likely counts millimetres."""
 _ORTHOMETRIC_TITLES = "elevation elev rl reduced level z hohe cota cote alt altitud elevacion"
 """Titles that people give to heights above the sea."""
 _FREE_WORDS = ("", "-", "free", "none", "no", "false", "0", "frei", "nein", "libre", "non")
@@ -42,7 +45,7 @@ def read_points(cells: Cells, site: Site) -> Points:
     cells.complain(~cells.filled("id"), "the point has no id; give it one, or remove the row")
     blank = Points.blank(texts(cells.text("id")), label(table.file, len(table)), table.lines)
     points = replace(blank, declared=~blank.declared, extra=own_columns(cells, POINT_COLUMNS))
-    points = _with_heights(cells, site, _with_positions(cells, site, points))
+    points = _with_velocities(cells, _with_heights(cells, site, _with_positions(cells, site, points)))
     cells.complain((np.abs(points.given) > _MAX_COORDINATE).any(axis=1), "a coordinate exceeds 1e9 m; correct it")
     geoid = np.array(cells.length("geoid", factor=1.0))
     deflection = np.stack([cells.small_angle("xi"), cells.small_angle("eta")], axis=-1)
@@ -196,6 +199,21 @@ def _with_heights(cells: Cells, site: Site, points: Points) -> Points:
     return replace(points, given=given, orthometric=orthometric)
 
 
+def _with_velocities(cells: Cells, points: Points) -> Points:
+    if not cells.table.columns.keys() & set(VELOCITIES):
+        return points
+    velocity = np.stack([cells.velocity(name) for name in VELOCITIES], axis=-1)
+    for name, values in zip(VELOCITIES, velocity.T, strict=True):
+        bare = cells.bare_rows(name)
+        if cells.table.unit(name) is None:
+            cells.warn_at(
+                bare[np.abs(values[bare]) > MAX_BARE_VELOCITY],
+                f"{name} is read in metres a year, and exceeds 1; title the column '{name} [mm/year]', or "
+                f"'{name} [m/year]' to confirm",
+            )
+    return replace(points, velocity=velocity)
+
+
 def _read_fix_cells(cells: Cells, site: Site, column: str) -> tuple[Array, Array]:
     """Give the system and the axes that each cell of ``fix`` names, or north, east and up for ``datum``."""
     systems = np.zeros(len(cells.table), dtype=np.int8)
@@ -309,7 +327,7 @@ def merge_points(points: Points, problems: Problems) -> Points:
         systems = {points.system[first], points.system[row]} - {System.NONE}
         heights = ~np.isnan(points.given[[first, row], 2])
         clash = len(systems) > 1 or (heights.all() and points.orthometric[first] != points.orthometric[row])
-        for values in (points.given, points.geoid, points.deflection, points.gravity):
+        for values in (points.given, points.geoid, points.deflection, points.gravity, points.velocity):
             clash |= bool(np.any(np.abs(values[first] - values[row]) > 0))
             values[first] = np.where(np.isnan(values[first]), values[row], values[first])
         if points.fixed[first].any() and points.fixed[row].any():

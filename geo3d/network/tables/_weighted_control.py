@@ -1,4 +1,6 @@
-"""Given coordinates that count as observations: the ``sd_`` columns of a table of points."""
+"""Given coordinates and velocities that count as observations: the ``sd_`` columns of a table of points."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -6,7 +8,7 @@ import pandas as pd
 from ..._columns import constant, label, labels
 from ..._types import Array
 from ...errors import Problems, listing
-from ...observations import KINDS, Observations
+from ...observations import KINDS, VELOCITIES, Observations
 from .._points import Points, Site, System
 from ._cells import Cells
 from ._point_table import needs_crs, wrong_map_axis
@@ -61,8 +63,36 @@ def weighted_coordinates(cells: Cells, site: Site, points: Points, index: Array)
                 line=cells.table.lines[rows],
             ).take(np.flatnonzero(free))
         )
-    joined = Observations.join(parts)
+    joined = Observations.join([*parts, *_weighted_velocities(cells, points, index)])
     return joined.take(np.argsort(joined.line, kind="stable"))
+
+
+def _weighted_velocities(cells: Cells, points: Points, index: Array) -> list[Observations]:
+    parts = []
+    for axis, name in enumerate(VELOCITIES):
+        column = f"sd_{name}"
+        rows = np.flatnonzero(cells.filled(column))
+        if not len(rows):
+            continue
+        value = points.velocity[index[rows], axis]
+        sd = cells.precision(column, rows, "velocity")[0]
+        cells.complain(rows[np.isnan(value)], f"{column} is filled in, but {name} is not; give it, or empty {column}")
+        cells.complain(rows[sd == 0], f"column {column}: to hold a velocity exactly, empty this cell")
+        kind = labels(np.full(len(rows), list(KINDS).index(name), dtype=np.int8), list(KINDS))
+        place = {"file": label(cells.table.file, len(rows)), "line": cells.table.lines[rows]}
+        station = index[rows].astype(np.int32)
+        parts.append(Observations.of(len(rows), kind=kind, station=station, value=value, sd=sd, **place))
+    return parts
+
+
+def without_weighted_velocities(points: Points, weighted: Observations) -> Points:
+    """Blank the velocities that have become observations, so that they are not held."""
+    if not len(weighted.having("is_velocity")):
+        return points
+    velocity = points.velocity.copy()
+    for axis, name in enumerate(VELOCITIES):
+        velocity[weighted.station[weighted.rows(name)], axis] = np.nan
+    return replace(points, velocity=velocity)
 
 
 def without_copies(weighted: Observations, points: Points, problems: Problems) -> Observations:

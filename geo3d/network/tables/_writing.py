@@ -17,7 +17,7 @@ from ..._columns import label, labels, texts
 from ..._dates import Date
 from ..._types import Array
 from ...errors import InputError, Problems
-from ...observations import COMPONENTS, LABELS, Kind, Observations, Use
+from ...observations import COMPONENTS, LABELS, VELOCITIES, Kind, Observations, Use
 from ...units import ARCSECOND, NUMBER, small_angle_unit
 from .._correlations import Correlations
 from .._instrument_errors import centred_rows, set_ups, with_default_sd
@@ -26,6 +26,7 @@ from .._times import date_title
 from ..reduction._groups import group_numbers
 from ..settings import CORRECTIONS
 from ._cells import RADIANS
+from ._point_table import MAX_BARE_VELOCITY
 from ._table import Column, Sheet, forward_fill_rows
 from .header._native_names import native_table
 from .header._titles import Rank, meaning_of
@@ -134,6 +135,9 @@ def _point_columns(points: Points, site: Site) -> dict[str, Column]:
     marks = ["", "north", "east", "horizontal", "height", "north up", "east up", "all"]
     columns["datum"] = _words(points.datum @ _AXIS_BITS, marks)
     columns["geoid"] = _decimals(points.geoid)
+    for name, values in zip(VELOCITIES, points.velocity.T, strict=True):
+        is_fast = np.any(np.abs(values) > MAX_BARE_VELOCITY)
+        columns[f"{name} [m/year]" if is_fast else name] = _decimals(values, 12)
     columns["gravity"] = _decimals(points.gravity, 12)
     return columns | {name: _decimals(points.deflection[:, i] / ARCSECOND) for i, name in enumerate(("xi", "eta"))}
 
@@ -304,7 +308,7 @@ def _values(kind: Kind, values: Array, site: Site) -> Column:
     if kind.name == "baseline":
         return pa.nulls(len(values), pa.string())
     if kind.quantity != "angle":
-        return _decimals(values / (1.0 if kind.quantity == "cycles" else site.value_factor(kind.name)))
+        return _decimals(values / (site.value_factor(kind.name) if kind.quantity == "length" else 1.0))
     if kind.name in ("lat", "lon") and (unit in RADIANS or site.counts_in_gon):
         return _concatenate(_decimals(np.degrees(values), 13), " deg")
     return _decimals(values / RADIANS[unit], 15 if unit == "rad" else 12) if unit in RADIANS else _sexagesimal(values)

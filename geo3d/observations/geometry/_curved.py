@@ -41,6 +41,9 @@ class CurvedGeometry(Geometry):
     def undeflected(self) -> Geometry:
         return CurvedGeometry(self.earth, self.grid, self.xyz, self.geoid, np.zeros_like(self.deflection))
 
+    def _of_points_at(self, points: Array, xyz: Array) -> "CurvedGeometry":
+        return CurvedGeometry(self.earth, self.grid, xyz, self.geoid[points], self.deflection[points])
+
     def sight(self, station: Array, target: Array, hi: Array, ht: Array) -> Sight:
         rotation = gathered(self._plumb, station)
         line = gathered(self._xyz, target) - gathered(self._xyz, station)

@@ -35,6 +35,9 @@ class FlatGeometry(Geometry):
         self.deflection = np.zeros((len(xyz), 2))
         self.gradients = {axis: np.array(gradient) for axis, gradient in _GRADIENTS.items()}
 
+    def _of_points_at(self, points: Array, xyz: Array) -> Geometry:
+        return FlatGeometry(xyz, self.curvature)
+
     def sight(self, station: Array, target: Array, hi: Array, ht: Array) -> Sight:
         local = flat_line(self.xyz, station, target, hi, ht)
 

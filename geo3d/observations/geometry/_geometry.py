@@ -20,6 +20,8 @@ class Partial(NamedTuple):
     """By ξ and η, shape (m, 2)."""
     geoid: Array | None = None
     """By N, while the point stays where it is, shape (m,)."""
+    velocity: Array | None = None
+    """By its velocity north, east and up, shape (m, 3). The equations add what acts through the position."""
 
     def minus(self, other: "Partial") -> "Partial":
         """Give the derivatives of a difference."""
@@ -48,6 +50,8 @@ class Geometry(ABC):
     """Latitude, longitude and height. Only the height has a meaning where there is no `earth`."""
     geoid: Array
     deflection: Array
+    velocity: Array | None = None
+    """North, east and up in metres a year, shape (n, 3); None where all points stand still."""
     axes: Array = np.eye(3)
     """The axes of `xyz` as rows, in those of the network; they differ only where that is flattened."""
     gravity: Array | None = None
@@ -68,6 +72,19 @@ class Geometry(ABC):
     def plumb_line(self, points: Array, component: int) -> tuple[Array, Partial]:
         """Give astronomic latitude (component 0) or longitude (1), and its derivatives."""
 
+    @abstractmethod
+    def _of_points_at(self, points: Array, xyz: Array) -> "Geometry":
+        """Give the same kind of geometry for some of the points, which stand at `xyz` and keep their N, ξ and η."""
+
+    def after(self, years: Array | float, points: Array) -> "Geometry":
+        """Give the geometry of some points, each at x + v·`years`. A point may be named several times."""
+        assert self.velocity is not None
+        motion = rotate_back(self.horizon[points], self.velocity[points])
+        later = self._of_points_at(points, self.xyz[points] + np.reshape(years, (-1, 1)) * motion)
+        later.velocity = rotate(later.horizon, motion)
+        later.gravity = None if self.gravity is None else self.gravity[points]
+        return later
+
     def on_map(self, points: Array) -> tuple[Array, Array]:
         """Give grid east and grid north of points (m, 2), and their derivatives by Cartesian position (m, 2, 3)."""
         return self.xyz[points, :2], np.broadcast_to(np.eye(3)[:2], (len(points), 2, 3))
@@ -76,6 +93,12 @@ class Geometry(ABC):
         """Give the same points with gravity at their marks."""
         geometry = copy.copy(self)
         geometry.gravity = gravity
+        return geometry
+
+    def with_velocity(self, velocity: Array | None) -> "Geometry":
+        """Give the same points with other velocities."""
+        geometry = copy.copy(self)
+        geometry.velocity = velocity
         return geometry
 
     def horizon_between(self, first: Array, second: Array) -> Array:

@@ -22,11 +22,15 @@ class MapGeometry(CurvedGeometry):
         vars(self).update(vars(curved))
         self.curved = curved
         self.curvature = curvature
+        self._plane = plane
         self.positions = plane.project(self.geodetic) * plane.signs
         self.positions[:, 2] -= self.geoid
         self.slopes = (plane.slopes(self.geodetic) * plane.signs[:, None])[:, NORTH_FIRST]
         """∂(grid north, grid east, up)/∂(north, east, up)."""
         self._from_ct = self.slopes @ self.horizon
+
+    def _of_points_at(self, points: Array, xyz: Array) -> CurvedGeometry:
+        return MapGeometry(self.curved._of_points_at(points, xyz), self._plane, self.curvature)
 
     def sight(self, station: Array, target: Array, hi: Array, ht: Array) -> Sight:
         def chain(gradient: Array) -> tuple[Partial, Partial]:
@@ -47,8 +51,10 @@ class GridGeometry(MapGeometry):
 
     def __init__(self, curved: CurvedGeometry, plane: Projected, skipped: Collection[str] = ()) -> None:
         super().__init__(curved, plane)
-        self._plane = plane
         self._skipped = tuple(skipped)
+
+    def _of_points_at(self, points: Array, xyz: Array) -> CurvedGeometry:
+        return GridGeometry(self.curved._of_points_at(points, xyz), self._plane, self._skipped)
 
     @cached_property
     def undeflected(self) -> Geometry:

@@ -53,6 +53,8 @@ def _units_of(family: Family | None, unit: str, units: Units) -> tuple[Unit, Uni
         return (units.whole_angle if _is_attitude(family) else units.small_angle), units.small_angle
     if unit == "m":
         shown = units.small if family and family.role is Role.ERROR else units.length
+    elif unit == "m/year":
+        shown = units.velocity
     elif unit == "1":
         shown = Unit("ppm", 1e-6, 2) if family and family.in_ppm else Unit("", 1.0, 4)
     else:

@@ -8,7 +8,7 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from ....errors import InputError, listing
-from ....units import ANGLE_UNITS, length_factor, parse_angle
+from ....units import ANGLE_UNITS, length_factor, parse_angle, without_per_year
 from . import _vocabulary as vocabulary
 from ._vocabulary import ENDS, HEIGHTS, HORIZONTAL_ANGLES, MAP_AXES, OBSERVATION_COLUMNS, POINT_COLUMNS, READINGS
 
@@ -289,8 +289,8 @@ def is_length_unit(unit: str) -> bool:
 
 
 def is_unit(text: str) -> bool:
-    """Tell whether `text` is a unit, or a choice of two like ``m/gon``."""
-    return all(_is_one_unit(header_unit(part) or "") for part in alternatives(text))
+    """Tell whether `text` is a unit, one of velocity, or a choice of two like ``m/gon``."""
+    return all(_is_one_unit(header_unit(part) or "") for part in alternatives(without_per_year(text)))
 
 
 def alternatives(unit: str) -> list[str]:

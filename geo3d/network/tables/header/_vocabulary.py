@@ -8,7 +8,7 @@ All are soft. Those after a bar are *weak*: they could mean anything in an Engli
 foreign title.
 """
 
-from ....observations import COMPONENTS, LABELS
+from ....observations import COMPONENTS, LABELS, VELOCITIES
 
 ENDS = ("station", "target", "backsight")
 COVARIANCES = ("cxx", "cxy", "cxz", "cyy", "cyz", "czz")
@@ -29,9 +29,11 @@ STAFF_READINGS = ("back_reading", "intermediate_reading", "fore_reading")
 LEVEL_SUMS = ("rise", "fall", "height_difference", "reduced_level", "collimation")
 """What the booker works out from the staff readings."""
 
+VELOCITY_COLUMNS = (*VELOCITIES, *(f"sd_{name}" for name in VELOCITIES))
 POINT_COLUMNS = (
     *("id", *COORDINATES, "fix", "datum", "geoid", "xi", "eta", "gravity"),
     *(f"sd_{axis}" for axis in SD_AXES),
+    *VELOCITY_COLUMNS,
 )
 OBSERVATION_COLUMNS = (
     *("type", *ENDS, "value", "sd", "hi", "ht", "length", "wavelength", "face", "use"),
@@ -48,7 +50,7 @@ BLOCK = " block"
 _COMPUTED = (*LOCAL_AXES, "grid_azimuth", "vertical_distance")
 SOFT_COLUMNS = (*_COMPUTED, *(f"sd_{name}" for name in _COMPUTED), *COMPONENT_SDS, *COMPONENT_CORRELATIONS)
 """Native names that an instrument also gives to what it computes from its readings."""
-NOT_SPELL_CHECKED = ("use", "gravity", *SOFT_COLUMNS)
+NOT_SPELL_CHECKED = ("use", "gravity", *SOFT_COLUMNS, *VELOCITY_COLUMNS)
 """Too many titles of the user's own resemble these, like ``user`` and ``local_id``, to call them misspelt."""
 
 _ALL_COLUMNS = frozenset((*POINT_COLUMNS, *OBSERVATION_COLUMNS, *FIELD_BOOK_COLUMNS, *LEVEL_BOOK_COLUMNS))
