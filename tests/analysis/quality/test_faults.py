@@ -9,7 +9,7 @@ import pytest
 import geo3d
 from geo3d.adjustment import set_up
 from geo3d.analysis.quality import solve
-from tests.benchmarks import blunders
+from tests.benchmarks import blunders, traverse_nets
 from tests.support import ROOT, SHARED, needs_shared
 
 AXES = ["easting", "northing", "height"]
@@ -100,3 +100,21 @@ def test_a_cause_and_what_snooping_says_of_it_name_their_points_and_setting():
     assert (cause.code, cause.setting) == ("scale-error", "crs")
     assert cause.points == tuple(np.flatnonzero(network.points.fixed.any(axis=1)))
     assert (warning.rows, warning.points, warning.setting) == (cause.rows, cause.points, "crs")
+
+
+def test_two_gross_blunders_in_a_traverse_with_no_start_values():
+    result = geo3d.adjust(job("systematic/snoop-traverse-two-blunders"), snoop=True)
+    assert result["global_test"] == "passed"
+    np.testing.assert_allclose(result[AXES[:2]].sel(point="T27").to_array(), [513.392, 1512.085], atol=0.02, rtol=0)
+
+
+@pytest.mark.parametrize("seed", [19, 117, 130, 176])
+def test_two_blunders_in_one_traverse_are_found_behind_good_rows_and_false_causes(seed):
+    word, result = traverse_nets.outcome(seed, together=True)
+    assert (word, result["rejected"].sum()) == ("right", 2)
+    assert "second orientation" not in result.attrs["warnings"]
+
+
+def test_another_pair_of_blunders_that_fits_as_well_is_named():
+    _, result = traverse_nets.outcome(112)
+    assert re.search("cannot be told apart from direction J10 → T26.*the two blunders may be", result.attrs["warnings"])

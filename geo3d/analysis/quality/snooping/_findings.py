@@ -64,6 +64,16 @@ def inseparable_rows(fit: Fit, rejections: Iterable[Rejection]) -> Iterator[Find
         yield Finding("inseparable-rows", statement, rows=rest)
 
 
+def inseparable_pairs(fit: Fit, rejected: Array, rivals: Array, shifts: Array) -> Finding:
+    """Say that another pair of blunders would explain the misfit as well as the rejected pair."""
+    statement = (
+        f"the rejected {_name_rows(fit, rejected)} cannot be told apart from {_name_rows(fit, rivals)}: the two "
+        f"blunders may be there instead, which would move {_name_shifts(fit, shifts)}"
+    )
+    rows = np.union1d(rejected, rivals)
+    return Finding("inseparable-rows", statement, "check them all, or measure again", rows, _most_shifted(shifts))
+
+
 def indispensable_rows(fit: Fit, rows: list[int]) -> Finding:
     """Name the rows that fail their test, but stay."""
     statement = (

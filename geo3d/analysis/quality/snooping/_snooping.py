@@ -9,12 +9,24 @@ import numpy as np
 
 from ...._progress import stage
 from ...._types import Array
-from ....adjustment import Fit, Linearisation, Model, Solution, converge, critical_joint, critical_w, outliers
+from ....adjustment import (
+    Fit,
+    Linearisation,
+    Model,
+    Reliability,
+    Solution,
+    converge,
+    critical_joint,
+    critical_w,
+    outliers,
+)
 from ....errors import Finding, NotSolvableError
 from .._residuals import Suspects, adapted_residual
+from .._robust import GROSS_W
 from .._variance import robust_factor_variables, robust_variance_factors
 from ..causes import NEW_ORIENTATION, Diagnosis
 from . import _findings as findings
+from ._exchange import Exchange, fitting_pairs, swamped_sets
 from ._round import EQUAL_CHI_SQUARE, GROSS_BLUNDER, POOR_REDUNDANCY, Rejection, Round, relative_per_unit
 
 _MAX_ROUNDS = 60
@@ -25,6 +37,12 @@ _MAX_REVISED_SHARE = 0.8**2
 """A variance factor is replaced only if it falls below this share, or it would creep down with every rejection."""
 _MAX_ADJUSTED_RIVALS = 4
 """The rivals of a gross blunder that get an adjustment of their own."""
+_MAX_EXCHANGE_ROWS = 50_000
+"""The rows of the network, times the sets of rejections for which a pair is sought: each takes some 100 factors."""
+_DECIDING_CHI_SQUARE = 9.0
+"""The lead by which one pair of blunders is a hundred times as likely as another."""
+_MIN_RIVAL_SHIFT = 0.01
+"""Metres. Pairs that move no point further are the same but for the names of their rows."""
 _MIN_DISTANCE_RATIO = 3.0
 """Rough coordinates choose a solution if it is this many times nearer to them than any other."""
 
@@ -58,13 +76,9 @@ class Snooping:
         if self._diagnosis.majority:
             self._solution = self._solution.reassessed(self._fit.moved_to(self._diagnosis.majority))
         undecided = self._blame_rows_of_causes()
-        for _ in range(_MAX_ROUNDS):
-            if not self._run_round():
-                break
-        else:
-            statement = f"snooping stopped after {_MAX_ROUNDS} rounds"
-            remedy = "correct the worst rows and run it again"
-            self._early_findings.append(Finding("unfinished-snooping", statement, remedy))
+        self._run_rounds()
+        if self._converged and not undecided and self._exchange_swamped_rows():
+            self._run_rounds()
         if not (self._converged and self._take_back(undecided + self._locate_gross_blunders())):
             if self._plain.fit.failure:
                 raise self._diagnosis.explain(self._plain.fit.failure)
@@ -121,6 +135,14 @@ class Snooping:
         rows = rows[~self._fit.rejected[rows]]
         _, (rank,) = Suspects(self._fit, rows, self._fit.at.misclosure).joint_tests(np.arange(len(rows))[None])
         return bool(rank == len(rows))
+
+    def _run_rounds(self) -> None:
+        for _ in range(_MAX_ROUNDS):
+            if not self._run_round():
+                return
+        statement = f"snooping stopped after {_MAX_ROUNDS} rounds"
+        remedy = "correct the worst rows and run it again"
+        self._early_findings.append(Finding("unfinished-snooping", statement, remedy))
 
     def _run_round(self) -> bool:
         """Reject what fails, take back what fits again, and tell whether there was any."""
@@ -209,6 +231,93 @@ class Snooping:
             return True
         rejected[rows] = False
         return self._adjust_without(rejected, self._fit.at)
+
+    def _exchange_swamped_rows(self) -> bool:
+        """Where rejections are in doubt, look for two rows that explain the misfit better. Tell if there were any."""
+        rejections = sorted(self._rejections.values(), key=lambda one: -one.blunder)
+        doubtful = [one.row for one in rejections if len(one.rivals) or one.row in self._blamed or self._indispensable]
+        allowance = min(findings.MAX_EXAMINED_REJECTIONS, _MAX_EXCHANGE_ROWS // len(self._factors))
+        examined = set[tuple[int, ...]]()
+        exchanged = False
+        for row in doubtful[:allowance]:
+            for rows in swamped_sets(self._fit, row) if self._fit.rejected[row] else ():
+                if self._may_be_swamped(rows) and tuple(rows) not in examined and len(examined) < allowance:
+                    pair = self._exchange(rows)
+                    examined |= {tuple(rows), pair}
+                    exchanged |= bool(pair)
+                    if pair:
+                        break
+        return exchanged
+
+    def _may_be_swamped(self, rows: Array) -> bool:
+        """Tell whether some rejected rows miss grossly, and no one mistake accounts for that.
+
+        Where a set has a second orientation, rejecting its other part takes fewer rows, but spoils the unchecked ones.
+        """
+        gross = rows[np.abs(self._solution.reliability.w(self._fit, self._solution.residual)[rows]) > GROSS_W]
+        for cause in self._diagnosis.causes:
+            explained = np.isin(gross, np.intersect1d(cause.rows, self._blamed))
+            if explained.all() or (cause.kind == NEW_ORIENTATION and np.count_nonzero(explained) > 1):
+                return False
+        return len(gross) > 0
+
+    def _exchange(self, rows: Array) -> tuple[int, ...]:
+        """Reject and give a pair that fits clearly better than some `rows`, or as well with fewer blunders."""
+        fit = self._fit
+        deciding = _DECIDING_CHI_SQUARE * self._factors[rows].max()
+        inflation = np.where(fit.rejected, np.inf, 1.0)
+        inflation[rows] = 1.0
+        restored = fit.reweighted(inflation)
+        pairs = fitting_pairs(restored, fit.chi_square + max(len(rows) - 2, 1) * deciding)
+        if not pairs:
+            return ()
+        present = Exchange(rows, fit.at, fit.chi_square)
+        is_simpler = len(rows) > 2 or pairs[0].gross_count < present.gross_count
+        if not (is_simpler or pairs[0].chi_square < present.chi_square - deciding):
+            self._note_rival_pair(present, pairs, deciding)
+            return ()
+        if not self._reject_pair(restored, pairs[0]):
+            return ()
+        self._note_rival_pair(pairs[0], pairs, deciding)
+        return tuple(pairs[0].pair)
+
+    def _reject_pair(self, restored: Fit, exchange: Exchange) -> bool:
+        """Adopt the `restored` fit without a pair, and forget what was held against the rows that return."""
+        rejected = restored.rejected
+        rejected[exchange.pair] = True
+        if not self._adjust_without(rejected, exchange.at):
+            return False
+        self._essential[exchange.pair] = False
+        self._may_return[exchange.pair] = True
+        # A round at the new place finds the rivals of each row of the pair.
+        restored = restored.moved_to(exchange.at)
+        residual = restored.linear_residual()
+        abs_w = np.where(restored.rejected, 0, np.nan_to_num(np.abs(Reliability.of(restored).w(restored, residual))))
+        current = Round(restored, residual, abs_w, self._factors, np.zeros((0, 3), dtype=int), self._essential)
+        current.reject_among(exchange.pair)
+        self._rejections = {
+            one.row: one for one in (*self._rejections.values(), *current.rejections) if rejected[one.row]
+        }
+        cleared = [row for row in self._blamed if not rejected[row]]
+        self._blamed = [row for row in self._blamed if rejected[row]]
+        stations = restored.network.observations.station[cleared]
+        self._early_findings = [
+            one
+            for one in self._early_findings
+            if one.code != "second-orientation" or set(one.points).isdisjoint(stations)
+        ]
+        return True
+
+    def _note_rival_pair(self, chosen: Exchange, pairs: list[Exchange], deciding: float) -> None:
+        """Name the best of other `pairs` that fits as well as the `chosen` one, but puts points elsewhere."""
+        for other in pairs:
+            shifts = np.linalg.norm(other.at.state.xyz - chosen.at.state.xyz, axis=1)
+            replaced = [self._rejections.get(row) for row in np.setdiff1d(chosen.pair, other.pair).tolist()]
+            is_named = len(replaced) == 1 and replaced[0] and np.isin(other.pair, replaced[0].rivals).any()
+            is_new = shifts.max() > _MIN_RIVAL_SHIFT and not is_named
+            if is_new and other.chi_square < chosen.chi_square + deciding:
+                self._early_findings.append(findings.inseparable_pairs(self._fit, chosen.pair, other.pair, shifts))
+                return
 
     def _locate_gross_blunders(self) -> list[int]:
         """Decide between gross blunders and their rivals by adjusting each way. Give the rows that remain a guess."""
