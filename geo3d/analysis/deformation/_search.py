@@ -243,7 +243,7 @@ def _squared_residuals(series: Series, candidates: Array, sets: Array, weights: 
 
 
 def _all_subsets(count: int, size: int) -> Array:
-    return _as_masks(np.array(list(itertools.combinations(range(count), size))), count)
+    return _as_masks(np.array(list(itertools.combinations(range(count), size)), dtype=int).reshape(-1, size), count)
 
 
 def _as_masks(indices: Array, count: int) -> Array:

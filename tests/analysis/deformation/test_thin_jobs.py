@@ -171,3 +171,9 @@ def test_the_labels_of_hourly_epochs_do_not_overlap():
     figure.draw_without_rendering()
     boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
     assert len(boxes) > 3 and not any(box.overlaps(other) for box, other in pairwise(boxes))
+
+
+def test_the_only_reference_of_a_list_has_moved():
+    lists = [{"id": ["A", "B"], "height": [1 + shift, 2], "sd_up": 0.001, "datum": ["all", ""]} for shift in (0, 0.02)]
+    result = geo3d.deformation([geo3d.Network(one) for one in lists])
+    assert result.stability == "none" and result.moved.values[1].tolist() == [True, False]
