@@ -90,6 +90,7 @@ def read_point_list(
             raise InputError(f"{name} is a result; {_AS_A_LIST}")
         job = Job.of([given], {})
         stated = job.settings.get("length_unit")
+        job.changes["length_unit"] = stated or unit
         source = source_of(job)
     else:
         job = Job()
@@ -107,9 +108,11 @@ def read_point_list(
     try:
         network = network_from_source(replace(source, points=[table for table, _ in taken]), job)
     except InputError as error:
-        if not any(finding.setting == "crs" for finding in error.findings):
-            raise
-        raise InputError(f"{name}: a list has no CRS here; {_AS_A_LIST}, or adjust it with its crs first") from None
+        if any(finding.setting == "crs" for finding in error.findings):
+            raise InputError(f"{name}: a list has no CRS here; {_AS_A_LIST}, or adjust it with its crs first") from None
+        if is_cartesian:
+            raise InputError(*error.findings, f"in {name}, easting, northing and height mean x, y and z") from None
+        raise
     network = with_covariances(network, [pair for _, pairs in taken for pair in pairs])
     factors = np.array([_unit_size(tables, axis, network.settings.length_factor) for axis in network.site.axes])
     return PointList(name, network, ("x", "y", "z") if is_cartesian else network.site.axes, factors)

@@ -238,6 +238,19 @@ def test_a_list_with_covariances():
     np.testing.assert_allclose(geo3d.helmert(listed(source), table, 3)["parameter_value"], shifts, atol=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"x": ["?"], "y": 0, "z": 0}, "easting, northing and height mean x, y and z"),
+        ({"x": 0, "y": 0, "z": 0, "sd_up": 0.01}, "sd_up cannot go with them"),
+        ({"lat": 48, "lon": 9}, "adjust it with its crs first"),
+    ],
+)
+def test_faults_of_a_list_are_named(columns, message):
+    with pytest.raises(geo3d.InputError, match=message):
+        geo3d.helmert({"id": ["P0"]} | columns, listed(cloud()), 3)
+
+
 def test_ids_that_do_not_match_are_named():
     source = listed(cloud(), 0.01)
     target = source.replace({"id": {"P3": "p3"}})
