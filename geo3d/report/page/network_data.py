@@ -8,7 +8,16 @@ import numpy as np
 
 from ..._types import Array
 from ...results import View, largest
-from ...results.map import ELLIPSE_COLOUR, MARKS, RELATIVE_COLOUR, Ellipses, Scene, round_down
+from ...results.map import (
+    ELLIPSE_COLOUR,
+    MARKS,
+    RELATIVE_COLOUR,
+    VELOCITY_COLOUR,
+    Ellipses,
+    Scene,
+    VelocityArrows,
+    round_down,
+)
 from ...results.ranking import ALARM_COLOUR, CALM_COLOUR, Histogram, grades, weakness
 from ..plots.network import draw_differences
 
@@ -27,7 +36,9 @@ def _round_significant(values: Array, digits: int = 4) -> list[float | None]:
     return list(numbers)
 
 
-def map_data(scene: Scene, listed: dict[str, Array], other_frames: list[View]) -> dict[str, object]:
+def map_data(
+    scene: Scene, listed: dict[str, Array], other_frames: list[View], arrows: VelocityArrows | None
+) -> dict[str, object]:
     """Give all that the map shows. `listed` holds each ``point`` and ``observation`` that a table has a row for."""
     view = scene.view
     placement = scene.placement
@@ -73,6 +84,7 @@ def map_data(scene: Scene, listed: dict[str, Array], other_frames: list[View]) -
         },
         "ellipses": _ellipse_data(scene, scene.ellipses, index[scene.ellipses.rows, None]),
         "relative": _ellipse_data(scene, relative, relative_ends),
+        "velocities": arrows and _velocity_data(scene, arrows, index),
         "frames": [_frame_data(frame, rows, small.size) for frame in other_frames],
         "rows": {"points": index[listed["point"]].tolist(), "observations": index[ends].tolist()},
         "note": _map_note(scene, len(rows), len(sights.codes), len(largest_relative)),
@@ -97,6 +109,21 @@ def _ellipse_data(scene: Scene, ellipses: Ellipses, ends: Array) -> dict[str, ob
     size = scene.placement.size / scene.view.units.small.size
     axes = {"major": _round_significant(major * size, 3), "minor": _round_significant(minor * size, 3)}
     return {**axes, "angle": angle.round(3).tolist(), **dict(zip(("from", "to"), ends[kept].T.tolist(), strict=False))}
+
+
+def _velocity_data(scene: Scene, arrows: VelocityArrows, index: Array) -> dict[str, object]:
+    """Give the arrows in the small unit, for each point on the map, and the ellipses at their tips."""
+    placement = scene.placement
+    on_map = np.flatnonzero(index[:-1] >= 0)
+    size = placement.size / scene.view.units.small.size / arrows.exaggeration
+    vectors = (arrows.tips[0] - placement.coords)[on_map, :2] * placement.signs[:2] * size
+    return {
+        **dict(zip("xy", map(_round_significant, vectors.T), strict=True)),
+        "ellipses": _ellipse_data(scene, arrows.tip_ellipses, index[arrows.tip_ellipses.rows, None]),
+        "exaggeration": arrows.exaggeration,
+        "label": arrows.label,
+        "colour": VELOCITY_COLOUR,
+    }
 
 
 def _frame_data(view: View, rows: Array, unit: float) -> dict[str, object]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._types import Array
 from ...results.deformation import Arrows
-from ...results.map import Scene, round_down
+from ...results.map import Scene, VelocityArrows, round_down
 
 if TYPE_CHECKING:
     import matplotlib.artist
@@ -83,16 +83,25 @@ def set_map_axes(ax: Axes, sheet: Scene | Arrows) -> None:
     ax.tick_params(labelsize=8)
 
 
-def add_scale(ax: Axes, sheet: Scene | Arrows, what: str, colour: str, share: float, aspect: int, x: float) -> None:
-    """Show the scale of `what` is enlarged, by a bar at `x` that takes at most a `share` of the map."""
+def add_scale(
+    ax: Axes,
+    sheet: Scene | Arrows | VelocityArrows,
+    what: str,
+    colour: str,
+    share: float,
+    aspect: int,
+    x: float,
+    y: float = 0.0,
+) -> None:
+    """Show the scale of `what` is enlarged, by a bar at `x` and `y` that takes at most a `share` of the map."""
     from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar  # type: ignore[import-untyped]
 
-    small = sheet.view.units.small
+    small = sheet.view.units.yearly if isinstance(sheet, VelocityArrows) else sheet.view.units.small
     on_map = small.size * sheet.exaggeration / sheet.placement.size
     size = round_down(np.ptp(sheet.bounds, axis=0).max() * share / on_map)
     text = f"{size:g} {small.symbol}\n{what} × {sheet.exaggeration:,.10g}"
     style = {"color": colour, "size_vertical": size * on_map / aspect, "fontproperties": {"size": 8}, "sep": 4}
-    place = {"bbox_to_anchor": (x, 0), "bbox_transform": ax.transAxes, "borderpad": 0.3, "frameon": False}
+    place = {"bbox_to_anchor": (x, y), "bbox_transform": ax.transAxes, "borderpad": 0.3, "frameon": False}
     bar = AnchoredSizeBar(ax.transData, size * on_map, text, "lower left", **style, **place)
     ax.add_artist(bar)
     bar.txt_label.get_children()[0].set_multialignment("center")

@@ -7,7 +7,7 @@ import numpy as np
 from ..._types import Array
 from ...errors import InputError
 from ...results import View, largest, one_line
-from ...results.map import ELLIPSE_COLOUR, INK, MARKS, RELATIVE_COLOUR, Ellipses, Scene
+from ...results.map import ELLIPSE_COLOUR, INK, MARKS, RELATIVE_COLOUR, VELOCITY_COLOUR, Ellipses, Scene, VelocityArrows
 from ...results.ranking import ALARM_COLOUR, CALM_COLOUR, grades, histogram, weakness
 from . import _axes as axes
 from ._axes import MAX_BARS, MAX_VECTOR_SHAPES, PLAIN_TEXT, Artist, Axes, Style
@@ -23,8 +23,8 @@ _NEGLIGIBLE_DIFFERENCE = 1e-7
 """Metres. A logarithmic axis must end somewhere, and frames that agree this well agree."""
 
 
-def draw_map(ax: Axes, scene: Scene, relative: bool, labels: bool) -> str:
-    """Draw points, lines and ellipses in the user's coordinates, with north up."""
+def draw_map(ax: Axes, scene: Scene, arrows: VelocityArrows | None, relative: bool, labels: bool) -> str:
+    """Draw points, lines, ellipses and velocities in the user's coordinates, with north up."""
     thinning = float(np.clip((150 / scene.placement.on_ground.sum()) ** 0.3, 0.15, 1))
     keys = [*_draw_points(ax, scene, thinning), *_draw_sights(ax, scene, thinning)]
     if scene.levelled:
@@ -32,11 +32,15 @@ def draw_map(ax: Axes, scene: Scene, relative: bool, labels: bool) -> str:
     keys += _draw_ellipses(ax, scene, scene.ellipses, ELLIPSE_COLOUR, "standard ellipse", thinning)
     if relative:
         keys += _draw_ellipses(ax, scene, scene.relative_ellipses, RELATIVE_COLOUR, "relative ellipse", thinning)
+    if arrows:
+        keys += _draw_velocities(ax, arrows, thinning)
     axes.set_map_axes(ax, scene)
     axes.add_grid(ax, "both", framed=True)
     axes.add_legend(ax, keys)
     if scene.typical_size:
         axes.add_scale(ax, scene, "bars" if scene.levelled else "ellipses", ELLIPSE_COLOUR, 1 / 9, aspect=40, x=1.01)
+    if arrows:
+        axes.add_scale(ax, arrows, "arrows", VELOCITY_COLOUR, 1 / 9, aspect=40, x=1.01, y=0.14)
     if labels:
         _draw_labels(ax, scene)
     return scene.omissions
@@ -76,7 +80,7 @@ def _one_path(ends: Array) -> Array:
 
 
 def _draw_ellipses(
-    ax: Axes, scene: Scene, ellipses: Ellipses, colour: str, label: str, thinning: float
+    ax: Axes, scene: Scene | VelocityArrows, ellipses: Ellipses, colour: str, label: str, thinning: float
 ) -> Iterator[Artist]:
     from matplotlib.collections import PolyCollection
 
@@ -86,6 +90,16 @@ def _draw_ellipses(
         style: Style = {"facecolors": f"{colour}22", "edgecolors": colour, "linewidths": 0.9 * thinning**1.5}
         ax.add_collection(PolyCollection(rings, zorder=4, label=label, rasterized=many, **style))  # type: ignore[arg-type]
         yield axes.legend_key(label, ls="", marker="o", ms=10, mfc=f"{colour}22", mec=colour)
+
+
+def _draw_velocities(ax: Axes, arrows: VelocityArrows, thinning: float) -> Iterator[Artist]:
+    outlines = _one_path(arrows.outlines(0, arrows.points)[..., :2])
+    many = len(arrows.points) > MAX_VECTOR_SHAPES
+    yield from ax.plot(
+        *outlines.T, color=VELOCITY_COLOUR, lw=1.4 * thinning, zorder=4.5, label=arrows.label, rasterized=many
+    )
+    label = "its ± σ" if arrows.levelled else "its standard ellipse"
+    yield from _draw_ellipses(ax, arrows, arrows.tip_ellipses, VELOCITY_COLOUR, label, thinning)
 
 
 def _draw_height_bars(ax: Axes, scene: Scene) -> Artist:

@@ -10,8 +10,30 @@ from ..._types import Array
 from ...errors import InputError, counted, suggestion
 from ...results import ALL, Block, Columns, Rows, Table, View, largest, paragraphs, ranking, wording
 from ...results import map as maps
-from ...results.map import ELLIPSE_COLOUR, INK, RELATIVE_COLOUR, Drawing, Layer, Placement, Scene, Strokes, Symbol
-from ...results.tables import NO_TABLE, analysis, fits, more_rows, observations, parameters, points, with_own_columns
+from ...results.map import (
+    ELLIPSE_COLOUR,
+    INK,
+    RELATIVE_COLOUR,
+    VELOCITY_COLOUR,
+    Drawing,
+    Layer,
+    Placement,
+    Scene,
+    Strokes,
+    Symbol,
+    VelocityArrows,
+)
+from ...results.tables import (
+    NO_TABLE,
+    analysis,
+    fits,
+    more_rows,
+    observations,
+    parameters,
+    points,
+    velocities,
+    with_own_columns,
+)
 from ..page.network_data import histogram_data, map_data
 from ..plots import MAX_BARS, Chart, PlotRequest, map_inches
 from ..plots import network as plots
@@ -92,6 +114,7 @@ class Adjustment(Presentation):
         """Give the tables that only some results have. `brief` leaves out those that a terminal has no room for."""
         view = self.view
         return {
+            "velocities": velocities.velocity_table(view, MAX_WHOLE_LIST if brief else most, brief),
             "worst-lines": analysis.worst_line_table(view, most),
             "detectable": analysis.detectable_table(view, most),
             "baselines": NO_TABLE if brief else observations.baseline_table(view, most),
@@ -124,7 +147,7 @@ class Adjustment(Presentation):
             point_table = points.point_table(view, title="", brief=True)
         else:
             point_table = points.point_table(view, ranking.weakest_points(view, FEW_ROWS), "Least precise points", True)
-        rows = np.flatnonzero(~parameters.attitudes(view))
+        rows = np.flatnonzero(~parameters.attitudes(view) & ~parameters.velocities(view))
         parameter_table = parameters.parameter_table(view, rows if len(rows) <= MAX_WHOLE_LIST else rows[:FEW_ROWS])
         return [
             analysis.requirement_table(view),
@@ -160,7 +183,16 @@ class Adjustment(Presentation):
         return [tables.pop("requirements"), optimisation, more_causes, *first, *tables.values(), *last]
 
     def _scene(self) -> Scene:
-        return Scene(self.view, maps.place(self.view, on_map=True), self.given_exaggeration)
+        placement = maps.place(self.view, on_map=True)
+        arrows = self._arrows(placement)
+        return Scene(self.view, placement, self.given_exaggeration, (arrows.extent,) if arrows else ())
+
+    def _arrows(self, placement: Placement) -> VelocityArrows | None:
+        """Give the arrows of the velocities; None if there is none to draw."""
+        if not velocities.has_velocities(self.view):
+            return None
+        arrows = VelocityArrows(self.view, placement, self.given_exaggeration)
+        return arrows if len(arrows.points) else None
 
     def other_frames(self) -> list[View]:
         """Give the frames whose differences the map shows."""
@@ -170,9 +202,10 @@ class Adjustment(Presentation):
         scene = self._scene()
         listed = {name: np.arange(self.view.count(name))[self._rows(name, most)] for name in ("point", "observation")}
         bars = ranking.histogram(self.view)
+        arrows = self._arrows(scene.placement)
         return {
             "optimisation": self.view.lines("optimisation"),
-            "map": map_data(scene, listed, self.other_frames()) if scene.placement.on_ground.any() else None,
+            "map": map_data(scene, listed, self.other_frames(), arrows) if scene.placement.on_ground.any() else None,
             "histogram": bars and histogram_data(bars),
         }
 
@@ -191,7 +224,8 @@ class Adjustment(Presentation):
             return Chart((9, 4.4), partial(plots.draw_residuals, view=self.view))
         scene = None if kind == "heights" else self._scene()
         if scene and scene.placement.on_ground.any():
-            draw = partial(plots.draw_map, scene=scene, relative=request.relative, labels=request.labels)
+            arrows = self._arrows(scene.placement)
+            draw = partial(plots.draw_map, scene=scene, arrows=arrows, relative=request.relative, labels=request.labels)
             return Chart(map_inches(scene, 2.8), lambda ax: f"{self._caption()} {draw(ax)}")
         if kind == "map":
             raise InputError("no point has a position, so there is no map; plot the kind 'heights' instead")
@@ -246,12 +280,15 @@ class Adjustment(Presentation):
         return Scene(self.view, self.placement, self.given_exaggeration).close_exaggeration
 
     def layers(self) -> LayerMakers:
-        return {
+        layers = {
             "points": self._point_layer,
             "observations": self._observation_layer,
             "ellipses": self._ellipse_layer,
             "relative_ellipses": self._relative_layer,
         }
+        if velocities.has_velocities(self.view):
+            return layers | {"velocities": self._velocity_layer, "velocity_ellipses": self._velocity_ellipse_layer}
+        return layers
 
     def _point_layer(self, placement: Placement) -> Layer:
         differences = [name for name in points.DIFFERENCES if name in self.view]  # These have a layer of their own.
@@ -287,6 +324,27 @@ class Adjustment(Presentation):
         what = "Standard relative ellipses of the lines"
         return maps.ellipse_layer(columns, placement, ellipses, self.exaggeration, what, symbols)
 
+    def _velocity_columns(self) -> Columns:
+        unit = np.full(self.view.count("point"), self.view.units.length.symbol, dtype=object)
+        return {"id": self.view["point"], **velocities.velocity_columns(self.view), "sd_unit": unit}
+
+    def _velocity_layer(self, placement: Placement) -> Layer:
+        arrows = VelocityArrows(self.view, placement, self.given_exaggeration).close_up()
+        rows = arrows.points
+        columns = {name: values[rows] for name, values in self._velocity_columns().items()}
+        columns["exaggeration"] = np.full(len(rows), arrows.exaggeration)
+        ends = np.stack([placement.coords[rows], arrows.tips[0, rows]], axis=1)
+        symbols = [Symbol("", "", "arrow", VELOCITY_COLOUR, 0.5)]
+        description = f"The {arrows.label}: a year's motion as an arrow, enlarged {arrows.exaggeration:,.10g} times"
+        return maps.line_layer(columns, placement, [(np.arange(len(rows)), ends)], description, symbols)
+
+    def _velocity_ellipse_layer(self, placement: Placement) -> Layer:
+        arrows = VelocityArrows(self.view, placement, self.given_exaggeration).close_up()
+        symbols = [Symbol("", "", "area", VELOCITY_COLOUR, 35)]
+        what = "Standard ellipses of the velocities, at the tips of the arrows"
+        columns = self._velocity_columns()
+        return maps.ellipse_layer(columns, placement, arrows.tip_ellipses, arrows.exaggeration, what, symbols)
+
     def drawing(self, placement: Placement, xyz: Array) -> Drawing:
         scene = Scene(self.view, placement)
         strokes = [
@@ -296,6 +354,12 @@ class Adjustment(Presentation):
         strokes.append(Strokes("ELLIPSES", scene.ellipses, ELLIPSE_COLOUR))
         strokes.append(Strokes("RELATIVE_ELLIPSES", scene.relative_ellipses, RELATIVE_COLOUR, visible=False))
         legend = f"Standard ellipses, enlarged {self.exaggeration:,.10g} times"
+        arrows = self._arrows(placement)
+        if arrows:
+            arrows = arrows.close_up()
+            strokes.append(Strokes("VELOCITIES", arrows.outlines(0, arrows.points) * placement.signs, VELOCITY_COLOUR))
+            strokes.append(Strokes("VELOCITY_ELLIPSES", arrows.tip_ellipses, VELOCITY_COLOUR))
+            legend += f"; {arrows.label}: a year's motion, enlarged {arrows.exaggeration:,.10g} times"
         return Drawing(self.view["fixed"] != "", strokes, legend)
 
 

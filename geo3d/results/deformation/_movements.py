@@ -8,8 +8,8 @@ import numpy as np
 from ..._types import Array, Dataset
 from ..._variables import NEU
 from ...errors import InputError
-from .._view import ALL, Rows, View
-from ..map import Ellipses, Sheet, round_down
+from .._view import Rows, View
+from ..map import ArrowSheet
 from ..ranking import ALARM_COLOUR
 
 COMPONENT_COLOURS = ("#0b5cad", "#d97706", "#00876c")
@@ -19,10 +19,6 @@ LIMITED_SIZES = {"total": "displacement", "horizontal": "displacement_horizontal
 """The variable that each limit for alarm is held against."""
 _PRECISE_SD = 2e-4
 """Metres. Displacements with smaller standard deviations are shown to a hundredth of a millimetre."""
-_BARB_SPREAD = 0.35
-"""How far the barbs of an arrow's head stand off its shaft, over the head's length."""
-_INTERVAL_WIDTH = 0.4
-"""The width, over its height, of the ellipse that stands for an interval: just enough to show beside the arrow."""
 
 
 class State(NamedTuple):
@@ -188,85 +184,27 @@ class Movements(View):
         return f" in {self.epochs[self.peak[point]]}" if self.peak[point] != len(self.epochs) - 1 else ""
 
 
-class Arrows(Sheet[Movements]):
+class Arrows(ArrowSheet[Movements]):
     """Each point's horizontal displacements, drawn from its first position, with confidence ellipses at the tips."""
 
     @cached_property
     def levelled(self) -> bool:
-        """Whether there are only heights. Arrows then run up and down the sheet, and an ellipse spans the interval."""
         return not self.view.has_values("displacement_north")
 
-    @cached_property
-    def _vectors(self) -> Array:
-        vectors = self.view.vectors("displacement")
-        return vectors[..., 2:] * [1, 0] if self.levelled else vectors[..., :2]
+    def _components(self) -> Array:
+        return self.view.vectors("displacement")
 
-    @cached_property
-    def _ellipse_axes(self) -> Array:
-        if self.levelled:
-            return self.view["confidence_up"][..., None] * [1, _INTERVAL_WIDTH, 0]
-        return np.stack([self.view[f"confidence_{name}"] for name in ("major", "minor", "azimuth")], axis=-1)
+    def _precision(self) -> Array:
+        names = ("up",) if self.levelled else ("major", "minor", "azimuth")
+        return np.stack([self.view[f"confidence_{name}"] for name in names], axis=-1)
 
     @cached_property
     def drawn(self) -> Array:
-        """Which epochs and points have an arrow."""
         return np.asarray(self.view.has_displacement & self.placement.on_ground & ~np.isnan(self._vectors[..., 0]))
 
     def points_in(self, epoch: int, state: int) -> Array:
         """Give the points that have an arrow of some state in an epoch."""
         return np.flatnonzero(self.drawn[epoch] & (self.view.epoch_states[epoch] == state))
-
-    @cached_property
-    def tips(self) -> Array:
-        """Where the arrows end, shape (epochs, points, 3); at the point itself where there is no displacement."""
-        return self.placement.coords + self._on_map(np.nan_to_num(self._vectors))
-
-    def _on_map(self, north_east: Array, points: Rows = ALL) -> Array:
-        return np.asarray(self.exaggeration * (self.placement.slopes[points] @ north_east[..., None])[..., 0])
-
-    def outlines(self, epoch: int, points: Array) -> Array:
-        """Give some arrows as lines from the tail to the tip and round the head, shape (arrows, 5, 3)."""
-        vector = self._vectors[epoch, points]
-        tips = self.tips[epoch, points]
-        length = np.linalg.norm(vector, axis=1, keepdims=True)
-        along = vector / np.where(length > 0, length, 1) * np.minimum(length / 3, self.typical_size / 9)
-        across = _BARB_SPREAD * along[:, ::-1] * [-1, 1]
-        barbs = [tips + self._on_map(side - along, points) for side in (across, -across)]
-        return np.stack([self.placement.coords[points], tips, barbs[0], tips, barbs[1]], axis=1)
-
-    def ellipses(self, epochs: Array | int, points: Array) -> Ellipses:
-        """Give the confidence ellipses at the tips of some arrows."""
-        shape = self._ellipse_axes[epochs, points].T
-        return Ellipses.of(np.arange(len(points)), self.tips[epochs, points], self.placement.slopes[points], *shape)
-
-    @cached_property
-    def _reach(self) -> Array:
-        """How far (m) each point's arrows reach with their ellipses, for the points that have any."""
-        reach = np.where(self.drawn, np.linalg.norm(self._vectors, axis=2) + self._ellipse_axes[..., 0], 0)
-        return np.asarray(reach.max(axis=0)[self.drawn.any(axis=0)])
-
-    @cached_property
-    def typical_size(self) -> float:
-        """A round length (m) about as large as the longer arrows, for a scale bar; 0 if there are none."""
-        return self._round_length(np.quantile(self._reach, 0.9)) if np.any(self._reach > 0) else 0.0
-
-    @cached_property
-    def exaggeration(self) -> float:
-        """By default a round number at which the longer arrows reach past a neighbour, and ellipses stay apart."""
-        if self.given_exaggeration or not np.any(self._reach > 0):
-            return self.given_exaggeration or 1.0
-        diameter, spacing = self.placement.diameter_and_spacing
-        by_arrows = min(diameter / 5, 2 * spacing) / np.quantile(self._reach, 0.9)
-        by_ellipses = spacing / 5 / max(np.median(self._ellipse_axes[self.drawn, 0]), 1e-9)
-        return round_down(min(by_arrows, by_ellipses, diameter / 3 / self._reach.max()))
-
-    @cached_property
-    def bounds(self) -> Array:
-        """The corners of a sheet that holds all."""
-        placement = self.placement
-        margin = self._ellipse_axes[self.drawn, :1] * self.exaggeration / placement.size
-        tips = self.tips[self.drawn][:, :2] * placement.signs[:2]
-        return placement.sheet_around(placement.xy[placement.on_ground], tips - margin, tips + margin)
 
     @cached_property
     def rise(self) -> float:

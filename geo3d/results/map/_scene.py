@@ -88,8 +88,12 @@ class Sheet(Generic[_View]):
         return round_down(float(metres) / self.view.units.small.size) * self.view.units.small.size
 
 
+@dataclass(frozen=True)
 class Scene(Sheet[View]):
     """The points that have a place on the ground, with their lines and their precision."""
+
+    more_places: tuple[Array, ...] = ()
+    """What else the sheet must hold."""
 
     @cached_property
     def ellipses(self) -> Ellipses:
@@ -182,7 +186,7 @@ class Scene(Sheet[View]):
         """The corners of a sheet that holds the points with their ellipses."""
         xy = self.placement.xy[self.placement.on_ground]
         reach = np.nan_to_num(self._precision)[:, None] * self.exaggeration / self.placement.size
-        return self.placement.sheet_around(xy - reach, xy + reach)
+        return self.placement.sheet_around(xy - reach, xy + reach, *self.more_places)
 
     @property
     def omissions(self) -> str:

@@ -47,6 +47,11 @@ def attitudes(view: View) -> Array:
     return np.asarray(np.array([_is_attitude(family) for family, _ in families], dtype=bool)[codes])
 
 
+def velocities(view: View) -> Array:
+    """Tell which parameters are velocities, which have a table of their own."""
+    return np.asarray(view["parameter_unit"] == FAMILIES["velocity"].unit)
+
+
 def _units_of(family: Family | None, unit: str, units: Units) -> tuple[Unit, Unit]:
     """Give the units of a parameter's value and of its standard deviation. A systematic error is a small quantity."""
     if unit == "rad":

@@ -10,6 +10,7 @@ from ..._variables import NEU
 from .._units import Unit
 from .._view import ALL, Rows, View, largest
 from ._table import NO_TABLE, Column, Columns, Table, angle_column, number_column, text_column, with_own_columns
+from .velocities import velocity_columns
 
 DIFFERENCES = ("difference", "difference_horizontal", "difference_up", "difference_ratio", "difference_significant")
 _FACTORS = ("scale_factor", "elevation_factor", "combined_factor")
@@ -111,6 +112,10 @@ def point_columns(view: View, transformed: Columns | None = None) -> Columns:
         columns["convergence"] = view["convergence"] / view.units.whole_angle.size
         columns["ellipse_grid_azimuth"] = view["ellipse_grid_azimuth"]
     columns |= {name: view[name] for name in ("gravity", "geopotential_number") if name in view}
+    velocities = velocity_columns(view)
+    columns |= velocities
+    if velocities and transformed and view.site.earth:  # They stay in the network's own reference frame.
+        columns["velocity_frame"] = np.full(view.count("point"), view.site.earth.datum_words, dtype=object)
     if "sideshot" in view:
         columns["sideshot"] = view["sideshot"]
     columns |= height_type_column(view, columns, bool(transformed))

@@ -79,15 +79,33 @@ function drawLines() {
   pen.setLineDash([]);
 }
 
-function drawEllipses(ellipses, colour, pixels) {
+// An ellipse stands at a point, between two, or at the tip of a point's arrow.
+function drawEllipses(ellipses, colour, pixels, arrows) {
   const trace = (index) => {
     const size = ellipses.major[index] * pixels;
     if (size < 2) return;
     const [x1, y1, x2, y2] = between(ellipses.from[index], (ellipses.to ?? ellipses.from)[index]);
-    const [x, y] = [(x1 + x2) / 2, (y1 + y2) / 2];
+    const [east, north] = [arrows?.x, arrows?.y].map((values) => (values?.[ellipses.from[index]] ?? 0) * pixels);
+    const [x, y] = [(x1 + x2) / 2 + east, (y1 + y2) / 2 - north];
     if (inSight(x, y, size)) oval(x, y, size, ellipses.minor[index] * pixels, ellipses.angle[index]);
   };
   strokeEach(ellipses.from.length, colour, 1.1, trace, `${colour}18`);
+}
+
+// Draws the velocities, and gives the pixels to one small unit. They keep their size on the screen, so zooming parts them.
+function drawVelocities(arrows) {
+  const times = arrows.exaggeration * 10 ** control("size").value;
+  const pixels = (times * Math.min(view.scale, view.wholeScale) * data.small.metres) / data.unit.metres;
+  drawEllipses(arrows.ellipses, arrows.colour, pixels, arrows);
+  strokeEach(points.x.length, arrows.colour, 1.6, (point) => {
+    const [x, y, dx, dy] = [across(points.x[point]), down(points.y[point]), arrows.x[point], -arrows.y[point]];
+    const [tipX, tipY, turn] = [x + dx * pixels, y + dy * pixels, Math.atan2(dy, dx)];
+    const head = Math.min((Math.hypot(dx, dy) * pixels) / 3, 9);
+    segment(x, y, tipX, tipY);
+    for (const side of [-0.35, 0.35])
+      segment(tipX, tipY, tipX - head * Math.cos(turn + side), tipY - head * Math.sin(turn + side));
+  });
+  return pixels;
 }
 
 // Draws each point's difference as a circle whose radius is in proportion, and gives the pixels to one small unit.
@@ -188,6 +206,10 @@ function draw() {
   if (["relative", "ellipses", "heights"].some(shown)) {
     const times = figure(Number(exaggeration().toPrecision(3)));
     scales.push([pixels, data.small.symbol, `precision (1σ, × ${times}): `, data.colours.ellipse]);
+  }
+  if (data.velocities && shown("velocities")) {
+    const { label, colour } = data.velocities;
+    scales.push([drawVelocities(data.velocities), `${data.small.symbol}/year`, `${label} (1σ ellipses): `, colour]);
   }
   if (frameShown()) {
     const what = `difference of ${frameShown().name}, as radius: `;
