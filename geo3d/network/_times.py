@@ -12,7 +12,7 @@ from .._columns import constant, is_constant, labels, texts
 from .._dates import Date, read_dates
 from .._types import Array
 from ..errors import Finding, InputError, Problems
-from ..observations import Observations
+from ..observations import IN_OWN_AXES, Observations
 from ._points import Points
 from .reduction._groups import first_rows, group_numbers
 from .settings import Settings
@@ -129,8 +129,9 @@ def with_sets_by_date(observations: Observations) -> Observations:
     spanning = np.bincount(sets[one_a_day], minlength=sets.max() + 1)[sets] > 1
     if not spanning.any():
         return observations
-    # The other rows of a named set stay with its directions.
-    renamed = spanning & (np.asarray(observations.set != "") | np.isin(np.arange(len(sets)), rows))
+    # The other rows of a named set stay with its directions, and so do the angles that an unlevelled set needs.
+    is_member = np.isin(np.arange(len(sets)), rows) | observations.kind.isin(list(IN_OWN_AXES))
+    renamed = spanning & (np.asarray(observations.set != "") | is_member)
     names = texts(observations.set)
     names[renamed] = pd.Series(names[renamed] + " " + texts(days)[renamed], dtype=object).str.strip()
     return replace(observations, set=labels(*pd.factorize(names)))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._columns import texts
+from .._dates import Date
 from ..errors import Finding, listing
 from ..linalg import components
 from ._family import Block, Family, Role, Survey, shared_by_rows
@@ -61,7 +62,10 @@ class Ambiguity(Family):
 
 
 class SectionLength(Family):
-    """In trigonometric levelling, the length of each line along the ellipsoid, in place of its points' positions."""
+    """In trigonometric levelling, the length of each line along the ellipsoid, in place of its points' positions.
+
+    Where points move, a line has a length for each date.
+    """
 
     name = "length"
     unit = "m"
@@ -74,7 +78,12 @@ class SectionLength(Family):
         if not len(rows):
             return Block()
         first, second = np.sort([observations.station[rows], observations.target[rows]], axis=0)
-        block = shared_by_rows(survey, self.name, rows, first, pd.Categorical(survey.ids[second]))
+        tags = survey.ids[second]
+        if survey.geometry.velocity is not None:
+            dates, years = pd.factorize(observations.time[rows])
+            days = [f" {Date.of_decimal_year(year).day.isoformat()}" for year in years]
+            tags = tags + np.array([*days, ""], dtype=object)[dates]
+        block = shared_by_rows(survey, self.name, rows, first, pd.Categorical(tags))
         start = np.zeros(len(block.labels))
         start[block.terms[0].index[rows]] = observations.section[rows]
         return replace(block, start=start)

@@ -242,7 +242,7 @@ def test_a_point_of_one_date_keeps_its_prior_velocity():
     rows = [row for row in TWO_SURVEYS if row["date"] == 2025.5 or "D" not in (row["station"], row["target"])]
     job = network(rows, point_table(moving="ABD"), estimate_velocity=True)
     result = geo3d.adjust(job)
-    assert "so D keeps the prior one" in warnings_of(result)
+    assert "the prior one holds for D" in warnings_of(result)
     np.testing.assert_allclose(vectors(result, "velocity"), VELOCITY, rtol=0, atol=1e-7)
     assert result["unknowns"] == 6 + 3 + 7
     assert not warnings_of(geo3d.adjust(job, estimate_velocity=["C"]))
@@ -264,6 +264,9 @@ def test_what_time_leaves_in_doubt_is_named():
     assert "with no velocity, C and D must be taken to stand still" in warnings_of(geo3d.adjust(network(TWO_SURVEYS)))
     close = campaign(2024.0, SIGHTS) + campaign(2024.01, SIGHTS)
     assert "extrapolated over 4.0 years" in warnings_of(geo3d.adjust(network(close, estimate_velocity=True)))
+    undated = [row | {"date": None} for row in campaign(EPOCH, ["distance"])]
+    result = geo3d.adjust(network(TWO_SURVEYS + undated, estimate_velocity=True))
+    assert "row 73: the points move, but 12 observations with no date" in warnings_of(result)
     with pytest.raises(geo3d.InputError, match="nothing says when the coordinates hold"):
         geo3d.adjust(network(TWO_SURVEYS, crs="EPSG:9989"))
 
@@ -272,6 +275,10 @@ def test_velocities_with_no_datum_are_refused():
     weighted = point_table(fixed="", moving="").assign(sd_north="1 mm", sd_east="1 mm", sd_up="1 mm")
     with pytest.raises(geo3d.NotSolvableError, match="the velocities of A, B, C and D have no datum"):
         geo3d.adjust(network(campaign(EPOCH, SIGHTS) + campaign(2024.0, SIGHTS), weighted, estimate_velocity=True))
+    old = {"type": [*"xyz"] * 4, "station": np.repeat(IDS, 3), "value": XYZ.ravel(), "sd": "1 mm", "date": 2010.0}
+    rows = [pd.DataFrame(old), pd.DataFrame(campaign(2024.0, ["baseline"]))]
+    with pytest.raises(geo3d.NotSolvableError, match="observed coordinates do not say where they are at the epoch"):
+        geo3d.adjust(network(rows, point_table("", ""), estimate_velocity=True))
     one_azimuth = campaign(EPOCH, [*SIGHTS, "azimuth"]) + campaign(2024.0, SIGHTS)
     with pytest.raises(geo3d.NotSolvableError, match="how their rotation may change"):
         geo3d.adjust(network(one_azimuth, point_table("A", "A"), estimate_velocity=True))
@@ -348,3 +355,27 @@ def test_a_likely_cause_is_found_among_moving_points():
     rows.loc[(rows["station"] == "B") & (rows["date"] == "2025-09-09") & (rows["type"] != "baseline"), "hi"] += 0.1
     result = geo3d.adjust(geo3d.Network(*tables, **settings))
     assert result["cause_text"].values[0].startswith("The instrument height at B is 0.100 m too large")
+
+
+def test_unlevelled_sets_and_sections_belong_to_their_dates():
+    unlevelled = geo3d.adjust(network(TWO_SURVEYS, point_table("ABD", "ABD"), estimate_velocity=True, unlevelled=True))
+    np.testing.assert_allclose(vectors(unlevelled, "velocity"), VELOCITY, rtol=0, atol=1e-6)
+    rows = [row for row in TWO_SURVEYS if row["type"] != "direction"]
+    heights = geo3d.adjust(network(rows, point_table("A", "A"), estimate_velocity=True, dimension=1))
+    np.testing.assert_allclose(heights["velocity_up"], VELOCITY[:, 2], rtol=0, atol=1e-6)
+
+
+def test_a_table_of_results_brings_its_velocities_along(tmp_path):
+    result = geo3d.adjust(network(TWO_SURVEYS, estimate_velocity=True, scale="apriori"))
+    geo3d.write(result, tmp_path / "first.csv")
+    pd.DataFrame(campaign(2030.0, ["distance"])).to_csv(tmp_path / "later.csv", index=False)
+    later = geo3d.adjust(geo3d.read(tmp_path / "first.csv", tmp_path / "later.csv", crs=CRS, scale="apriori"))
+    assert later["chi_square"] < 1e-4
+    assert 0 < later["sd_velocity_east"][2] < result["sd_velocity_east"][2]
+
+
+def test_gama_has_no_velocities(tmp_path):
+    rows = [{"type": "height_difference", "station": "A", "target": "B", "value": 1.5, "sd": "1 mm"}]
+    job = geo3d.Network({"id": ["A"], "height": [10.0], "fix": ["all"], "velocity_up": [0.01]}, rows)
+    with pytest.raises(geo3d.InputError, match="no velocities"):
+        geo3d.convert(job, tmp_path / "job.gkf")

@@ -57,7 +57,7 @@ class Datum(Frozen):
         of_velocities = find_velocity_defects(model, flattened, defects)
         if (defects or of_velocities) and not is_free:
             raise NotSolvableError(
-                *explain_velocity_defects(network, of_velocities), *explain_defects(network, defects)
+                *explain_velocity_defects(model, of_velocities, defects), *explain_defects(network, defects)
             )
         findings = []
         if is_free and not defects and not of_velocities and not network.points.datum.any():

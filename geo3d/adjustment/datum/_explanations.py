@@ -51,10 +51,23 @@ def explain_defects(network: Network, defects: Sequence[Defect]) -> list[Finding
     return first_findings(findings, MAX_LISTED, "pieces")
 
 
-def explain_velocity_defects(network: Network, defects: Sequence[Defect]) -> list[Finding]:
-    """Say which steady motion nothing fixes in each piece, the largest first."""
-    ids = network.points.ids
+def explain_velocity_defects(
+    model: Model, defects: Sequence[Defect], of_coordinates: Sequence[Defect]
+) -> list[Finding]:
+    """Say which steady motion nothing fixes in each piece, the largest first; or that the control itself may move."""
+    ids = model.network.points.ids
+    observations = model.network.observations
     findings = []
+    control = np.unique(observations.station[observations.having("is_coordinate")])
+    moving = control[(model.velocity_columns[control] >= 0).any(axis=1)]
+    adrift = [point for defect in of_coordinates for point in np.intersect1d(moving, defect.points)]
+    if adrift and not defects:
+        statement = (
+            f"the velocities of {listing(ids[adrift], 6)} are unknowns, so their observed coordinates do not say where "
+            "they are at the epoch"
+        )
+        remedy = "give or observe their velocities, or list only the other points in estimate_velocity"
+        findings.append(Finding("velocity-defect", statement, remedy, (), adrift, "estimate_velocity"))
     for defect in sorted(defects, key=lambda defect: -len(defect.points)):
         statement = (
             f"the velocities of {listing(ids[defect.points], 6)} have no datum: nothing fixes how their "

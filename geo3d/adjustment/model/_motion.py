@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._types import Array, Frozen
-from ...errors import Finding, InputError, listing
+from ...errors import Finding, InputError, counted, listing
 from ...frames import MAX_GROUND_HEIGHT, NORTH_FIRST, plate_rotation
 from ...network import Network, System
 from ...observations import VELOCITIES, Geometry, Reach, Rows, Use, rotate
@@ -105,6 +105,7 @@ class Motion(Frozen):
         stated = np.where(is_blank & observed, observed_values, points.velocity)
         by_dates = free & ~observed
         findings = (
+            *_undated_rows(participants),
             *_seen_once(participants, wanted & ~free, free),
             *_extrapolated(network, by_dates, first, last),
             *_left_behind(network, stated, free, np.maximum(-first, last)),
@@ -176,6 +177,21 @@ def _refuse_listed_points(network: Network, lacking: Array) -> None:
         raise InputError(Finding("one-date", statement, remedy, points=points, setting="estimate_velocity"))
 
 
+def _undated_rows(participants: Participants) -> Iterator[Finding]:
+    """Name the rows with no date among others that have one. Given coordinates hold at the epoch, and need none."""
+    whole = participants.whole
+    observations = whole.observations
+    needs_date = ~observations.trait("is_coordinate") & ~observations.trait("is_velocity")
+    rows = np.flatnonzero(needs_date & np.isnan(observations.time))
+    epoch = whole.epoch
+    if len(rows) and epoch and np.any(np.abs(observations.time[needs_date] - epoch) > _ONE_DATE):
+        statement = (
+            f"{observations.place(rows[0])}: the points move, but {counted(len(rows), 'observation')} with no date "
+            f"must be taken to be of the epoch {epoch:.2f}"
+        )
+        yield Finding("undated-rows", statement, "fill in the column date, or give the file a date", rows)
+
+
 def _seen_once(participants: Participants, lacking: Array, free: Array) -> Iterator[Finding]:
     """Name the points whose velocity is asked for, but cannot be estimated."""
     whole = participants.whole
@@ -197,8 +213,8 @@ def _seen_once(participants: Participants, lacking: Array, free: Array) -> Itera
         if marked.any():
             prior = "that of the plate" if whole.settings.plate else "zero"
             statement = (
-                f"one date gives no velocity, so {part}{listing(ids[marked])} keeps the prior one: as given, or else "
-                f"{prior}"
+                f"one date gives no velocity, so the prior one holds for {part}{listing(ids[marked])}: as given, or "
+                f"else {prior}"
             )
             remedy = "add another date, or list only the other points in estimate_velocity"
             yield Finding("one-date", statement, remedy, points=np.flatnonzero(marked), setting="estimate_velocity")

@@ -60,6 +60,8 @@ def _misfits(network: Network) -> Iterator[str]:
     heights, positions = (observations.trait(name) > 0 for name in ("vertical", "horizontal"))
     if (settings.dimension == 2 and heights.any()) or (settings.dimension == 1 and positions.any()):
         yield "it has no place for the setting dimension"
+    if network.has_velocities:
+        yield "its points have no velocities"
     if network._gravity is not None and len(observations.having("is_levelled")):
         yield 'it levels without gravity, as the setting gravity = "none" does'
     centred = [name for name, instrument in settings.instruments.items() if any(instrument.centring)]

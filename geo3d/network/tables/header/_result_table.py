@@ -5,7 +5,8 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._table import Sheet
+from ....observations import VELOCITIES
+from .._table import Column, Sheet
 from ._titles import is_note
 from ._vocabulary import HEIGHTS, MAP_AXES
 
@@ -20,7 +21,7 @@ def is_result_table(sheet: Sheet) -> bool:
 
 
 def as_control(sheet: Sheet) -> Sheet:
-    """Keep the first system of coordinates, what was fixed, and the standard deviations of what was not.
+    """Keep the first system of coordinates, what was fixed, the standard deviations of what was not, and velocities.
 
     The other systems say the same again, and the other figures belong to the old adjustment.
     """
@@ -34,8 +35,17 @@ def as_control(sheet: Sheet) -> Sheet:
         name = f"{first['height_type']}_height" if title == "height" and first.get("height_type") else title
         unit = "deg" if title in ("lat", "lon") else first["sd_unit"] if is_plane else ""
         kept[f"{name} [{unit}]" if unit else name] = columns[title]
-    for title in (title for title in _SD_COLUMNS if title in columns):
+    # Velocities that name a frame of their own do not go with these coordinates.
+    velocities = [] if "velocity_frame" in columns else [*VELOCITIES, *(f"sd_{name}" for name in VELOCITIES)]
+    for title in (title for title in (*_SD_COLUMNS, *velocities) if title in columns):
         text = pc.cast(columns[title], pa.string())
         with_unit = pc.binary_join_element_wise(text, pc.cast(columns["sd_unit"], pa.string()), " ")
-        kept[title] = pc.if_else(pc.match_substring_regex(text, r"^0[.,]?0*$"), None, with_unit)
+        is_zero = _is_zero(text)
+        if title in VELOCITIES and f"sd_{title}" in columns:
+            is_zero = pc.and_(is_zero, pc.fill_null(_is_zero(columns[f"sd_{title}"]), True))
+        kept[title] = pc.if_else(is_zero, None, with_unit)
     return replace(sheet, titles=list(kept), columns=list(kept.values()))
+
+
+def _is_zero(column: Column) -> Column:
+    return pc.match_substring_regex(pc.cast(column, pa.string()), r"^0[.,]?0*$")
