@@ -77,7 +77,7 @@ def test_a_new_type_reaches_every_output(fit, tmp_path):
         ("orientation_drift", "rad", Role.ERROR, np.radians(12 / 3600), "12.00 arcsec 1.20 arcsec", True),
         ("gyro", "rad", Role.ORIGIN, np.radians(1), "1 00 00.00 dms 360.00 arcsec", False),
         ("strain", "1", Role.ERROR, 1.23e-5, "0.0000123 0.0000012", True),
-        ("velocity", "m/year", Role.SHAPE, 0.0012, "0.00120 m/year 0.00012 m/year", True),
+        ("creep", "m/day", Role.SHAPE, 0.0012, "0.00120 m/day 0.00012 m/day", True),
     ],
 )
 def test_a_parameter_is_shown_by_its_unit_and_role(monkeypatch, tmp_path, name, unit, role, value, shown, in_summary):

@@ -280,7 +280,7 @@ class Adjustment(Presentation):
         return Scene(self.view, self.placement, self.given_exaggeration).close_exaggeration
 
     def layers(self) -> LayerMakers:
-        layers = {
+        layers: LayerMakers = {
             "points": self._point_layer,
             "observations": self._observation_layer,
             "ellipses": self._ellipse_layer,

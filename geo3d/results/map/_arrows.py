@@ -121,7 +121,7 @@ class VelocityArrows(ArrowSheet[View]):
         return np.asarray(is_seen & self.placement.on_ground)
 
     def _components(self) -> Array:
-        return relative_velocities(self.view)[None]
+        return np.asarray(relative_velocities(self.view)[None])
 
     def _precision(self) -> Array:
         names = (

@@ -49,7 +49,8 @@ def attitudes(view: View) -> Array:
 
 def velocities(view: View) -> Array:
     """Tell which parameters are velocities, which have a table of their own."""
-    return np.asarray(view["parameter_unit"] == FAMILIES["velocity"].unit)
+    codes, families = _families(view)
+    return np.asarray(np.array([family is FAMILIES["velocity"] for family, _ in families], dtype=bool)[codes])
 
 
 def _units_of(family: Family | None, unit: str, units: Units) -> tuple[Unit, Unit]:
