@@ -55,6 +55,12 @@ def warn_of_table_traps(tables: Sequence[Cells], site: Site) -> None:
                 "this is the table of a result, so its points are held as they were there, or else weighted by their "
                 "standard deviations, without correlations; for the full covariance, name its .nc file under control"
             )
+        elif cells.table.columns.keys() >= {"value", "adjusted", "residual", "sd_unit"}:
+            cells.warn(
+                "this is the table of a result, which has lost hi, ht, sets and correlations, and whose columns of "
+                "units are not read, so the coordinates may be wrong; use the original input (an export over it "
+                'leaves a .bak file), or confirm this one under [columns] with ignore = ["adjusted"]'
+            )
     _warn_of_feet(native, site)
 
 

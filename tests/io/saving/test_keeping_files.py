@@ -46,6 +46,15 @@ def test_side_files_are_kept_under_the_next_free_number(tmp_path):
     assert backups(tmp_path) == {"job-observations.csv.1.bak": b"first", "job-observations.csv.2.bak": b"second"}
 
 
+def test_a_table_of_results_that_is_read_as_observations_is_named(tmp_path):
+    geo3d.write(adjusted("triangle"), tmp_path / "job.csv")
+    files = tmp_path / "job.csv", tmp_path / "job-observations.csv"
+    said = "job-observations.csv: this is the table of a result, which has lost hi, ht"
+    assert any(said in warning for warning in geo3d.read(*files, angle_unit="deg").warnings)
+    confirmed = geo3d.read(*files, angle_unit="deg", columns={"ignore": ["adjusted"]})
+    assert not any(said in warning for warning in confirmed.warnings)
+
+
 def test_the_record_goes_with_a_folder_but_not_with_a_file(tmp_path):
     (tmp_path / "job").mkdir()
     save(tmp_path / "job" / "r.txt", "first")
