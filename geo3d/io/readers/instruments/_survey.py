@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -21,8 +20,6 @@ Place = tuple[float, float, float]
 NOWHERE: Place = (math.nan, math.nan, math.nan)
 GNSS_CRS = "EPSG:4979"
 """WGS 84 with ellipsoidal heights: it stands for any global frame where the user names none."""
-_MAX_CACHED_HORIZONS = 20_000
-"""More than the points of a week of RTK. Each antenna's horizon is needed twice, and a base's for every vector."""
 
 
 @dataclass(slots=True, eq=False)
@@ -315,13 +312,18 @@ def rtk_covariance(horizontal: float, vertical: float, xyz: Place) -> Array | No
 
 
 def horizon_at(xyz: Array | Place) -> Array:
-    """Give north, east and up at a point, as the rows of a matrix."""
-    return _horizon_at(tuple(xyz)).copy()
+    """Give north, east and up at a point, as the rows of a matrix.
 
-
-@lru_cache(maxsize=_MAX_CACHED_HORIZONS)
-def _horizon_at(xyz: tuple[float, ...]) -> Array:
-    lat, lon, height = Earth.of(GNSS_CRS).from_ct(np.array(xyz))
+    The latitude is by Bowring's formula: good to 10⁻¹² rad on the ground, and for one point quicker than PROJ.
+    """
+    geod = Earth.of(GNSS_CRS).geod
+    x, y, z = map(float, xyz)
+    p = math.hypot(x, y)
+    reduced = math.atan2(z * geod.a, p * geod.b)
+    lat = math.atan2(
+        z + geod.es * geod.a**2 / geod.b * math.sin(reduced) ** 3, p - geod.es * geod.a * math.cos(reduced) ** 3
+    )
+    height = p * math.cos(lat) + z * math.sin(lat) - geod.a * math.sqrt(1 - geod.es * math.sin(lat) ** 2)
     if not abs(height) < 1e5:
         raise InputError("this position is not on the Earth")
-    return horizon_axes(lat, lon)
+    return horizon_axes(np.asarray(lat), np.asarray(math.atan2(y, x)))

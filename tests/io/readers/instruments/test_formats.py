@@ -4,10 +4,13 @@ import re
 from itertools import combinations
 
 import numpy as np
+import pyproj
 import pytest
 
 import geo3d
 from geo3d.errors import InputError
+from geo3d.frames import horizon_axes
+from geo3d.io.readers.instruments._survey import horizon_at
 from tests.io.readers.instruments import samples
 from tests.io.readers.instruments.samples import POINTS, QUIET, covariance, m5_line, m5_point, read, rows
 
@@ -158,6 +161,17 @@ def test_rtk_vectors_go_from_mark_to_mark(tmp_path):
     network = read(tmp_path, f"<JOBFile><FieldBook>{book}</FieldBook></JOBFile>")
     assert np.allclose(network.observations.value, [3, 3.5, 5], atol=1e-5, rtol=0)
     assert np.allclose(covariance(network), np.diag([2e-4, 9e-4, 2e-4]))
+    tilted = book.replace("<RTK_Base>", "<Method>GpsTiltCompensated</Method><RTK_Base>")
+    (warning,) = read(tmp_path, f"<JOBFile><FieldBook>{tilted}</FieldBook></JOBFile>", datum="free").warnings
+    assert warning.startswith("day.raw, line 5: the tilt of the pole is not read")
+
+
+@pytest.mark.parametrize(
+    ("lat", "lon", "height"), [(0, 0, 0), (47.3, 8.5, 8000), (-33.9, -170.2, -400), (89.99, 20, 0)]
+)
+def test_the_horizon_is_that_of_the_ellipsoid(lat, lon, height):
+    xyz = pyproj.Transformer.from_crs(4979, 4978).transform(lat, lon, height)
+    assert np.allclose(horizon_at(xyz), horizon_axes(*np.radians([lat, lon])), atol=1e-11, rtol=0)
 
 
 @pytest.mark.parametrize(("form", "factor"), [("L COVA", 1), ("U COVA", 4), ("L CORR", 1), ("U INFO", 1)])
@@ -188,12 +202,18 @@ def test_rtklib_takes_fixed_epochs_of_an_antenna_at_rest(tmp_path):
         read(tmp_path, samples.pos(mode="Kinematic", epochs=[(1, 0), (1, 0), (1, 1.0)]))
 
 
+def test_a_rover_that_rtklib_held_fixed_is_no_baseline(tmp_path):
+    with pytest.raises(InputError, match="the mode 'fixed' holds the rover"):
+        read(tmp_path, samples.pos(mode="Fixed"))
+
+
 @pytest.mark.parametrize(
     ("text", "line"),
     [
         (samples.rw5() + "XQ,OPA,FPB,AR1.0\n", 23),
         (samples.rw5() + "FD,OPB,FPCK.,AR34.0000,ZE-61.5811,SD90.212,--771.2,--\n", 23),
         (samples.gsi() + "*110099+000000000000000C 35..00+0000000000001000\n", 15),
+        (samples.m5() + samples.m5_line("TI", "INPUT", ("m", "0.999600", "")), 21),
         (samples.jobxml().replace("DirectReading", "DistanceOffset", 1), 6),
     ],
 )

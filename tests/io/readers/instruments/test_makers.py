@@ -86,7 +86,9 @@ def test_the_sights_are_those_of_the_survey(tmp_path, name):
 
 
 def test_angles_alone_in_gts6(tmp_path):
-    found = rows(quietly(tmp_path, gts6("<"), rounds="each"))
+    network = quietly(tmp_path, gts6("<"), rounds="each")
+    assert "no unit of length" in network.warnings[0]
+    found = rows(network)
     assert set(found["kind"]) == {"direction", "zenith"}
     assert np.degrees(found["value"][:2]).tolist() == pytest.approx(sights("A", 10)[0][1:3], abs=1e-4)
 
@@ -134,6 +136,7 @@ def test_a_missing_unit_of_length_is_named(tmp_path):
         ("nikon.raw", "SS,E,,100.000,100.000,10.000,PIN\n", "may hold coordinates"),
         ("nikon.raw", "F1,,1.0,20.0,1.0000,90.0000,10:00:00\n", "names no point"),
         ("faces.job", "200=1\n", "label 200"),
+        ("faces.job", "21=100.0000\n", "label 21"),
         ("book.fbk", "PRISM CONSTANT -30\n", "PRISM CONSTANT is not applied"),
         ("book.fbk", "ATMOS ON\n", "ATMOS ON is not applied"),
         ("book.fbk", "DEL PTS 1 5\n", "command DEL"),

@@ -2,14 +2,14 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from ....._types import Array
-from .....errors import InputError
+from .....errors import Finding, InputError
 from .....units import GON
-from .._survey import NOWHERE, Place
+from .._survey import NOWHERE, Place, Survey
 
 _RADIANS = {"gon": GON, "deg": math.pi / 180, "mil": math.pi / 3200, "rad": 1.0}
 
@@ -27,6 +27,20 @@ def symmetric(upper: list[float]) -> Array:
 def filled_lines(text: str) -> Iterator[tuple[int, str]]:
     """Give the lines that are not blank, with their numbers."""
     return ((number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip())
+
+
+def read_lines(
+    text: str, survey: Survey, read_line: Callable[[str], None], looks_cut: Callable[[str, list[str]], bool]
+) -> None:
+    """Enter each line in turn. A last one with no line end is refused if it `looks_cut` beside the earlier ones."""
+    lines = list(filled_lines(text))
+    unended = text.count("\n") + 1
+    for line, content in lines:
+        with survey.at(line):
+            if line == unended and looks_cut(content, [each for _, each in lines[:-1]]):
+                remedy = "export the file again, or end the line if it is whole"
+                raise InputError(Finding("cut-file", "the file ends within this line", remedy))
+            read_line(content)
 
 
 def number(text: str, what: str) -> float:

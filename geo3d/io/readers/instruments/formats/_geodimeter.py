@@ -63,6 +63,8 @@ class _Reader(Recorder):
             self._read_units(text)
         elif label > _MAX_LABEL:
             self.survey.remark(f"the label {label} is not understood, and is skipped")
+        elif label == _CIRCLE_SET and self.kind == _TARGET:
+            self.survey.remark("the label 21 follows no reference object, so the circle is taken as unchanged")
         elif text:
             self.block[label] = line, text
 

@@ -11,7 +11,7 @@ from .....errors import InputError, counted, listing
 from .....network import Settings
 from .....network.reduction import Staff
 from .._survey import LevelLine, SetUp, Sight, Survey
-from ._fields import filled_lines
+from ._fields import read_lines
 from ._gsi_words import Words
 
 _USUAL_CODES = ("21", "2", "1")
@@ -43,13 +43,12 @@ Lines = list[tuple[int, Words]]
 
 def read(text: str, survey: Survey, settings: Settings) -> None:
     lines: Lines = []
-    unended = text.count("\n") + 1
-    for number, line in filled_lines(text):
-        with survey.at(number):
-            words = Words(line)
-            if number == unended:
-                _check_last(words, lines)
-            lines.append((number, words))
+    read_lines(
+        text,
+        survey,
+        lambda line: lines.append((survey.records.line, Words(line))),
+        lambda line, _: _lacks_words_or_digits(Words(line), lines),
+    )
     levelled = any(_LEVEL_WORDS.intersection(words.indices) for _, words in lines)
     polar = any(index in words for _, words in lines for index in (21, 22, 31))
     if levelled:
@@ -58,14 +57,13 @@ def read(text: str, survey: Survey, settings: Settings) -> None:
         _read_sights([each for each in lines if not levelled or not _is_level_line(each[1])], survey, settings)
 
 
-def _check_last(words: Words, earlier: Lines) -> None:
-    """Refuse a last line that has no line end and looks cut short."""
+def _lacks_words_or_digits(words: Words, earlier: Lines) -> bool:
+    """Tell whether a line stops short of the earlier ones, between two words or within one."""
     count, layouts = len(words.indices), {tuple(each.indices) for _, each in earlier}
     shortened = tuple(words.indices) not in layouts and any(list(each[:count]) == words.indices for each in layouts)
     last = words.indices[-1]
     narrow = not words.is_whole(last) and all(each.is_whole(last) for _, each in earlier if last in each)
-    if shortened or narrow:
-        raise InputError("the file ends within this line")
+    return shortened or narrow
 
 
 def _code_height(words: Words, index: int = 43) -> float | None:

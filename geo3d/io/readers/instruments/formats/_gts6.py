@@ -32,10 +32,9 @@ Record = list[tuple[str, str]]
 def read(text: str, survey: Survey, settings: Settings) -> None:
     reader = _Reader(survey, settings)
     stream = _join_blocks(text, survey.file)
-    if re.search(r"_ [?R][+-][0-9]{8}f", stream):
-        reader.length_unit = reader.foot
-    else:
-        reader.length_unit = 1.0
+    unit = re.search(r"_ [?R][+-][0-9]{8}([mf])", stream)
+    if unit:  # Angles alone do not tell the unit of the heights.
+        reader.length_unit = reader.foot if unit[1] == "f" else 1.0
     records = _split_records(stream)
     for line, record in enumerate(records, 1):
         with survey.at(line):

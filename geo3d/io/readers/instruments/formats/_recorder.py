@@ -4,11 +4,11 @@ import math
 import re
 from collections.abc import Callable
 
-from .....errors import Finding, InputError
+from .....errors import InputError
 from .....network import Settings
 from .....units import FOOT, US_FOOT
 from .._survey import NOWHERE, Place, SetUp, Sight, Survey
-from ._fields import angle, filled_lines, grid_place, number
+from ._fields import angle, grid_place, number, read_lines
 
 _MAX_FLAT_SIGHT = 150.0
 """Metres up to which it matters by under 2 mm whether a vertical distance holds the curvature of the Earth."""
@@ -46,13 +46,8 @@ class Recorder:
 
     def read_lines(self, text: str, read_line: Callable[[str], None]) -> None:
         """Enter each line in turn, and finish the survey."""
-        lines = list(filled_lines(_FRAMING.sub("", text)))
-        unended = 0 if _FRAMING.search(text.rpartition("\n")[2]) else text.count("\n") + 1
-        for line, content in lines:
-            with self.survey.at(line):
-                if line == unended:
-                    _check_last_line(content, [each for _, each in lines[:-1]])
-                read_line(content)
+        end = "\n" if _FRAMING.search(text.rpartition("\n")[2]) else ""
+        read_lines(_FRAMING.sub("", text) + end, self.survey, read_line, _lacks_decimals)
         self.finish()
 
     def length(self, text: str, what: str) -> float | None:
@@ -185,10 +180,8 @@ def _decimals(line: str) -> tuple[int, ...]:
     return tuple(len(digits) for digits in re.findall(r"\.([0-9]*)", line))
 
 
-def _check_last_line(content: str, earlier: list[str]) -> None:
-    """Refuse a last line that has no line end, and whose numbers stop short of those in the lines of its type."""
+def _lacks_decimals(content: str, earlier: list[str]) -> bool:
+    """Tell whether the numbers of a line stop short of those in the earlier lines of its type."""
     own = _decimals(content)
     usual = {_decimals(line) for line in earlier if line.lstrip()[:2] == content.lstrip()[:2]}
-    if own not in usual and any(own < each and own[:-1] == each[: len(own[:-1])] for each in usual):
-        remedy = "export the file again, or end the line if it is whole"
-        raise InputError(Finding("cut-file", "the file ends within this line", remedy))
+    return own not in usual and any(own < each and own[:-1] == each[: len(own[:-1])] for each in usual)

@@ -7,7 +7,7 @@ from .....errors import Finding, InputError
 from .....network import Settings
 from .....units import FOOT, US_FOOT
 from .._survey import Place, SetUp, Sight, Survey
-from ._fields import angle, filled_lines, grid_place
+from ._fields import angle, grid_place, read_lines
 from ._rw5_gnss import GNSS_RECORDS, Receiver
 from ._rw5_record import Record
 
@@ -27,33 +27,26 @@ _DELETION = re.compile(r"Deleted Point ID\(s\): *(.*?)(?: from the .*)?")
 
 def read(text: str, survey: Survey, settings: Settings) -> None:
     controller = _Controller(survey, settings)
-    lines = list(filled_lines(text))
-    unended = text.count("\n") + 1
-    for line, content in lines:
-        with survey.at(line):
-            stripped = content.strip()
-            # Some controllers give the units only in a note.
-            if stripped.startswith("--") and not stripped.startswith("--MO,"):
-                controller.read_note(stripped[2:].strip(), line)
-                continue
-            if line == unended:
-                _check_last(content, [each for _, each in lines[:-1]])
-            controller.read(Record(stripped.removeprefix("--")), line)
+    read_lines(text, survey, controller.read_line, _lacks_distance_or_decimals)
     controller.receiver.finish()
 
 
-def _check_last(content: str, earlier: list[str]) -> None:
-    """Refuse a last line that has no line end, and lacks its distance or decimals that all its like have."""
-    if ",--" in content:
-        return
+def _is_note(content: str) -> bool:
+    """Some controllers give the units only as a note, which then counts as a record."""
+    return bool(re.match(r"\s*--(?!MO,)", content))
+
+
+def _lacks_distance_or_decimals(content: str, earlier: list[str]) -> bool:
+    """Tell whether a record lacks its distance, or decimals that its last field has in all earlier ones."""
+    if ",--" in content or _is_note(content):
+        return False
     if content[:2] in _SIGHTS and not re.search(",[SH]D-?[0-9.]", content):
-        raise InputError("the file ends within this line")
+        return True
     last = re.search(r",([A-Z]{2})-?[0-9]*\.?([0-9]*)$", content)
     if not last:
-        return
+        return False
     decimals = [len(found) for line in earlier for found in re.findall(rf",{last[1]}-?[0-9]*\.?([0-9]*)", line)]
-    if decimals and len(last[2]) < min(decimals):
-        raise InputError("the file ends within this line")
+    return len(last[2]) < min(decimals, default=0)
 
 
 def _is_listed(name: str, items: list[str]) -> bool:
@@ -80,8 +73,15 @@ class _Controller:
         self.resection: tuple[SetUp, float | None] | None = None
         """The set-up whose readings are coming in notes, and the height of its instrument."""
 
-    def read(self, record: Record, line: int) -> None:
-        """Take in a record that is no note."""
+    def read_line(self, content: str) -> None:
+        """Take in a record or a note."""
+        text = content.strip().removeprefix("--")
+        if _is_note(content):
+            self._read_note(text.strip(), self.survey.records.line)
+        else:
+            self._read_record(Record(text), self.survey.records.line)
+
+    def _read_record(self, record: Record, line: int) -> None:
         survey = self.survey
         if record.type in _SIGHTS:
             self._read_sight(record, line)
@@ -106,7 +106,7 @@ class _Controller:
         elif record.type not in _WITHOUT_MEASUREMENT:
             survey.remark(f"the record {record.type} is not understood, and is skipped")
 
-    def read_note(self, note: str, line: int) -> None:
+    def _read_note(self, note: str, line: int) -> None:
         """Take in a note. SurvCE keeps resections, deletions and precisions nowhere else."""
         reading = _READING.fullmatch(note)
         deletion = _DELETION.fullmatch(note)
