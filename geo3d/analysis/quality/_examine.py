@@ -48,6 +48,7 @@ def examine(fit: Fit, explain: bool = True) -> Solution:
         del solution  # Likewise.
         snooping.reject_outliers()
         solution = snooping.final_solution()
+        diagnosis = snooping.diagnosis
     elif settings.robust and (diagnosis.majority or solution.fit.inflation is not None):
         # Rows that were rejected only for the variance components get their weight back.
         solution = solution.reassessed(solution.fit.moved_to(diagnosis.majority or solution.fit.at).reweighted(None))

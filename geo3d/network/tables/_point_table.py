@@ -52,25 +52,35 @@ def read_points(cells: Cells, site: Site) -> Points:
     cells.complain(np.abs(geoid) > 1e3, "the geoid height exceeds 1 km; give N in metres")
     steep = (np.abs(deflection) > np.radians(1)).any(axis=1)
     cells.complain(steep, "the deflection exceeds 1°; give xi and eta in arc seconds")
-    points = replace(points, gravity=_read_gravity(cells))
+    points = _with_gravity(cells, points)
     fix_system, fixed = _read_fix_cells(cells, site, "fix")
     _, datum = _read_fix_cells(cells, site, "datum")
     return replace(points, geoid=geoid, deflection=deflection, fix_system=fix_system, fixed=fixed, datum=datum)
 
 
-def _read_gravity(cells: Cells) -> Array:
-    gravity = np.array(cells.acceleration("gravity"))
+def _with_gravity(cells: Cells, points: Points) -> Points:
+    """Read the column ``gravity``. With no unit, and no value that could be in m/s², it is one of the user's own."""
     least, most = _GRAVITY_RANGE
+    trial = Cells(cells.table, cells.settings, Problems())
+    gravity = np.array(trial.acceleration("gravity"))
+    filled = cells.filled("gravity")
 
-    def describe(row: int) -> str:
+    def remedy(row: int) -> str:
         units = [unit for unit in ("Gal", "mGal", "µGal") if least < gravity[row] * gravity_factor(unit) < most]
-        remedy = "give the whole value at the mark, not an anomaly, or title a column of your own 'my gravity'"
         if units:
-            remedy = f"if it is in {units[0]}, title the column 'gravity [{units[0]}]'"
-        return f"gravity {cells.quote_cell('gravity', row)} is not between {least} and {most} m/s²; {remedy}"
+            return f"if it is in {units[0]}, title the column 'gravity [{units[0]}]'"
+        return "give the whole value at the mark, not an anomaly, or title a column of your own 'my gravity'"
 
-    cells.complain((gravity < least) | (gravity > most), describe)
-    return gravity
+    def fault(row: int) -> str:
+        return f"gravity {cells.quote_cell('gravity', row)} is not between {least} and {most} m/s²"
+
+    if filled.any() and not cells.table.unit("gravity") and not np.any((gravity > least) & (gravity < most)):
+        row = int(filled.argmax())
+        cells.warn_at([row], f"{fault(row)}, so the column is only carried along; {remedy(row)}")
+        return replace(points, extra=points.extra | {"gravity": cells.text("gravity")})
+    gravity = np.array(cells.acceleration("gravity"))
+    cells.complain((gravity < least) | (gravity > most), lambda row: f"{fault(row)}; {remedy(row)}")
+    return replace(points, gravity=gravity)
 
 
 def geographic_angle(cells: Cells, site: Site, name: str, rows: Array | None, hemispheres: str) -> Array:

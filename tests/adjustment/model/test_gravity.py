@@ -79,6 +79,16 @@ def test_bad_gravity_is_refused(points, rows, cell, message):
         geo3d.adjust(geo3d.Network(points, rows))
 
 
+@pytest.mark.parametrize("own", [lambda gravity: (gravity * 1e5).round(), lambda gravity: "measured"])
+def test_a_column_that_cannot_be_gravity_in_si_is_carried_as_it_always_was(points, rows, own):
+    network = geo3d.Network(points.assign(gravity=own(points["gravity"])), rows)
+    assert "is not between 9.75 and 9.85 m/s², so the column is only carried along" in network.warnings[0]
+    plain = geo3d.adjust(geo3d.Network(points.drop(columns="gravity"), rows))
+    result = geo3d.adjust(network)
+    np.testing.assert_allclose(result["height"], plain["height"], atol=1e-9, rtol=0)
+    assert network.to_tables().points["my gravity"].tolist() == result["gravity"].values.tolist()
+
+
 def test_a_mistyped_gravity_is_named(points, rows):
     points.loc[4, "gravity"] += 0.01
     (warning,) = warnings_of(geo3d.adjust(geo3d.Network(points, rows)))

@@ -113,6 +113,7 @@ def test_two_blunders_in_one_traverse_are_found_behind_good_rows_and_false_cause
     word, result = traverse_nets.outcome(seed, together=True)
     assert (word, result["rejected"].sum()) == ("right", 2)
     assert "second orientation" not in result.attrs["warnings"]
+    assert result["cause_text"].values.tolist() == []
 
 
 def test_another_pair_of_blunders_that_fits_as_well_is_named():

@@ -54,7 +54,7 @@ class Snooping:
         fit = solution.fit
         self._plain = replace(solution, fit=fit.moved_to(fit.at))  # Without its factor, which is large.
         self._solution = solution
-        self._diagnosis = diagnosis
+        self.diagnosis = diagnosis
         self._converged = diagnosis.majority is None
         self._factors = diagnosis.variance_factors * np.ones(len(fit.at.sd))
         self._may_return = np.ones(len(fit.at.sd), dtype=bool)
@@ -73,15 +73,15 @@ class Snooping:
     @stage("snooping")
     def reject_outliers(self) -> Solution:
         """Reject in rounds until no row fails. If that ends in no converged fit, go back to the plain solution."""
-        if self._diagnosis.majority:
-            self._solution = self._solution.reassessed(self._fit.moved_to(self._diagnosis.majority))
+        if self.diagnosis.majority:
+            self._solution = self._solution.reassessed(self._fit.moved_to(self.diagnosis.majority))
         undecided = self._blame_rows_of_causes()
         self._run_rounds()
         if self._converged and not undecided and self._exchange_swamped_rows():
             self._run_rounds()
         if not (self._converged and self._take_back(undecided + self._locate_gross_blunders())):
             if self._plain.fit.failure:
-                raise self._diagnosis.explain(self._plain.fit.failure)
+                raise self.diagnosis.explain(self._plain.fit.failure)
             self._solution = self._plain
         return self._solution
 
@@ -109,7 +109,7 @@ class Snooping:
         unchecked = blamed[np.isnan(reliability.test_variance[blamed]) & moves_points]
         if len(unchecked):
             yield findings.unchecked_mistake(fit, unchecked)
-        yield from findings.conflicts_with_causes(fit, self._diagnosis.causes, shifts)
+        yield from findings.conflicts_with_causes(fit, self.diagnosis.causes, shifts)
         if self._factors.max() > 1:
             yield findings.optimistic_weights(fit, self._factors)
         unexplained = np.setdiff1d(np.flatnonzero(rejected), blamed)
@@ -119,7 +119,7 @@ class Snooping:
     def _blame_rows_of_causes(self) -> list[int]:
         """Note the rows to reject first. Give those of sets in two parts, of which neither can be spared."""
         undecided = list[int]()
-        for cause in self._diagnosis.causes:
+        for cause in self.diagnosis.causes:
             part = cause.rejectable[0] if cause.rejectable else None
             if cause.rejectable and cause.kind == NEW_ORIENTATION:
                 # Unchecked directions that have the rejected part's orientation would silently get the other's.
@@ -149,7 +149,7 @@ class Snooping:
         fit = self._fit
         reliability = self._solution.reliability
         residual = fit.at.misclosure if self._converged else fit.linear_residual()
-        errors = [cause.systematic_errors for cause in self._diagnosis.causes if cause.systematic_errors is not None]
+        errors = [cause.systematic_errors for cause in self.diagnosis.causes if cause.systematic_errors is not None]
         if errors:
             residual = adapted_residual(fit, residual, np.hstack(errors))
         if self._factors.max() > 1:
@@ -255,7 +255,7 @@ class Snooping:
         Where a set has a second orientation, rejecting its other part takes fewer rows, but spoils the unchecked ones.
         """
         gross = rows[np.abs(self._solution.reliability.w(self._fit, self._solution.residual)[rows]) > GROSS_W]
-        for cause in self._diagnosis.causes:
+        for cause in self.diagnosis.causes:
             explained = np.isin(gross, np.intersect1d(cause.rows, self._blamed))
             if explained.all() or (cause.kind == NEW_ORIENTATION and np.count_nonzero(explained) > 1):
                 return False
@@ -298,6 +298,9 @@ class Snooping:
         self._rejections = {
             one.row: one for one in (*self._rejections.values(), *current.rejections) if rejected[one.row]
         }
+        # The causes were fitted to residuals that the pair had bent. Those that blame other rows are refuted.
+        causes = [one for one in self.diagnosis.causes if one.systematic_errors is not None or rejected[one.rows].all()]
+        self.diagnosis = self.diagnosis._replace(causes=causes)
         cleared = [row for row in self._blamed if not rejected[row]]
         self._blamed = [row for row in self._blamed if rejected[row]]
         stations = restored.network.observations.station[cleared]
