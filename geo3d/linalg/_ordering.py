@@ -39,7 +39,7 @@ def dissect(first: Array, second: Array, sizes: Array, positions: Array) -> tupl
         The nodes in order, and where in that order each front begins, followed by n.
     """
     count = len(sizes)
-    blind = np.isnan(positions).any(axis=1)
+    blind = np.asarray(np.isnan(positions).any(axis=1))
     by_graph = np.count_nonzero(blind) > 20 + count // 100 or blind.all()
     if by_graph and not blind.all():
         positions = _borrowed_positions(first, second, positions, blind)
