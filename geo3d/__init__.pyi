@@ -4,6 +4,7 @@ from ._adjust import adjust as adjust
 from ._deformation import deformation as deformation
 from ._read import read as read
 from ._version import __version__ as __version__
+from ._write import write as write
 from .analysis.calibration import Calibration as Calibration
 from .analysis.calibration import calibrate as calibrate
 from .analysis.checks import check as check
@@ -40,7 +41,6 @@ from .frames import Projected as Projected
 from .io import convert as convert
 from .io import open_result as open_result
 from .io import to_geopandas as to_geopandas
-from .io import write as write
 from .network import Network as Network
 from .report import plot as plot
 from .report import summary as summary

@@ -99,11 +99,11 @@ def targets_of(outputs: Sequence[Path], deformation: bool = False) -> list[Path]
 
 def deliver(result: "xr.Dataset", outputs: Sequence[Path], **options: Any) -> str:
     """Write the outputs, and give the summary to show."""
-    from ..io import write_all
+    from .._write import write_outputs
     from ..report import summary
 
     if options.get("to_crs") and not outputs:
         raise InputError("--to-crs acts on output files, but none is named; add -o, like -o result.gpkg")
     with stage("writing"):
-        write_all(result, outputs, **options)
+        write_outputs(result, outputs, **options)
     return summary(result)

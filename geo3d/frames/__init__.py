@@ -6,13 +6,23 @@ from typing import Any, TypeAlias
 from ..errors import InputError, suggestion
 from ._definition import frame_definition, is_storable, stored_frame
 from ._ellipsoidal import Cartesian, Geodetic, LocalAstronomic
-from ._export import Transformation, proj_version
+from ._export import Transformation, proj_version, same_heights
 from ._frame import Frame, Layout, unit_name
 from ._geoid import GeoidGrid
 from ._layers import layer_earth, layer_heights, layer_positions
 from ._plane import FLAT_HORIZON, NORTH_FIRST, Grid, MapPlane, Plane
 from ._plates import is_fixed_to_plate, plate_rotation
 from ._projected import Ground, Projected
+from ._reference import (
+    FRAME_NAME,
+    Ensemble,
+    FrameChange,
+    as_itrf,
+    check_realisation,
+    dated_earth,
+    is_dynamic,
+    itrf_named,
+)
 from .crs._definition import map_named, split_epoch, with_crs_file_read
 from .crs._earth import MAX_GROUND_HEIGHT, Earth, crs_text, horizon_axes
 from .crs._labels import cf_attributes

@@ -1,8 +1,6 @@
-"""Coordinates in any other CRS, for export. Only here may the datum change, and never by a guess."""
+"""Coordinates in any other CRS, for export. The datum may change, but never by a guess."""
 
 import math
-import re
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,139 +8,23 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
-from ..errors import InputError, listing
+from ..errors import InputError
 from ..units import wrap
 from ._frame import Layout
+from ._operation import Operation
 from ._projected import Projected
+from ._reference import Ensemble, as_itrf, is_dynamic
 from .crs._definition import split_epoch
-from .crs._earth import Earth, crs_text, outside_area, transform
+from .crs._earth import Earth, crs_text
 from .crs._labels import crs_for_gis, epsg_code, gis_numbers, older_wkt
 from .crs._map import ZONED, zone_wkt
 from .crs._pyproj import pyproj
 from .crs._site_grid import on_datum
 
-_TRIVIAL = re.compile(r"(Inverse of )?(axis order change|Conversion from|Null geographic offset|Change of|unknown)")
-_SAME_DEGREES = 1e-7
-"""Degrees: a centimetre, more than the inverse of any map misses by."""
-_MOST_TRIED_POINTS = 2000
-"""Points on which an operation is tried; more would only cost time."""
 _STEP = 10.0
 """Metres on the ground for the central differences that turn ellipses."""
 _SAME_METRES = 1e-3
 """Metres within which PROJ's numbers for a place are those of the export."""
-
-
-@dataclass(frozen=True)
-class Operation:
-    """A transformation of longitude, latitude (degrees) and ellipsoidal height, with a sentence that describes it."""
-
-    transformer: "pyproj.Transformer"
-    epoch: float | None
-    note: str
-
-    @staticmethod
-    def best(source: Earth, target: Earth, geodetic: Array, epoch: float | None, heights: bool = False) -> "Operation":
-        """Choose the way to the datum of `target`, or with `heights` to its height system.
-
-        One operation serves all points, if it can the one that PROJ takes in their middle. PROJ's own choice goes
-        point by point, and would tear a network apart along the border between two.
-        """
-        lon, lat = np.degrees(geodetic[:, 1] + source.prime_meridian), np.degrees(geodetic[:, 0])
-        offset = (lon - lon[0] + 180) % 360 - 180
-        west, east = ((lon[0] + end + 180) % 360 - 180 for end in (offset.min() - 1e-6, offset.max() + 1e-6))
-        area = pyproj.transformer.AreaOfInterest(west, max(lat.min() - 1e-6, -90), east, min(lat.max() + 1e-6, 90))
-        goal = target.whole if heights else target.spatial
-        with warnings.catch_warnings(action="ignore"):  # The note tells of a missing grid.
-            group = pyproj.transformer.TransformerGroup(
-                source.spatial, goal, always_xy=True, area_of_interest=area, allow_ballpark=False
-            )
-            middle = np.argmin(np.hypot(lat - np.median(lat), offset - np.median(offset)))
-            own = _proj_choice(source.spatial, goal, geodetic[middle])
-            # PROJ finds some ways only in two dimensions, such as those from another prime meridian.
-            if not heights and all(outside_area(each.area_of_use, lon, lat).any() for each in own):
-                own += _proj_choice(source.tied(source.base), goal, geodetic[middle])
-            candidates = [*own, *group.transformers]
-        name = target.vertical.name if heights and target.vertical else target.datum_words
-        change = f"from {source.datum_words} to {name}"
-        sample = geodetic[:: len(geodetic) // _MOST_TRIED_POINTS + 1]
-        working = [each for each in candidates if np.isfinite(Operation(each, epoch, "").apply(sample)).all()]
-        if source.is_projected and not heights and len(working) > 1:
-            working = _prefer_choice_from_map(source, goal, geodetic[[middle]], working)
-        working.sort(key=lambda each: outside_area(each.area_of_use, lon, lat).any())
-        usable = [each for each in working if epoch is not None or "t_epoch" not in each.definition]
-        if not usable:
-            raise InputError(_refusal(change, bool(working), _missing_grids(group), heights))
-        chosen, remarks = usable[0], []
-        if epoch is not None and "t_epoch" in chosen.definition:
-            remarks.append(f"It was applied at epoch {epoch:g}.")
-        if outside_area(chosen.area_of_use, lon, lat).any():
-            remarks.append("Some points lie outside the area for which it was made.")
-        if chosen is not working[0]:
-            remarks.append("A better one needs the epoch of the survey, like --to-crs CRS@2024.5.")
-        if not group.best_available and _missing_grids(group):
-            remarks.append(f"A better one needs the PROJ grid {_missing_grids(group)}.")
-        steps = [step for step in chosen.description.split(" + ") if not _TRIVIAL.match(step)]
-        words = {-1.0: "with no stated accuracy", 0.0: "which is exact by definition"}
-        accuracy = words.get(chosen.accuracy, f"to about {chosen.accuracy:g} m")
-        means = f" by '{' + '.join(steps)}'" if steps else ""
-        what = "Heights were" if heights else "The datum was"
-        return Operation(chosen, epoch, " ".join([f"{what} changed {change}{means}, {accuracy}.", *remarks]))
-
-    def apply(self, geodetic: Array) -> list[Array]:
-        """Transform latitude, longitude (rad) and height; the result has longitude or easting first."""
-        columns = [np.degrees(geodetic[:, 1]), np.degrees(geodetic[:, 0]), geodetic[:, 2]]
-        return transform(self.transformer, *columns, np.full(len(geodetic), self.epoch or math.inf))[:3]
-
-
-def _proj_choice(source: "pyproj.CRS", goal: "pyproj.CRS", place: Array) -> list["pyproj.Transformer"]:
-    """Give the operation that PROJ itself takes at a place, if any. With a grid missing it may go by a third datum."""
-    try:
-        way = pyproj.Transformer.from_crs(source, goal, always_xy=True, allow_ballpark=False)
-        way.transform(math.degrees(place[1]), math.degrees(place[0]), place[2], errcheck=True)
-        return [way.get_last_used_operation() if way.definition.startswith("unavailable") else way]
-    except pyproj.exceptions.ProjError:
-        return []
-
-
-def _prefer_choice_from_map(
-    source: Earth, goal: "pyproj.CRS", place: Array, ways: list["pyproj.Transformer"]
-) -> list["pyproj.Transformer"]:
-    """Put first the ways that end where PROJ's own from the map does, whose area of use narrows its choice."""
-    try:
-        onto = pyproj.Transformer.from_crs(source.base, source.crs, always_xy=True)
-        way = pyproj.Transformer.from_crs(source.tied(source.crs).to_3d(), goal, always_xy=True, allow_ballpark=False)
-        there = way.transform(*onto.transform(*np.degrees(place[0, 1::-1])), place[0, 2], errcheck=True)
-    except pyproj.exceptions.ProjError:
-        return ways
-
-    def differs(each: "pyproj.Transformer") -> bool:
-        end = np.ravel(Operation(each, None, "").apply(place))[:2]
-        return not np.allclose(end, there[:2], rtol=0, atol=_SAME_DEGREES)
-
-    return sorted(ways, key=differs)
-
-
-def _missing_grids(group: "pyproj.transformer.TransformerGroup") -> str:
-    grids = group.unavailable_operations[0].grids if group.unavailable_operations else []
-    return listing(grid.short_name for grid in grids if not grid.available)
-
-
-def _refusal(change: str, timed: bool, grids: str, heights: bool) -> str:
-    if timed:
-        return (
-            f"the change {change} depends on time, since the datums move against each other; add the epoch of the "
-            "survey to the CRS, like --to-crs EPSG:7931@2024.5"
-        )
-    other = "name only the horizontal CRS" if heights else "export in a CRS on the network's datum, as .gpkg or .csv"
-    if grids:
-        return (
-            f"the change {change} needs the grid {grids}, which is not installed; fetch it with "
-            f"'pyproj sync --file NAME' or set PROJ_NETWORK=ON, or {other}"
-        )
-    return (
-        f"PROJ knows no change {change} where this network lies, and a guess could be 100 m off; "
-        f"check both CRSs, or {other}"
-    )
 
 
 def proj_version() -> str:
@@ -165,14 +47,20 @@ class Transformation:
     """The change of datum, if there is one."""
     vertical: Operation | None = None
     """What gives the heights of a compound target, unless they are the source's own."""
+    epoch: float | None = None
+    """That of the coordinates."""
 
     @staticmethod
-    def between(source: Earth, crs: Any, geodetic: Array) -> "Transformation":
+    def between(
+        source: Earth, crs: Any, geodetic: Array, epoch: float | None = None, member: str | None = None
+    ) -> "Transformation":
         """Choose one way to `crs` for all of the points `geodetic`, shape (n, 3).
 
-        `crs` may be ``"utm"`` or another zoned name, and may end in an epoch, like ``"EPSG:7931@2024.5"``.
+        `crs` may be ``"utm"`` or another zoned name, and may end in an epoch, like ``"EPSG:7931@2024.5"``, which
+        comes before `epoch`. On the way to a frame that is not static, a `member` stands for the source's ensemble.
         """
-        text, epoch = split_epoch(crs_text(crs).strip())
+        text, stated = split_epoch(crs_text(crs).strip())
+        epoch = stated or epoch
         if text.lower() in ZONED:
             count = len(geodetic)
             layout = Layout(source, np.zeros(count), source.to_ct(geodetic), np.zeros((count, 2)), np.ones(count, bool))
@@ -181,16 +69,21 @@ class Transformation:
         elif text.isalpha():
             raise InputError(f"{text!r} is not a CRS; give a code like 'EPSG:25832', or 'utm'")
         target = Earth.of(text)
-        shift = None if source.same_datum(target, geodetic[:1]) else Operation.best(source, target, geodetic, epoch)
+        start = as_itrf(source)
+        ensemble = Ensemble.of(source) if member and not source.same_datum(target, geodetic[:1]) else None
+        if member and ensemble and (ensemble.holds(target) or is_dynamic(target)):
+            start = ensemble.member_named(member) or source
+        goal = as_itrf(target)
+        shift = None if start.same_datum(goal, geodetic[:1]) else Operation.best(start, goal, geodetic, epoch)
         vertical = None
         if target.vertical and not same_heights(source, target):
             vertical = Operation.best(source, target, geodetic, epoch, heights=True)
-        return Transformation(source, target, _probes(source, geodetic), shift, vertical)
+        return Transformation(source, target, _probes(source, geodetic), shift, vertical, epoch)
 
     @staticmethod
-    def within(source: Earth, target: Earth, geodetic: Array) -> "Transformation":
+    def within(source: Earth, target: Earth, geodetic: Array, epoch: float | None = None) -> "Transformation":
         """Give the way to a CRS that is known to be on the same datum, and to have the same heights."""
-        return Transformation(source, target, _probes(source, geodetic))
+        return Transformation(source, target, _probes(source, geodetic), epoch=epoch)
 
     @cached_property
     def map(self) -> Projected | None:
@@ -234,6 +127,13 @@ class Transformation:
         return self._gis_target.text
 
     @property
+    def dated_wkt(self) -> str:
+        """The same as ISO 19111's coordinate metadata, with the epoch, where the target is dynamic."""
+        if self.epoch is None or not is_dynamic(self._gis_target):
+            return self.wkt
+        return f"COORDINATEMETADATA[{self._gis_target.whole.to_wkt()},EPOCH[{self.epoch:.10g}]]"
+
+    @property
     def older_wkt(self) -> str:
         """The target as WKT 1, which CAD programs read; as WKT 2 where only that can hold it."""
         return older_wkt(self._gis_target, self._on_target(self.probes))
@@ -274,12 +174,7 @@ class Transformation:
     @property
     def loses_heights(self) -> bool:
         """Whether the change of datum knows nothing of heights, which would pass through it unchanged and wrong."""
-        if self.shift is None or self.target.vertical:
-            return False
-        definition = self.shift.transformer.definition
-        alike = max(abs(self.source.geod.a - self.target.geod.a), abs(self.source.geod.b - self.target.geod.b)) < 1e-3
-        flat = re.search(r"proj=(hgridshift|gridshift|tinshift|horner)|v_3", definition)
-        return bool(flat or not (alike or re.search("proj=(cart|molodensky)", definition)))
+        return bool(self.shift and not self.target.vertical and self.shift.loses_heights(self.source, self.target))
 
     def _on_target(self, geodetic: Array) -> Array:
         if self.shift:

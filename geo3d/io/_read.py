@@ -7,7 +7,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from ..errors import InputError, first_findings, listing, suggestion
-from ..network import Network, Settings, file_of_lines, no_match, stored_network
+from ..network import Network, Settings, Table, file_of_lines, no_match, stored_network
 from ..network.tables import with_layers_as_tables
 from ._covariances import take_covariances, with_covariances
 from ._epochs import Part, split_epochs
@@ -49,7 +49,7 @@ def epochs_of(job: Job, is_alone: bool) -> tuple[list[tuple[str, Network]], set[
     parts = [] if is_one else split_epochs(whole, settings.date_order, is_alone)
     epochs = []
     for part in parts or [Part("", None, whole)]:
-        source = part.source
+        source = replace(part.source, observations=[_dated_if_in_own_crs(t, part) for t in part.source.observations])
         taken = [(table, []) if source.observations else take_covariances(table, settings) for table in source.points]
         try:
             network = network_from_source(replace(source, points=[table for table, _ in taken]), job)
@@ -59,6 +59,13 @@ def epochs_of(job: Job, is_alone: bool) -> tuple[list[tuple[str, Network]], set[
             raise InputError(*findings) from None
         epochs.append((part.name, part.dated(network) if parts else network))
     return epochs, whole.used_aliases
+
+
+def _dated_if_in_own_crs(table: Table, part: Part) -> Table:
+    """Give a table the date of its epoch, whose column it has lost, if a change of frame may need it."""
+    if part.date and (table.settings.crs or "crs" in map(str.lower, table.columns)):
+        return table.with_settings(replace(table.settings, date=part.date.isoformat()))
+    return table
 
 
 def sources_of(job: Job, network: Network) -> list[Path]:
@@ -111,6 +118,9 @@ def source_of(job: Job) -> Source:
     own = {file.name: file.settings for file in job.files}
     whole.points = [table.with_settings(own.get(table.file)) for table in whole.points]
     whole.observations = [table.with_settings(own.get(table.file)) for table in whole.observations]
+    stated_crs = next((file.settings.crs for file in job.files if file.settings.crs), None)
+    if stated_crs and whole.settings.get("crs", GNSS_CRS) == GNSS_CRS:
+        whole.settings["crs"] = stated_crs
     if whole.settings.get("crs") == GNSS_CRS and any(table.shapes and table.shapes.crs for table in whole.points):
         del whole.settings["crs"]  # It is only a default.
     for key in ("angle_unit", "length_unit", "crs"):
@@ -126,7 +136,7 @@ def source_of(job: Job) -> Source:
     if any(table.shapes for table in whole.points):
         settings = Settings.of(merge_settings(whole.settings, job.changes), job.places)
         whole.points, settings, remarks = with_layers_as_tables(whole.points, settings)
-        whole.settings["crs"] = settings.crs
+        whole.settings["crs"] = whole.settings.get("crs") or settings.crs
         whole.warnings += remarks
     return whole
 

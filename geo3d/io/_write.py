@@ -1,50 +1,27 @@
 """Writing a result in the formats that the extensions name."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 from .._types import Dataset
 from ..errors import InputError, suggestion, warn
+from ..frames import crs_text, split_epoch
 from ..report import RESULT_TYPES, Presentation, present, presentation_type
-from ..results import PART_REFUSED, as_selection
+from ..results import PART_REFUSED, Estimates, as_selection
+from ..results.map import needs_carrying
 from .saving import check_writable, staged, together
 from .writers import FORMATS, Format, companion
 
+_WITH_COVARIANCE = ("adjustment", "plan")
 
-def write(
-    result: Dataset, path: str | os.PathLike[str], *, to_crs: object = None, exaggeration: float | None = None
-) -> None:
-    """Write a result in the format that the extension of `path` names.
 
-    Parameters
-    ----------
-    result
-        An adjustment, a plan, a comparison or a deformation analysis. GIS files and tables also take a selection,
-        like ``result.sel(point=["A", "B"])``.
-    path
-        Ends in ``.nc``, ``.gpkg``, ``.geojson``, ``.csv``, ``.xlsx``, ``.dxf``, ``.prj``, ``.html``, ``.txt``,
-        ``.png``, ``.svg`` or ``.pdf``. ``NAME.csv`` holds the points, with the other tables beside it. Any file
-        but geo3d's last output, unchanged, is kept as a numbered backup, with a warning. A GeoPackage also keeps its
-        other layers.
-    to_crs
-        Another CRS for the coordinates in ``.gpkg``, ``.csv``, ``.xlsx`` and ``.dxf``: whatever pyproj takes, or
-        ``"utm"``. Add the epoch of the survey, like ``"EPSG:7931@2024.5"``, where the datums move against each other.
-    exaggeration
-        How many times the ellipses are enlarged. By default a round number that suits the network.
+class Derivations(NamedTuple):
+    """What some outputs need of the adjustment, which no writer knows: another epoch, and the full covariance."""
 
-    Raises
-    ------
-    InputError
-        If the format cannot hold the result, or the file cannot be written. An earlier file stays whole then.
-
-    Examples
-    --------
-    >>> import geo3d, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     geo3d.write(geo3d.adjust(geo3d.read("data/triangle/network.toml")), f"{folder}/result.xlsx")
-    """
-    write_all(result, [path], to_crs, exaggeration)
+    to_epoch: Callable[[Dataset, float], Dataset]
+    estimates: Callable[[Dataset], Estimates]
 
 
 def write_all(
@@ -52,8 +29,9 @@ def write_all(
     outputs: Iterable[str | os.PathLike[str]],
     to_crs: object = None,
     exaggeration: float | None = None,
+    derive: Derivations | None = None,
 ) -> None:
-    """Write several outputs as `write` does. Either all appear, each of them whole, or none does."""
+    """Write the outputs that some paths name. Either all appear, each of them whole, or none does."""
     result = as_selection(result)
     paths = _distinct_outputs(outputs, presentation_type(result))
     formats = [_format(path) for path in paths]
@@ -69,12 +47,22 @@ def write_all(
     if to_crs is not None and paths and not any(chosen.transforms for chosen in formats):
         able = ", ".join(suffix for suffix, chosen in FORMATS.items() if chosen.transforms)
         raise InputError(f"--to-crs does not act on {paths[0]}; leave it out, or add an output that ends in {able}")
+    epoch = None if to_crs is None else split_epoch(crs_text(to_crs))[1]
+    exported = shown
+    if derive and epoch and needs_carrying(shown.view, epoch) and "selection" not in shown.view.attrs:
+        exported = present(derive.to_epoch(result, epoch), to_crs, exaggeration)
+        shown = present(result, None, exaggeration)
     with together():
         for path, chosen in zip(paths, formats, strict=True):
             with staged(path.parent, path, chosen.replaceable) as folder:
                 if chosen.inherit and path.is_file():
                     chosen.inherit(path, folder / path.name)
-                chosen.write(shown, folder / path.name)
+                if chosen.write:
+                    chosen.write(exported if chosen.transforms else shown, folder / path.name)
+                elif chosen.write_estimates and derive and shown.view.type in _WITH_COVARIANCE:
+                    chosen.write_estimates(derive.estimates(result), folder / path.name)
+                else:
+                    raise InputError(f"cannot write {path}: it takes an adjustment or a plan; write .csv or .nc")
 
 
 def output_paths(output: str | os.PathLike[str], deformation: bool = False) -> list[Path]:

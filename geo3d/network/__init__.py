@@ -2,6 +2,7 @@
 
 from .._columns import label, labels, texts
 from ..observations import COMPONENTS, Observations, Use
+from ._carrying import prior_velocities, shifted_points, with_epoch
 from ._contents import (
     ORTHOMETRIC_STAND_IN,
     Contents,
@@ -14,13 +15,14 @@ from ._contents import (
     without_user_variables,
 )
 from ._correlations import MAX_CLUSTER_ROWS, Chain, Correlations
+from ._drift import MAX_QUIET_YEARS, describe_drift
 from ._instrument_errors import centred_rows, centring_errors, set_ups
 from ._misreadings import likely_misreadings
 from ._network import Network
 from ._points import Points, Site, System, no_such_point
 from ._selectors import Selectors, file_of_lines, no_match
 from ._storage import FORMAT_VERSION, as_network, check_format, input_variables, stored_network
-from ._times import DATE_TITLES, as_decimal_year, day_names, points_move
+from ._times import DATE_TITLES, as_decimal_year, dates_of, day_names, points_move, year_of
 from .settings import (
     CORRECTIONS,
     NO_UNIT,

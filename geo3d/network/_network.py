@@ -9,7 +9,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from .._columns import constant
+from .._columns import constant, texts
 from .._types import Array, ArrayLike, freeze
 from ..errors import InputError, Problems, counted, listing, warn
 from ..observations import IN_OWN_AXES, Observations
@@ -19,7 +19,7 @@ from ._instrument_errors import warn_of_averaged_centring, with_default_sd
 from ._points import Points, Site, no_such_point
 from ._selectors import no_match
 from ._sideshots import separate_sideshots
-from ._times import date_title, first_known, points_move, single_date, with_dates, year_of
+from ._times import date_title, points_move, single_date, with_dates, year_of
 from .settings import CORRECTIONS, FileSettings, NetworkArguments, Settings, lists_settings
 from .tables import check_keys
 from .tables._aliases import with_aliases
@@ -29,7 +29,7 @@ from .tables._point_table import with_fix_cells
 from .tables._table import Table
 from .tables._writing import Tables, TextTables, as_data_frames, text_tables
 
-_READING_SETTINGS = ("crs", "crs_epoch", "length_unit", "heights", "bearings", *CORRECTIONS)
+_READING_SETTINGS = ("crs", "crs_epoch", "realisation", "length_unit", "heights", "bearings", *CORRECTIONS)
 """Settings that gave the tables their meaning, and so cannot change afterwards."""
 _NEEDS_HORIZON = {
     "angle": "give the directions that it came from",
@@ -231,14 +231,20 @@ class Network:
         kinds = [kind.name for kind, _ in observations.by_kind()]
         if not points_move(new, self.points, kinds):
             return observations
-        if points_move(self.settings, self.points, kinds):
-            return replace(observations, time=first_known(observations.time, year_of(new.date)))
-        if date_title(observations) and np.isfinite(observations.spread).any():
+        moved = points_move(self.settings, self.points, kinds)
+        if moved and new.date == self.settings.date:
+            return observations
+        if not moved and date_title(observations) and np.isfinite(observations.spread).any():
             raise InputError("the rounds were averaged across dates; read the original tables with these settings")
         problems = Problems()
         dated = with_dates(observations, new, problems)
         problems.raise_any()
-        return dated
+        # Given coordinates and control hold at the epoch, whatever the date of the survey.
+        tables = np.unique(texts(self.points.file[self.points.declared]))
+        is_given = observations.file.isin(tables) | (observations.group == "control")
+        return replace(
+            dated, time=np.where(is_given & observations.trait("is_coordinate"), observations.time, dated.time)
+        )
 
     def to_tables(self) -> Tables[pd.DataFrame]:
         """Give new DataFrames, and the settings, from which `Network` makes the same network.

@@ -1,8 +1,10 @@
 """The points of a network, as arrays, and the coordinate systems in which they are given."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -113,6 +115,15 @@ class Site:
 
     settings: Settings
     axes: tuple[str, str, str] = ("easting", "northing", "height")
+    transformations: tuple[str, ...] = ()
+    """A sentence on each change that brought an input into the network's reference frame."""
+    member: str | None = None
+    """The frame that those changes took the network's ensemble as."""
+
+    @staticmethod
+    def of_record(settings: Settings, record: Mapping[str, Any]) -> "Site":
+        """Give the site that a result has stored."""
+        return Site(settings, tuple(record["axes"]), tuple(record.get("transformations", ())), record.get("member"))
 
     @cached_property
     def earth(self) -> Earth | None:

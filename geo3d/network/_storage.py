@@ -56,7 +56,7 @@ def input_variables(network: Network) -> tuple[Variables, dict[str, Any]]:
     variables["input_row"] = Variable("observation", np.arange(len(network.observations), dtype=np.int32), {})
     for name in _CORRELATION_FIELDS if len(network.correlations) else ():
         variables[f"input_correlation_{name}"] = Variable("input_correlation", getattr(network.correlations, name), {})
-    record = {
+    record: dict[str, object] = {
         "settings": network.settings.given,
         "implied": sorted(network.settings.implied),
         "axes": network.site.axes,
@@ -64,6 +64,8 @@ def input_variables(network: Network) -> tuple[Variables, dict[str, Any]]:
         "warnings": network.warnings,
         "count": [len(network.points), len(network.observations)],
     }
+    if network.site.transformations:
+        record |= {"transformations": network.site.transformations, "member": network.site.member}
     return variables, {"format_version": FORMAT_VERSION, "input": json.dumps(record, ensure_ascii=False)}
 
 
@@ -126,7 +128,7 @@ def stored_network(result: Dataset) -> Network:
         ) from None
     settings = Settings.of(record["settings"]).stated_as({})  # An older result does not tell which the user wrote.
     settings = replace(settings, implied=frozenset(record.get("implied", settings.implied)))
-    site = Site(settings, tuple(record["axes"]))
+    site = Site.of_record(settings, record)
     return Network._of(site, points, observations, correlations, tuple(record["warnings"]))
 
 

@@ -86,6 +86,11 @@ def first_known(*times: Array | float | None) -> Array:
     return known
 
 
+def dates_of(observations: Observations, settings: Settings) -> Array:
+    """Give the date of each row as far as it can be read, whether or not anything needed it; else NaN."""
+    return first_known(column_times(observations, settings, Problems()), observations.time, year_of(settings.date))
+
+
 def with_dates(observations: Observations, settings: Settings, problems: Problems) -> Observations:
     """Date each row by its own cell, else by its file, else by the job; and let no set span dates."""
     times = first_known(column_times(observations, settings, problems), observations.time, year_of(settings.date))

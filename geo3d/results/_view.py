@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._types import Array, Dataset
 from ..errors import Finding, InputError, listing
-from ..network import Contents, Settings, Site, as_texts, check_format, migrated, user_variables
+from ..network import Contents, Settings, Site, as_texts, check_format, migrated, user_variables, year_of
 from ..observations import KINDS, Kind
 from ._units import Units, length_symbol
 
@@ -173,7 +173,15 @@ class View:
     def site(self) -> Site:
         """The settings of the network, with its Earth and its units."""
         settings = Settings.of(self._record.get("settings", {}))
-        return Site(settings, tuple(self._record["axes"])) if self._record else Site(settings)
+        return Site.of_record(settings, self._record) if self._record else Site(settings)
+
+    @cached_property
+    def epoch(self) -> float | None:
+        """The decimal year at which the coordinates hold. An older result has at most the setting ``date``."""
+        if "epoch" in self.attrs:
+            return float(self.attrs["epoch"])
+        settings = self.site.settings
+        return settings.crs_epoch or year_of(settings.date) if settings.crs and self.type != "deformation" else None
 
     @cached_property
     def heights(self) -> list[str]:

@@ -184,11 +184,13 @@ def extent(view: View) -> str:
     sentences = [", ".join(sizes)]
     if view.attrs.get("frame"):
         sentences.append(f"Frame {frame_name(view, view.site.earth.crs_name if view.site.earth else '')}")
+    if "epoch" in view.attrs:
+        sentences.append(f"Epoch {view.attrs['epoch']:.3f}")
     if str(view.attrs.get("datum", "")).startswith("inner"):
         sentences.append(f"Free datum: {view.attrs['datum']}")
     if special_method(view):
         sentences.append(f"Method: {special_method(view)}")
-    return ". ".join(sentences) + "."
+    return " ".join([". ".join(sentences) + ".", *view.lines("transformations")])
 
 
 def statistics(view: View) -> dict[str, str]:
@@ -211,6 +213,9 @@ def provenance(view: View) -> dict[str, str]:
         found["pipeline"] = f"for PROJ: {view.attrs['pipeline']}"
     if view.site.earth:
         found["crs"] = _crs_name(view)
+    if "epoch" in view.attrs:
+        found["epoch"] = f"{view.attrs['epoch']:.4f}"
+    found |= {f"input transformation {n}": line for n, line in enumerate(view.lines("transformations"), 1)}
     found["confidence"] = f"{view.confidence:g}"
     if "source_file" in view or "epoch_file" in view:
         defaults = {name: getattr(settings, name) for name in ("scale", "significance", "power", "refraction")}

@@ -80,6 +80,7 @@ def label(solution: Solution, more: Variables | None = None, **attributes: str) 
         "warnings": json.dumps([*network.warnings, *findings], ensure_ascii=False),
         **named,
         **_epoch_attribute(network),
+        **({"transformations": "\n".join(network.site.transformations)} if network.site.transformations else {}),
         **record,
         **({} if solution.planned else {"method": solution.method}),
         **attributes,
@@ -90,7 +91,7 @@ def label(solution: Solution, more: Variables | None = None, **attributes: str) 
 def _epoch_attribute(network: Network) -> dict[str, float]:
     """Give ``epoch``, unless the network has none, or is a local one whose dates play no part."""
     epoch = network.epoch
-    if epoch is None or (network.site.earth is None and np.isnan(network.observations.time).all()):
+    if epoch is None or (network.site.earth is None and not network.has_velocities):
         return {}
     return {"epoch": epoch}
 

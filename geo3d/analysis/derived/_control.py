@@ -4,23 +4,31 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from ..._types import Array
+from ..._types import Array, Sparse
 from ...adjustment import Fit, restored
-from ...errors import InputError, listing
+from ...errors import Finding, InputError, listing, warn
+from ...frames import is_dynamic, is_fixed_to_plate
 from ...network import (
     MAX_CLUSTER_ROWS,
+    MAX_QUIET_YEARS,
     Network,
     Observations,
     Points,
     System,
     as_network,
+    describe_drift,
     label,
     labels,
+    prior_velocities,
+    shifted_points,
+    with_epoch,
     without_user_variables,
 )
+from ...observations import VELOCITIES
 from ..propagation import correlation_matrix
 
 
@@ -37,7 +45,7 @@ def with_control(
     network
         The new survey, or a result that holds it.
     result
-        From `adjust`, on the same datum.
+        From `adjust`, on the same datum. It goes to the network's epoch by its velocities, or else by the network's.
     points
         The ids to take over; any that the network lacks are added, and improve too. By default those in both.
     name
@@ -56,6 +64,7 @@ def with_control(
     fit = restored(result)
     earlier = fit.network
     _refuse_other_datum(network, earlier, name)
+    network, fit, year = _at_one_epoch(network, fit, name)
     if points is None:
         determined = fit.model.roles.reach.any(axis=1) | earlier.points.fixed.any(axis=1)
         old = np.flatnonzero(earlier.points.index.isin(network.points.index) & determined)
@@ -70,7 +79,9 @@ def with_control(
         )
     if not len(old):
         raise InputError(f"{name} has no point in common with the network; check the file, and how the ids are spelt")
-    table, new = _merge_points(network, _control_points(network, earlier, old, name), fit.model.roles.free[old], name)
+    control = _control_points(network, earlier, old, name)
+    control = _carried_points(control, network, fit, old, year, name)
+    table, new = _merge_points(network, control, fit.model.roles.free[old], name)
     axes = _coordinate_kinds(fit, old)
     point, axis = np.nonzero(axes != "")
     if len(point) > MAX_CLUSTER_ROWS:
@@ -80,7 +91,9 @@ def with_control(
     kinds, codes = np.unique(axes[point, axis], return_inverse=True)
     parts = [fit.covariance.quantities(kind, old[point[codes == code]]) for code, kind in enumerate(kinds)]
     order = np.argsort(np.argsort(codes, kind="stable"))
-    covariance = fit.covariance.of(sparse.vstack([part.gradient for part in parts], format="csr")[order])
+    velocities, by_velocity = _velocity_rows(network._replace(points=table), fit, old, new, name)
+    by_position = sparse.vstack([part.gradient for part in parts], format="csr")[order]
+    covariance = fit.covariance.of(sparse.vstack([by_position, by_velocity], format="csr"))
     if np.linalg.eigvalsh(correlation_matrix(covariance))[0] < 1e-10:
         raise InputError(
             f"{name}: the covariance of {listing(table.ids[new])} is singular, because its datum or an exact "
@@ -91,12 +104,100 @@ def with_control(
         kind=labels(codes, kinds),
         station=new[point].astype(np.int32),
         value=np.concatenate([part.value for part in parts])[order],
+        time=_dates_of_control(network, fit, year)[old[point]],
         group=label("control", len(point)),
         file=label(name, len(point)),
         line=(old[point] + 1).astype(np.int32),
     )
-    joined = network._replace(points=table, observations=Observations.join([network.observations, added]))
-    return joined.with_covariance(len(network.observations) + np.arange(len(point)), covariance)
+    joined = network._replace(points=table, observations=Observations.join([network.observations, added, velocities]))
+    return joined.with_covariance(len(network.observations) + np.arange(len(covariance)), covariance)
+
+
+def _at_one_epoch(network: Network, fit: Fit, name: str) -> tuple[Network, Fit, float]:
+    """Give the network, the fit at its epoch, and NaN; or the fit as it is and its epoch, if it has no velocities.
+
+    A network with no epoch takes that of its control, where that matters.
+    """
+    earlier = fit.model.participants.whole
+    earth = network.site.earth
+    if earlier.epoch is None:
+        return network, fit, np.nan
+    year = earlier.epoch + fit.years
+    if not (earlier.has_velocities or network.has_velocities) and (earth is None or is_fixed_to_plate(earth)):
+        return network, fit, np.nan
+    epoch = network.epoch
+    if epoch is None:
+        return network._replace(site=with_epoch(network.site, year)), fit, np.nan
+    if earlier.has_velocities:
+        return network, replace(fit, years=epoch - earlier.epoch), np.nan
+    if network.has_velocities:
+        return network, fit, year
+    if earth and abs(epoch - year) > MAX_QUIET_YEARS and not network.settings.one_epoch:
+        statement = (
+            f"{name} holds at the epoch {year:.2f} and the network at {epoch:.2f}, and neither has velocities, but in "
+            f"{earth.datum_words} {describe_drift(epoch - year)}"
+        )
+        remedy = f"set plate or give velocities, or end crs in @{year:.4f} for coordinates of the earlier epoch"
+        finding = Finding("no-velocity", statement, remedy, setting="plate")
+        if is_dynamic(earth):
+            raise InputError(finding)
+        # WGS 84 and a bare ellipsoid often only lend their shape to a survey of its own datum.
+        warn([finding], stacklevel=3)
+        network = network._replace(warnings=(*network.warnings, finding.text))
+    return network, fit, np.nan
+
+
+def _carried_points(control: Points, network: Network, fit: Fit, old: Array, year: float, name: str) -> Points:
+    """Give the control points at the network's epoch: by their own velocities, or else by the network's from `year`."""
+    velocity = fit.at.geometry.velocity
+    if velocity is not None:
+        is_estimated = fit.model.velocity_columns[old] >= 0
+        uncertain = control.ids[(is_estimated & control.fixed).any(axis=1)]
+        if fit.years and len(uncertain):
+            raise InputError(
+                f"{name}: {listing(uncertain)} is fixed but has an estimated velocity, and so is not fixed at another "
+                "epoch; give both surveys one epoch"
+            )
+        held = np.where(is_estimated | (not network.has_velocities), np.nan, velocity[old])
+        # What the earlier survey took to stand still, for want of any velocity, says nothing of how it moves.
+        held[np.isnan(control.velocity) & (held == 0)] = np.nan
+        return replace(shifted_points(control, network.site, fit.years * velocity[old]), velocity=held)
+    if np.isnan(year) or network.epoch is None:
+        return control
+    own = np.vstack([network.points.velocity, np.full(3, np.nan)])[network.points.index.get_indexer(control.index)]
+    shifts = (network.epoch - year) * prior_velocities(replace(control, velocity=own), network.site)
+    return shifted_points(control, network.site, shifts)
+
+
+def _dates_of_control(network: Network, fit: Fit, year: float) -> Array:
+    """Give the date at which each earlier point holds. One that had no velocity holds when it was seen."""
+    years = np.full(len(fit.network.points), year)
+    velocity = fit.at.geometry.velocity
+    if velocity is None or not network.has_velocities:
+        return years
+    observations = fit.network.observations
+    ends = np.concatenate([observations.station, observations.target, observations.backsight])
+    seen = pd.Series(np.tile(observations.time, 3)).groupby(ends).mean().reindex(np.arange(len(years))).to_numpy()
+    is_still = ~velocity.any(axis=1) & (fit.model.velocity_columns < 0).all(axis=1)
+    return np.where(is_still, seen, years)
+
+
+def _velocity_rows(network: Network, fit: Fit, old: Array, new: Array, name: str) -> tuple[Observations, Sparse]:
+    """Give the estimated velocities as observations for a network whose points move, and their gradient."""
+    velocity = fit.at.geometry.velocity
+    if velocity is None or not network.has_velocities:
+        return Observations.of(0), sparse.csr_array((0, fit.covariance.size))
+    point, axis = np.nonzero((fit.model.velocity_columns[old] >= 0) & np.isnan(network.points.take(new).velocity))
+    rows = Observations.of(
+        len(point),
+        kind=labels(axis, VELOCITIES),
+        station=new[point].astype(np.int32),
+        value=velocity[old[point], axis],
+        group=label("control", len(point)),
+        file=label(name, len(point)),
+        line=(old[point] + 1).astype(np.int32),
+    )
+    return rows, fit.covariance.velocity_gradient(old, fit.covariance.geometry.horizon[old])[3 * point + axis]
 
 
 def _refuse_other_datum(network: Network, earlier: Network, name: str) -> None:
@@ -148,7 +249,7 @@ def _merge_points(network: Network, control: Points, free: Array, name: str) -> 
     columns = {key: np.array(getattr(table, key)) for key in ("system", "given", "orthometric", "fix_system", "fixed")}
     for key, column in columns.items():
         column[new[taken]] = getattr(control, key)[taken]
-    for key in ("geoid", "deflection"):
+    for key in ("velocity", "geoid", "deflection"):
         column = columns[key] = np.array(getattr(table, key))
         column[new] = np.where(np.isnan(column[new]), getattr(control, key), column[new])
     return replace(table, **columns), new  # type: ignore[arg-type]

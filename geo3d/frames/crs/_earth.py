@@ -242,6 +242,15 @@ class Earth:
         azimuth, _, length = self.geod.inv(start[:, 1], start[:, 0], end[:, 1], end[:, 0], radians=True)
         return np.asarray(length), np.asarray(azimuth)
 
+    @property
+    def middle_of_area(self) -> Array | None:
+        """The geodetic coordinates of the middle of the CRS's area of use; None if it states none."""
+        area = self.crs.area_of_use or self.base.area_of_use
+        if area is None:
+            return None
+        lon = math.radians(area.west + (area.east - area.west) % 360 / 2) - self.prime_meridian
+        return np.array([math.radians(area.south + area.north) / 2, lon, 0.0])
+
     def outside_area(self, geodetic: Array) -> Array:
         """Give how far points lie outside the CRS's area of use, in degrees of arc; zero where it states none."""
         lon = np.degrees(geodetic[:, 1] + self.prime_meridian)
@@ -272,6 +281,7 @@ def _look_up(text: str) -> Earth:
     return Earth(text, *parts_of(text))
 
 
+@lru_cache(maxsize=64)
 def _names_mean_one_datum(one: Earth, other: Earth) -> bool:
     """Tell whether two names mean one datum. It may count from another meridian, or be spelt as ESRI does."""
     if one.crs.datum == other.crs.datum or one.datum_name == other.datum_name:

@@ -29,6 +29,8 @@ class JobFile:
     """Its section ``[instrument]``, on top of those of the jobs that include it."""
     states_instrument: bool
     named_instruments: dict[str, Any]
+    date: str | None = None
+    """Its own, or else that of the job that includes it."""
 
 
 def with_explicit_units(settings: Mapping[str, Any], units: Mapping[str, str | None], place: str) -> dict[str, Any]:

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError, listing, suggestion
-from ...frames import with_crs_file_read
-from ...network import NO_UNIT, UNITS, FileEntry, FileSettings
+from ...frames import crs_text, with_crs_file_read
+from ...network import NO_UNIT, UNITS, FileEntry, FileSettings, Settings
 from ...network.tables import ONE_EPOCH
 from ._file import InputFile, gather
 from ._included import JobFile, needs_own_instruments, redefined_instruments, with_explicit_units
@@ -85,6 +85,7 @@ class Job:
         gather(lambda entry: job._add(entry, (), None, {}), entries)
         job._note_instrument(settings.get("instrument"), None)
         job._separate_instruments()
+        job._separate_dates()
         job._apply(dict(settings), Path(), "settings")
         job._warn_of_epochs()
         job.files = [job._with_job_settings(file, overriding=settings) for file in job.files]
@@ -145,6 +146,9 @@ class Job:
                 '{ file = "book.csv", angle_unit = "gon" }, or a list of those'
             )
         path = Path(name) if folder is None else path_beside(folder, os.fspath(name))
+        if own.get("crs") is not None:
+            _read_crs_files(own, folder or Path(), f"{place}: {path.name}")
+            own["crs"] = crs_text(own["crs"])
         return _Entry(path, role, FileSettings.check(own, f"{place}: {path.name}"))
 
     def _add(
@@ -206,6 +210,7 @@ class Job:
             name, outer, units, has_own_units, instrument, bool(own), named if isinstance(named, dict) else {}
         )
         self.warnings += [warning for other in self._jobs for warning in redefined_instruments(other, job)]
+        job.date = Settings.of({"date": settings.get("date")}, name).date or (outer.date if outer else None)
         self._jobs.append(job)
         return job, settings
 
@@ -248,6 +253,12 @@ class Job:
                 owner = owner.outer
             if owner.states_instrument and owner is not main and file.settings.instrument is None:
                 file.settings = replace(file.settings, instrument=owner.name)
+
+    def _separate_dates(self) -> None:
+        """Give each file the date of its own job, where the jobs differ in it."""
+        if len({job.date for job in self._jobs} - {None}) > 1:
+            for file, owner in self._owners.items():
+                file.settings = replace(file.settings, date=file.settings.date or owner.date)
 
     @property
     def has_several_dates(self) -> bool:
@@ -375,5 +386,5 @@ class Format:
     """Takes all the job's files of this format together, since one may explain another."""
     suffixes: tuple[str, ...]
     """They count only for a file that no format recognises."""
-    keys: tuple[str, ...] = ("instrument", "encoding", "date")
+    keys: tuple[str, ...] = ("instrument", "encoding", "date", "crs")
     """The settings of a file that act on this format."""

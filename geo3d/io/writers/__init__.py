@@ -8,6 +8,7 @@ from ._geojson import GEOJSON
 from ._geopackage import GEOPACKAGE, to_geopandas
 from ._netcdf4 import NETCDF
 from ._prj import PRJ
+from ._sinex import SINEX
 from ._xlsx import XLSX
 
 FORMATS = {
@@ -17,6 +18,7 @@ FORMATS = {
     ".csv": CSV,
     ".xlsx": XLSX,
     ".dxf": DXF,
+    ".snx": SINEX,
     ".prj": PRJ,
     ".wkt": PRJ,
     ".html": HTML,

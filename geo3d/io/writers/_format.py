@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from ...report import Presentation
-from ...results import length_symbol
+from ...results import Estimates, length_symbol
 from ...results.map import Placement
 from ...results.wording import provenance, statistics
 from ..saving import Replaceable
@@ -19,7 +19,9 @@ Fact = tuple[str, str]
 class Format:
     """An output format. `write` imports its libraries itself, so that the other formats do not wait for them."""
 
-    write: Callable[[Presentation, Path], None]
+    write: Callable[[Presentation, Path], None] | None = None
+    write_estimates: Callable[[Estimates, Path], None] | None = None
+    """In place of `write`, for a format that holds the full covariance."""
     needs_points: bool = True
     takes_parts: bool = True
     """It can hold a selection of the points."""
@@ -68,7 +70,9 @@ def placement_facts(placement: Placement) -> list[Fact]:
         f"{heights.get(third, 'orthometric height')} in {length_symbol(placement.height_size)}"
     )
     crs = placement.transformation.name if placement.transformation else "none: a local plane"
-    return [("output crs", crs), ("output axes", axes), *(("transformation", note) for note in placement.notes)]
+    way = placement.transformation
+    epoch = [("output epoch", f"{way.epoch:.4f}")] if way and way.epoch else []
+    return [("output crs", crs), *epoch, ("output axes", axes), *(("transformation", note) for note in placement.notes)]
 
 
 def table_facts(shown: Presentation) -> list[Fact]:

@@ -75,7 +75,7 @@ def _write(shown: Presentation, path: Path) -> None:
 
 def _add_layers(shown: Presentation, path: Path) -> None:
     placement = shown.placement
-    crs = placement.transformation.wkt if placement.transformation else None
+    crs = placement.transformation.dated_wkt if placement.transformation else None
     tables = {name: table for name, table in (shown.gis_tables() | shown.small_tables()).items() if len(table)}
     names = [*shown.layers(), *tables]
     if path.exists():  # It holds the user's layers. One with a name that is needed here lasts in a backup.

@@ -28,6 +28,7 @@ class SettingsArguments(TypedDict, total=False):
     baseline_axes: Literal["local", "geocentric"] | None
     one_epoch: bool | None
     crs: str | int | os.PathLike[str] | CRS | None
+    realisation: str | None
     heights: Literal["ellipsoidal", "orthometric"] | None
     geoid: float | str | os.PathLike[str] | None
     deflection: Literal["geoid", "none"] | None

@@ -9,7 +9,16 @@ from typing import Any, TypeAlias, TypeVar
 
 from ..._dates import Date
 from ...errors import InputError, suggestion
-from ...frames import Earth, crs_text, is_fixed_to_plate, plate_rotation, resolve_frame, split_epoch
+from ...frames import (
+    Earth,
+    check_realisation,
+    crs_text,
+    dated_earth,
+    is_fixed_to_plate,
+    plate_rotation,
+    resolve_frame,
+    split_epoch,
+)
 from ...observations import REDUCTIONS
 from ...parameters import PER_SET
 from ...units import ANGLE_UNITS, length_factor, parse_length
@@ -161,6 +170,16 @@ def plate(value: Any, earlier: Checked) -> str:
         )
     plate_rotation(earth, name)
     return name
+
+
+def dated_crs(value: Any, earlier: Checked) -> str:
+    earth, epoch = dated_earth(value)
+    return earth.text if epoch is None else f"{earth.text}@{epoch!r}"
+
+
+def realisation(value: Any, earlier: Checked) -> str:
+    check_realisation(text(value, earlier))
+    return str(value)
 
 
 def frame(value: Any, earlier: Checked) -> str:

@@ -69,6 +69,7 @@ class FileSettings:
     columns: Titles | None = setting(None, column_titles)
     sheet: tuple[str, ...] | None = setting(None, checks.names)
     layer: str | None = setting(None, checks.text)
+    crs: str | None = setting(None, checks.dated_crs)
     date: str | None = setting(None, checks.date)
 
     job_columns: Titles = field(default_factory=dict)

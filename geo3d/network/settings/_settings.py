@@ -48,6 +48,7 @@ class Settings(_Corrections):
 
     # What coordinates refer to, and how the geometry is simplified
     crs: str | None = setting(None, checks.crs)
+    realisation: str | None = setting(None, checks.realisation)
     frame: str | None = setting(None, checks.frame)
     heights: str | None = setting(None, checks.choice("ellipsoidal", "orthometric"))
     geoid: float | str | None = setting(None, checks.geoid)

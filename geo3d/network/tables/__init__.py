@@ -9,4 +9,4 @@ from .header._columns import IGNORE, assign, check_keys, header_role, mapped_tit
 from .header._marks import DITTO
 from .header._native_names import native_table
 from .header._titles import describe_header, fold_word, is_unit, known_titles, layout_of, meaning_of, split_title, stem
-from .header._vocabulary import BLOCK, TOTAL
+from .header._vocabulary import BLOCK, TIME, TOTAL

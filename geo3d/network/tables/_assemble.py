@@ -12,7 +12,9 @@ from ..._columns import constant
 from ..._types import Array
 from ...errors import MOST_PROBLEMS, Finding, InputError, Problems, counted, listing
 from ...observations import Observations, Use
+from .._carrying import fixed_points_at_epoch
 from .._correlations import Correlations
+from .._drift import with_drift_checked
 from .._instrument_errors import with_default_sd
 from .._points import Points, Site, System
 from .._times import points_move, with_sets_by_date
@@ -20,6 +22,16 @@ from ..reduction._groups import first_rows, group_numbers
 from ..settings import Settings
 from ._cells import Cells
 from ._observation_table import ReadObservations, read_correlations, read_observations
+from ._own_crs import (
+    crs_of_map_rows,
+    dates_of_points,
+    input_frames,
+    points_in_network_frame,
+    rows_in_network_frame,
+    site_of,
+    split_by_crs,
+    with_crs_column,
+)
 from ._point_table import (
     check_fix_agrees,
     merge_points,
@@ -34,7 +46,7 @@ from ._weighted_control import weighted_coordinates, without_copies, without_wei
 from .header._columns import section_to_fill_in
 from .header._native_names import with_native_names
 from .header._titles import correction_of, describe_header, is_note, plain_word
-from .header._vocabulary import BLOCK, ENDS, REPEAT, TOTAL
+from .header._vocabulary import ADDED_COLUMNS, CRS, ENDS, TOTAL
 
 _MAX_POINTS = 5_000_000
 _COMPARED_ROWS = 20
@@ -55,7 +67,8 @@ def assemble(
     """
 
     def cells_of(tables: Sequence[Table], role: str) -> list[Cells]:
-        return [Cells(with_native_names(table, role), table.settings.over(settings), problems) for table in tables]
+        named = (Cells(with_native_names(table, role), table.settings.over(settings), problems) for table in tables)
+        return [with_crs_column(cells) for cells in named]
 
     point_cells = cells_of(point_tables, "points")
     row_cells = cells_of(observation_tables, "observations")
@@ -87,7 +100,7 @@ def _unknown_titles(error: InputError, point_cells: list[Cells], row_cells: list
         return []
     for role, tables in (("observations", row_cells), ("points", point_cells)):
         for table in (cells.table for cells in tables if not cells.table.si):
-            unknown = (name for name in table.columns if name not in (*table.titles, REPEAT, BLOCK))
+            unknown = (name for name in table.columns if name not in (*table.titles, *ADDED_COLUMNS))
             if any(not is_note(title) and not correction_of(title) for title in unknown):
                 statement = f"{table.file}: {describe_header(*table.header)}"
                 return [Finding("unknown-titles", statement), section_to_fill_in(table.header[0], role)]
@@ -104,14 +117,21 @@ def _assemble(
     control_ids: Sequence[str],
 ) -> tuple[Site, Points, Observations, Correlations]:
     _check_count(sum(len(cells.table) for cells in point_cells))
+    if any(CRS in cells.table.columns for cells in (*point_cells, *row_cells)):
+        problems.raise_any()
     east = _plane_axis(point_cells, "easting", "westing")
     north = _plane_axis(point_cells, "northing", "southing")
     site = Site(settings, (east, north, "height"))
-    listed = [read_points(cells, _site_of(cells, site)) for cells in point_cells]
+    frames = input_frames(site, [*point_cells, *row_cells], problems)
+    by_crs = [part for cells in point_cells for part in split_by_crs(cells)]
+    point_cells = [cells for cells, _ in by_crs]
+    listed = [read_points(cells, site_of(cells, site, own)) for cells, own in by_crs]
+    if not problems.count:
+        listed = [points_in_network_frame(some, *part, frames) for some, part in zip(listed, by_crs, strict=True)]
     points = Points.join([Points.blank(np.zeros(0)), *listed])
     kinds = {plain_word(kind) for cells in row_cells for kind in cells.text("type").categories}
     needs_dates = points_move(settings, points, kinds)
-    parts = [read_observations(cells, _site_of(cells, site), needs_dates) for cells in row_cells]
+    parts = [read_observations(cells, site_of(cells, site, crs_of_map_rows(cells)), needs_dates) for cells in row_cells]
     problems.raise_any()
     warn_of_table_traps([*point_cells, *row_cells], site)
 
@@ -124,11 +144,16 @@ def _assemble(
         points = replace(points, declared=points.declared | points.index.isin(control_ids))
     _check_count(len(points))
     points = with_fix_cells(points, settings.fix, site) if settings.fix else points
+    years = dates_of_points(points, listed, by_crs)
+    points, site = fixed_points_at_epoch(points, years, site, needs_dates, problems)
     numbered = [_with_point_numbers(part, points) for part in parts]
     weighted = [
         weighted_coordinates(cells, site, points, points.index.get_indexer(some.ids))
         for cells, some in zip(point_cells, listed, strict=True)
     ]
+    if not np.isnan(years).all():
+        years[points.fixed.any(axis=1)] = np.nan
+        weighted = [replace(rows, time=years[rows.station]) for rows in weighted]
     numbered.append(without_copies(Observations.join([Observations.of(0), *weighted]), points, problems))
     points = without_weighted_velocities(points, numbered[-1])
     offsets = np.cumsum([0, *map(len, numbered)])
@@ -150,12 +175,12 @@ def _assemble(
     correlations = _without_repeats(Correlations.join([inner, *given], [0] * (len(given) + 1)), observations, problems)
     correlations.check(observations, problems)
     problems.raise_any()
+    if frames:
+        observations, correlations = rows_in_network_frame(observations, correlations, points, parts, frames)
+        site = frames.noted(site)
+    if not needs_dates:
+        observations = with_drift_checked(observations, int(offsets[-2]), site, problems)
     return site, points, observations, correlations
-
-
-def _site_of(cells: Cells, site: Site) -> Site:
-    """Give the site in the units of one table."""
-    return site if cells.settings is site.settings else replace(site, settings=cells.settings)
 
 
 def _plane_axis(tables: Sequence[Cells], usual: str, opposite: str) -> str:

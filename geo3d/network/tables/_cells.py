@@ -43,7 +43,7 @@ from .header._titles import (
     square_metres,
     stem,
 )
-from .header._vocabulary import BLOCK, ENDS, NOT_SPELL_CHECKED, READINGS, REPEAT
+from .header._vocabulary import ADDED_COLUMNS, BLOCK, CRS, ENDS, NOT_SPELL_CHECKED, READINGS, REPEAT, TIME
 
 RADIANS = {"deg": np.pi / 180, "gon": np.pi / 200, "rad": 1.0}
 _PLAIN_DMS = r"^-?[0-9]{1,3} [0-5]?[0-9] [0-5]?[0-9](\.[0-9]+)?$"
@@ -349,7 +349,7 @@ def refuse_misspelt(cells: Cells, known: Collection[str]) -> None:
     table = cells.table
     absent = [other for other in known if other not in table.columns and other not in NOT_SPELL_CHECKED]
     for name in table.columns:
-        if name in (*known, REPEAT, BLOCK) or is_note(name):
+        if name in (*known, *ADDED_COLUMNS) or is_note(name):
             continue
         jumbled = [other for other in absent if sorted(other) == sorted(stem(name))]
         close = jumbled or get_close_matches(stem(name), absent, n=1, cutoff=0.82)
@@ -364,8 +364,8 @@ def refuse_misspelt(cells: Cells, known: Collection[str]) -> None:
 def own_columns(cells: Cells, known: Collection[str]) -> dict[str, pd.Categorical]:
     """Read the user's own columns, those not `known`. Warn that they are not used, unless they are plainly notes."""
     refuse_misspelt(cells, known)
-    own = [name for name in cells.table.columns if name not in (*known, REPEAT, BLOCK)]
-    unused = [repr(name) for name in own if not is_note(name)]
+    own = [name for name in cells.table.columns if name not in (*known, REPEAT, BLOCK, TIME)]
+    unused = [repr(name) for name in own if not is_note(name) and name != CRS]
     if len(cells.table) and unused:
         cells.warn(
             f"only carried along, and not used to adjust: {listing(unused)}; "

@@ -10,11 +10,12 @@ import pyarrow.compute as pc
 from ..._columns import constant, is_constant, label, labels, texts
 from ..._types import Array
 from ...errors import Finding, counted, suggestion
+from ...frames import split_epoch
 from ...observations import COMPONENTS, KINDS, LABELS, UNKNOWN_HEIGHTS, Kind, Observations
 from ...units import format_angle
 from .._correlations import Correlations
 from .._points import Site
-from .._times import with_dates, year_of
+from .._times import first_known, with_dates, year_of
 from ._cells import Cells, own_columns
 from ._faces import average_rounds, reduce_faces, refuse_zenith_angles
 from ._field_book import field_book_rows
@@ -23,7 +24,15 @@ from ._point_table import geographic_angle, needs_crs, wrong_map_axis
 from ._row_options import correct_distances, read_pointings, read_use, split_corrections
 from ._table import SI, Table, forward_fill_rows
 from .header._titles import describe_header, fold_word, is_bearing, plain_word, type_words
-from .header._vocabulary import COMPONENT_CORRELATIONS, COMPONENT_SDS, COVARIANCES, ENDS, MAP_AXES, OBSERVATION_COLUMNS
+from .header._vocabulary import (
+    COMPONENT_CORRELATIONS,
+    COMPONENT_SDS,
+    COVARIANCES,
+    ENDS,
+    MAP_AXES,
+    OBSERVATION_COLUMNS,
+    TIME,
+)
 
 _OF_BASELINES = (*COMPONENTS, *COVARIANCES, *COMPONENT_SDS, *COMPONENT_CORRELATIONS)
 
@@ -62,7 +71,7 @@ def read_observations(cells: Cells, site: Site, needs_dates: bool) -> ReadObserv
         length=cells.length("length"),
         wavelength=cells.length("wavelength", factor=1.0),
         use=use,
-        time=constant(year_of(table.settings.date) or np.nan, count),
+        time=_stated_times(cells),
         extra=extra,
         file=label(table.file, count),
         line=table.lines,
@@ -92,6 +101,15 @@ def read_observations(cells: Cells, site: Site, needs_dates: bool) -> ReadObserv
     names = {end: column.categories.to_numpy(dtype=object) for end, column in ends.items()}
     read, correlations = average_rounds(cells, *_split_baselines(cells, read), faces, names)
     return ReadObservations(read, names, correlations, cells)
+
+
+def _stated_times(cells: Cells) -> Array:
+    """Give the dates that a reader found, or else that of the file."""
+    stated = cells.table.settings
+    of_file = year_of(stated.date) or split_epoch(stated.crs or "")[1]
+    if TIME in cells.table.columns:
+        return first_known(cells.number(TIME), of_file)
+    return constant(of_file or np.nan, len(cells.table))
 
 
 def _with_type_column(cells: Cells) -> Table:

@@ -63,7 +63,7 @@ def text_tables(site: Site, points: Points, observations: Observations, correlat
     # In a plane these two columns say which way the axes count, even while they are empty.
     reversed_axes = [axis for axis in site.axes if axis in ("westing", "southing") and site.earth is None]
     point_columns = _filled_columns(_point_columns(points, site), "id", "fix", *reversed_axes)
-    observations = _with_column_of_dates(observations)
+    observations = _with_column_of_dates(observations, site)
     observations = _with_sets_named(_with_file_as_epoch(_with_edited_sd(observations, points, site), site))
     columns, pairs = _observation_columns(observations, correlations, points, site)
     extra = observations.take(np.flatnonzero(observations.component == 0)).extra if observations.extra else {}
@@ -178,9 +178,13 @@ def _with_file_as_epoch(observations: Observations, site: Site) -> Observations:
     return replace(observations, epoch=labels(*pd.factorize(epochs)))
 
 
-def _with_column_of_dates(observations: Observations) -> Observations:
+def _with_column_of_dates(observations: Observations, site: Site) -> Observations:
     """Write the dates that rows have from their file or their job into the column ``date``."""
-    codes, years = pd.factorize(observations.time)
+    times = observations.time
+    if site.settings.date and site.settings.crs_epoch and not np.isnan(times).all():
+        # Control holds at the epoch, but in a table of observations a blank would mean the job's date.
+        times = np.where(np.isnan(times) & observations.trait("is_coordinate"), site.settings.crs_epoch, times)
+    codes, years = pd.factorize(times)
     if not len(years):
         return observations
     title = date_title(observations) or "date"
@@ -188,7 +192,7 @@ def _with_column_of_dates(observations: Observations) -> Observations:
     # Midnight would be taken for a spreadsheet's date, and so for noon.
     cells = np.array([date + "Z" * date.endswith("T00:00:00") for date in dates], dtype=object)
     own = texts(observations.extra[title]) if title in observations.extra else ""
-    column = labels(*pd.factorize(np.where(codes < 0, own, cells[codes])))
+    column = labels(*pd.factorize(np.where((codes < 0) | (own != ""), own, cells[codes])))
     return replace(observations, extra=observations.extra | {title: column})
 
 

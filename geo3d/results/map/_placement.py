@@ -9,11 +9,15 @@ import numpy as np
 
 from ..._types import Array
 from ...errors import Finding, InputError, listing, warn
-from ...frames import MAX_GROUND_HEIGHT, Earth, Transformation
+from ...frames import MAX_GROUND_HEIGHT, Earth, Transformation, crs_text, is_fixed_to_plate, split_epoch
+from ...network import describe_drift
 from .._edits import MAX_ROUNDING
 from .._units import length_symbol
 from .._view import View
 
+_SAME_EPOCH = 1e-6
+_EPOCH_ROUNDING = 0.05
+"""Years within which two epochs are the same, and within which one may be the other with one decimal."""
 _WARNING_DISTANCE = 1.0
 _REFUSAL_DISTANCE = 15.0
 """Degrees outside a CRS's area of use that earn a warning, and a refusal."""
@@ -138,10 +142,12 @@ def place(view: View, to_crs: object = None, on_map: bool = False) -> Placement:
         raise InputError(f"no point has a position, so none can be transformed to {to_crs}; {remedy}")
     own = _own_crs(view, site.earth)
     if to_crs is None and (own.is_projected or not on_map or not ground.any()):
-        transformation = Transformation.within(site.earth, own, geodetic[ground])
+        transformation = Transformation.within(site.earth, own, geodetic[ground], view.epoch)
     else:
         target = "centred" if to_crs is None else to_crs
-        transformation = Transformation.between(site.earth, target, geodetic[ground])
+        _refuse_other_epoch(view, split_epoch(crs_text(target))[1])
+        member = site.member or site.settings.realisation
+        transformation = Transformation.between(site.earth, target, geodetic[ground], view.epoch, member)
     coords = np.full_like(geodetic, np.nan)
     if placed.any():
         coords[placed] = transformation.apply(geodetic[placed])
@@ -161,6 +167,25 @@ def place(view: View, to_crs: object = None, on_map: bool = False) -> Placement:
     notes = tuple(transformation.notes)
     warn(notes, 2)
     return Placement(axes, coords, transformation.unit_size, height_size, transformation, geodetic, notes)
+
+
+def needs_carrying(view: View, epoch: float) -> bool:
+    """Tell whether the points have velocities, and would stand elsewhere at an epoch."""
+    return "velocity_up" in view and view.epoch is not None and abs(epoch - view.epoch) > _SAME_EPOCH
+
+
+def _refuse_other_epoch(view: View, epoch: float | None) -> None:
+    """Refuse an epoch at which the coordinates do not hold. On a CRS that rides on a plate they hold at any."""
+    earth = view.site.earth
+    if epoch is None or view.epoch is None or earth is None:
+        return
+    statement = f"the coordinates hold at the epoch {view.epoch:.3f}, not at {epoch:g}"
+    if needs_carrying(view, epoch):
+        raise InputError(Finding("other-epoch", statement, "carry the whole result there first, with geo3d.to_epoch"))
+    if abs(epoch - view.epoch) > _EPOCH_ROUNDING and not is_fixed_to_plate(earth):
+        statement += f", and have no velocities, but in {earth.datum_words} {describe_drift(epoch - view.epoch)}"
+        remedy = "leave the epoch out, or set plate or give velocities, and adjust again"
+        raise InputError(Finding("no-velocity", statement, remedy, setting="plate"))
 
 
 def _heights(view: View) -> list[Array]:

@@ -51,5 +51,5 @@ INSTRUMENTS = Format(
     lambda file: _format_of(file) is not None,
     _read,
     tuple(_SUFFIXES),
-    ("instrument", "encoding", "angle_unit", "length_unit", "date"),
+    ("instrument", "encoding", "angle_unit", "length_unit", "date", "crs"),
 )

@@ -153,7 +153,10 @@ class Corrections:
         rows = (3 * np.array(kept, dtype=int)[:, None] + np.arange(3)).ravel()
         lines = [given.lines[k] for k in kept]
         covariance = given.covariance[np.ix_(rows, rows)]
-        return Positions([names[k][0] for k in kept], lines, given.xyz[kept], covariance, given.epochs)
+        ids = [names[k][0] for k in kept]
+        return Positions(
+            ids, lines, given.values[kept], given.is_velocity[kept], given.years[kept], covariance, given.crs
+        )
 
 
 def _first_given(*heights: float | None) -> float | None:

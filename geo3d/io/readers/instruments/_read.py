@@ -15,6 +15,7 @@ import pandas as pd
 import tomli_w
 
 from ....errors import InputError, listing
+from ....frames import split_epoch
 from ....network import Network, Points, Settings, System, Table, Use
 from ....observations import KINDS
 from .._file import InputFile, gather
@@ -22,7 +23,8 @@ from .._job import Job
 from .._records import Records, Source, with_warning
 from ._corrections import Corrections
 from ._places import StartValues, start_values
-from ._rows import observe_antenna_positions, observe_level_lines, observe_positions, observe_sights, observe_vectors
+from ._rows import observe_antenna_positions, observe_level_lines, observe_sights, observe_vectors
+from ._solutions import observe_positions, with_solutions_settled
 from ._survey import GNSS_CRS, Survey
 
 _TYPICAL_SD = {
@@ -56,7 +58,7 @@ def read_surveys(formats: dict[InputFile, str], job: Job) -> Source:
     observe_sights(surveys, records, settings, instruments)
     turning = observe_level_lines(surveys, records, settings, corrections.benchmarks)
     observe_vectors(surveys, records)
-    observe_positions(surveys, records)
+    observe_positions(surveys, records, settings)
     observe_antenna_positions(surveys, records)
     if not records.observations and not records.problems.count and len(formats) == len(job.files):
         raise InputError("no observation remains; leave out less, or add a file that has some")
@@ -68,6 +70,8 @@ def read_surveys(formats: dict[InputFile, str], job: Job) -> Source:
     source.warnings += corrections.warnings()
     source.used_aliases = set(settings.aliases) - set(corrections.aliases.unmatched)
     files = [survey.file for survey in surveys]
+    solutions = {each.file: each.positions for each in surveys if each.positions and each.positions.names}
+    source.last_steps.append(partial(with_solutions_settled, solutions, "scale" in job.settings))
     source.last_steps.append(partial(_with_assumptions, job, files, typical, starts, turning))
     return source
 
@@ -76,6 +80,8 @@ def _fill_survey(survey: Survey, file: InputFile, format: str, settings: Setting
     faults = survey.records.problems.count
     text, doubts = _text(file)
     import_module(f".formats._{format}", __package__).read(text, survey, file.settings.over(settings))
+    if survey.positions and file.settings.crs:
+        survey.positions.crs = split_epoch(file.settings.crs)[0]
     survey.tie_by_backsights()
     survey.give_remarks()
     names = survey.sighted | {reading.point for line in survey.level_lines for reading in line.readings}
@@ -115,7 +121,8 @@ def _list_points(surveys: list[Survey], records: Records) -> None:
 def _implied_settings(surveys: list[Survey], settings: Settings) -> dict[str, Any]:
     implied: dict[str, Any] = {}
     if any(survey.has_gnss for survey in surveys):
-        implied["crs"] = GNSS_CRS
+        stated = (survey.positions.crs for survey in surveys if survey.positions)
+        implied["crs"] = next(filter(None, stated), GNSS_CRS)
     # Results come in the instrument's unit, unless that would change the meaning of the user's bare numbers.
     if {survey.in_gon for survey in surveys if survey.set_ups} == {True}:
         in_gon = settings.updated({"angle_unit": "gon"})

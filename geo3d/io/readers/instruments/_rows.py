@@ -330,26 +330,3 @@ def observe_antenna_positions(surveys: list[Survey], records: Records) -> None:
                 f"the height of the antenna is missing for {counted(len(blank), 'position')}, and is taken as 0; give "
                 f'it, like target_heights = {{ "{survey.file}:{blank[0]}-{blank[-1]}" = 2.0 }}',
             )
-
-
-def observe_positions(surveys: list[Survey], records: Records) -> None:
-    """Give each position three rows, correlated with all others of its file."""
-    epochs = set[str]()
-    for survey in surveys:
-        positions = survey.positions
-        if positions is None or not positions.names:
-            continue
-        rows = []
-        for name, line, xyz in zip(positions.names, positions.lines, positions.xyz.tolist(), strict=True):
-            records.move_to(survey.file, line)
-            rows += [records.observe(axis, name, value=value) for axis, value in zip("xyz", xyz, strict=True)]
-        with records.at(survey.file, positions.lines[0]):
-            records.correlate(rows, positions.covariance)
-        epochs |= positions.epochs
-    # Plates move by centimetres a year, so positions of one month still fit together.
-    days = [365.25 * ((int(epoch[:2]) + 50) % 100) + int(epoch[3:6]) for epoch in epochs]
-    if days and max(days) - min(days) > 31:
-        records.problems.warn(
-            f"{listing(survey.file for survey in surveys if survey.positions)}: the positions are of different "
-            f"epochs ({listing(sorted(epochs), 4)}) and no velocity is applied; bring them to one, or leave some out"
-        )

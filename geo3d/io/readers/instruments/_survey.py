@@ -173,13 +173,16 @@ class AntennaPosition:
 
 @dataclass(slots=True, eq=False)
 class Positions:
-    """Observed geocentric positions, each with its name and line, and their joint covariance."""
+    """Geocentric positions and velocities, each with its site's name and line, and their joint covariance."""
 
     names: list[str]
     lines: list[int]
-    xyz: Array
+    values: Array
+    is_velocity: Array
+    years: Array
     covariance: Array
-    epochs: set[str]
+    crs: str | None
+    """The frame that the file or its settings state."""
 
 
 @dataclass(eq=False)

@@ -67,5 +67,16 @@ TABLES = Format(
     lambda file: is_workbook(file) or find_header(file.head, file, beyond_doubt=True) is not None,
     _read,
     (".csv", ".tsv", ".txt", ".prn"),
-    ("instrument", "angle_unit", "length_unit", "encoding", "decimal", "point_columns", "columns", "sheet", "date"),
+    (
+        "instrument",
+        "angle_unit",
+        "length_unit",
+        "encoding",
+        "decimal",
+        "point_columns",
+        "columns",
+        "sheet",
+        "date",
+        "crs",
+    ),
 )

@@ -80,7 +80,9 @@ def native_name(key: str, role: str) -> str:
 
 
 def _suits(key: str, role: str) -> bool:
-    return bool(native_name(key, role) or is_note(key) or (role == "observations" and correction_of(key)))
+    return bool(
+        native_name(key, role) or is_note(key) or key == "crs" or (role == "observations" and correction_of(key))
+    )
 
 
 def _is_for_other_tables(key: str, role: str) -> bool:

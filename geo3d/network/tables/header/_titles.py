@@ -375,6 +375,6 @@ def known_titles(titles: Sequence[str]) -> list[str]:
 def describe_header(titles: Sequence[str], known: Sequence[str]) -> str:
     """Show a header, and those of its titles that are not `known`."""
     unknown = [repr(title) for title in titles if title[:1].strip() and title not in known and not is_note(title)]
-    shown = ", ".join(title for title in titles if title not in (vocabulary.REPEAT, vocabulary.BLOCK))
+    shown = ", ".join(title for title in titles if title not in vocabulary.ADDED_COLUMNS)
     shown = repr(shown if len(shown) < 200 else f"{shown[:200]}...")
     return f"in the header {shown}, geo3d does not know {listing(unknown, 12)}" if unknown else f"the header is {shown}"

@@ -46,6 +46,10 @@ CORRELATION_COLUMNS = ("first", "second", "correlation")
 REPEAT = " repeat"
 BLOCK = " block"
 """Columns that the reading adds: which of the repeats side by side a row is, and under which ``Station:`` it stands."""
+CRS = " crs"
+TIME = " time"
+"""The column ``crs`` once it is known to name CRSs, and the decimal years that a reader found in its file."""
+ADDED_COLUMNS = (REPEAT, BLOCK, CRS, TIME)
 
 _COMPUTED = (*LOCAL_AXES, "grid_azimuth", "vertical_distance")
 SOFT_COLUMNS = (*_COMPUTED, *(f"sd_{name}" for name in _COMPUTED), *COMPONENT_SDS, *COMPONENT_CORRELATIONS)

@@ -214,7 +214,7 @@ def sinex(form="L COVA", factor=1.0):
         for k, site in enumerate(["ONE1", "TWO2"])
         for j, axis in enumerate("XYZ")
     ]
-    rows.insert(3, ("VELX", "ONE1", "m/y", 0.01, 1e-4))
+    rows.insert(3, ("XPO ", "ONE1", "m/y", 0.01, 1e-4))
     if "CORR" in form:
         root = np.sqrt(np.diagonal(full))
         full = full / np.outer(root, root) + np.diag(root - 1)

@@ -95,8 +95,10 @@ def test_dynaml_that_names_no_datum(tmp_path, vectors, crs):
     assert warned(network, "constraints of D hold geocentric")
 
 
-def test_baselines_in_another_datum_are_warned_of(tmp_path):
-    assert warned(read(tmp_path, dna.cluster(*dna.CLUSTERS[0], datum="ITRF2014")), "baselines are in ITRF2014")
+@pytest.mark.parametrize("cluster", [0, 2])
+def test_vectors_in_another_datum_are_transformed(tmp_path, cluster):
+    (note,) = read(tmp_path, dna.cluster(*dna.CLUSTERS[cluster], datum="ITRF2014")).site.transformations
+    assert "from ITRF2014 to GDA94 at epoch" in note
 
 
 @pytest.mark.parametrize(
@@ -110,7 +112,7 @@ def test_baselines_in_another_datum_are_warned_of(tmp_path):
         (dna.scalar("S", ["A\t", "B"], "5"), "a tab shifts"),
         (dna.cluster(*dna.CLUSTERS[1]).rsplit("X", 1)[0], "do not fit a cluster of 2"),
         (dna.cluster(*dna.CLUSTERS[1]).replace("\nX ", "\nX*"), "only a whole cluster"),
-        (dna.cluster(*dna.CLUSTERS[2], datum="ITRF2014"), "positions are in ITRF2014.*transform"),
+        (dna.cluster(*dna.CLUSTERS[2], datum="AGD66"), "no CRS for the frame 'AGD66'.*transform"),
         (f"X {'A':20}{'B':20}99999999", "the limit is 6,000"),
     ],
 )

@@ -1,4 +1,4 @@
-"""SINEX: the estimated positions of a solution, with their full covariance."""
+"""SINEX: the estimated positions and velocities of a solution, with their full covariance, frame and epoch."""
 
 import re
 from collections import Counter
@@ -8,14 +8,24 @@ import numpy as np
 
 from ....._types import Array
 from .....errors import InputError
+from .....frames import FRAME_NAME, dated_earth, itrf_named
 from .....network import Settings
+from ...._sinex import read_comments, read_epoch
 from ..._records import check_cluster
 from .._survey import Positions, Survey
 from ._fields import filled_lines, number
 
 _AXES = ("STAX", "STAY", "STAZ")
+_RATES = ("VELX", "VELY", "VELZ")
+_UNITS = dict.fromkeys(_AXES, ("m",)) | dict.fromkeys(_RATES, ("m/y", "m/yr"))
+_MAX_SPEED = 1e3
+"""Metres a year. Glaciers are slower."""
 _AGREEMENT = 0.01
 """Share by which the matrix and the column of standard deviations may differ; that column may have three digits."""
+
+_DESCRIBING_BLOCKS = ("FILE/REFERENCE", "FILE/COMMENT", "SITE/ID")
+_OTHER_USE = re.compile(r"\.atx|antex|antenna|orbit|a ?priori|input|transformed|\bfrom\b|\d_\d{4}", re.IGNORECASE)
+"""Marks a line whose frame may be that of something other than the estimates."""
 
 Lines = list[tuple[int, str]]
 
@@ -23,7 +33,7 @@ Lines = list[tuple[int, str]]
 class _Estimate(NamedTuple):
     number: int
     line: int
-    epoch: str
+    year: float
     value: float
     sd: float
 
@@ -34,7 +44,8 @@ def read(text: str, survey: Survey, settings: Settings) -> None:
     sites = _sites(blocks.get("SOLUTION/ESTIMATE", ("", []))[1], survey)
     if not sites or survey.records.problems.count > faults:
         return
-    estimates = [site[axis] for site in sites.values() for axis in _AXES]
+    triples = [(key, axes) for key, site in sites.items() for axes in (_AXES, _RATES) if axes[0] in site]
+    estimates = [sites[key][axis] for key, axes in triples for axis in axes]
     check_cluster(len(estimates))
     sd = np.array([each.sd for each in estimates])
     if blocks.get("SOLUTION/MATRIX_ESTIMATE", ("", []))[1]:
@@ -47,10 +58,41 @@ def read(text: str, survey: Survey, settings: Settings) -> None:
         covariance = np.diag(sd**2)
         survey.warn(estimates[0].line, "no SOLUTION/MATRIX_ESTIMATE has values, so no correlation is used; export it")
     codes = Counter(code for code, _, _ in sites)
-    names = [key[0] if codes[key[0]] == 1 else " ".join(key) for key in sites]
-    lines = [each.line for each in estimates[::3]]
-    xyz = np.array([each.value for each in estimates]).reshape(-1, 3)
-    survey.positions = Positions(names, lines, xyz, covariance, {each.epoch for each in estimates})
+    texts = {title: [content for _, content in blocks.get(title, ("", []))[1]] for title in _DESCRIBING_BLOCKS}
+    with survey.at(1):
+        comments = read_comments(texts["FILE/COMMENT"])
+        ids = _own_ids(texts["SITE/ID"], comments)
+        survey.positions = Positions(
+            names=[ids.get(key[0], key[0]) if codes[key[0]] == 1 else " ".join(key) for key, _ in triples],
+            lines=[sites[key][_AXES[0]].line for key, _ in triples],
+            values=np.array([each.value for each in estimates]).reshape(-1, 3),
+            is_velocity=np.array([axes is _RATES for _, axes in triples]),
+            years=np.array([each.year for each in estimates[::3]]),
+            covariance=covariance,
+            crs=dated_earth(comments["CRS"])[0].text if "CRS" in comments else _stated_frame(texts),
+        )
+
+
+def _own_ids(sites: list[str], comments: dict[str, str]) -> dict[str, str]:
+    """Give the id of each code, if geo3d wrote the file. In others a site's description is no name."""
+    if "CRS" not in comments:
+        return {}
+    described = {line[1:5].strip(): line[21:43].strip() for line in sites}
+    return {code: comments.get(f"ID:{code}", name) or code for code, name in described.items()}
+
+
+def _stated_frame(texts: dict[str, list[str]]) -> str | None:
+    """Give the ITRF that the file's description names, or else its comments; None unless they name just one.
+
+    SINEX has no field for it. The names of inputs and of antenna models, like igs20.atx, do not count.
+    """
+    described = [line for line in texts["FILE/REFERENCE"] if line.split()[0] in ("DESCRIPTION", "OUTPUT")]
+    for lines in (described, texts["FILE/COMMENT"]):
+        words = " ".join(line for line in lines if not _OTHER_USE.search(line))
+        frames = {itrf_named(match[0]) for match in FRAME_NAME.finditer(words)}
+        if frames:
+            return frames.pop() if len(frames) == 1 else None
+    return None
 
 
 def _blocks(text: str, file: str) -> dict[str, tuple[str, Lines]]:
@@ -74,26 +116,32 @@ def _blocks(text: str, file: str) -> dict[str, tuple[str, Lines]]:
 
 
 def _sites(lines: Lines, survey: Survey) -> dict[tuple[str, str, str], dict[str, _Estimate]]:
-    """Give the coordinates of each site, point and solution. Other parameters do not change their covariance."""
+    """Give the coordinates and the velocity of each site, point and solution. Other parameters play no part."""
     sites: dict[tuple[str, str, str], dict[str, _Estimate]] = {}
     for line, content in lines:
         with survey.at(line):
             axis = content[7:13].strip()
-            if axis not in _AXES:
+            if axis not in _UNITS:
                 continue
             numbers = content[46:].split()
-            epoch = re.fullmatch(r"(?:[0-9]{2})?([0-9]{2}:[0-9]{3}:[0-9]{5})", content[26:40].strip())
-            if len(numbers) != 2 or not epoch or content[40:44].strip() != "m" or not content[:6].strip().isdecimal():
+            epoch = re.fullmatch(r"(?:[0-9]{2})?[0-9]{2}:[0-9]{3}:[0-9]{5}", content[26:40].strip())
+            has_unit = content[40:44].strip() in _UNITS[axis]
+            if len(numbers) != 2 or not epoch or not has_unit or not content[:6].strip().isdecimal():
                 raise InputError("this estimate does not keep to the columns of SINEX")
             site = sites.setdefault((content[14:18].strip(), content[19:21].strip(), content[22:26].strip()), {})
             if axis in site:
                 raise InputError(f"{axis} of this site already stands on line {site[axis].line}")
             value, sd = number(numbers[0], axis), number(numbers[1], "the standard deviation")
-            site[axis] = _Estimate(int(content[:6]), line, epoch[1], value, sd)
+            site[axis] = _Estimate(int(content[:6]), line, read_epoch(epoch[0]), value, sd)
     for key, site in list(sites.items()):
         with survey.at(min(each.line for each in site.values())):
-            radius = np.linalg.norm([each.value for each in site.values()])
-            if len(site) < 3 or not 6.3e6 < radius < 6.4e6:
+            radius = np.linalg.norm([site[axis].value if axis in site else np.nan for axis in _AXES])
+            rates = [abs(site[axis].value) < _MAX_SPEED for axis in _RATES if axis in site]
+            if rates and rates != [True] * 3:
+                lines_of_rates = [site.pop(axis).line for axis in _RATES if axis in site]
+                text = "this velocity lacks a component or is out of all range, and is not used; export the file again"
+                survey.warn(lines_of_rates[0], text)
+            if not 6.3e6 < radius < 6.4e6:
                 del sites[key]
                 raise InputError(f"the site {key[0]} lacks a coordinate, or is not on the Earth")
     return sites
@@ -104,7 +152,7 @@ def _covariance(form: str, lines: Lines, wanted: list[int], count: int, survey: 
     kind = form.split()[-1] if form else ""
     if kind not in ("COVA", "CORR", "INFO"):
         raise InputError(f"{survey.file}: the matrix is of the type {kind!r}; export it as COVA, CORR or INFO")
-    # A normal matrix must be inverted whole; of the others only the positions are needed.
+    # A normal matrix must be inverted whole; of the others only the sites are needed.
     indices = sorted({*wanted, *range(1, count + 1)}) if kind == "INFO" else wanted
     check_cluster(len(indices))
     position = {index: k for k, index in enumerate(indices)}

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ....._dates import read_dates
 from ....._types import Array
 from .....errors import InputError, counted, listing
-from .....frames import Earth, Projected, horizon_axes
+from .....frames import Earth, Projected, crs_text, horizon_axes, itrf_named, split_epoch
 from .....network import COMPONENTS
+from .....network.tables import TIME
 from .....units import ARCSECOND
 from ..._file import InputFile
 from ..._job import Format, Job
@@ -47,8 +49,6 @@ _AXES = {
 _HELD = {"UTM": ("lon", "lat", "height"), "XYZ": ("x", "y", "z")}
 
 _NOUNS = SCALARS | {"G": "baseline", "X": "clustered baseline", "Y": "position"}
-_LOOSE_SD = 10.0
-"""Metres. A position that is less certain than this cannot tell one modern datum from another."""
 
 
 def _read(files: list[InputFile], job: Job) -> Source:
@@ -89,17 +89,23 @@ def _add_stations(survey: Survey, records: Records, job: Job) -> dict[str, Any]:
             f"the constraints of {listing(partly)} hold geocentric X, Y and Z, in which they are given; "
             "to hold a position or a height, give them as LLH or UTM"
         )
-    if "crs" not in job.settings:
+    files = {station.file for station in stations}
+    of_files = (file.settings.crs for file in job.files if file.name in files and file.settings.crs)
+    stated = job.settings.get("crs") or next(of_files, None)
+    if not stated:
         _name_datum(survey, records)
-    settings: dict[str, Any] = {"crs": job.settings.get("crs") or _crs(survey, set(zones.values()))}
-    on_map = "crs" not in job.settings and Earth.of(settings["crs"]).is_projected
-    places = _places(stations, zones, Earth.of(settings["crs"]))
+    settings: dict[str, Any] = {"crs": stated or _crs(survey, set(zones.values()))}
+    earth = Earth.of(split_epoch(crs_text(settings["crs"]))[0])
+    on_map = not stated and earth.is_projected
+    places = _places(stations, zones, earth)
     for station, place in zip(stations, places, strict=True):
         with records.at(station.file, station.line):
             if np.isnan(place).any():
                 raise InputError("these coordinates are no place on Earth; check their type, order and zone")
             survey.places[station.name] = place
             records.points.append(records.record(**_cells(station, place, on_map)))
+            if not on_map:
+                records.points[-1].cells["crs"] = _dated_crs(station.datum)
     _add_geoid(survey, records)
     heights = any("orthometric_height" in point.cells for point in records.points)
     heights |= any(each.letter in "HLM" or each.system == "LLH" for each in survey.measurements)
@@ -158,11 +164,12 @@ def _crs(survey: Survey, zones: set[int]) -> str:
         raise InputError(f"the stations are in several datums: {listing(named)}; transform them to one first")
     datum = survey.stations[0].datum
     name = _frame_key(datum)[0]
-    if name not in _GEOGRAPHIC:
+    crs = _dated_crs(datum)
+    if crs is None:
         file = survey.stations[0].file
         raise InputError(f"{file}: geo3d knows no CRS for the datum {datum.name!r}; set crs to its EPSG code")
     base, known = _MAP_GRIDS.get(name, (0, range(0)))
-    return f"EPSG:{base + min(zones) if len(zones) == 1 and min(zones) in known else _GEOGRAPHIC[name]}"
+    return f"EPSG:{base + min(zones)}" if len(zones) == 1 and min(zones) in known else crs
 
 
 def _places(stations: list[Station], zones: dict[int, int], earth: Earth) -> Array:
@@ -211,8 +218,7 @@ def _add_measurements(survey: Survey, records: Records) -> None:
         with records.at(measurement.file, measurement.line):
             if measurement.vectors:
                 covariance = _covariance(measurement, survey)
-                _check_datum(measurement, covariance, survey, records)
-                records.correlate(_add_vectors(measurement, records), covariance)
+                records.correlate(_add_vectors(measurement, records, _frame_cells(measurement, survey)), covariance)
             else:
                 _add_scalars(measurement, records)
 
@@ -227,7 +233,7 @@ def _add_scalars(measurement: Measurement, records: Records) -> None:
         records.observe(kind, station, **cells, hi=scalar.hi, ht=scalar.ht, set=name).line = scalar.line
 
 
-def _add_vectors(measurement: Measurement, records: Records) -> list[Record]:
+def _add_vectors(measurement: Measurement, records: Records, frame: dict[str, Any]) -> list[Record]:
     members = []
     for vector in measurement.vectors:
         if measurement.letter == "Y":
@@ -238,6 +244,7 @@ def _add_vectors(measurement: Measurement, records: Records) -> list[Record]:
             some = [records.observe("baseline", vector.stations[0], target=vector.stations[1], **cells)]
         for member in some:
             member.line = vector.line
+            member.cells |= frame
         members += some
     return members
 
@@ -263,27 +270,41 @@ def _covariance(measurement: Measurement, survey: Survey) -> Array:
     return np.asarray(whole * blocks.swapaxes(1, 2).reshape(3 * size, 3 * size))
 
 
-def _check_datum(measurement: Measurement, covariance: Array, survey: Survey, records: Records) -> None:
-    if not survey.stations or not measurement.datum.name:
-        return
-    own, stations = _frame_key(measurement.datum), _frame_key(survey.stations[0].datum)
-    if own == stations or (measurement.letter != "Y" and own[0] == stations[0]):
-        return
-    datums = f"in {own[0] if measurement.letter != 'Y' else ' '.join(own).strip()}, but the stations are in "
-    datums += " ".join(stations).strip()
-    remedy = "transform them first, with DynAdjust's dnareftran"
-    if measurement.letter != "Y":
-        records.problems.warn(
-            f"{measurement.file}: baselines are {datums}. They are used as they are, which neglects the small "
-            f"rotation and scale between the two; for long lines {remedy}"
+def _own_crs(datum: Datum) -> str | None:
+    """Give the geographic CRS of a datum, or None if geo3d knows none."""
+    name = _frame_key(datum)[0]
+    return f"EPSG:{_GEOGRAPHIC[name]}" if name in _GEOGRAPHIC else itrf_named(name)
+
+
+def _epoch(datum: Datum) -> float | None:
+    """Give the epoch as a decimal year. That of a datum which is fixed to its plate is no date of anything."""
+    text = _frame_key(datum)[1]
+    if not text:
+        return None
+    readings = read_dates([text], "dmy")
+    if not readings or readings[0][0] is None:
+        raise InputError(f"the epoch {text!r} is not a date; write it like 31.05.2019")
+    return readings[0][0].decimal_year
+
+
+def _dated_crs(datum: Datum) -> str | None:
+    """Give the CRS of a datum, with the epoch where it has one."""
+    crs = _own_crs(datum)
+    epoch = _epoch(datum)
+    return f"{crs}@{epoch:.6f}" if crs and epoch else crs
+
+
+def _frame_cells(measurement: Measurement, survey: Survey) -> dict[str, Any]:
+    """Give the frame and the date of some vectors."""
+    datum = measurement.datum
+    crs = _own_crs(datum)
+    others = {_frame_key(station.datum)[0] for station in survey.stations[:1]} - {_frame_key(datum)[0]}
+    if datum.name and crs is None and others:
+        raise InputError(
+            f"geo3d knows no CRS for the frame {datum.name!r}, and the stations are in {others.pop() or 'another'}; "
+            "transform the vectors first, with DynAdjust's dnareftran"
         )
-        return
-    horizontal = np.diagonal(covariance).reshape(-1, 3)[:, :2] * (1 if measurement.system == "XYZ" else 6.4e6**2)
-    if horizontal.min() < _LOOSE_SD**2:
-        raise InputError(f"these positions are {datums}; {remedy}")
-    records.problems.warn(
-        f"{records.place}: positions are {datums}. Being less certain than {_LOOSE_SD:g} m, they are used as they are"
-    )
+    return {"crs": crs, TIME: _epoch(datum)}
 
 
 DYNADJUST = Format(

@@ -46,6 +46,7 @@ def read_dna(file: InputFile, survey: Survey, records: Records) -> None:
     # A header that was edited by hand may have left its columns.
     named = _DATUM.match(first, header.end())
     datum = Datum(*named.groups()) if named else Datum(first[29:43].strip(), first[43:57].strip())
+    datum = datum.unless_stated(file.settings)
     early = header[1] in ("3.0", "3.00")
     if header[2] == "STN":
         for line, text in body:

@@ -48,7 +48,9 @@ class _Fields(dict[str, str]):
 
 def read_dynaml(file: InputFile, survey: Survey, records: Records) -> None:
     root = parse_xml(file.text(), file.name)
-    datum = Datum(root.attributes.get("referenceframe", ""), root.attributes.get("epoch", ""))
+    datum = Datum(root.attributes.get("referenceframe", ""), root.attributes.get("epoch", "")).unless_stated(
+        file.settings
+    )
     for element in root.children:
         with records.at(file.name, element.line):
             if element.tag == "DnaStation":

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ....._types import Array
 from .....errors import InputError, suggestion
+from .....network import FileSettings
 from .....units import parse_angle, parse_number
 
 SCALARS = {
@@ -37,6 +38,10 @@ class Datum(NamedTuple):
 
     name: str
     epoch: str
+
+    def unless_stated(self, settings: FileSettings) -> "Datum":
+        """Give what a file's header says, but for what the user's settings of that file say instead."""
+        return Datum("" if settings.crs else self.name, "" if settings.crs or settings.date else self.epoch)
 
 
 @dataclass
