@@ -11,7 +11,7 @@ from ._frame import Frame, Layout, unit_name
 from ._geoid import GeoidGrid
 from ._layers import layer_earth, layer_heights, layer_positions
 from ._plane import FLAT_HORIZON, NORTH_FIRST, Grid, MapPlane, Plane
-from ._plates import is_fixed_to_plate, plate_rotation
+from ._plates import is_fixed_to_plate, plate_rotation, plate_velocity
 from ._projected import Ground, Projected
 from ._reference import (
     FRAME_NAME,

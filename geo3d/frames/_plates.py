@@ -9,7 +9,7 @@ import numpy as np
 
 from .._types import Array, read_only
 from ..errors import InputError, suggestion
-from .crs._earth import Earth, transform
+from .crs._earth import MAX_GROUND_HEIGHT, Earth, transform
 from .crs._pyproj import pyproj
 
 _DEFAULT_MODEL = "ITRF2020"
@@ -34,6 +34,12 @@ def plate_rotation(earth: Earth, plate: str) -> Array:
             raise InputError(f"the model of {model} has no such plate; {suggestion(plate, _plates_of(model))}")
         model = _DEFAULT_MODEL
     return _rotation(model, plate)
+
+
+def plate_velocity(earth: Earth, plate: str, geodetic: Array) -> Array:
+    """Give ω × X at some places, in their north, east and up; zero for a satellite."""
+    motion = np.cross(plate_rotation(earth, plate), earth.to_ct(geodetic))
+    return np.where(geodetic[:, 2:] > MAX_GROUND_HEIGHT, 0.0, np.einsum("nij,nj->ni", earth.horizon(geodetic), motion))
 
 
 def is_fixed_to_plate(earth: Earth) -> bool:

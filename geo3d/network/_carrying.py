@@ -6,7 +6,7 @@ import numpy as np
 
 from .._types import Array
 from ..errors import Problems, listing
-from ..frames import NORTH_FIRST, is_fixed_to_plate, plate_rotation
+from ..frames import NORTH_FIRST, is_fixed_to_plate, plate_velocity
 from ._drift import MAX_QUIET_YEARS, describe_drift
 from ._points import Points, Site, System
 from ._times import year_of
@@ -18,8 +18,7 @@ def prior_velocities(points: Points, site: Site) -> Array:
         return points.velocity
     places = site.places(points)
     places[:, 2] = np.nan_to_num(places[:, 2])
-    turned = np.cross(plate_rotation(site.earth, site.settings.plate), site.earth.to_ct(places))
-    of_plate = np.einsum("nij,nj->ni", site.earth.horizon(places), turned)
+    of_plate = plate_velocity(site.earth, site.settings.plate, places)
     return np.where(np.isnan(points.velocity), of_plate, points.velocity)
 
 

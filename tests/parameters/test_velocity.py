@@ -379,3 +379,13 @@ def test_gama_has_no_velocities(tmp_path):
     job = geo3d.Network({"id": ["A"], "height": [10.0], "fix": ["all"], "velocity_up": [0.01]}, rows)
     with pytest.raises(geo3d.InputError, match="no velocities"):
         geo3d.convert(job, tmp_path / "job.gkf")
+
+
+def test_control_with_velocities_gives_what_one_adjustment_would():
+    settings = {"estimate_velocity": True, "scale": "apriori"}
+    third = campaign(2029.0, SIGHTS)
+    first = geo3d.adjust(network(TWO_SURVEYS, **settings))
+    later = network(third, point_table("", ""), crs="EPSG:9989@2029.0", **settings)
+    whole = geo3d.to_epoch(geo3d.adjust(network(TWO_SURVEYS + third, **settings)), 2029.0)
+    names = ("covariance_neu", "velocity_east", "velocity_covariance_neu")
+    assert_same(geo3d.adjust(geo3d.with_control(later, first)), whole, names=names)

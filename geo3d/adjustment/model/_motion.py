@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._types import Array, Frozen
 from ...errors import Finding, InputError, counted, listing
-from ...frames import MAX_GROUND_HEIGHT, NORTH_FIRST, plate_rotation
+from ...frames import NORTH_FIRST, plate_velocity
 from ...network import Network, System
 from ...observations import VELOCITIES, Geometry, Reach, Rows, Use, rotate
 from ._idle import IDLE_SETTING
@@ -46,12 +46,11 @@ def elapsed_years(network: Network, whole: Network) -> Array | None:
 
 
 def plate_velocities(network: Network, geometry: Geometry) -> Array:
-    """Give ω × X in north, east and up; zero for a satellite, and where no plate is set."""
+    """Give the velocity of the plate at each point, in north, east and up; zero where no plate is set."""
     plate = network.settings.plate
     if plate is None or geometry.earth is None:
         return np.zeros_like(geometry.xyz)
-    velocity = rotate(geometry.horizon, np.cross(plate_rotation(geometry.earth, plate), geometry.xyz))
-    return np.where(geometry.geodetic[:, 2:] < MAX_GROUND_HEIGHT, velocity, 0.0)
+    return plate_velocity(geometry.earth, plate, geometry.geodetic)
 
 
 @dataclass(frozen=True, eq=False)

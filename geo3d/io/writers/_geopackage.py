@@ -37,7 +37,8 @@ def to_geopandas(
     result
         An adjustment, a plan or a comparison.
     layer
-        ``points``, ``observations``, ``ellipses`` or ``relative_ellipses``; of a comparison also ``differences``.
+        ``points``, ``observations``, ``ellipses`` or ``relative_ellipses``; of a comparison also ``differences``;
+        where points move, ``velocities`` and ``velocity_ellipses``.
     to_crs, exaggeration
         As for `write`.
 

@@ -127,7 +127,7 @@ class VelocityArrows(ArrowSheet[View]):
         names = (
             ["sd_velocity_up"] if self.levelled else [f"velocity_ellipse_{n}" for n in ("major", "minor", "azimuth")]
         )
-        return np.nan_to_num(np.column_stack([self.view[name] for name in names]))[None]
+        return np.asarray(np.nan_to_num(np.column_stack([self.view[name] for name in names]))[None])
 
     @cached_property
     def points(self) -> Array:
