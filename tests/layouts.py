@@ -312,7 +312,7 @@ LAYOUTS = [
     Layout("polygonzug.csv", traverse, "Punkt|Brechungswinkel [gon]|Strecke [m]", "{st}|{angle:gon}|{ahead}", "station|angle|horizontal_distance", plane=True, below="Summe||{total}", known={"leave_out": "below"}, **EUROPE),
     Layout("poligonal.csv", traverse_angles, "Ré|Estação|Vante|Ângulo horário|Distância horizontal", "{bs}|{st}|{fs}|{angle:" + DMS + "}|{ahead}", "backsight|station|target|angle|horizontal_distance", plane=True, **EUROPE),
     Layout("bearings.csv", traverse_legs, "From|To|Bearing|Horiz. Distance (ft)", "{st}|{fs}|{bearing}|{ahead:ft}", "station|target|azimuth|horizontal_distance", plane=True),
-    Layout("courses.csv", traverse_legs, "Line|Azimuth|Horizontal distance", "{st}-{fs}|{az:D-M-S}|{ahead}", "line|azimuth|horizontal_distance", plane=True),
+    Layout("courses.csv", traverse_legs, "Line|Azimuth|Horizontal distance", "{st}-{fs}|{az:D-M-S}|{ahead}", "station+target|azimuth|horizontal_distance", plane=True),
     # Level books
     Layout("rise-and-fall.csv", staff_points, "B.S.|I.S.|F.S.|Rise|Fall|R.L.|Remarks", "{bs}|{is}|{fs}|{rise}|{fall}|{rl}|{pt}", "BS|IS|FS|-|-|-|point"),
     Layout("collimation.xlsx", staff_points, "Station|Backsight|Intermediate|Foresight|HPC|Reduced level", "{pt}|{bs}|{is}|{fs}|{hpc}|{rl}", "point|BS|IS|FS|-|-", below="Totals|6.972||5.348||", known={"leave_out": "below"}),

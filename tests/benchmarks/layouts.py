@@ -146,9 +146,8 @@ def columns_of(layout):
     by_title = len(titles) == len(meanings) and all(titles) and len(set(titles)) == len(titles)
     columns = {}
     for number, meaning in enumerate(meanings, 1):
-        columns.setdefault("ignore" if meaning == "-" else meaning, []).append(
-            titles[number - 1] if by_title else number
-        )
+        for key in ["ignore"] if meaning == "-" else meaning.split("+"):
+            columns.setdefault(key, []).append(titles[number - 1] if by_title else number)
     return columns | layout.known.get("labels", {})
 
 

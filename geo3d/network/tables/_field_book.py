@@ -18,7 +18,8 @@ from ._repeated_sights import faces_and_sets, repeat_numbers, with_repeats_align
 from ._row_options import takes_no_part
 from ._table import SI, Column, Table, forward_fill_rows
 from ._traverse_sheet import is_traverse_sheet, traverse_as_field_book
-from .header._titles import describe_header, is_bearing, is_note, plain_word, stem
+from .header._columns import toml_entry
+from .header._titles import describe_header, is_bearing, is_note, plain_word, split_title, stem
 from .header._vocabulary import (
     BLOCK,
     DISTANCES,
@@ -316,6 +317,13 @@ def _check_heights(cells: Cells) -> None:
     """Warn of sights that lack the height of the target or of the instrument, where others have one."""
     needs_heights = cells.filled("zenith") | cells.filled("vertical_angle") | cells.filled("distance")
     needs_heights |= cells.filled("vertical_distance")
+    title = cells.table.titles.get("vertical_distance", "")
+    if split_title(title)[0] != "vertical_distance" and not cells.table.columns.keys() & {"hi", "ht"}:
+        cells.warn_at(
+            cells.filled("vertical_distance"),
+            f"with no hi and ht, {title!r} is read as the difference in height of the marks; under [columns], "
+            f"confirm that with {toml_entry('vertical_distance', title)}, or list it under ignore",
+        )
     for name, wanted, zero in (
         ("ht", needs_heights, "a sight to the mark itself"),
         ("hi", needs_heights & ~cells.at_unlevelled(), "a station with no mark"),

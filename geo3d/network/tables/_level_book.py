@@ -130,7 +130,8 @@ def _staff_readings(cells: Cells, staffs: Array, row_per_set_up: bool) -> list[S
             elif closed:
                 raise InputError(
                     f"{table.place(row)}: this {staff.value} has no backsight before it; begin each set-up with a "
-                    "backsight, or for one set-up in each row name the points under from and to"
+                    "backsight, or for one set-up in each row name the points under from and to, "
+                    "or under [columns] as station and target"
                 )
             closed |= staff is Staff.FORE
             point = (behind if staff is Staff.BACK else ahead)[row]

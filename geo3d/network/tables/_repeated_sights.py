@@ -11,6 +11,7 @@ from ...errors import Problems
 from ...units import wrap, wrap_positive
 from ._cells import Cells
 from ._faces import HALF_TURN_COSINE, in_second_face, stated_faces
+from .header._titles import stem
 from .header._vocabulary import HORIZONTAL_ANGLES, REPEAT, VERTICAL_ANGLES
 
 _OF_THE_SIGHT = ("station", "target", "backsight", "hi", "ht", "set")
@@ -53,7 +54,7 @@ def repeat_numbers(cells: Cells) -> Array:
 
 
 def with_repeats_aligned(cells: Cells, values: dict[str, Array]) -> dict[str, Array]:
-    """Take half a turn off those repeats of an angle or an azimuth that are so far from the first."""
+    """Bring the repeats of an angle or an azimuth into the first one's face, and back runs into its sense."""
     if REPEAT not in cells.table.columns:
         return values
     aligned = {}
@@ -61,7 +62,22 @@ def with_repeats_aligned(cells: Cells, values: dict[str, Array]) -> dict[str, Ar
         first = pd.Series(values[kind]).groupby(cells.table.lines).transform("first").to_numpy()
         opposite = np.cos(values[kind] - first) < HALF_TURN_COSINE
         aligned[kind] = np.where(opposite, wrap_positive(values[kind] - np.pi), values[kind])
+    if "height_difference" in values:
+        aligned["height_difference"] = _with_back_runs_reversed(cells, values["height_difference"])
     return values | aligned
+
+
+def _with_back_runs_reversed(cells: Cells, rises: Array) -> Array:
+    """Change the sign of each column of height differences that runs against the first, if the title allows it."""
+    repeat = repeat_numbers(cells)
+    forward = pd.Series(np.where(repeat == 0, rises, np.nan)).groupby(cells.table.lines).transform("first").to_numpy()
+    is_back = np.bincount(repeat, np.nan_to_num(rises * forward)) < 0
+    if is_back.any() and not stem(cells.table.titles["height_difference"]).startswith("forward_and_back"):
+        raise cells.error(
+            "the repeats of the height difference have opposite signs; if they are runs in both ways, list them "
+            'under [columns] as "forward and back" = ["", ""], first the one from station to target'
+        )
+    return np.where(is_back[repeat], -rises, rises)
 
 
 def faces_and_sets(cells: Cells, values: dict[str, Array], begins: Array, second: Array) -> tuple[Array, Array]:

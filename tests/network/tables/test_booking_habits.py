@@ -17,7 +17,7 @@ INSTRUMENT = {"direction": "1 mgon", "zenith": "1 mgon", "azimuth": "1 mgon"}
 INSTRUMENT |= {"distance": "1 mm", "height_difference": "1 mm"}
 PLAIN = "Station,HI,Target,HT,Hz,V,SD\nA,1.5,B,1.3,10,99,100\nA,1.5,C,1.3,60,98,\nB,1.6,A,1.3,0,101,100\n"
 POINTS = "id\n" + "\n".join("ABCRSKT")
-NOT_READ = ("mils.csv", "courses.csv")
+NOT_READ = ("mils.csv",)
 
 
 def book(folder, text, points=POINTS, **settings):
@@ -94,7 +94,7 @@ def test_a_height_above_a_table_of_several_stations_is_not_read(tmp_path):
         ("Point,Angle,Distance\nA,10,5\nB,20,6\nC,30,7\n", "the angle in line 2 has no station before"),
         ("Point,Bearing,Distance\nA,,\nB,20,6\nC,30,7\n", "do not say between which points"),
         ("from,to,dx,dy,dz,sd_dx,sd_dy,sd_dz\nA,B,1,2,3,1 mm,,1 mm\n", "only some of sd_dx"),
-        ("from,to,dx,dy,dz,corr_xy,corr_xz,corr_yz\nA,B,1,2,3,0,0,0\n", "has correlations, but no sd_dx"),
+        ("from,to,dx,dy,dz,sd_dx,sd_dy,sd_dz,corr_xy,corr_xz,corr_yz\nA,B,1,2,3,,,,0,0,0\n", "but no sd_dx"),
     ],
 )
 def test_refusals(tmp_path, text, cause):
@@ -173,13 +173,34 @@ def test_spellings_of_lengths_and_angles():
 @pytest.mark.parametrize("frame", ["geodetic", "cartesian", "utm"])
 def test_a_vertical_distance(tmp_path, frame):
     points = "id,easting,northing,height,fix\nA,500000,5400000,100,all\nB,,,,\n"
-    text = "Station,Target,HI,HT,Azimuth,HD,VD\nA,B,1.5,1.8,50,200,2.5\n"
+    text = "Station,Target,HI,HT,Azimuth,HD,Vertical distance\nA,B,1.5,1.8,50,200,2.5\n"
     result = geo3d.adjust(book(tmp_path, text, points, crs=25832), frame)
     assert float(result["height"].sel(point="B")) == pytest.approx(100 + 1.5 + 2.5 - 1.8, abs=1e-6)
 
 
+def test_a_vertical_distance_with_no_heights_is_confirmed(tmp_path):
+    text = "Station,Target,HD,Vertical distance\nA,B,50,0.1\n"
+    assert warned(book(tmp_path, text), 'vertical_distance = "Vertical distance"')
+    assert not book(tmp_path, text, columns={"vertical_distance": "Vertical distance"}).warnings
+
+
+@pytest.mark.parametrize("line", ["HI: 1.5", "# HI: 1.5, HT: 1.3", "Backsight: C"])
+def test_a_table_that_names_its_station_takes_no_lone_height_comment_or_backsight(tmp_path, line):
+    rows = "Station,Target,Hz,V\nA,B,10,99\n"
+    assert_same(book(tmp_path, f"{line}\n{rows}"), book(tmp_path, rows))
+
+
+def test_a_lone_height_above_a_table_is_read_on_request(tmp_path):
+    network = book(tmp_path, "HI: 1.5\nStation,Target,V\nA,B,99\n", columns={"hi": "HI"})
+    assert network.observations.hi.tolist() == [1.5]
+
+
 def test_a_vertical_distance_beside_its_zenith_angle_is_only_carried(tmp_path):
-    assert listed(book(tmp_path, "Station,Target,Hz,V,SD,VD\nA,B,0,100,50,0.1\n")) == ["AB 0", "AB 100", "AB 50"]
+    assert listed(book(tmp_path, "Station,Target,Hz,V,SD,vertical_distance\nA,B,0,100,50,0.1\n")) == [
+        "AB 0",
+        "AB 100",
+        "AB 50",
+    ]
 
 
 @pytest.mark.parametrize("start", ["", "baseline,"])

@@ -202,6 +202,57 @@ def test_repeats_of_an_angle(tmp_path):
     assert network.observations.value / GON == pytest.approx([50.001, 50.003])
 
 
+@pytest.mark.parametrize(
+    ("titles", "cells"),
+    [
+        ("Hz1,Hz2", "10,60"),  # to the backsight and the foresight
+        ("v1,v2", "0.3,1.2"),  # residuals
+        ("z1,z2", "100.0,103.2"),  # heights
+        ("dist1,dist2", "100.1,100.1"),
+        ("dh1,dh2", "1.5,-1.5"),
+        ("Dist I,Dist II", "100.1,100.1"),
+        ("VD", "1.5"),
+        ("Δh", "1.5"),
+    ],
+)
+def test_titles_that_may_mean_something_else_are_only_carried(tmp_path, titles, cells):
+    network = book(tmp_path, f"Station,Target,HD,{titles}\nA,B,100,{cells}\n")
+    assert network.observations.value.tolist() == [100]
+    assert warned(network, "only carried along")
+
+
+def test_faces_beside_their_angle_are_only_carried(tmp_path):
+    network = book(tmp_path, "At,From,To,Hz FL,Hz FR,Angle\nA,B,C,60,260,50\n")
+    assert network.observations.value / GON == pytest.approx([50])
+
+
+def test_numbered_distances_follow_the_faces(tmp_path):
+    network = book(tmp_path, "Station,Target,V1,V2,Dist1,Dist2\nA,B,99,301,50.001,50.003\n")
+    assert network.observations.value == pytest.approx([99 * GON, 50.001, 99 * GON, 50.003])
+
+
+def test_correlations_with_no_standard_deviations_are_only_carried(tmp_path):
+    text = "type,station,target,dx,dy,dz,corr_xy,corr_xz,corr_yz\nbaseline,A,B,1,2,3,0.1,0.2,0.3\n"
+    assert warned(book(tmp_path, text, instrument={"baseline": "5 mm"}), "only carried along")
+
+
+def test_levelling_both_ways(tmp_path):
+    text = "From,To,Out (mm),Home (mm)\nA,B,1501,-1503\nB,C,0.2,0.1\n"
+    with refused('opposite signs.*"forward and back"'):
+        book(tmp_path, text, columns={"height_difference": ["Out", "Home"]})
+    network = book(tmp_path, text, columns={"forward and back": ["Out", "Home"]})
+    assert network.observations.value == pytest.approx([1.501, 1.503, 0.0002, -0.0001])
+
+
+def test_both_ends_in_one_cell(tmp_path):
+    points = "id\nA\nB\nC-1"
+    columns = {"station": "Line", "target": "Line"}
+    network = book(tmp_path, "Line,HD\nA-B,10\nB - C-1,20\nC-1→A,25\nB to A,10\n", points, columns=columns)
+    assert_same(network, book(tmp_path, "From,To,HD\nA,B,10\nB,C-1,20\nC-1,A,25\nB,A,10\n", points))
+    with refused("line 2: 'B-C-1' does not name the two ends"):
+        book(tmp_path, "Line,HD\nB-C-1,20\n", points, columns=columns)
+
+
 def test_two_runs_of_a_level_book(tmp_path):
     text = "Point,B1,B2,F1,F2\nA,1.5,1.6,,\n,1.2,1.3,1.0,1.101\nB,,,0.2,0.3\n"
     network = book(tmp_path, text, columns={"BS": ["B1", "B2"], "FS": ["F1", "F2"]})

@@ -44,8 +44,9 @@ class Reading:
         self.found_titles |= assign(sheet.titles, settings, header.role).used
         names = lacking_names(header.cells, settings) if header.role == "observations" else []
         stated = stated_names(above, settings) | {name for said in labels.values() for name in said}
-        is_form = any(":" in cell for _, cells in above for cell in cells)
-        if stated & set(names) and ("station" in stated & set(names) or (is_form and _has_one_station(sheet))):
+        if "station" not in stated & set(names):
+            names = _heights_above(sheet, above, names)
+        if stated & set(names):
             titles, over = split_labels(above, settings)
             sheet = with_label_columns(sheet, over | labels, names)
             self.found_titles |= {
@@ -87,6 +88,19 @@ def _entries(settings: FileSettings) -> list[tuple[str, str | int]]:
 def _is_label(key: str, stated: set[str]) -> bool:
     meaning = meaning_of(key, "field book")
     return meaning is not None and meaning.name in stated
+
+
+def _heights_above(sheet: Sheet, above: Sequence[Row], lacking: Sequence[str]) -> list[str]:
+    """Give the heights that lines like ``HI: 1.562`` add to a table which names its one station in a column.
+
+    A comment adds none. Nor does one height without the other, unless ``[columns]`` says so: the two may be equal.
+    """
+    forms = [row for row in above if ":" in "".join(row[1]) and not "".join(row[1]).startswith("#")]
+    stated = stated_names(forms, sheet.settings)
+    heights = [name for name in lacking if name in ("hi", "ht")]
+    mapped = {name for name in heights if any(_is_label(key, {name}) for key, _ in _entries(sheet.settings))}
+    names = [name for name in heights if name in stated and (name in mapped or stated >= set(heights))]
+    return names if names and _has_one_station(sheet) else []
 
 
 def _has_one_station(sheet: Sheet) -> bool:

@@ -6,10 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from ...._columns import place
 from ....errors import Finding, InputError, suggestion
 from ...settings import FileSettings, Titles
-from .._table import Sheet
+from .._table import Column, Sheet
 from . import _vocabulary as vocabulary
 from ._repeats import can_repeat
 from ._spanning import angle_part
@@ -33,6 +36,8 @@ IGNORE = "ignore"
 _WIDE_BRACKETS = str.maketrans("（）［］【】，", "()[][],")
 _NO_UNITS_ALONE = ("d", "g", "as", "dd", "cc", "mas", "um", "grade")
 """As the last word of a title, these are more likely part of a name."""
+_LINE_SEPARATORS = (r"\s*(?:→|-+>)\s*|\s+(?:[-–—]|to)\s+", r"\s*[-–—]\s*")
+"""Between the two ends of a line. A bare dash comes last, since it may be part of an id."""
 _ROLE_LAYOUTS = {
     "points": ("points",),
     "observations": ("field book", "observations", "level book"),
@@ -56,6 +61,8 @@ class Assignment:
     used: set[tuple[str, str | int]] = field(default_factory=set)
     """Each key with each of its titles that was found."""
     faults: list[str] = field(default_factory=list)
+    line: int | None = None
+    """The column that names both station and target, like ``A-B``. The target counts as a column after the last."""
 
 
 def check_keys(section: Titles, place: str) -> None:
@@ -108,6 +115,10 @@ def assign(titles: Sequence[str], settings: FileSettings, role: str) -> Assignme
                 if matches:
                     found.used.add((key, title))
                     found.columns[key] = list(dict.fromkeys([*found.columns.get(key, []), *matches]))
+    ends = {native_name(key, "observations"): key for key in found.columns if role == "observations"}
+    if {"station", "target"} <= ends.keys() and found.columns[ends["station"]] == found.columns[ends["target"]]:
+        found.line = found.columns[ends["station"]][0]
+        found.columns[ends["target"]] = [len(titles)]
     keys: dict[int, str] = {}
     for key, some in found.columns.items():
         if len(some) > 1 and key != IGNORE and not can_repeat(native_name(key, role)):
@@ -149,6 +160,7 @@ def _split_user_title(title: str) -> tuple[str, list[str]]:
 def mapped_titles(titles: Sequence[str], assignment: Assignment, role: str) -> dict[int, str]:
     """Give geo3d's titles in place of the user's, by position, without the columns that are to be ignored."""
     ignored = assignment.columns.get(IGNORE, [])
+    titles = titles if assignment.line is None else [*titles, titles[assignment.line]]
     mapped = {
         index: as_repeat(_mapped_title(key, titles[index], role), number if len(some) > 1 else 0)
         for key, some in assignment.columns.items()
@@ -189,11 +201,32 @@ def with_mapped_titles(sheet: Sheet, role: str) -> Sheet:
     if assignment.faults:
         raise InputError(*(f"{sheet.file}: columns: {fault}" for fault in assignment.faults))
     titles = mapped_titles(sheet.titles, assignment, role)
+    if assignment.line is not None:
+        sheet = _with_line_split(sheet, assignment.line)
     above = [sheet.above[index] if index < len(sheet.above) else "" for index in titles]
     columns = [sheet.columns[index] for index in titles]
     written = {title: sheet.titles[index] or title for index, title in titles.items() if title != sheet.titles[index]}
     sheet = replace(sheet, titles=list(titles.values()), columns=columns, above=above, written=written)
     return _without_second_row_of_titles(sheet, role) if written else sheet
+
+
+def _with_line_split(sheet: Sheet, index: int) -> Sheet:
+    """Leave the station of a cell like ``A-B`` in its column, and put the target into a new one."""
+    text = pc.cast(sheet.columns[index], pa.string())
+    ends: list[Column] = [pa.nulls(len(text), pa.string())] * 2
+    for separator in _LINE_SEPARATORS:
+        is_pair = pc.equal(pc.count_substring_regex(text, separator), 1)
+        found = pc.extract_regex(pc.if_else(is_pair, text, None), f"^(?P<from>.+?)(?:{separator})(?P<to>.+)$")
+        ends = [pc.coalesce(end, pc.struct_field(found, number)) for number, end in enumerate(ends)]
+    for row in np.flatnonzero(np.asarray(pc.and_(pc.is_valid(text), pc.is_null(ends[0]))))[:1]:
+        line = int(sheet.lines[row])
+        raise InputError(
+            f"{place(sheet.file, line)}: {text[row].as_py()!r} does not name the two ends of a line; write them like "
+            f"'A - B', or if the row is no observation, set leave_out = [\"{sheet.file}:{line}\"]"
+        )
+    columns = [*sheet.columns, ends[1]]
+    columns[index] = ends[0]
+    return replace(sheet, titles=[*sheet.titles, sheet.titles[index]], columns=columns)
 
 
 def _without_second_row_of_titles(sheet: Sheet, role: str) -> Sheet:
@@ -238,6 +271,10 @@ def section_to_fill_in(titles: Sequence[str], role: str | None) -> Finding:
         others = [other for other in _USUAL_KEYS if other not in (kind, "observations")]
         lines += [f"# for {name}: {_USUAL_KEYS[name]}".replace("level book", "a level book") for name in others]
         lines.append('# for two faces or sets: direction = ["", ""]; for parts: "angle deg", "angle min", "angle sec"')
+        lines.append("# other readings: azimuth vertical_angle vertical_distance height_difference")
+    if kind in ("field book", "levelling lines"):
+        lines.append('# for levelling both ways: "forward and back" = ["", ""]')
+        lines.append("# for a line in one cell, like A-B: the same title for station and target")
     statement = "to say what the columns are, put their titles into this section of the TOML file"
     return Finding("columns", "\n    ".join([statement, *lines]), setting="columns")
 
@@ -251,7 +288,8 @@ def _kind_of_table(titles: Sequence[str], role: str | None) -> str:
         return "observations"
     if book & {"dx", "dy", "dz"}:
         return "baselines"
-    if book & {*vocabulary.HORIZONTAL_ANGLES, *vocabulary.VERTICAL_ANGLES}:
+    has_angle_parts = {"deg", "min", "sec"} <= {angle_part(title)[1] for title in titles}
+    if has_angle_parts or book & {*vocabulary.HORIZONTAL_ANGLES, *vocabulary.VERTICAL_ANGLES}:
         return "field book"
     if len(names["level book"] & set(vocabulary.STAFF_READINGS)) > 1:
         return "level book"

@@ -51,7 +51,7 @@ _RIVALS = (
 """Pairs of sets. A soft title from the first is ignored if a row also fills a firm one from the second."""
 _SAMPLE_SIZE = 10
 """Cells that show what a column holds, even if one of them is mistyped."""
-_COORDINATE_GROUPS = (("lat", "lon"), ("easting", "northing"), COMPONENTS)
+_COORDINATE_GROUPS = (("lat", "lon"), ("easting", "northing"), COMPONENTS, COMPONENT_SDS)
 
 
 def with_native_names(table: Table, role: str) -> Table:
@@ -172,6 +172,7 @@ def _resolve_meanings(
             kept[title] = meaning
     names = {meaning.name for meaning in kept.values()}
     lone = {name for some in _COORDINATE_GROUPS if not names >= set(some) for name in some}
+    lone |= set() if names >= set(COMPONENT_SDS) else set(COMPONENT_CORRELATIONS)
     lone |= {meaning.name for meaning in kept.values() if meaning.name.removeprefix("sd_") not in {*names, *SD_AXES}}
     return {title: meaning for title, meaning in kept.items() if meaning.rank == Rank.FIRM or meaning.name not in lone}
 
@@ -195,6 +196,9 @@ def _has_use(title: str, meaning: Meaning, found: dict[str, Meaning], columns: M
         return not firm >= {"station", "target"} or "horizontal" not in titles.get("angle", "horizontal").lower()
     if meaning.name in ("hi", "ht"):
         return "value" in titles or bool(readings - {"height_difference"})
+    if stem(title) == "δh":  # beside a measured distance it is as likely computed, or taken to the prism
+        others = readings - {"height_difference"}
+        return not others or (others == {"distance"} and stem(titles["distance"]) in ("dist", "distance"))
     if stem(title) == "vertical":  # it may be a distance
         return meaning.unit in ANGLE_UNITS or stem(titles.get("direction", "")) == "horizontal"
     return meaning.name != "sd" or len(readings) < 2

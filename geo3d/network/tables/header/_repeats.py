@@ -1,16 +1,23 @@
 """Repeats of one reading side by side, like ``Hz FL`` and ``Hz FR``: finding them, and giving each a row."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...._types import Array
 from ....errors import InputError
-from .._table import Sheet
+from .._table import Column, Sheet
 from ._spanning import angle_part
-from ._titles import as_repeat, is_unit, layout_of, meaning_of, split_repeat, split_title, without_face
-from ._vocabulary import LEVEL_SUMS, READINGS, REPEAT, STAFF_READINGS
+from ._titles import as_repeat, is_unit, layout_of, meaning_of, plain_word, split_repeat, split_title, without_face
+from ._vocabulary import DISTANCES, HORIZONTAL_ANGLES, LEVEL_SUMS, READINGS, REPEAT, STAFF_READINGS, VERTICAL_ANGLES
+
+_HALF_TURNS = (180.0, 200.0, np.pi, 180e4)
+"""In degrees, gon, radians and dddmmss: the header is read before the unit is known."""
+_MAX_FACE_MISFIT = 0.006
+"""Of half a turn. Just over a degree, since of an angle in parts only the whole degrees are compared."""
 
 
 def can_repeat(name: str) -> bool:
@@ -35,12 +42,43 @@ def with_faces_as_repeats(sheet: Sheet, role: str) -> Sheet:
             elif meaning and meaning.name in (*READINGS, "sd"):
                 faces.setdefault(meaning.name, []).append((index, face, f"{base} {suffix}".strip()))
                 break
+    # Beside a column of the same family, such as their mean, the faces are only its working.
+    for family in (HORIZONTAL_ANGLES, VERTICAL_ANGLES, DISTANCES):
+        plain |= set(family) if plain & set(family) else set()
+    pairs = {name: found for name, found in faces.items() if name not in plain and {f for _, f, _ in found} == {1, 2}}
+    pairs.pop("height_difference", None)  # it has runs, whose sense only the user knows
+    angles = pairs.keys() & {*HORIZONTAL_ANGLES, *VERTICAL_ANGLES}
+    shown = {name for name in angles if _cells_show_faces(sheet, name, pairs[name])}
     titles = list(sheet.titles)
-    for name, found in faces.items():
-        if name not in plain and {face for _, face, _ in found} == {1, 2}:
+    for name, found in pairs.items():
+        is_only_numbered = plain_word(re.sub("[12]", "", sheet.titles[found[0][0]])) == plain_word(found[0][2])
+        if not is_only_numbered or name in shown or (shown and name not in angles):
             for index, face, title in found:
                 titles[index] = as_repeat(title, face)
     return replace(sheet, titles=titles)
+
+
+def _cells_show_faces(sheet: Sheet, name: str, found: list[tuple[int, int, str]]) -> bool:
+    """Tell faces from what else ``Hz1, Hz2`` or ``V1, V2`` may be, like a backsight and a foresight, or residuals.
+
+    Most horizontal readings must agree or lie half a turn apart, and most zenith angles add up to a full turn.
+    """
+    first, second = (_leading_numbers(sheet.columns[min(k for k, f, _ in found if f == face)]) for face in (1, 2))
+    both = ~np.isnan(first + second)
+    half_turns = np.array(_HALF_TURNS)[:, None]
+    if name in HORIZONTAL_ANGLES:
+        apart = np.abs(first - second)[both]
+        misfit = np.minimum(np.abs(apart / half_turns - 1), apart / _HALF_TURNS[0])
+    else:
+        misfit = np.abs((first + second)[both] / half_turns - (2 if name == "zenith" else 1))
+    return bool(np.any(2 * np.count_nonzero(misfit < _MAX_FACE_MISFIT, axis=1) > np.count_nonzero(both)))
+
+
+def _leading_numbers(column: Column) -> Array:
+    """Give the number with which each cell begins, or NaN."""
+    found = pc.extract_regex(pc.cast(column, pa.string()), r"^(?P<number>-?\d+(?:[.,]\d+)?)")
+    numbers = pc.replace_substring(pc.struct_field(found, "number"), ",", ".")
+    return np.asarray(pc.cast(numbers, pa.float64()).to_numpy(zero_copy_only=False))
 
 
 def _with_faces_in_titles(sheet: Sheet) -> Sheet:

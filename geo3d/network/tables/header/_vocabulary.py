@@ -163,8 +163,7 @@ SOFT_READINGS = {
     "distance": "distance_slope slant_distance slope_length",
     "horizontal_distance": "distance_horizontal hz_dist hz_distance hor_dist horiz_distance "
     "horizontal_length distance_to_next distance_from_previous",
-    "height_difference": "elevation_difference elev_diff diff_height δh",
-    "vertical_distance": "vd",
+    "height_difference": "elevation_difference elev_diff diff_height δh forward_and_back",
 }
 SOFT_LEVEL_BOOK = {"target": "sta id name mark staff_station staff_position position location"}
 LOCAL_BASELINE = {"dx": "de d_e delta_e δe", "dy": "dn d_n delta_n δn", "dz": "du d_u delta_u δu"}
