@@ -250,6 +250,8 @@ def test_rounds_and_orientations_never_span_dates():
     assert len(geo3d.Network(points, rows, **settings).observations) == 2
     moving = geo3d.Network(points | {"velocity_east": 0.01}, rows, **settings).observations
     assert list(moving.set) == rows["date"]
+    in_own_frame = geo3d.Network(None, rows | {"crs": "ITRF2014"}, crs="EPSG:7855", **settings).observations
+    assert list(in_own_frame.set) == rows["date"]
 
 
 @pytest.mark.parametrize("is_set_later", [False, True])

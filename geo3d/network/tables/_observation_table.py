@@ -9,13 +9,13 @@ import pyarrow.compute as pc
 
 from ..._columns import constant, is_constant, label, labels, texts
 from ..._types import Array
-from ...errors import Finding, counted, suggestion
+from ...errors import Finding, Problems, counted, suggestion
 from ...frames import split_epoch
 from ...observations import COMPONENTS, KINDS, LABELS, UNKNOWN_HEIGHTS, Kind, Observations
 from ...units import format_angle
 from .._correlations import Correlations
 from .._points import Site
-from .._times import first_known, with_dates, year_of
+from .._times import column_times, first_known, with_dates, with_sets_by_date, year_of
 from ._cells import Cells, own_columns
 from ._faces import average_rounds, reduce_faces, refuse_zenith_angles
 from ._field_book import field_book_rows
@@ -28,6 +28,7 @@ from .header._vocabulary import (
     COMPONENT_CORRELATIONS,
     COMPONENT_SDS,
     COVARIANCES,
+    CRS,
     ENDS,
     MAP_AXES,
     OBSERVATION_COLUMNS,
@@ -80,6 +81,10 @@ def read_observations(cells: Cells, site: Site, needs_dates: bool) -> ReadObserv
     )
     if needs_dates:
         read = with_dates(read, cells.settings, cells.problems)
+    elif table.settings.crs or CRS in table.columns:
+        # The change of frame refuses a faulty date, if it turns out to need it.
+        times = column_times(read, cells.settings, Problems())
+        read = with_sets_by_date(replace(read, time=first_known(times, read.time)))
     for name in ("length", "wavelength"):
         cells.complain(getattr(read, name) <= 0, f"column {name}: this must be positive; correct it")
     cells.complain(np.abs(read.hi) + np.abs(read.ht) > 1e5, "hi or ht exceeds 100 km; correct it")
