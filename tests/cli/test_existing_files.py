@@ -1,5 +1,6 @@
 """The one rule for a file that is in the way, through every command and every registered format."""
 
+import re
 import shutil
 from dataclasses import replace
 from itertools import count
@@ -21,12 +22,13 @@ def outputs(suffixes):
     return " ".join(f"-o out/r{suffix}" for suffix in suffixes)
 
 
+OF_ANY_RESULT = [suffix for suffix, chosen in FORMATS.items() if not chosen.write_estimates]
 # Each command with all that it can write into out/, and the input that it must never write over.
 COMMANDS = {
     "adjust": (f"adjust job/network.toml {outputs(FORMATS)}", "job/points.csv"),
-    "compare": (f"compare job/network.toml --frame utm --frame geodetic {outputs(FORMATS)}", "job/points.csv"),
+    "compare": (f"compare job/network.toml --frame utm --frame geodetic {outputs(OF_ANY_RESULT)}", "job/points.csv"),
     "design": (f"design job/network.toml {outputs(FORMATS)}", "job/points.csv"),
-    "deform": (f"deform a.nc b.nc {outputs(FORMATS)}", "a.nc"),
+    "deform": (f"deform a.nc b.nc {outputs(OF_ANY_RESULT)}", "a.nc"),
     "export": (f"export a.nc {outputs(FORMATS)}", "a.nc"),
     "check": ("check job/network.toml -o out/r.csv", "job/points.csv"),
     "check as text": ("check job/network.toml -o out/r.txt", "job/points.csv"),
@@ -87,12 +89,12 @@ def render_once(chosen):
 
     def write(shown, path):
         if path.name not in rendered:
-            chosen.write(shown, path)
+            (chosen.write or chosen.write_estimates)(shown, path)
             rendered[path.name] = {file.name: file.read_bytes() for file in path.parent.iterdir()}
         for name, content in rendered[path.name].items():
             path.with_name(name).write_bytes(content + b"\n" * next(runs))
 
-    return replace(chosen, write=write)
+    return replace(chosen, write=write) if chosen.write else replace(chosen, write_estimates=write)
 
 
 def test_every_command_is_tried():
@@ -154,7 +156,7 @@ def test_a_command_that_fails_at_its_last_file_changes_nothing(work, monkeypatch
         "epochs of an example": "example dam out/new/dam",
         "a plan with its outputs": "design plan/network.toml --simulate out/new/job -o out/r.txt",
     }
-    command = more.get(name) or COMMANDS[name][0].replace(outputs(FORMATS), outputs([".csv", ".txt"]))
+    command = more.get(name) or re.sub(r"(-o out/r\.nc)( -o \S+)+", outputs([".csv", ".txt"]), COMMANDS[name][0])
     real_move = Path.replace
     monkeypatch.setattr(Path, "replace", move)
     moved = []
