@@ -14,6 +14,9 @@ from ._process import working
 
 _SETTINGS = ("title", "scale", "confidence", "significance")
 
+_dimension_option = click.option(
+    "--dimension", type=int, metavar="2|3", help="Fit in a plane or in space. By default as the points allow."
+)
 _sd_option = click.option("--sd", metavar="LENGTH", help="The standard deviation of coordinates that have none.")
 _snoop_option = click.option("--snoop", is_flag=True, help="Reject the points that do not fit, one by one.")
 _set_option = click.option(
@@ -50,9 +53,7 @@ def _run(verb: Callable[..., Dataset], result_type: str, inputs: Sequence[Path],
 @click.option(
     "--parameters", type=int, default=7, metavar="N", help="3, 4, 6 or 7 in space; 2, 3 or 4 in a plane. By default 7."
 )
-@click.option(
-    "--dimension", type=int, metavar="2|3", help="Fit in a plane or in space. By default as the points allow."
-)
+@_dimension_option
 @click.option("--points", multiple=True, metavar="ID,ID...", help="The points to fit. By default all common ones.")
 @click.option("--frame", metavar="F", help="The axes of a result with a CRS: cartesian, local[:ID] or a map.")
 @_sd_option
@@ -75,6 +76,8 @@ def helmert(source: Path, target: Path, points: tuple[str, ...], **options: Any)
 @click.argument("shape", metavar="SHAPE")
 @click.argument("ids", nargs=-1, metavar="[ID...]")
 @click.option("--points", multiple=True, metavar="ID,ID...", help="Further points to fit.")
+@_dimension_option
+@click.option("--frame", metavar="F", help="In a plane, the axes of a result with a CRS: local[:ID] or a map.")
 @_sd_option
 @_snoop_option
 @_set_option

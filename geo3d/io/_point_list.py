@@ -110,8 +110,6 @@ def read_point_list(
     except InputError as error:
         if any(finding.setting == "crs" for finding in error.findings):
             raise InputError(f"{name}: a list has no CRS here; {_AS_A_LIST}, or adjust it with its crs first") from None
-        if is_cartesian:
-            raise InputError(*error.findings, f"in {name}, easting, northing and height mean x, y and z") from None
         raise
     network = with_covariances(network, [pair for _, pairs in taken for pair in pairs])
     factors = np.array([_unit_size(tables, axis, network.settings.length_factor) for axis in network.site.axes])
@@ -125,7 +123,8 @@ def _as_plane(table: Table) -> Table:
             f"{table.file}: x, y and z have no horizon here, so {listing(clashing)} cannot go with them; "
             "give x, y, z, sd_x, sd_y and sd_z, or adjust the list with its crs and give that result"
         )
-    return table.renamed({sd + axis: sd + other for axis, other in _CARTESIAN_AS_PLANE.items() for sd in ("", "sd_")})
+    names = {sd + axis: sd + other for axis, other in _CARTESIAN_AS_PLANE.items() for sd in ("", "sd_")}
+    return replace(table.renamed(names), aliases={other: name for name, other in names.items()})
 
 
 def _unit_size(tables: list[Table], axis: str, default: float) -> float:

@@ -206,7 +206,7 @@ def fit_heights(
         covariance = covariance.take(used[known])
         heights = np.column_stack([height, local])[used]
         ids = pairs.survey.ids[used].to_numpy()
-        problem = Problem(f"height {model}", ids, heights, covariance, lambda _: [_HeightModel(design[used])])
+        problem = Problem(f"height {model}", unknowns, ids, heights, covariance, lambda _: [_HeightModel(design[used])])
         terms = np.array(list(_solve(problem).values()))
     tilt = (float(terms[1]), float(terms[2])) if model == "plane" else None
     fit = HeightFit(source, float(terms[0]), tilt, (centre.real, centre.imag), height + design @ terms, used, off)

@@ -66,6 +66,10 @@ class Coordinates(ABC):
     def placing(self, rows: Array) -> tuple[Variables, dict[str, str]]:
         """Give the variables and the attributes by which the writers put some of the points on a map."""
 
+    def describe_axes(self, dimension: int) -> str:
+        """Give the `axes_text` for a fit in a plane (2) or in space (3)."""
+        return self.axes_text if dimension == 3 else self.axes_text.replace(", up", "").replace(", z", "")
+
     def select(self, points: str | Iterable[str] | None) -> Array:
         """Give the rows of some ids, or of all. An id that no point has may be a pattern, like ``rail*``."""
         if points is None:
@@ -122,21 +126,21 @@ class ResultCoordinates(Coordinates):
         self.planned = self.view.planned
         self.ids = pd.Index(self.view["point"], dtype=object)
         site = self.view.site
-        self._frame = frame or (Plane(site.axes) if site.earth is None else Cartesian(site.earth.text))
-        self._coords = self._frame.from_ct(self.places.xyz)
+        self.frame = frame or (Plane(site.axes) if site.earth is None else Cartesian(site.earth.text))
+        self._coords = self.frame.from_ct(self.places.xyz)
         # Axes that count east, north and up, from those of the frame.
-        self._turn = np.diag(getattr(self._frame, "signs", np.ones(3)))
-        self._turn = self._turn[[1, 0, 2]] if isinstance(self._frame, LocalAstronomic) else self._turn
+        self._turn = np.diag(getattr(self.frame, "signs", np.ones(3)))
+        self._turn = self._turn[[1, 0, 2]] if isinstance(self.frame, LocalAstronomic) else self._turn
         order = np.abs(self._turn).argmax(axis=1)
-        self.axes = tuple(self._frame.axes[k] for k in order)
-        self.factors = self._turn.sum(axis=1) * self.unit_sizes(self._frame)[order]
+        self.axes = tuple(self.frame.axes[k] for k in order)
+        self.factors = self._turn.sum(axis=1) * self.unit_sizes(self.frame)[order]
         known = ~np.isnan(np.column_stack([self.view[f"sd_{axis}"] for axis in ("east", "north", "up")]))
         self.xyz = self._coords @ self._turn.T
-        self.axes_text = "east, north, up" if site.earth is None else f"east, north, up in {self._frame.name}"
-        if isinstance(self._frame, Cartesian):
+        self.axes_text = "east, north, up" if site.earth is None else f"east, north, up in {self.frame.name}"
+        if isinstance(self.frame, Cartesian):
             self.axes_text = "geocentric x, y, z"
             known &= known.all(axis=1, keepdims=True)
-        elif isinstance(self._frame, Projected):
+        elif isinstance(self.frame, Projected):
             height = self.view.heights[-1 if site.orthometric else 0]
             self.xyz[:, 2] = self.view[height] * site.height_factor
         self.xyz[~known] = np.nan
@@ -161,6 +165,11 @@ class ResultCoordinates(Coordinates):
         if frame.axes[2] == "height":
             sizes[2] = self.view.site.height_factor
         return sizes
+
+    def to_ct(self, point: Array, rows: Array) -> Array:
+        """Give a point that counts like `xyz` in CT, shape (1, 3). With no height it gets the mean of some `rows`."""
+        whole = np.append(point, self._coords[rows, 2].mean())[:3]
+        return self.frame.to_ct(whole[None] @ self._turn)
 
     def in_frame(self, frame: Frame) -> "ResultCoordinates":
         """Give the points on a map or in a local horizon."""
@@ -191,7 +200,7 @@ class ResultCoordinates(Coordinates):
             )
         neu = GroupCovariance(np.nan_to_num(covariance(self.result, list(self.ids[rows])).to_numpy()))
         neu.blocks[:] += default_sd**2 * (neu.variances <= MIN_VARIANCE)[:, :, None] * np.eye(3)
-        return neu.propagate((self._turn @ np.linalg.inv(self._frame.H(self._coords[rows])))[:, axes]), []
+        return neu.propagate((self._turn @ np.linalg.inv(self.frame.H(self._coords[rows])))[:, axes]), []
 
     def placing(self, rows: Array) -> tuple[Variables, dict[str, str]]:
         names = [name for name in (*self.view.axes, *_PLACING_VARIABLES) if name in self.view]
@@ -235,6 +244,12 @@ def load_pair(source: PointsLike, target: PointsLike) -> list[Coordinates]:
         loaded[0].name = str(source)
         loaded[1].name = str(target)
     return loaded
+
+
+def check_dimension(dimension: int | None) -> None:
+    """Refuse an argument ``dimension`` that names neither a plane nor space."""
+    if dimension not in (None, 2, 3):
+        raise InputError(f"dimension = {dimension!r}: this takes 2 for a plane, or 3 for space")
 
 
 def default_sd(sd: float | str | None) -> float:

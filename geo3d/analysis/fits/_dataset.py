@@ -15,7 +15,7 @@ from ...errors import Finding, InputError
 from ...network import FORMAT_VERSION, Settings, labelled
 from ..conditions import parameter_variables
 from ._coordinates import Coordinates
-from ._estimation import Outcome
+from ._snooping import Outcome
 
 
 class FitSettings(TypedDict, total=False):

@@ -14,10 +14,20 @@ from ..._variables import Variables, along_neu, described, labels_along
 from ...errors import Finding, InputError, NotSolvableError, counted, listing, warn
 from ...frames import Cartesian, FrameLike
 from ...results import length_symbol
-from .._gauss_helmert import GroupCovariance
-from ._coordinates import Coordinates, ListCoordinates, PointsLike, ResultCoordinates, as_ids, default_sd, load_pair
+from .._gauss_helmert import MIN_VARIANCE, GroupCovariance
+from ._coordinates import (
+    Coordinates,
+    ListCoordinates,
+    PointsLike,
+    ResultCoordinates,
+    as_ids,
+    check_dimension,
+    default_sd,
+    load_pair,
+)
 from ._dataset import FitSettings, checked_settings, label_fit, variance_scale
-from ._estimation import Outcome, Problem, fit_points
+from ._estimation import Problem
+from ._snooping import Outcome, fit_points
 from ._transformation import PARAMETERS, Transformation, pipeline
 
 _MIN_MIRROR_GAIN = 10.0
@@ -26,6 +36,8 @@ _MAX_ROTATION_SD = 0.02
 """Radians. Beyond this the points hardly hold a rotation, and its linear covariance is only a rough guide."""
 _MAX_SCALE_ERROR = 0.05
 """No two surveys differ by more in scale, but two units of length do."""
+_MIN_VARIANCE_RATIO = 1e-10
+"""The share of a point's largest variance below which it is fixed in some direction."""
 
 
 def helmert(
@@ -93,15 +105,13 @@ def helmert(
     rows = [side.ids.get_indexer(common) for side in (first, second)]
     observed = np.hstack([first.xyz[rows[0], :dimension], second.xyz[rows[1], :dimension]])
     _check_count(len(common), dimension, parameters)
-    source_covariance, source_findings = first.covariance(rows[0], slice(dimension), default_sd(sd))
-    target_covariance, target_findings = second.covariance(rows[1], slice(dimension), default_sd(sd))
-    covariance = source_covariance.beside(target_covariance)
+    covariance, assumption = _joint_covariance([first, second], rows, dimension, default_sd(sd), findings)
     planned = first.planned or second.planned
     problem = transformation_problem(common.to_numpy(), observed, covariance, parameters)
     _refuse_mirror_image(problem, parameters)
     outcome = fit_points(problem, checked.significance, snoop and not planned)
 
-    findings += [*source_findings, *target_findings, *outcome.findings]
+    findings += outcome.findings
     findings += _doubts(outcome, variance_scale(outcome, checked, planned)[1])
     values, _ = outcome.solved.parameters()
     on_source = isinstance(first, ResultCoordinates) and not isinstance(second, ResultCoordinates)
@@ -115,7 +125,8 @@ def helmert(
         result_type="helmert",
         pipeline=pipeline(values, first.factors, second.factors),
         model=f"Helmert transformation {'in space' if dimension == 3 else 'in a plane'} from {first.name} "
-        f"({_axes_text(first, dimension)}) to {second.name} ({_axes_text(second, dimension)})",
+        f"({first.describe_axes(dimension)}) to {second.name} ({second.describe_axes(dimension)})",
+        assumption=assumption,
         left_out="\n".join(
             f"Of {side.name}, not in the fit: {listing(side.ids.difference(common, sort=False))}."
             for side in (first, second)
@@ -126,8 +137,36 @@ def helmert(
     return result
 
 
-def _axes_text(side: Coordinates, dimension: int) -> str:
-    return side.axes_text if dimension == 3 else side.axes_text.replace(", up", "").replace(", z", "")
+def _joint_covariance(
+    sides: list[Coordinates], rows: list[Array], dimension: int, sd: float, findings: list[Finding]
+) -> tuple[GroupCovariance, str]:
+    """Give the covariance of both sides, and say what it assumes of a list that has no standard deviations.
+
+    Such a list counts as errorless. But if the other side fixes several points, those alone would decide the fit, or
+    contradict it; so then the covariance is zero, which stands for equal weights.
+    """
+    parts = []
+    for side, own in zip(sides, rows, strict=True):
+        part, found = side.covariance(own, slice(dimension), sd)
+        parts.append(part)
+        findings += found
+    joint = parts[0].beside(parts[1])
+    bare = [
+        isinstance(side, ListCoordinates) and np.isnan(side.listed.sd[own, :dimension]).all()
+        for side, own in zip(sides, rows, strict=True)
+    ]
+    if sd or sum(bare) != 1:
+        return joint, ""
+    other = bare.index(False)
+    lacking = f"{sides[1 - other].name} has no standard deviations"
+    variances = np.linalg.eigvalsh(parts[other].blocks)
+    fixed = rows[other][variances[:, 0] <= np.maximum(_MIN_VARIANCE_RATIO * variances[:, -1], MIN_VARIANCE)]
+    if len(fixed) < 2 or sides[other].planned:
+        return joint, f"Since {lacking}, it counts as errorless; --sd gives it some."
+    return GroupCovariance(np.zeros_like(joint.blocks)), (
+        f"Since {lacking}, and {sides[other].name} fixes {listing(sides[other].ids[fixed])}, all points weigh the "
+        "same, and no covariance is used. To use it, give those coordinates a standard deviation with --sd."
+    )
 
 
 def _common_points(
@@ -156,8 +195,7 @@ def _dimension(
     sides: list[Coordinates], common: pd.Index, parameters: int, dimension: int | None, findings: list[Finding]
 ) -> int:
     """Choose between a plane and space, and check the number of parameters."""
-    if dimension not in (None, 2, 3):
-        raise InputError(f"dimension = {dimension!r}: this takes 2 for a plane, or 3 for space")
+    check_dimension(dimension)
     heights = np.all([~np.isnan(side.xyz[side.ids.get_indexer(common), 2]) for side in sides], axis=0)
     possible = [each for each in (3, 2) if (each, parameters) in PARAMETERS and dimension in (None, each)]
     if not possible:
@@ -200,8 +238,12 @@ def _with_coordinates(
     return common[~lacking]
 
 
+def _least_points(dimension: int, parameters: int) -> int:
+    return 1 if parameters == dimension else 3 if parameters > 4 else 2
+
+
 def _check_count(count: int, dimension: int, parameters: int) -> None:
-    least = 1 if parameters == dimension else 3 if parameters > 4 else 2
+    least = _least_points(dimension, parameters)
     if count < least:
         raise NotSolvableError(
             f"the two sides share {counted(count, 'point')}, but {parameters} parameters take {least}; "
@@ -211,8 +253,10 @@ def _check_count(count: int, dimension: int, parameters: int) -> None:
 
 def transformation_problem(ids: Array, observed: Array, covariance: GroupCovariance, parameters: int) -> Problem:
     """Set up the fit of points whose rows hold the source's coordinates, and then the target's."""
-    problem = Problem("transformation", ids, observed, covariance, partial(_starts, parameters))
-    return problem.with_unit_weights(slice(observed.shape[1] // 2, None))
+    dimension = observed.shape[1] // 2
+    least = _least_points(dimension, parameters)
+    problem = Problem("transformation", least, ids, observed, covariance, partial(_starts, parameters))
+    return problem.with_unit_weights(slice(dimension, None))
 
 
 def _starts(parameters: int, problem: Problem) -> list[Transformation]:

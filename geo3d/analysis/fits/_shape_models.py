@@ -2,7 +2,8 @@
 
 A shape is put in its own axes, q = Rᵀ·p − t, with z along its axis and p counted from the mean of the points. Only
 those parts of t and of the rotation are unknown that move the shape, so no attitude is singular. Where t has no part
-along a plane or an axis, the centre R·t is the foot of the mean on it.
+along a plane or an axis, the centre R·t is the foot of the mean on it. A line or a circle in the plane is a vertical
+plane or cylinder through points at height 0.
 """
 
 from dataclasses import dataclass, replace
@@ -37,11 +38,12 @@ class Shape(NamedTuple):
     least_points: int
     span: int
     """The dimension of the space that its points must span."""
+    dimension: int = 3
 
     @property
     def estimated(self) -> list[int]:
         """Its unknowns among the three of t, the rotations about x and y, and the radius."""
-        turning = [] if len(self.round) == 3 else [3, 4]
+        turning = [] if len(self.round) == self.dimension else [3, 4] if self.dimension == 3 else [4]
         return [*sorted(self.flat + self.round), *turning, *([5] if self.round else [])]
 
 
@@ -51,6 +53,10 @@ SHAPES = {
     "circle": Shape(flat=[2], round=[0, 1], least_points=3, span=2),
     "sphere": Shape(flat=[], round=[0, 1, 2], least_points=4, span=3),
     "cylinder": Shape(flat=[], round=[0, 1], least_points=5, span=3),
+}
+SHAPES_IN_PLANE = {
+    "line": Shape(flat=[0], round=[], least_points=2, span=1, dimension=2),
+    "circle": Shape(flat=[], round=[0, 1], least_points=3, span=2, dimension=2),
 }
 
 
@@ -113,7 +119,8 @@ class ShapeModel:
         jacobian[6, 5] = 1
         names = [*(f"{part}_{x}" for part in ("centre", "axis") for x in "xyz"), "radius"]
         values = [*(self.origin + centre), *axis, radius]
-        shown = [0, 1, 2, *([3, 4, 5] if 3 in self.shape.estimated else []), *([6] if self.shape.round else [])]
+        parts = [0, 3] if 4 in self.shape.estimated else [0]
+        shown = [part + k for part in parts for k in range(self.shape.dimension)] + ([6] if self.shape.round else [])
         return {names[k]: float(values[k]) for k in shown}, jacobian[np.ix_(shown, self.shape.estimated)]
 
 
@@ -127,10 +134,15 @@ def start_models(shape: Shape, points: Array) -> list[ShapeModel]:
     arms = points - origin
     principal = np.linalg.eigh(arms.T @ arms)[1].T  # From the least spread to the largest.
     if shape is SHAPES["cylinder"]:
-        directions = _cylinder_axes(arms[:: len(arms) // _MAX_SAMPLE + 1], principal)
+        trials = _axes_about(_cylinder_axes(arms[:: len(arms) // _MAX_SAMPLE + 1], principal))
+    elif shape is SHAPES_IN_PLANE["circle"]:
+        trials = np.eye(3)[None]
+    elif shape is SHAPES_IN_PLANE["line"]:
+        east, north, _ = principal[2]
+        trials = np.array([[[north, 0, east], [-east, 0, north], [0, -1, 0]]])  # To the right, down, and along it.
     else:
-        directions = principal[[2 if shape is SHAPES["line"] else 0]]
-    models = [ShapeModel(shape, origin, axes, np.zeros(3), 0.0) for axes in _axes_about(directions)]
+        trials = _axes_about(principal[[2 if shape is SHAPES["line"] else 0]])
+    models = [ShapeModel(shape, origin, axes, np.zeros(3), 0.0) for axes in trials]
     return [_with_algebraic_fit(model, arms) for model in models] if shape.round else models
 
 

@@ -1,6 +1,7 @@
 """`fit`: a plane, a line, a circle, a sphere or a cylinder through points with their full covariance."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -10,12 +11,13 @@ from scipy import special
 from ..._types import Array
 from ..._variables import Variables, described, labels_along
 from ...errors import Finding, InputError, NotSolvableError, counted, listing, suggestion, warn
-from ...frames import FLAT_HORIZON, Cartesian, Geodetic
+from ...frames import FLAT_HORIZON, Cartesian, FrameLike, Geodetic, Projected
 from ...units import wrap_positive
-from ._coordinates import Coordinates, PointsLike, ResultCoordinates, default_sd, load_points
+from ._coordinates import Coordinates, PointsLike, ResultCoordinates, check_dimension, default_sd, load_points
 from ._dataset import FitSettings, checked_settings, label_fit, variance_scale
-from ._estimation import Outcome, Problem, Solved, fit_points
-from ._shape_models import SHAPES, ShapeModel, start_models
+from ._estimation import Problem, Solved
+from ._shape_models import SHAPES, SHAPES_IN_PLANE, Shape, ShapeModel, start_models
+from ._snooping import Outcome, fit_points
 
 _MAX_RELATIVE_SD = 0.1
 """Of the radius, or of the axis in radians. Beyond this the linear covariance is only a rough guide."""
@@ -29,6 +31,8 @@ def fit(
     shape: str,
     points: str | Iterable[str] | None = None,
     *,
+    dimension: int | None = None,
+    frame: FrameLike = None,
     sd: float | str | None = None,
     snoop: bool = False,
     **settings: Unpack[FitSettings],
@@ -43,6 +47,10 @@ def fit(
         ``"plane"``, ``"line"``, ``"circle"``, ``"sphere"`` or ``"cylinder"``.
     points
         Their ids, or patterns like ``"rail*"``. By default all.
+    dimension
+        2 fits a line or a circle in the plane, whatever the heights. That is the default if no point has a height.
+    frame
+        The axes of such a fit to a result with a CRS: ``"local"`` or a map. By default the result's own.
     sd, snoop, **settings
         As for `helmert`.
 
@@ -51,7 +59,8 @@ def fit(
     xarray.Dataset
         ``parameter_value``, ``parameter_sd`` and ``parameter_covariance`` of ``centre_x``..., the unit vector
         ``axis_x``... and ``radius``, in metres. x, y and z are geocentric, or with no CRS east, north and up. Also
-        ``dof`` and ``chi_square``, and by point ``distance``, ``point_test``, ``outlier`` and ``rejected``.
+        ``dof`` and ``chi_square``, and by point ``distance``, ``point_test``, ``outlier`` and ``rejected``. In the
+        plane x and y are east and north, and there is no z.
 
     Raises
     ------
@@ -67,28 +76,30 @@ def fit(
     checked = checked_settings("fit", settings, snoop)
     if shape not in SHAPES:
         raise InputError(f"there is no shape {shape!r}; {suggestion(str(shape), list(SHAPES))}")
-    given = load_points(result, "the result" if isinstance(result, xr.Dataset) else "the list", xyz_unit="m")
-    rows = given.select(points)
-    lacking = np.isnan(given.xyz[rows]).any(axis=1)
-    if lacking.any():
-        raise InputError(
-            f"a {shape} is fitted in space, but {given.name} lacks a position or a height for "
-            f"{listing(given.ids[rows[lacking]])}; name only points that have both"
-        )
-    if len(rows) < SHAPES[shape].least_points:
-        least = SHAPES[shape].least_points
-        raise NotSolvableError(f"a {shape} takes {least} points, but this has {counted(len(rows), 'point')}; add some")
-    covariance, findings = given.covariance(rows, slice(3), default_sd(sd))
-    problem = Problem(shape, given.ids[rows].to_numpy(), given.xyz[rows], covariance, _starts)
-    outcome = fit_points(problem.with_unit_weights(slice(3)), checked.significance, snoop and not given.planned)
+    loaded = load_points(result, "the result" if isinstance(result, xr.Dataset) else "the list", xyz_unit="m")
+    rows = loaded.select(points)
+    given, form = _in_plane_or_space(loaded, rows, shape, dimension, frame)
+    if len(rows) < form.least_points:
+        has = counted(len(rows), "point")
+        raise NotSolvableError(f"a {shape} takes {form.least_points} points, but this has {has}; add some")
+    axes = slice(form.dimension)
+    covariance, findings = given.covariance(rows, axes, default_sd(sd))
+    into_space = np.eye(3)[:, axes]
+    covariance = covariance.propagate(np.tile(into_space, (len(rows), 1, 1)))
+    xyz = given.xyz[rows, axes] @ into_space.T
+    problem = Problem(shape, form.least_points, given.ids[rows].to_numpy(), xyz, covariance, partial(_starts, form))
+    outcome = fit_points(problem.with_unit_weights(axes), checked.significance, snoop and not given.planned)
 
     _, scale = variance_scale(outcome, checked, given.planned)
     findings += [*outcome.findings, *_doubts(outcome, scale)]
     _, model, estimate, _ = outcome.solved
     assert isinstance(model, ShapeModel)
-    distances = model.distances(given.xyz[rows], estimate.unknowns)
+    distances = model.distances(xyz, estimate.unknowns)
     own = {"distance": described("point", distances, f"distance from the {shape}", "m")}
-    own |= _in_horizon(given, outcome.solved, scale)
+    own |= _centre(given, rows, outcome.solved)
+    if len(form.round) < form.dimension:
+        own |= _tilt(given, outcome.solved, scale) if form.dimension == 3 else _azimuth(outcome.solved, scale)
+    on_map = isinstance(given, ResultCoordinates) and isinstance(given.frame, Projected)
     fitted = label_fit(
         outcome,
         checked,
@@ -98,17 +109,42 @@ def fit(
         findings,
         result_type="fit",
         shape=shape,
-        model=f"{shape.capitalize()} through points of {given.name} ({given.axes_text})",
+        model=f"{shape.capitalize()} through points of {given.name} ({given.describe_axes(form.dimension)})",
+        assumption="Lengths are those of the map; --frame local gives those on the ground." if on_map else "",
     )
     warn(findings, stacklevel=2)
     return fitted
 
 
-def _starts(problem: Problem) -> list[ShapeModel]:
+def _in_plane_or_space(
+    given: Coordinates, rows: Array, shape: str, dimension: int | None, frame: FrameLike
+) -> tuple[Coordinates, Shape]:
+    """Choose between the plane and space, and give the points in axes that suit it."""
+    check_dimension(dimension)
+    if dimension == 2 and shape not in SHAPES_IN_PLANE:
+        raise InputError(f"a {shape} lies in space; leave dimension out, or fit a line or a circle")
+    no_heights = np.isnan(given.xyz[rows, 2]).all()
+    form = SHAPES_IN_PLANE.get(shape) if dimension == 2 or (dimension is None and no_heights) else None
+    if form and isinstance(given, ResultCoordinates) and given.view.site.earth:
+        given = given.in_level_axes(frame, required=True)
+    elif frame is not None:
+        raise InputError("frame chooses the axes of a fit in the plane to a result with a CRS; leave it out here")
+    form = form or SHAPES[shape]
+    lacking = np.isnan(given.xyz[rows, : form.dimension]).any(axis=1)
+    if lacking.any():
+        needed = "a position" if form.dimension == 2 else "a position and a height"
+        in_plane = ", or set dimension to 2" if form.dimension == 3 and shape in SHAPES_IN_PLANE else ""
+        raise InputError(
+            f"this {shape} takes {needed}, but {given.name} lacks that for {listing(given.ids[rows[lacking]])}; "
+            f"name only points that have it{in_plane}"
+        )
+    return given, form
+
+
+def _starts(shape: Shape, problem: Problem) -> list[ShapeModel]:
     """Refuse points that leave the shape free, and give the start values."""
-    shape = SHAPES[problem.noun]
     for dimension in range(shape.span):
-        if problem.lies_within(dimension, slice(3)):
+        if problem.lies_within(dimension, slice(shape.dimension)):
             statement = (
                 f"within their precision, the points {listing(problem.ids)} lie {_FLATS[dimension]}, which leaves a "
                 f"{problem.noun} free"
@@ -153,20 +189,37 @@ def _doubts(outcome: Outcome, scale: float) -> list[Finding]:
     return []
 
 
-def _in_horizon(given: Coordinates, solved: Solved, scale: float) -> Variables:
-    """Give the centre in a result's own coordinates, and the direction of the axis in the horizon there."""
+def _centre(given: Coordinates, rows: Array, solved: Solved) -> Variables:
+    """Give the centre in the own coordinates of a result with a CRS."""
+    if not isinstance(given, ResultCoordinates) or not given.view.site.earth:
+        return {}
     values, _ = solved.parameters()
-    centre = np.array([[values[f"centre_{x}"] for x in "xyz"]])
+    centre = np.array([value for name, value in values.items() if name.startswith("centre")])
+    frame = given.own_frame or Geodetic(given.view.attrs["crs"])
+    coords = frame.from_ct(given.to_ct(centre, rows))[0] / given.unit_sizes(frame)
+    return {
+        "centre_axis": labels_along("centre_axis", frame.axes[: len(centre)]),
+        "centre": described("centre_axis", coords[: len(centre)], "centre, in the units of the result's coordinates"),
+    }
+
+
+def _azimuth(solved: Solved, scale: float) -> Variables:
+    """Give the direction of a line in the plane, from the north of its axes."""
+    values, cofactors = solved.parameters()
+    azimuth = wrap_positive(np.arctan2(values["axis_x"], values["axis_y"]))
+    return {
+        "axis_azimuth": described((), azimuth, "azimuth of the axis", "rad"),
+        "sd_axis_azimuth": described((), np.sqrt(scale * abs(cofactors[2:, 2:].trace())), "standard deviation", "rad"),
+    }
+
+
+def _tilt(given: Coordinates, solved: Solved, scale: float) -> Variables:
+    """Give the direction of the axis in the horizon at the centre."""
     horizon = FLAT_HORIZON
-    variables = {}
     if isinstance(given, ResultCoordinates) and given.view.site.earth:
-        horizon = Cartesian(given.view.attrs["crs"]).H(centre)[0]
-        frame = given.own_frame or Geodetic(given.view.attrs["crs"])
-        coords = frame.from_ct(centre)[0] / given.unit_sizes(frame)
-        variables["centre_axis"] = labels_along("centre_axis", frame.axes)
-        variables["centre"] = described("centre_axis", coords, "centre, in the units of the result's coordinates")
-    if "axis_x" not in values:
-        return variables
+        values, _ = solved.parameters()
+        horizon = Cartesian(given.view.attrs["crs"]).H(np.array([[values[f"centre_{x}"] for x in "xyz"]]))[0]
+    variables = {}
     axis, cofactors = _axis(solved)
     north, east, up = horizon @ axis * (1 if horizon[2] @ axis >= 0 else -1)
     level = max(np.hypot(north, east), np.finfo(float).eps)

@@ -293,7 +293,7 @@ class Cells:
                 values.append(parse(text) if text else blank)
             except InputError as error:
                 values.append(blank)
-                faults[code] = error.findings[0].within(f"column {name}")
+                faults[code] = error.findings[0].within(f"column {self.table.alias(name)}")
         if faults:
             bad = np.flatnonzero(np.isin(codes, list(faults)))
             lines = bad if rows is None else rows[bad]

@@ -120,7 +120,7 @@ def _with_positions(cells: Cells, site: Site, points: Points) -> Points:
         if system == System.GEODETIC and site.earth is None:
             cells.complain(rows[:1], needs_crs("lat and lon need an ellipsoid", "set crs, like crs = 'EPSG:4258'"))
             continue
-        together = " and ".join(axes)
+        together = " and ".join(map(cells.table.alias, axes))
         partial = rows[~filled[rows].all(axis=1)]
         cells.complain(partial, f"{together} belong together, but one is empty; give all or none")
         cells.complain(rows[systems[rows] != System.NONE], f"the point has a position besides {together}; keep one")

@@ -57,6 +57,8 @@ class Table:
         It was a table of points that geo3d wrote.
     shapes
         Of a GIS layer, until they have become columns.
+    aliases
+        What messages call a column that only stands in for another, as ``easting`` does for the ``x`` of a list.
     """
 
     columns: Mapping[str, Column]
@@ -70,6 +72,7 @@ class Table:
     written: Mapping[str, str] = field(default_factory=dict)
     is_result: bool = False
     shapes: Shapes | None = None
+    aliases: Mapping[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -87,6 +90,10 @@ class Table:
         """Give the user's own title of a native column."""
         title = self.titles.get(name, name)
         return self.written.get(title, title)
+
+    def alias(self, name: str) -> str:
+        """Give what messages call a native column."""
+        return self.aliases.get(name, name)
 
     def renamed(self, names: Mapping[str, str]) -> "Table":
         """Give the table with some of its columns under other names."""

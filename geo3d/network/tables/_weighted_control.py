@@ -33,17 +33,18 @@ def weighted_coordinates(cells: Cells, site: Site, points: Points, index: Array)
             continue
         some = points.take(index[rows])
         kinds, value, metres = _coordinate_values(some, site, axis, own_height=name in ("height", "up"))
-        lacking = f"{column} is filled in, but the point lacks that coordinate; give it, or empty {column}"
+        alias = cells.table.alias(column)
+        lacking = f"{alias} is filled in, but the point lacks that coordinate; give it, or empty {alias}"
         cells.complain(rows[np.isnan(value)], lacking)
         by_length = _is_length(cells, column, rows) if name in ("lat", "lon") else np.ones(len(rows), dtype=bool)
         sd = np.full(len(rows), np.nan)
         if by_length.any():
             length, proportional = cells.precision(column, rows[by_length], "length")
-            cells.complain(rows[by_length][proportional != 0], f"column {column}: a point has no ppm; give a length")
+            cells.complain(rows[by_length][proportional != 0], f"column {alias}: a point has no ppm; give a length")
             sd[by_length] = length / metres[by_length]
         if not by_length.all():
             sd[~by_length] = cells.precision(column, rows[~by_length], "angle")[0]
-        cells.complain(rows[sd == 0], f"column {column}: to hold a coordinate exactly, name it under fix")
+        cells.complain(rows[sd == 0], f"column {alias}: to hold a coordinate exactly, name it under fix")
         free = _free_along_axis(cells, column, rows, some, axis)
         title = cells.table.titles.get(column, column)
         if not cells.table.si and axis in ("x", "y", "z") and "geocentric" not in title.lower():

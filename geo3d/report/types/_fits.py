@@ -30,6 +30,9 @@ class ShapeFit(Presentation):
     companions: tuple[str, ...] = ("parameters",)
 
     def verdict(self) -> list[Statement]:
+        return [*self._tests(), *(Statement("plain", text) for text in self.view.lines("assumption"))]
+
+    def _tests(self) -> list[Statement]:
         view = self.view
         weights = view.attrs["weights"]
         if weights == "planned":
@@ -41,7 +44,7 @@ class ShapeFit(Presentation):
         small = view.units.small
         sd = f"{np.sqrt(view.scalar('variance_factor')) / small.size:,.{small.digits}f} {small.symbol}"
         text = (
-            f"No global test: no standard deviations are given. With equal weights a coordinate fits to {sd} "
+            f"No global test, for lack of standard deviations. With equal weights a coordinate fits to {sd} "
             f"(1σ, {view.scalar('dof'):,} dof), and each point is tested against the scatter of the others."
         )
         return [Statement("care", text), *self._point_statements()]

@@ -39,7 +39,7 @@ def _units_of(view: View, name: str, value: float) -> tuple[Unit, Unit]:
 
 def parameter_table(view: View) -> Table:
     """Give the parameters, and the direction of a shape's axis in the horizon."""
-    angles = [name for name in ("tilt", "tilt_azimuth") if name in view]
+    angles = [name for name in ("tilt", "tilt_azimuth", "axis_azimuth") if name in view]
     names = [*view["parameter"].tolist(), *angles]
     values = np.append(view["parameter_value"], [view.scalar(name) for name in angles])
     sd = np.append(view["parameter_sd"], [view.scalar(f"sd_{name}") for name in angles])
@@ -48,7 +48,7 @@ def parameter_table(view: View) -> Table:
     pairs += [(units.whole_angle._replace(digits=9), units.small_angle)] * len(angles)
     unit, sd_unit = row_units(pairs, np.arange(len(names)))
     is_angle = (unit.symbol == units.whole_angle.symbol) & (units.angle != "rad")
-    if angles and sd[-1] > 1:  # A vertical axis leans nowhere.
+    if "tilt" in angles and sd[-1] > 1:  # A vertical axis leans nowhere.
         values[-1] = sd[-1] = np.nan
     columns = [
         text_column("parameter", np.array(names, dtype=object)),
@@ -58,7 +58,7 @@ def parameter_table(view: View) -> Table:
         text_column("", sd_unit.symbol),
     ]
     note = f"Precision is 1σ, {'a priori' if view.scalar('variance_scale') == 1 else 'scaled by the variance factor'}."
-    if angles:
+    if "tilt" in angles:
         note += " The tilt is that of the axis from the vertical; the axis of a plane or a circle is its normal."
     return Table("Parameters", columns, note)
 

@@ -189,12 +189,27 @@ def test_points_that_both_results_fix_hold_the_parameters():
     assert not result["unchecked"].any()
 
 
-def test_errorless_points_that_do_not_fit_are_named():
+def test_fixed_control_beside_a_list_with_no_sd_gives_equal_weights():
     result = levelled_network(1)
-    target = listed(noisy(result[ENH].to_dataframe().values, 0.003), axes=ENH)
+    source = result[ENH].to_dataframe().values
+    target = noisy(source, 0.003)
+    found = geo3d.helmert(result, listed(target, axes=ENH), 3)
+    np.testing.assert_allclose(found["parameter_value"], (target - source).mean(axis=0), atol=1e-10)
+    assert "the source fixes P0, P1 and P2, all points weigh the same" in " ".join(geo3d.summary(found).split())
+    # Two fixed points would carry a similarity exactly, and claim that it has no error.
+    found = geo3d.helmert(listed(target, axes=ENH), result, 4, dimension=2, points=["P0", "P1", "P3", "P4"])
+    assert found.attrs["weights"] == "equal" and (found["parameter_sd"] > 0).all()
+    found = geo3d.helmert(result, listed(target, axes=ENH), sd="3 mm")
+    assert (found["dof"], found.attrs["weights"], found.attrs["assumption"]) == (11, "given", "")
+    found = geo3d.helmert(levelled_network(1, datum="free"), listed(target, axes=ENH))
+    assert found.attrs["weights"] == "given" and "counts as errorless" in found.attrs["assumption"]
+
+
+def test_points_that_both_sides_fix_and_that_do_not_fit_are_named():
+    result = levelled_network(1)
+    target = listed(noisy(result[ENH].to_dataframe().values, 0.003), axes=ENH).assign(fix="all")
     with pytest.raises(geo3d.NotSolvableError, match=r"no transformation fits P0, P1 and P2, .* with sd"):
         geo3d.helmert(result, target)
-    assert geo3d.helmert(result, target, sd="3 mm")["dof"] == 11
 
 
 @cache
@@ -241,7 +256,9 @@ def test_a_list_with_covariances():
 @pytest.mark.parametrize(
     ("columns", "message"),
     [
-        ({"x": ["?"], "y": 0, "z": 0}, "easting, northing and height mean x, y and z"),
+        ({"x": ["?"], "y": 0, "z": 0}, r"column x: '\?' is not a length"),
+        ({"x": [0], "y": None, "z": 0}, "x and y belong together"),
+        ({"x": [0], "y": 0, "z": None, "sd_z": 0.01}, "sd_z is filled in"),
         ({"x": 0, "y": 0, "z": 0, "sd_up": 0.01}, "sd_up cannot go with them"),
         ({"lat": 48, "lon": 9}, "adjust it with its crs first"),
     ],

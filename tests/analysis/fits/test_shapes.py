@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize
 from scipy.spatial.transform import Rotation
 
 import geo3d
@@ -115,6 +116,62 @@ def test_any_frame_gives_the_same_geocentric_shape(frame):
     assert result["sd_tilt"] == pytest.approx(wanted["parameters"]["axis_z"][1] / np.hypot(east, north), rel=0.1)
     if frame is None:
         np.testing.assert_allclose(result["centre"], [wanted["parameters"][f"centre_{x}"][0] for x in "xyz"], atol=1e-3)
+
+
+def test_a_circle_in_the_plane_against_least_distances():
+    rng = np.random.default_rng(0)
+    angle = rng.uniform(0, 2, 9)
+    points = 7 * np.column_stack([np.cos(angle), np.sin(angle)]) + rng.normal(0, SD, (9, 2)) + [100, 200]
+    wanted = optimize.least_squares(lambda x: (np.hypot(*(points - x[:2]).T) - x[2]) / SD, [100, 200, 7], "3-point")
+    table = listed(np.column_stack([points, angle]))
+    for given, dimension in ((table.drop(columns=["z", "sd_z"]), None), (table, 2)):
+        result = geo3d.fit(given, "circle", dimension=dimension, scale="apriori")
+        assert result["parameter"].values.tolist() == ["centre_x", "centre_y", "radius"] and result["dof"] == 6
+        np.testing.assert_allclose(result["parameter_value"], wanted.x, atol=1e-7, rtol=0)
+        np.testing.assert_allclose(result["parameter_covariance"], np.linalg.inv(wanted.jac.T @ wanted.jac), rtol=1e-3)
+        np.testing.assert_allclose(result["distance"], wanted.fun * SD, atol=1e-7)
+    with pytest.raises(geo3d.InputError, match=r"lacks that for P2; .* or set dimension to 2"):
+        geo3d.fit(table.assign(z=table.z.drop(2), sd_z=table.sd_z.drop(2)), "circle")
+
+
+@pytest.mark.parametrize("crs", [None, "EPSG:25832"])
+def test_a_line_through_a_result_with_no_heights(crs, tmp_path):
+    along = np.array([-30.0, -10, 10, 30])
+    right = np.array([1, -1, -1, 1]) * 0.002
+    east = 500_000 + 0.6 * along + 0.8 * right
+    north = 5_300_000 + 0.8 * along - 0.6 * right
+    points = {"id": list("ABCD"), "easting": east, "northing": north, "sd_easting": 0.002, "sd_northing": 0.002}
+    survey = geo3d.adjust(geo3d.Network(points, None, scale="apriori", **({"crs": crs} if crs else {})))
+    result = geo3d.fit(survey, "line", scale="apriori")
+    np.testing.assert_allclose(result["parameter_value"], [500_000, 5_300_000, 0.6, 0.8], atol=1e-7, rtol=0)
+    np.testing.assert_allclose(result["distance"], right, atol=1e-7)
+    assert result["axis_azimuth"] == pytest.approx(np.arctan2(3, 4))
+    assert result["sd_axis_azimuth"] == pytest.approx(0.002 / np.linalg.norm(along), rel=1e-3)
+    assert ("those of the map" in geo3d.summary(result)) == bool(crs)
+    for suffix in ("nc", "csv", "html", "gpkg"):
+        geo3d.write(result, tmp_path / f"line.{suffix}")
+    if crs:
+        on_ground = geo3d.fit(survey, "line", frame="local")
+        np.testing.assert_allclose(on_ground["distance"], right / 0.9996, atol=1e-7)
+        np.testing.assert_allclose(on_ground["centre"], [500_000, 5_300_000], atol=1e-5, rtol=0)
+        assert "5300000.0000" in geo3d.summary(on_ground)
+
+
+@pytest.mark.parametrize(("shape", "sd"), [("plane", SD), ("line", None), ("circle", None), ("sphere", SD)])
+def test_blunders_that_hide_each_other(shape, sd):
+    points, axis = on_shape(shape, np.random.default_rng(7), count=16)
+    points[:3] += 20 * (axis + np.cross(axis, [0.6, 0.8, 0]))
+    result = geo3d.fit(listed(points, sd), shape, snoop=True)
+    assert np.flatnonzero(result["rejected"]).tolist() == [0, 1, 2]
+    without = geo3d.fit(listed(points, sd)[3:], shape)
+    np.testing.assert_allclose(result["parameter_value"], without["parameter_value"], atol=1e-8, rtol=0)
+
+
+def test_hidden_blunders_are_named_without_snooping():
+    points, axis = on_shape("plane", np.random.default_rng(7), count=16)
+    points[:3] += 0.05 * axis
+    with pytest.warns(geo3d.Geo3dWarning, match="far from P0, P1 and P2"):
+        assert not geo3d.fit(listed(points, None), "plane")["rejected"].any()
 
 
 def test_fixed_points_hold_a_line():
