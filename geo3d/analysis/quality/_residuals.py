@@ -17,6 +17,8 @@ NORMAL_MEDIAN = 0.6745
 """The median of |w| under the normal distribution."""
 MIN_REDUNDANCY = 1e-5
 """The share of a blunder that must still show in an observation's test for it to have one; less is rounding."""
+MIN_VISIBLE_SHARE = 1e-3
+"""An error of which less shows in the residuals is absorbed by the unknowns, but for rounding."""
 
 
 def median_scale(w: Array) -> float:
@@ -49,11 +51,15 @@ def whiten_columns(fit: Fit, columns: Array) -> Array:
     return np.reshape([fit.weights.whiten(column) for column in columns.T], columns.shape[::-1]).T
 
 
-def adapted_residual(fit: Fit, residual: Array, errors: Array) -> Array:
-    """Give v − R·C·∇, the residuals if the sizes ∇ of the `errors` C were unknowns too."""
+def residual_basis(fit: Fit, errors: Array) -> Array:
+    """Give B, which spans R·C and is orthonormal under the weights.
+
+    If the sizes of the `errors` C were unknowns too, v would lose B·Bᵀ·P·v, and M would lose P·B·Bᵀ·P.
+    """
     effect = effect_on_residuals(fit, errors)
-    sizes = np.linalg.lstsq(whiten_columns(fit, effect), fit.weights.whiten(residual))[0]
-    return np.asarray(residual - effect @ sizes)
+    _, singular, axes = np.linalg.svd(whiten_columns(fit, effect), full_matrices=False)
+    kept = singular > MIN_VISIBLE_SHARE * np.linalg.norm(whiten_columns(fit, errors @ axes.T), axis=0)
+    return np.asarray(effect @ axes[kept].T / singular[kept])
 
 
 class Suspects:
@@ -64,13 +70,17 @@ class Suspects:
         y ← y − M_·k·y_k / M_kk,   M ← M − M_·k·M_k· / M_kk
 
     A row that the steps leave unchecked has a zero pivot and is never chosen, which keeps the network regular.
-    `covariance` is M at the outset; `y` and its `variance` are those after the `steps` so far.
+    `covariance` is M at the outset; `y` and its `variance` are those after the `steps` so far. `adapted` is the
+    `residual_basis` of errors that have been taken out of the residuals: their sizes change with each step too.
     """
 
-    def __init__(self, fit: Fit, rows: Array, residual: Array) -> None:
+    def __init__(self, fit: Fit, rows: Array, residual: Array, adapted: Array | None = None) -> None:
         blunders = sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (len(residual), len(rows)))
         self.rows = rows
         self.covariance = weighted_residual_covariance(fit, blunders)
+        for column in () if adapted is None else adapted.T:
+            weighted = fit.weights.weigh(column)[rows]
+            self.covariance -= np.outer(weighted, weighted)
         self.y = fit.weights.weigh(residual)[rows]
         self.variance = self.covariance.diagonal().copy()
         self.steps = 0

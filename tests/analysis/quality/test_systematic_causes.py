@@ -61,6 +61,29 @@ def test_a_horizontal_error_is_no_antenna_height_in_any_azimuth(azimuth):
     assert "antenna height" not in " ".join(result["cause_text"].values)
 
 
+@pytest.mark.parametrize(
+    ("setting", "seed", "column", "line", "size", "row"),
+    [
+        ("estimate_baselines", 106, "dz", 29, 0.08, 89),
+        ("estimate_geoid", 103, "dx", 6, 0.5, 18),
+        ("estimate_geoid", 111, "dy", 1, 0.5, 4),
+        ("estimate_scale", 105, "value", 35, 0.00075, 35),
+    ],
+)
+def test_beside_a_blunder_the_error_is_named_and_only_the_blunder_rejected(setting, seed, column, line, size, row):
+    tables = systematic.MAKERS[setting](np.random.default_rng(seed), 1).to_tables()
+    tables.observations.loc[line, column] += size
+    result = geo3d.adjust(geo3d.Network(tables.points, tables.observations, **tables.settings), snoop=True)
+    assert setting in " ".join(result["cause_text"].values)
+    assert np.flatnonzero(result["rejected"]).tolist() == [row]
+
+
+def test_a_tilted_geoid_is_likelier_than_a_base_station_far_off():
+    """The Earth is curved, so moving the one fixed point by 74 m would tilt the network alike."""
+    result = geo3d.adjust(systematic.geoid(np.random.default_rng(1), 1))
+    assert result["cause_text"].values[0].startswith("The geoid is tilted")
+
+
 @pytest.mark.parametrize("setting", systematic.MAKERS)
 @pytest.mark.parametrize("seed", range(2))
 def test_a_seeded_error_gets_its_setting_and_clean_data_no_cause(setting, seed):

@@ -11,7 +11,7 @@ from ....adjustment import Fit, Inputs
 from ....observations import Geometry, Kind, Linearised, Rows
 from ....parameters import Term
 from ....units import small_angle_unit, wrap
-from .._residuals import effect_on_residuals, whiten_columns
+from .._residuals import MIN_VISIBLE_SHARE, effect_on_residuals, whiten_columns
 
 Describe: TypeAlias = Callable[[Array, Array], str]
 
@@ -26,8 +26,6 @@ KNOWN_SIZE_PENALTY = -8.0
 """That of a mistake that foretells the size of the misfit, which chance seldom matches."""
 DIFFERENCE_STEP = 1e-3
 """Metres, for a numerical derivative: far below any sight, and far above rounding."""
-_MIN_VISIBLE_SHARE = 1e-3
-"""An error of which less shows in the residuals is absorbed by the unknowns, but for rounding."""
 _MAX_STEPS = 4
 _MAX_LINEAR_STEP = 0.05
 _ABSURD_STEP = 1e4
@@ -113,7 +111,7 @@ def fit_hypothesis(fit: Fit, hypothesis: Hypothesis, before: Array, earlier_basi
         residual = before + effect[:, 0]
         left, singular, axes = np.linalg.svd(whiten_columns(fit, effect[:, 1:]), full_matrices=False)
         w = left.T @ fit.weights.whiten(residual)
-        kept = singular > _MIN_VISIBLE_SHARE * np.linalg.norm(whiten_columns(fit, errors[:, 1:] @ axes.T), axis=0)
+        kept = singular > MIN_VISIBLE_SHARE * np.linalg.norm(whiten_columns(fit, errors[:, 1:] @ axes.T), axis=0)
         if iteration == 0:  # A size that shows under a tenth as well as the best one must be 4 times its sd.
             kept &= (singular > 0.1 * singular.max(initial=0)) | (np.abs(w) > 4)
         basis = effect[:, 1:] @ axes[kept].T / singular[kept]

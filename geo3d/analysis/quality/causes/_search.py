@@ -6,7 +6,7 @@ Adaptation takes it out of the residuals, and the search goes on with what is le
 """
 
 from collections.abc import Iterator
-from itertools import takewhile
+from itertools import compress, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -103,17 +103,18 @@ def likely_causes(fit: Fit, test_variance: Array, residual: Array) -> tuple[list
     w = fit.weights.weigh(residual) / np.sqrt(test_variance)
     if count >= _LARGE_NETWORK and not np.any(np.abs(w) > -special.ndtri(level / 2) * max(1, median_scale(w[::7]))):
         return [], residual
-    causes = []
-    search = _Search(Evidence(fit, test_variance), residual, level)
-    for _ in range(min(fit.dof, _MAX_MISTAKES if count < 10 * _LARGE_NETWORK else 2)):
-        best, cause = search.identify()
-        if best is None:
-            break
-        search.adapt(best)
-        if cause:
-            causes.append(cause)
-            residual = best.residual
-    return causes, residual
+    evidence = Evidence(fit, test_variance)
+    steps = _Search(evidence, residual, level).run(min(fit.dof, _MAX_MISTAKES if count < 10 * _LARGE_NETWORK else 2))
+    is_settled = [cause is not None or not _is_worth_second_trial(trial.hypothesis) for trial, cause in steps]
+    if not all(is_settled[:-1]):
+        # A mistake does not explain its rows while another is among them. It is sought again once the others are out.
+        steps = list(compress(steps, is_settled))
+        search = _Search(evidence, residual, level)
+        for trial, _ in steps:
+            search.adapt(search.fitted(trial.hypothesis))
+        steps += search.run(is_settled.count(False))
+    named = [(trial, cause) for trial, cause in steps if cause]
+    return [cause for _, cause in named], named[-1][0].residual if named else residual
 
 
 class _Search:
@@ -128,6 +129,21 @@ class _Search:
         self._basis = np.zeros((len(residual), 0))
         self._identified = set[tuple[str, bytes]]()
         self._blunders = list[int]()
+
+    def run(self, rounds: int) -> list[tuple[Trial, Cause | None]]:
+        """Identify and adapt in turn, and give what each round has found."""
+        steps = []
+        for _ in range(rounds):
+            best, cause = self.identify()
+            if best is None:
+                break
+            self.adapt(best)
+            steps.append((best, cause))
+        return steps
+
+    def fitted(self, hypothesis: Hypothesis) -> Trial:
+        """Fit a hypothesis to the residuals that are left."""
+        return fit_hypothesis(self._fit, hypothesis, self._residual, self._basis)
 
     def adapt(self, trial: Trial) -> None:
         """Take a mistake out of the residuals."""
@@ -147,7 +163,7 @@ class _Search:
         text = f"the {fit.model.describe(worst[0])} alone is wrong"
         blunder = Hypothesis(BLUNDER, worst[:1], np.ones((1, 1)), lambda *_: text, BLUNDER_PENALTY)
         hypotheses = [blunder, *self._shortlist(worst, abs_w.max())]
-        trials = [fit_hypothesis(fit, hypothesis, self._residual, self._basis) for hypothesis in hypotheses]
+        trials = [self.fitted(hypothesis) for hypothesis in hypotheses]
         # Weights that are too tight, for all or for one kind, must not pass for a mistake.
         w_after = self._w(min(trials, key=lambda trial: trial.chi_square).residual)
         kinds = fit.network.observations.kind.codes
@@ -284,6 +300,11 @@ class _Search:
         setting = next((trial.hypothesis.setting for trial in named if trial.hypothesis.setting), "")
         finding = Finding(mistake.kind.replace(" ", "-"), statement, "", mistake.rows, mistake.points, setting)
         return self._fit.model.participants.in_whole([finding])[0]
+
+
+def _is_worth_second_trial(hypothesis: Hypothesis) -> bool:
+    """Tell whether a mistake is a systematic or a likely one. A few blunders together can look like an unlikely one."""
+    return hypothesis.kind != BLUNDER and (hypothesis.is_systematic or hypothesis.penalty <= RARE_PENALTY)
 
 
 def _is_possible(trial: Trial) -> bool:

@@ -194,8 +194,9 @@ def _geoid_errors(evidence: Evidence) -> Iterator[Hypothesis]:
 
     if affected.any():
         shift = _systematic("geoid error", rows[affected], columns[affected, :1], describe_shift, "estimate_geoid")
+        largest = _LARGEST_GEOID_ERROR if model.roles.has_geoid.any() else np.inf
+        shift = shift._replace(penalty=_USUAL_PENALTY, usual_size=largest)
         if not estimated:
-            largest = _LARGEST_GEOID_ERROR if model.roles.has_geoid.any() else np.inf
-            yield shift._replace(penalty=_USUAL_PENALTY, usual_size=largest)
+            yield shift
         if radius > 1:
             yield shift._replace(C=columns[affected, bool(estimated) :], describe=describe_plane)

@@ -54,9 +54,20 @@ class Round:
         The three rows of each baseline that fails as a whole, or nearly.
     essential
         Marks the rows that the network is known not to do without.
+    adapted
+        As for `Suspects`.
     """
 
-    def __init__(self, fit: Fit, residual: Array, abs_w: Array, factors: Array, baselines: Array, essential: Array):
+    def __init__(
+        self,
+        fit: Fit,
+        residual: Array,
+        abs_w: Array,
+        factors: Array,
+        baselines: Array,
+        essential: Array,
+        adapted: Array | None = None,
+    ) -> None:
         self._fit = fit
         self._critical = critical_w(fit.network.settings)
         order = np.argsort(-abs_w, kind="stable")
@@ -66,7 +77,7 @@ class Round:
         self._limit = max(self._critical, 0.999 * abs_w[order[count : count + 1]].max(initial=0))
         self._baselines = baselines[: _MAX_SUSPECTS // 3]
         rows = np.union1d(order[:count], self._baselines[abs_w[self._baselines] > 0])
-        self._suspects = Suspects(fit, rows, residual)
+        self._suspects = Suspects(fit, rows, residual, adapted)
         self._factors = factors[rows]
         self._relative_per_unit = relative_per_unit(fit)[rows]
         self._essential = essential[rows]

@@ -21,7 +21,7 @@ from ....adjustment import (
     outliers,
 )
 from ....errors import Finding, NotSolvableError
-from .._residuals import Suspects, adapted_residual
+from .._residuals import Suspects, residual_basis
 from .._robust import GROSS_W
 from .._variance import robust_factor_variables, robust_variance_factors
 from ..causes import NEW_ORIENTATION, Diagnosis
@@ -150,13 +150,14 @@ class Snooping:
         reliability = self._solution.reliability
         residual = fit.at.misclosure if self._converged else fit.linear_residual()
         errors = [cause.systematic_errors for cause in self.diagnosis.causes if cause.systematic_errors is not None]
-        if errors:
-            residual = adapted_residual(fit, residual, np.hstack(errors))
+        adapted = residual_basis(fit, np.hstack(errors)) if errors else None
+        if adapted is not None:
+            residual = residual - adapted @ (adapted.T @ fit.weights.weigh(residual))
         if self._factors.max() > 1:
             factors = robust_variance_factors(fit, reliability, residual)
             self._factors = np.where(factors < _MAX_REVISED_SHARE * self._factors, factors, self._factors)
         abs_w = np.nan_to_num(np.abs(reliability.w(fit, residual))) / np.sqrt(self._factors)
-        found, self._indispensable = self._choose_rejections(residual, abs_w)
+        found, self._indispensable = self._choose_rejections(residual, abs_w, adapted)
         # One that was rejected for a neighbour's fault fits again once that is out, and gets one more chance.
         # That waits until a round has rejected nothing; from then on, both happen together.
         self._returns_have_begun |= not found
@@ -174,7 +175,9 @@ class Snooping:
             self._essential[rows[reliability.redundancy[rows].argmin()]] = True
         return True
 
-    def _choose_rejections(self, residual: Array, abs_w: Array) -> tuple[list[Rejection], list[int]]:
+    def _choose_rejections(
+        self, residual: Array, abs_w: Array, adapted: Array | None
+    ) -> tuple[list[Rejection], list[int]]:
         """Give the rejections of one `Round`, and its indispensable rows."""
         fit = self._fit
         reliability = self._solution.reliability
@@ -183,7 +186,8 @@ class Snooping:
         ratios = self._baseline_tests_over_limit(residual)
         count = min(np.count_nonzero(ratios > 0.5), _MAX_PASSING_BASELINES + 2 * np.count_nonzero(ratios > 1))
         baselines = reliability.baselines[np.argsort(-ratios, kind="stable")[:count]]
-        current = Round(fit, residual, np.where(fit.rejected, 0, abs_w), self._factors, baselines, self._essential)
+        abs_w = np.where(fit.rejected, 0, abs_w)
+        current = Round(fit, residual, abs_w, self._factors, baselines, self._essential, adapted)
         # Beside several gross blunders the tests peak on good rows. So the rows that a likely cause blames go first,
         # and then those that are far from where the majority agrees.
         current.reject_among(np.array(self._blamed), certain=True)
