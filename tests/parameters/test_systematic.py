@@ -205,6 +205,42 @@ def test_a_sideshot_has_the_estimated_geoid_of_its_own_place():
     assert float(result.orthometric_height.sel(point="S")) == pytest.approx(389.008202 + 10, abs=1e-6)
 
 
+SPUR = {"type": "height_difference", "station": "P2", "target": "L", "value": 1.0, "sd": 0.001}
+
+
+@pytest.mark.parametrize("use", ["yes", "sideshot"])
+def test_a_sloping_geoid_gives_no_ellipsoidal_height_without_a_position(use):
+    network = edited(case("geoid")[0], None, lambda rows: [rows, pd.DataFrame([SPUR | {"use": use}])], geoid=46.0)
+    sloping = geo3d.adjust(network)
+    assert np.isnan(sloping.height.sel(point="L"))
+    assert float(sloping.orthometric_height.sel(point="L") - sloping.orthometric_height[1]) == pytest.approx(1)
+    assert np.isfinite(geo3d.adjust(network, estimate_geoid="shift").height.sel(point="L"))
+
+
+def test_a_sloping_geoid_needs_a_position_where_both_heights_meet():
+    mark = pd.DataFrame([{"id": "L", "ellipsoidal_height": 294.5, "geoid": 46.0, "fix": "height"}])
+    network = edited(case("geoid")[0], lambda points: [points, mark], lambda rows: [rows, pd.DataFrame([SPUR])])
+    with pytest.raises(geo3d.InputError, match="with no position, the sloping geoid has no height at L"):
+        geo3d.adjust(network)
+
+
+@pytest.mark.filterwarnings("error:.*has estimated the geoid")
+def test_control_from_an_earlier_result_keeps_the_estimated_geoid(tmp_path):
+    earlier = geo3d.adjust(case("geoid")[0])
+    geo3d.write(earlier, tmp_path / "earlier.nc")
+    saved = geo3d.open_result(tmp_path / "earlier.nc")
+    mark = earlier.sel(point="P2")
+
+    def tied(**settings):
+        return geo3d.with_control(geo3d.Network(None, [SPUR], crs="EPSG:7912", **settings), saved)
+
+    later = geo3d.adjust(tied())
+    assert float(later.orthometric_height.sel(point="L")) == pytest.approx(float(mark.orthometric_height) + 1, abs=1e-6)
+    with pytest.warns(geo3d.Geo3dWarning, match=r"corrections of up to \+0.104 m, but L would take N as it is given"):
+        tied(geoid=46.078)
+    tied(geoid=46.078, estimate_geoid="shift")
+
+
 def test_a_plane_has_no_geoid():
     with pytest.raises(geo3d.InputError, match="estimate_geoid: a plane has no geoid; set crs"):
         geo3d.adjust(case("gyro")[0], estimate_geoid="shift")
@@ -249,6 +285,16 @@ def test_in_a_field_book_the_name_holds_for_its_set_up_and_parts_the_rounds(tmp_
     found = result["parameter_value"].to_series().to_dict()
     assert found == pytest.approx({"setup_height am": 1.6, "setup_height pm": 1.7})
     assert float(result.chi_square) == pytest.approx(0, abs=1e-9)
+
+
+def test_check_does_not_blame_levelling_for_heights_computed_with_a_blank_hi():
+    def blank(rows):
+        return rows.assign(
+            hi=rows.hi.mask(rows.hi_unknown.fillna("") != ""), ht=rows.ht.mask(rows.ht_unknown.fillna("") != "")
+        )
+
+    network = edited(case("setup-heights")[0], lambda points: points[points.fix.fillna("") != ""], blank)
+    assert "misses its start values" not in " ".join(geo3d.check(network)["message"])
 
 
 def test_gama_cannot_hold_an_unknown_height(tmp_path):

@@ -254,6 +254,14 @@ def _assumed_heights(network: Network, reach: Array, start: Start, free: Array) 
 def _missing_geoid(network: Network, start: Start, needed: Array) -> Iterator[Finding]:
     """Check that N is known wherever both kinds of height meet. With no N anywhere, that is only a warning."""
     points = network.points
+    unplaced = np.flatnonzero(needed & ~start.has_position)
+    if len(unplaced) and network.settings.estimate_geoid == "plane":
+        statement = (
+            f"{points.place(unplaced[0])}: with no position, the sloping geoid has no height at "
+            f"{listing(points.ids[unplaced])}, where both kinds of height meet"
+        )
+        remedy = "give a position, of which a rough one will do, or set estimate_geoid = 'shift'"
+        raise InputError(Finding("no-geoid", statement, remedy, points=unplaced, setting="estimate_geoid"))
     lacking = np.flatnonzero(needed & ~start.has_geoid)
     if not len(lacking):
         return

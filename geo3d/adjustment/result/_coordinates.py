@@ -59,6 +59,8 @@ def coordinate_variables(
     # With no geoid height anywhere, the two kinds of height are taken as equal.
     only_orthometric = any_orthometric and not places.has_geoid.any() and site.geoid_grid is None
     has_geoid = places.has_geoid | only_orthometric
+    if network.settings.estimate_geoid == "plane":
+        has_geoid = has_geoid & places.has_position
     has_height = places.has_height & (has_geoid | ~places.orthometric | ~any_orthometric)
     geodetic = earth.from_ct(places.xyz) if earth else places.xyz
     coords, h_matrices = _in_frame(frame, earth, places.xyz, geodetic)

@@ -221,8 +221,11 @@ def _check_start_values(model: Model, start: Linearisation, fitted: Linearisatio
     size = np.abs(start.misclosure)
     # A range holds a clock error, and a phase an ambiguity, that have no start value.
     testable = ~observations.trait("to_satellite") & (start.sensitivity > 0)
-    for name, booked in (("hi_unknown", observations.hi), ("ht_unknown", observations.ht)):  # Nor has a blank height.
-        testable &= (getattr(observations, name) == "") | (booked != 0)
+    is_blank = (observations.hi_unknown != "") & (observations.hi == 0)
+    is_blank |= (observations.ht_unknown != "") & (observations.ht == 0)
+    if is_blank.any():  # Nor has an unknown height that is blank, and the heights computed with it are off too.
+        are_given = model.network.points.has_height[[observations.station, observations.target]].all(axis=0)
+        testable &= ~is_blank & (are_given | (observations.trait("vertical") == 0))
     median_metres = np.median(size[testable] / start.sensitivity[testable]) if testable.sum() >= 20 else 0.0
     metres = max(_MAX_START_ERROR, 10 * median_metres) + _unforeseen_motion(model, start, fitted)
     tolerance = metres * start.sensitivity + 10 * start.sd

@@ -31,6 +31,9 @@ from ...network import (
 from ...observations import VELOCITIES
 from ..propagation import correlation_matrix
 
+_MAX_GEOID_STEP = 0.002
+"""Metres. A smaller step in N between the control and the new points is not worth a warning."""
+
 
 def with_control(
     network: Network | xr.Dataset, result: xr.Dataset, points: Sequence[str] | None = None, *, name: str = "<control>"
@@ -82,6 +85,8 @@ def with_control(
     control = _control_points(network, earlier, old, name)
     control = _carried_points(control, network, fit, old, year, name)
     table, new = _merge_points(network, control, fit.model.roles.free[old], name)
+    if earlier.settings.estimate_geoid and not network.settings.estimate_geoid:
+        table = _with_estimated_geoid(network._replace(points=table), new, fit, old, name)
     axes = _coordinate_kinds(fit, old)
     point, axis = np.nonzero(axes != "")
     if len(point) > MAX_CLUSTER_ROWS:
@@ -249,10 +254,35 @@ def _merge_points(network: Network, control: Points, free: Array, name: str) -> 
     columns = {key: np.array(getattr(table, key)) for key in ("system", "given", "orthometric", "fix_system", "fixed")}
     for key, column in columns.items():
         column[new[taken]] = getattr(control, key)[taken]
-    for key in ("velocity", "geoid", "deflection"):
+    keys = ["velocity", "geoid", "deflection"]
+    if not np.isnan(table.gravity).all():  # Levelling takes gravity at all its marks, or at none.
+        keys.append("gravity")
+    for key in keys:
         column = columns[key] = np.array(getattr(table, key))
         column[new] = np.where(np.isnan(column[new]), getattr(control, key), column[new])
     return replace(table, **columns), new  # type: ignore[arg-type]
+
+
+def _with_estimated_geoid(network: Network, new: Array, fit: Fit, old: Array, name: str) -> Points:
+    """Give the control points N as it was estimated, so that they keep both their heights. Warn if others lack it."""
+    points = network.points
+    geometry = fit.at.geometry
+    estimated = np.where(fit.model.roles.has_geoid[old], geometry.geoid[old], np.nan)
+    given = network.site.geoid(points, geometry.geodetic[old], new)
+    correction = np.nan_to_num(estimated - np.where(np.isnan(given), fit.at.state.geoid[old], given))
+    largest = correction[np.abs(correction).argmax()]
+    has_own = ~np.isnan(points.geoid) | (network.settings.geoid is not None)
+    others = np.setdiff1d(np.flatnonzero(has_own), new)
+    if len(others) and abs(largest) > _MAX_GEOID_STEP:
+        statement = (
+            f"{name} has estimated the geoid, and its points keep their corrections of up to {largest:+.3f} m, but "
+            f"{listing(points.ids[others])} would take N as it is given"
+        )
+        remedy = "give the corrected N for all points, or set estimate_geoid here too"
+        warn([Finding("uncorrected-geoid", statement, remedy, points=others, setting="estimate_geoid")], stacklevel=3)
+    geoid = points.geoid.copy()
+    geoid[new] = np.where(np.isnan(estimated), geoid[new], estimated)
+    return replace(points, geoid=geoid)
 
 
 def _coordinate_kinds(fit: Fit, points: Array) -> Array:

@@ -156,3 +156,12 @@ def test_gravity_goes_into_tables_but_not_to_gama(points, rows, tmp_path):
     assert_expected(geo3d.adjust(geo3d.read(tmp_path / "native" / "network.toml")))
     with pytest.raises(geo3d.InputError, match="without gravity"):
         geo3d.convert(network, tmp_path / "job.gkf")
+
+
+def test_control_from_an_earlier_result_brings_its_gravity():
+    marks = {"id": [*"AB"], "height": [500.0, None], "gravity": [9.8055, 9.8047], "fix": ["height", None]}
+    climb = {"type": "height_difference", "station": "A", "target": "B", "value": 400.0, "sd": 0.001}
+    earlier = geo3d.adjust(geo3d.Network(marks, [climb]))
+    descent = climb | {"station": "B", "target": "C", "value": -400.0}
+    later = geo3d.adjust(geo3d.with_control(geo3d.Network({"id": ["C"], "gravity": [9.8055]}, [descent]), earlier))
+    assert float(later.height.sel(point="C")) == pytest.approx(500, abs=1e-6)
