@@ -48,7 +48,8 @@ def weigh_down_noisy_epochs(epochs: Sequence[Epoch], settings: Settings) -> tupl
 def without_unheld_epochs(series: Series, references: Sequence[str]) -> tuple[Series, list[Finding]]:
     """Leave out the epochs that see too few of the `references`, where those hold another of as large a defect.
 
-    So too those that share too few points of any kind with the rest.
+    So too those that share too few points of any kind with the rest. Lists of coordinates have no defect, and so need
+    no references.
 
     Raises
     ------
@@ -58,7 +59,7 @@ def without_unheld_epochs(series: Series, references: Sequence[str]) -> tuple[Se
     is_reference = series.index.isin(references)
     held = series.epochs_held_by(np.flatnonzero(is_reference), alone=True)
     shares_any = (series.present & series.repeated).any(axis=1)
-    unheld = ~held & shares_any & (series.defects <= series.defects[held].max(initial=-1))
+    unheld = ~held & shares_any & (series.defects <= series.defects[held].max(initial=-1)) & series.defects.any()
     causes = {}
     for number in np.flatnonzero(unheld).tolist():
         seen = series.ids[is_reference & series.present[number]]

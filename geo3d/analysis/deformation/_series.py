@@ -204,7 +204,7 @@ class Series:
     def is_joined_by(self, points: Array) -> bool:
         """Tell whether the points with these indices, if they stood still, would put all epochs on one datum."""
         # Points that moved lift the eigenvalues of the joint defect off zero, and a loose epoch could hide among them.
-        if not self.present[:, points].all() and not self.epochs_held_by(points).all():
+        if self.defects.any() and not self.present[:, points].all() and not self.epochs_held_by(points).all():
             return False
         eigenvalues = np.linalg.eigvalsh(self._datum_normal(points))[self.joint_datum_matrix.shape[2] :]
         return bool(len(points) and np.all(eigenvalues > _RANK_TOLERANCE))

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import geo3d
@@ -45,6 +46,15 @@ def test_a_foggy_cycle(tmp_path):
     assert geo3d.deformation([tmp_path / "r.nc"]).verdict == result.verdict
     with pytest.raises(geo3d.NotSolvableError, match="epoch 2025-03-01T01:00:00 cannot be compared"):
         geo3d.deformation(sorted(FAULTS.glob("deform-foggy*/*.toml"))[1:])
+
+
+@pytest.mark.parametrize("has_references", [(1, 0), (1, 1, 0), (0, 1, 1)])
+def test_a_list_of_coordinates_needs_no_references(has_references):
+    table = pd.DataFrame({"id": [*"ABPQ"], "sd_up": 0.001, "datum": ["all", "all", "", ""]})
+    lists = [table.assign(height=[10, 11, 12 - 0.02 * k, 13])[2 - 2 * has :] for k, has in enumerate(has_references)]
+    result = geo3d.deformation([geo3d.Network(one) for one in lists])
+    assert result.displacement_up.sel(point="P").values == pytest.approx(-0.02 * np.arange(len(lists)))
+    assert result.point.values[result.moved.any("epoch")].tolist() == ["P"]
 
 
 @pytest.mark.parametrize("stable", [None, ["R0", "R1", "R2", "R3"]])
