@@ -51,8 +51,8 @@ def deformation(
     epochs
         Each is a job file or its folder, a saved result, a table of coordinates with standard deviations, a `Network`
         or a result. An earlier deformation analysis stands for all its epochs, and so does a table with a column
-        ``date`` or ``epoch``, or a workbook with a sheet for each. The setting ``date``, or a date in the name of a
-        file, orders and labels them; without dates, this order and the file names do.
+        ``date`` or ``epoch``, or a workbook with a sheet for each. The setting ``date``, or a date in the name or a
+        column of a file, orders them; without dates, this order does. That setting, or else the name, labels them.
     frame
         As for `adjust`.
     **settings
@@ -153,11 +153,9 @@ def _read_epoch(epoch: "Path | Network | xr.Dataset", settings: Mapping[str, Any
         files = []  # An earlier analysis may be written over, since the new one holds all of it.
     else:
         whole = as_network(loaded)
-        parts = (
-            split_network(whole.with_settings(date_order=settings.get("date_order", whole.settings.date_order)))
-            if is_alone
-            else []
-        )
+        own = whole.settings.updated({key: settings[key] for key in ("date_order", "one_epoch") if key in settings})
+        is_one = own.given.get("one_epoch", not is_alone)
+        parts = [] if is_one else split_network(whole, own.date_order)
         sources = [Source(network, path, name) for name, network in parts or [("", whole)]]
         files = [path] if path else []
     aliases = Settings.of({"aliases": settings.get("aliases")}).aliases

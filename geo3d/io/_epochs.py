@@ -62,7 +62,7 @@ def split_epochs(whole: Source, date_order: str | None, is_alone: bool) -> list[
     return []
 
 
-def split_network(network: Network) -> list[tuple[str, Network]]:
+def split_network(network: Network, date_order: str | None) -> list[tuple[str, Network]]:
     """Give the epochs among the observations of a network that is already made, with their names; or none."""
     observations = network.observations
     ids = np.append(network.points.ids, "")
@@ -74,7 +74,7 @@ def split_network(network: Network) -> list[tuple[str, Network]]:
     }
     cells |= {"epoch": texts(observations.epoch)} if np.any(observations.epoch != "") else {}
     table = Table.of(cells, "<observations>")
-    parts = [] if network.settings.one_epoch else split_epochs(Source([], [table]), network.settings.date_order, True)
+    parts = split_epochs(Source([], [table]), date_order, True)
     return [(part.name, part.dated(network._take(part.source.observations[0].lines - 1))) for part in parts]
 
 

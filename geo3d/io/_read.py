@@ -36,8 +36,8 @@ def network_of(job: Job) -> Network:
 def epochs_of(job: Job, is_alone: bool) -> tuple[list[tuple[str, Network]], set[str]]:
     """Read the files of a job into a network for each epoch that they hold, with its name if there are several.
 
-    A job with a date of its own is one epoch, unless it `is_alone`. Also give the keys of ``[aliases]`` that were
-    used, since an entry may be meant for another epoch.
+    A job with observations, or with a date of its own, is one epoch, unless it `is_alone` or ``one_epoch`` is set to
+    false. Also give the keys of ``[aliases]`` that were used, since an entry may be meant for another epoch.
     """
     if any(file.start.startswith(HDF5) for file in job.files):
         return [("", network_of(job))], set()
@@ -45,7 +45,7 @@ def epochs_of(job: Job, is_alone: bool) -> tuple[list[tuple[str, Network]], set[
     # Another program's way to scale its standard deviations is no choice of how to test a movement.
     whole.settings.pop("scale", None)
     settings = Settings.of(merge_settings(whole.settings, job.changes), job.places)
-    is_one = settings.one_epoch or (settings.date and not is_alone)
+    is_one = settings.given.get("one_epoch", not is_alone and (settings.date or whole.observations))
     parts = [] if is_one else split_epochs(whole, settings.date_order, is_alone)
     epochs = []
     for part in parts or [Part("", None, whole)]:

@@ -22,7 +22,7 @@ from ._network import Network
 from ._points import Points, Site, System, no_such_point
 from ._selectors import Selectors, file_of_lines, no_match
 from ._storage import FORMAT_VERSION, as_network, check_format, input_variables, stored_network
-from ._times import DATE_TITLES, as_decimal_year, dates_of, day_names, points_move, year_of
+from ._times import DATE_TITLES, as_decimal_year, date_title, dates_of, day_names, points_move, year_of
 from .settings import (
     CORRECTIONS,
     NO_UNIT,

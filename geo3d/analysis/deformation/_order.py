@@ -1,4 +1,4 @@
-"""The order of the epochs in time: by the setting ``date``, by the dates in their names, or else as they were given."""
+"""The order of the epochs in time: by the setting ``date``, by dates in their names or tables, or as given."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -26,14 +26,23 @@ class Order(NamedTuple):
     findings: list[Finding]
 
     @staticmethod
-    def of(names: Sequence[str], folders: Sequence[str], stated: Sequence[str | None], form: str | None) -> "Order":
-        """Order epochs by the `stated` dates, or else by those in their names, which have the `form` of ``date_order``.
+    def of(
+        names: Sequence[str],
+        folders: Sequence[str],
+        cells: Sequence[str],
+        stated: Sequence[str | None],
+        form: str | None,
+    ) -> "Order":
+        """Order epochs by the `stated` dates, or else by those in their names, or else in their `cells`.
 
-        One with no date keeps its place. `years` are NaN unless every epoch has a date of its own that is beyond doubt.
+        Those have the `form` of ``date_order``. An epoch with no date keeps its place. `years` are NaN unless every
+        epoch has a date of its own that is beyond doubt.
         """
         given = [Date.of_iso(date) if date else None for date in stated]
         _check_distinct_dates(names, given)
         named = _dates_in_names(names, folders, given, form)
+        if named and not _are_all_dated(given, named[0]):
+            named = _dates_in_cells(cells, given, form) or named
         readings = [[date or other for date, other in zip(given, dates, strict=True)] for dates in named]
         orders = {tuple(_by_date(dates)) for dates in readings}
         numbers = _by_date(readings[0] if len(orders) == 1 else given)
@@ -53,14 +62,18 @@ class Order(NamedTuple):
         if tied:
             statement = f"{listing(tied)} have the same date, so their given order counts, and there are no velocities"
             findings.append(Finding("same-date", statement, "add the time of day, like 2019-05-31_1430.csv"))
-        labels = [
-            date.isoformat() if date and date.resolution != "month" and name not in tied else name
-            for name, date in zip(names, dates, strict=True)
-        ]
+        labels = _labels(names, stated)
         times = [date.utc for date in map(dates.__getitem__, numbers) if date]
         is_dated = len(times) == len(names) and not tied
         years = np.array([(time - times[0]) / YEAR for time in times]) if is_dated else np.full(len(names), np.nan)
         return Order(numbers, [labels[number] for number in numbers], years, findings)
+
+
+def _labels(names: Sequence[str], stated: Sequence[str | None]) -> list[str]:
+    """Label epochs by their stated dates, or else by their names. Beside a stated date, dam_2019-05-31 is its day."""
+    days = [re.search(r"(?<!\d)\d{4}-\d\d-\d\d(?!\d)", name) if any(stated) else None for name in names]
+    labels = [date or (day[0] if day else name) for date, day, name in zip(stated, days, names, strict=True)]
+    return [label if labels.count(label) == 1 else name for label, name in zip(labels, names, strict=True)]
 
 
 def _by_date(dates: Sequence[Date | None]) -> list[int]:
@@ -77,10 +90,21 @@ def _dates_in_names(
     if readings and not any(readings[0]) and len(set(folders)) == len(folders):
         readings = read_dates(folders, form, within=True)
     for dates in readings:
-        if not all(date or other for date, other in zip(given, dates, strict=True)):
+        if not _are_all_dated(given, dates):
             # Beside names that are no dates, 2019-04 may as well be the fourth survey of that year.
             dates[:] = [None if date and date.resolution == "month" else date for date in dates]
     return readings
+
+
+def _dates_in_cells(cells: Sequence[str], given: Sequence[Date | None], form: str | None) -> list[list[Date | None]]:
+    """Give each reading that dates all epochs. Cells that repeat are no epoch's dates, but those of the marks, say."""
+    written = [cell for cell in cells if cell]
+    readings = read_dates(cells, form) if len(set(written)) == len(written) else []
+    return [dates for dates in readings if _are_all_dated(given, dates)]
+
+
+def _are_all_dated(given: Sequence[Date | None], found: Sequence[Date | None]) -> bool:
+    return all(date or other for date, other in zip(given, found, strict=True))
 
 
 def _check_distinct_dates(names: Sequence[str], dates: Sequence[Date | None]) -> None:

@@ -14,7 +14,18 @@ from ..._dates import plain_letters
 from ..._types import Array, Dataset
 from ..._variables import Variables
 from ...errors import Finding, InputError, counted
-from ...network import Correlations, Network, Observations, Points, Settings, Site, input_variables, stored_network
+from ...network import (
+    Correlations,
+    Network,
+    Observations,
+    Points,
+    Settings,
+    Site,
+    date_title,
+    input_variables,
+    stored_network,
+    texts,
+)
 from ._order import Order
 
 _COMMON_SETTINGS = ("title", "stable", "free_stations", "alarm", "scale", "confidence", "significance", "power")
@@ -44,7 +55,7 @@ class Timeline:
 
     @staticmethod
     def of(sources: Sequence[Source]) -> "Timeline":
-        """Order and label the epochs by their dates. One with no date keeps its place, and is labelled by its file."""
+        """Order the epochs by their dates, and label them by the setting ``date``, or else by their names."""
         if len(sources) < 2:
             raise InputError(
                 f"this takes two epochs or more, but got {len(sources)}; name a file for each, or tell them apart by a "
@@ -54,7 +65,8 @@ class Timeline:
         folders = [source.path.absolute().parent.name if source.path else "" for source in sources]
         settings = [source.network.settings for source in sources]
         form = next((own.date_order for own in settings if own.date_order), None)
-        order = Order.of(names, folders, [own.date for own in settings], form)
+        cells = [_first_date_cell(source.network) for source in sources]
+        order = Order.of(names, folders, cells, [own.date for own in settings], form)
         _check_networks(names, [source.network for source in sources])
         ordered = [sources[number] for number in order.numbers]
         networks = [source.network for source in ordered]
@@ -98,6 +110,15 @@ def _distinct_names(sources: Sequence[Source]) -> list[str]:
                 return names
     twice = next(name for name in names if names.count(name) > 1)
     raise InputError(f"{twice} is named twice; give each epoch once")
+
+
+def _first_date_cell(network: Network) -> str:
+    """Give the first cell of a column ``date``: of the observations, or of the points if those are all there is."""
+    observations = network.observations
+    is_list = len(observations.having("is_coordinate")) == len(observations)
+    records = network.points if is_list and date_title(network.points) else observations
+    title = date_title(records)
+    return next(filter(None, texts(records.extra[title])), "") if title else ""
 
 
 def _respelt_ids(labels: list[str], networks: list[Network]) -> Iterator[Finding]:

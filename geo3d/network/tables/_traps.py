@@ -34,7 +34,10 @@ _MIN_BASELINE_LENGTH = 20.0
 """Metres. Shorter baselines may climb a structure at any angle."""
 _MIN_SUSPECT_SD = 0.2
 """Metres. No instrument that reads millimetres is so poor, but a good level has 0.2 mm."""
-ONE_EPOCH = "if they are epochs of one site, compare them with geo3d deform, and if not, set one_epoch = true"
+ONE_EPOCH = (
+    "if they are epochs of one site, compare them with geo3d deform (beside other epochs, with one_epoch = false), "
+    "and if not, set one_epoch = true"
+)
 _MIN_SHARED_LINES = 4
 """Fewer repeated lines are an ordinary check."""
 _MIN_COMMON_SHARE = 2 / 3

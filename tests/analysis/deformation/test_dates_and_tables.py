@@ -39,7 +39,7 @@ def test_dates_in_names_order_the_epochs():
     assert result.displacement_up.values[-1] == pytest.approx(-0.04, abs=0.003)
     assert result.velocity_up == pytest.approx(-0.02, abs=0.002)
     result = geo3d.deformation(sorted(FAULTS.glob("deform-dates-in-names/*.csv")))
-    assert result.epoch.values.tolist() == ["2024-11-20", "2025-01-15", "2025-03-14"] and not warned(result)
+    assert result.epoch.values.tolist() == ["20.11.2024", "15.01.2025", "14.03.2025"] and not warned(result)
     assert result.displacement_east.sel(point="M5").values == pytest.approx([0, 0.01, 0.02], abs=0.002)
 
 
@@ -79,6 +79,48 @@ def test_the_remedies_silence_those_doubts(tmp_path):
         named(tmp_path, ["s2", "s10"], ["s2", "s10"]),
     ):
         assert sank(result) == [0, 1] and not warned(result)
+
+
+@pytest.mark.parametrize("names", [["dam_2024-05-01", "dam_2025-05-01"], ["20240501_1430", "20250501_0900"]])
+def test_files_are_labelled_by_their_names(names, tmp_path):
+    assert named(tmp_path, names, names[::-1]).epoch.values.tolist() == names
+
+
+@pytest.mark.parametrize(("name", "label"), [("dam_2025-05-01_1430", "2025-05-01"), ("01.05.2025", "01.05.2025")])
+def test_the_label_of_a_file_beside_a_dated_epoch(name, label, tmp_path):
+    heights(1).to_csv(tmp_path / f"{name}.csv", index=False)
+    result = geo3d.deformation([tmp_path / f"{name}.csv", geo3d.Network(heights(0), date="2024-05-01")])
+    assert result.epoch.values.tolist() == ["2024-05-01", label]
+
+
+def loop(step):
+    sunk = 0.01 * step
+    return pd.DataFrame({"from": [*"ABCP"], "to": [*"BCPA"], "dh": [1, 1, 1 - sunk, sunk - 3], "sd": 0.0005})
+
+
+@pytest.mark.parametrize("table", [heights, loop])
+def test_a_column_of_one_date_orders_the_files(table, tmp_path):
+    for step, (name, date) in enumerate([("b", "20.11.2024"), ("a", "15.01.2025")]):
+        table(step).assign(date=date).to_csv(tmp_path / f"{name}.csv", index=False)
+    result = geo3d.deformation(sorted(tmp_path.iterdir()))
+    assert result.epoch.values.tolist() == ["b", "a"] and sank(result) == [0, 1]
+    assert result.years.values[1] == pytest.approx(56 / 365.25)
+    assert geo3d.deformation([result]).years.equals(result.years)
+
+
+def test_a_date_that_all_lists_share_is_not_that_of_an_epoch():
+    result = geo3d.deformation([geo3d.Network(heights(step).assign(date="2019-05-31")) for step in range(2)])
+    assert sank(result) == [0, 1] and not warned(result)
+
+
+@pytest.mark.parametrize(("title", "cells"), [("time", ["09:00", "10:00"]), ("epoch", ["1", "2"])])
+def test_the_rounds_of_one_job_among_several_stay_together(title, cells, tmp_path):
+    for step, name in enumerate("ab"):
+        pd.concat(loop(step).assign(**{title: cell}) for cell in cells).to_csv(tmp_path / f"{name}.csv", index=False)
+    files = sorted(tmp_path.iterdir())
+    result = geo3d.deformation(files)
+    assert result.epoch.values.tolist() == ["a", "b"] and ("one_epoch = false" in warned(result)) == (title == "epoch")
+    assert sank(geo3d.deformation(files, one_epoch=False)) == [0, 0, 1, 1]
 
 
 def test_a_date_that_was_copied_with_its_job_file(tmp_path):
@@ -132,9 +174,9 @@ def test_workbooks(tmp_path):
         heights(k).assign(Date=date) for k, date in enumerate([datetime.date(2024, 11, 20), datetime.date(2025, 1, 15)])
     ]
     pd.concat(dated).to_excel(tmp_path / "log.xlsx", index=False)
-    for name in ("sheets.xlsx", "log.xlsx"):
+    for name, labels in (("sheets.xlsx", ["20.11.2024", "15.01.2025"]), ("log.xlsx", ["2024-11-20", "2025-01-15"])):
         result = geo3d.deformation([tmp_path / name])
-        assert result.epoch.values.tolist() == ["2024-11-20", "2025-01-15"] and sank(result) == [0, 1]
+        assert result.epoch.values.tolist() == labels and sank(result) == [0, 1]
 
 
 def test_sheets_of_observations_share_their_points(tmp_path):
