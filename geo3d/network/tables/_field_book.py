@@ -50,7 +50,8 @@ def field_book_rows(cells: Cells) -> Table:
     angles = {kind: KINDS[kind].hemispheres for kind in kinds if KINDS[kind].quantity == "angle"}
     values = {kind: cells.angle(kind, None, angles[kind]) if kind in angles else cells.length(kind) for kind in kinds}
     lines = cells.table.lines
-    unread = ~np.isin(lines, lines[np.logical_or.reduce([cells.filled(kind) for kind in values])])
+    unread = ~np.logical_or.reduce([cells.filled(kind) for kind in values])
+    unread[unread] = ~np.isin(lines[unread], lines[~unread])  # one repeat of a row is enough
     cells.complain(unread, Finding("empty-cell", "this sight has no reading", "fill one in, or remove the row"))
     check_steepness(cells, values)
     values = with_repeats_aligned(cells, values)
@@ -91,7 +92,12 @@ def _without_zero_distances(cells: Cells) -> Cells:
     unmeasured = np.zeros(len(has_angle), dtype=bool)
     for kind in (*DISTANCES, "height_difference", "vertical_distance"):
         if kind in columns:
-            zero = (trial.length(kind) == 0) & (has_angle if kind in DISTANCES else unmeasured)
+            # As text, every spelling of 0 sorts before "1", and so few cells need to be parsed.
+            one = 1.0 if pa.types.is_floating(columns[kind].type) else "1"
+            is_small = np.asarray(pc.fill_null(pc.less(columns[kind], one), False))
+            rows = np.flatnonzero(is_small & (has_angle if kind in DISTANCES else unmeasured))
+            zero = np.zeros(len(has_angle), dtype=bool)
+            zero[rows] = trial.length(kind, rows) == 0
             unmeasured |= zero
             columns[kind] = pc.if_else(zero, None, columns[kind]) if zero.any() else columns[kind]
     return cells.with_table(replace(cells.table, columns=columns))

@@ -74,7 +74,8 @@ def warn_of_network_traps(
     native = [part for part in parts if not part.cells.table.si]
     for part in native:
         _warn_of_one_sided_heights(part.cells, part.observations)
-        _warn_of_sd_in_millimetres(part.cells)
+        if np.any(part.observations.sd >= _MIN_SUSPECT_SD):
+            _warn_of_sd_in_millimetres(part.cells)
     _check_bearings(native, points, site, problems)
     up_titles = LOCAL_BASELINE["dz"].split()
     local = [part.cells for part in native if stem(part.cells.table.titles.get("dz", "")) in up_titles]
