@@ -51,15 +51,13 @@ class Operation:
         area = pyproj.transformer.AreaOfInterest(west, max(lat.min() - 1e-6, -90), east, min(lat.max() + 1e-6, 90))
         goal = target.whole if heights else target.spatial
         with warnings.catch_warnings(action="ignore"):  # The note tells of a missing grid.
-            group = pyproj.transformer.TransformerGroup(
-                source.spatial, goal, always_xy=True, area_of_interest=area, allow_ballpark=False
-            )
+            published, grids, has_best = _published_ways(source.spatial, goal, area)
             middle = np.argmin(np.hypot(lat - np.median(lat), offset - np.median(offset)))
             own = _proj_choice(source.spatial, goal, geodetic[middle])
             # PROJ finds some ways only in two dimensions, such as those from another prime meridian.
             if not heights and all(outside_area(each.area_of_use, lon, lat).any() for each in own):
                 own += _proj_choice(source.tied(source.base), goal, geodetic[middle])
-            candidates = [*own, *group.transformers]
+            candidates = [*own, *published]
         name = target.vertical.name if heights and target.vertical else target.datum_words
         change = f"from {source.datum_words} to {name}"
         sample = geodetic[:: len(geodetic) // _MOST_TRIED_POINTS + 1]
@@ -69,17 +67,15 @@ class Operation:
         working.sort(key=lambda each: outside_area(each.area_of_use, lon, lat).any())
         usable = [each for each in working if epoch is not None or "t_epoch" not in each.definition]
         if not usable:
-            raise InputError(
-                _refusal(change, bool(working), _missing_grids(group), otherwise or _EXPORT_REMEDIES[heights])
-            )
+            raise InputError(_refusal(change, bool(working), grids, otherwise or _EXPORT_REMEDIES[heights]))
         chosen = usable[0]
         remarks = []
         if outside_area(chosen.area_of_use, lon, lat).any():
             remarks.append("Some points lie outside the area for which it was made.")
         if chosen is not working[0]:
             remarks.append("A better one needs the epoch of the survey, like --to-crs CRS@2024.5.")
-        if not group.best_available and _missing_grids(group):
-            remarks.append(f"A better one needs the PROJ grid {_missing_grids(group)}.")
+        if not has_best and grids:
+            remarks.append(f"A better one needs the PROJ grid {grids}.")
         plain = Operation(chosen, epoch)
         when = [f"It was applied at epoch {epoch:g}."] if epoch is not None and plain.depends_on_time else []
         what = "Heights were" if heights else "The datum was"
@@ -154,9 +150,18 @@ def _prefer_choice_from_map(
     return sorted(ways, key=differs)
 
 
-def _missing_grids(group: "pyproj.transformer.TransformerGroup") -> str:
+def _published_ways(
+    source: "pyproj.CRS", goal: "pyproj.CRS", area: "pyproj.transformer.AreaOfInterest"
+) -> tuple[list["pyproj.Transformer"], str, bool]:
+    """Give the ways that PROJ can take in an area, the grids that another lacks, and whether it has the best."""
+    try:
+        group = pyproj.transformer.TransformerGroup(
+            source, goal, always_xy=True, area_of_interest=area, allow_ballpark=False
+        )
+    except IndexError:  # pyproj names the missing grid of a best way that has none, like that to SIRGAS 2000.
+        return [], "", False
     grids = group.unavailable_operations[0].grids if group.unavailable_operations else []
-    return listing(grid.short_name for grid in grids if not grid.available)
+    return group.transformers, listing(grid.short_name for grid in grids if not grid.available), group.best_available
 
 
 def _refusal(change: str, timed: bool, grids: str, other: str) -> str:
