@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -32,7 +32,12 @@ def points_move(settings: Settings, points: Points, kinds: Collection[str]) -> b
 
 def date_title(records: Observations | Points) -> str | None:
     """Give the title of the user's column that holds dates, if there is one."""
-    by_word = {re.sub(r"\W+", "_", title.strip().lower()): title for title in reversed(records.extra)}
+    return date_title_among(list(records.extra))
+
+
+def date_title_among(titles: Sequence[str]) -> str | None:
+    """Give the title that stands for dates, if one does."""
+    by_word = {re.sub(r"\W+", "_", title.strip().lower()): title for title in reversed(titles)}
     return next((by_word[word] for word in DATE_TITLES if word in by_word), None)
 
 
@@ -75,6 +80,15 @@ def _read_years(cells: list[str], order: str | None) -> tuple[Array, tuple[int, 
             return years, (index, Finding("bad-date", f"{cells[index]!r} is not a date", "write it like 2019-05-31"))
         years[index] = dates[0].decimal_year
     return years, None
+
+
+def is_of_one_date(columns: Sequence[pd.Categorical], order: str | None) -> bool:
+    """Tell whether some columns of dates can be read, and name one day at most."""
+    cells = [[cell for cell in column.categories if cell] for column in columns]
+    readings = [_read_years(some, order) for some in cells if some]
+    if any(fault for _, fault in readings):
+        return False
+    return not readings or single_date(np.concatenate([years for years, _ in readings])) is not None
 
 
 def first_known(*times: Array | float | None) -> Array:

@@ -263,3 +263,16 @@ def test_weighted_control_holds_at_the_epoch_whatever_the_date(is_set_later):
     *tables, settings = network.to_tables()
     for one in (network, geo3d.Network(*tables, **settings)):
         assert xyz(geo3d.adjust(one), "A") == pytest.approx(MELBOURNE, abs=1e-6)
+
+
+def test_a_datum_to_which_proj_has_only_a_way_that_it_cannot_take_is_refused():
+    sao_paulo = np.array([4005000.0, -4243000.0, -2534000.0])
+    with pytest.raises(geo3d.InputError, match="no change from ITRF2020 to SIRGAS 2000"):
+        geo3d.Network(None, positions(sao_paulo, crs="ITRF2020", date=2024.5), crs="EPSG:31983")
+
+
+def test_a_column_crs_that_cannot_be_that_of_the_eastings_is_the_users_own():
+    points = {"id": ["A"], "easting": [500000.0], "northing": [5800000.0], "crs": ["EPSG:4326"]}
+    network = geo3d.Network(points, crs="EPSG:25832")
+    assert network.points.given[0, :2].tolist() == [500000.0, 5800000.0]
+    assert "only carried along" in network.warnings[0]

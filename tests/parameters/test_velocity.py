@@ -167,7 +167,34 @@ def test_doubtful_units_of_velocity():
     assert "velocity_up [mm/year]" in geo3d.Network({"id": ["A"], "velocity_up": [12]}).warnings[0]
     for points in ({"velocity_up": ["1 mm/day"]}, {"velocity_up [mm/day]": [1]}, {"sd_velocity_up": [0.001]}):
         with pytest.raises(geo3d.InputError, match="velocity_up"):
-            geo3d.Network({"id": ["A"], **points})
+            geo3d.Network({"id": ["A"], **points}, date=2020.0)
+
+
+@pytest.mark.parametrize(
+    ("title", "cell", "dates"),
+    [
+        ("velocity_up", "slow", [None, None]),
+        ("velocity_up [mm/day]", "2", ["2020-01-01"] * 2),
+        ("sd_velocity_up", "0.1", [None, None]),
+        ("velocity_up", "0.02", ["2020-01-01", "2024-01-01"]),
+        ("velocity_up", "0.02", ["04/07/2023", "spring"]),
+    ],
+)
+def test_a_job_with_no_epoch_carries_the_columns_that_cannot_move_its_points(title, cell, dates, tmp_path):
+    points = {"id": ["A", "B"], "height": [10.0, None], "fix": ["all", None], title: [None, cell]}
+    rows = {"type": "height_difference", "station": "A", "target": "B", "value": [1.5, 1.502], "sd": "1 mm"}
+    job = geo3d.Network(points, rows | {"date": dates})
+    assert len(job.warnings) == 1 and "only carried along" in job.warnings[0]
+    geo3d.write(geo3d.adjust(job), tmp_path / "result.nc")
+    result = geo3d.open_result(tmp_path / "result.nc")
+    assert result.height.values == pytest.approx([10, 11.501])
+    assert cell in result.data_vars[next(name for name in result.data_vars if "velocity_up" in name)].values
+
+
+def test_deformation_refuses_surveys_whose_velocities_have_no_datum():
+    surveys = [campaign(year, ["baseline"]) + campaign(year + 1, ["baseline"]) for year in (2020.0, 2024.0)]
+    with pytest.raises(geo3d.InputError, match="remove estimate_velocity"):
+        geo3d.deformation([network(rows, estimate_velocity=True) for rows in surveys])
 
 
 def test_velocities_survive_tables_and_files(tmp_path):
@@ -268,7 +295,7 @@ def test_what_time_leaves_in_doubt_is_named():
     result = geo3d.adjust(network(TWO_SURVEYS + undated, estimate_velocity=True))
     assert "row 73: the points move, but 12 observations with no date" in warnings_of(result)
     with pytest.raises(geo3d.InputError, match="nothing says when the coordinates hold"):
-        geo3d.adjust(network(TWO_SURVEYS, crs="EPSG:9989"))
+        geo3d.adjust(network(TWO_SURVEYS, crs="EPSG:9989", estimate_velocity=True))
 
 
 def test_velocities_with_no_datum_are_refused():

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ..._types import Array, Frozen, Sparse
 from ...adjustment import Fit, Problem, Solution, converge, set_up
-from ...errors import Finding, Geo3dError, NotSolvableError, listing
+from ...errors import Finding, Geo3dError, InputError, NotSolvableError, listing
 from ...frames import FrameLike
 from ...linalg import scaled_rows
 from ...network import Network
@@ -284,4 +284,9 @@ def _set_up_on_candidates(free: FreeNetwork, frame: FrameLike) -> Problem:
 
 def _set_up_with_datum(datum_points: Array, network: Network, frame: FrameLike) -> Problem:
     datum = np.repeat(datum_points[:, None], 3, axis=1)
-    return set_up(network._replace(points=replace(network.points, datum=datum)), frame)
+    problem = set_up(network._replace(points=replace(network.points, datum=datum)), frame)
+    if problem.datum.velocity_defects:
+        statement = "it estimates the velocities of all its points, which have no datum once its control is freed"
+        remedy = "remove estimate_velocity, or list only the points that move"
+        raise InputError(Finding("velocity-defect", statement, remedy, setting="estimate_velocity"))
+    return problem

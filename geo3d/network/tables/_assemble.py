@@ -42,6 +42,7 @@ from ._point_table import (
 )
 from ._table import Table
 from ._traps import warn_of_epochs, warn_of_network_traps, warn_of_table_traps
+from ._velocity_columns import split_velocities, why_velocities_are_carried
 from ._weighted_control import weighted_coordinates, without_copies, without_weighted_velocities
 from .header._columns import section_to_fill_in
 from .header._native_names import with_native_names
@@ -123,9 +124,15 @@ def _assemble(
     north = _plane_axis(point_cells, "northing", "southing")
     site = Site(settings, (east, north, "height"))
     frames = input_frames(site, [*point_cells, *row_cells], problems)
+    reason = None if len(control_ids) else why_velocities_are_carried(point_cells, row_cells)
     by_crs = [part for cells in point_cells for part in split_by_crs(cells)]
     point_cells = [cells for cells, _ in by_crs]
-    listed = [read_points(cells, site_of(cells, site, own)) for cells, own in by_crs]
+    if reason:
+        split = [split_velocities(cells, reason) for cells in point_cells]
+        point_cells = [cells for cells, _ in split]
+        listed = [read_points(cells, site_of(cells, site, None), carried) for cells, carried in split]
+    else:
+        listed = [read_points(cells, site_of(cells, site, own), {}) for cells, own in by_crs]
     if not problems.count:
         listed = [points_in_network_frame(some, *part, frames) for some, part in zip(listed, by_crs, strict=True)]
     points = Points.join([Points.blank(np.zeros(0)), *listed])

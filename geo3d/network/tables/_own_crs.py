@@ -30,7 +30,10 @@ class OwnCrs(NamedTuple):
 
 
 def with_crs_column(cells: Cells) -> Cells:
-    """Take a column ``crs`` as that of the rows. It is the user's own if it names no CRS, or the network has none."""
+    """Take a column ``crs`` as that of the rows.
+
+    It is the user's own if the network has no CRS, or if no cell names one that the row's coordinates could be in.
+    """
     table = cells.table
     title = next((name for name in table.columns if name.strip().lower() == "crs"), None)
     if title is None or cells.settings.crs is None:
@@ -38,12 +41,16 @@ def with_crs_column(cells: Cells) -> Cells:
     if not cells.filled(title).any():
         return cells.with_table(replace(table, columns={k: v for k, v in table.columns.items() if k != title}))
     column = cells.text(title)
+    on_map = np.any([cells.filled(axis) for axis in MAP_AXES], axis=0)
     faults = {}
     for text in filter(None, column.categories):
         try:
-            dated_earth(text)
+            earth = dated_earth(text)[0]
         except InputError as error:
-            faults[text] = f"column crs: {error}"
+            faults[text] = f"column crs: {error}, or list a column of your own under ignore"
+            continue
+        if not earth.is_projected and on_map[column == text].all():
+            faults[text] = f"column crs: {earth.name} has no map for these coordinates; give that of the map"
     if faults and len(faults) == np.count_nonzero(column.categories != ""):
         return cells
     cells.complain(column.isin(faults), lambda row: faults[column[row]])

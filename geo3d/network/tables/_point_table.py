@@ -37,14 +37,14 @@ _FIX_WORDS = {
 }
 
 
-def read_points(cells: Cells, site: Site) -> Points:
-    """Read one table of points, all but its ``sd_`` columns."""
+def read_points(cells: Cells, site: Site, carried: Mapping[str, pd.Categorical]) -> Points:
+    """Read one table of points, all but its ``sd_`` columns. Those that were taken out are `carried` along."""
     table = cells.table
     if "id" not in table.columns and len(table):
         raise cells.error(f"a table of points needs the column 'id'; {describe_header(*table.header)}")
     cells.complain(~cells.filled("id"), "the point has no id; give it one, or remove the row")
     blank = Points.blank(texts(cells.text("id")), label(table.file, len(table)), table.lines)
-    points = replace(blank, declared=~blank.declared, extra=own_columns(cells, POINT_COLUMNS))
+    points = replace(blank, declared=~blank.declared, extra={**own_columns(cells, POINT_COLUMNS), **carried})
     points = _with_velocities(cells, _with_heights(cells, site, _with_positions(cells, site, points)))
     cells.complain((np.abs(points.given) > _MAX_COORDINATE).any(axis=1), "a coordinate exceeds 1e9 m; correct it")
     geoid = np.array(cells.length("geoid", factor=1.0))
