@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from .._dates import Date, read_dates
 from .._types import Array
 from ..errors import Finding, InputError
-from ..network import DATE_TITLES, Network, Table, texts
+from ..network import DATE_TITLES, Network, Table, prior_velocities, shifted_points, texts, year_of
 from ..network.tables import fold_word, stem
 from .readers._records import Source
 
@@ -35,9 +35,32 @@ class Part(NamedTuple):
 
     def dated(self, network: Network) -> Network:
         """Give the network of this part with its date as the setting. A month alone is read from the name."""
-        return network.with_settings(
-            date=self.date.isoformat() if self.date and self.date.resolution != "month" else None
-        )
+        date = self.date.isoformat() if self.date and self.date.resolution != "month" else None
+        if self.date and network.has_velocities:
+            network = _as_survey_of(network, self.date)
+        return network.with_settings(date=date)
+
+
+def _as_survey_of(network: Network, date: Date) -> Network:
+    """Give part of a job whose points move as a job of one date, which estimates no velocities.
+
+    Where the job's ``date`` was its epoch, the given coordinates are carried to the new one.
+    """
+    settings = network.settings
+    points = network.points
+    time = network.observations.time
+    if settings.date:
+        year = year_of(settings.date)
+        assert year is not None
+        time = np.where(time == year, date.decimal_year, time)
+        if not settings.crs_epoch:
+            time = np.where(np.isnan(time), year, time)
+            shifts = (date.decimal_year - year) * prior_velocities(points, network.site)
+            points = shifted_points(points, network.site, shifts)
+        settings = settings.updated({"date": date.isoformat()})
+    site = replace(network.site, settings=settings)
+    network = network._replace(points=points, observations=replace(network.observations, time=time), site=site)
+    return network.with_settings(estimate_velocity=None) if settings.estimate_velocity else network
 
 
 def split_epochs(whole: Source, date_order: str | None, is_alone: bool) -> list[Part]:

@@ -191,6 +191,24 @@ def test_a_job_with_no_epoch_carries_the_columns_that_cannot_move_its_points(tit
     assert cell in result.data_vars[next(name for name in result.data_vars if "velocity_up" in name)].values
 
 
+@pytest.mark.parametrize("as_files", [True, False])
+def test_deformation_splits_a_job_that_estimates_velocities(as_files, tmp_path):
+    days = {2021 + 0.5 / 365: "2021-01-01", 2025 + 0.5 / 365: "2025-01-01"}
+    rows = pd.DataFrame([row | {"date": day} for year, day in days.items() for row in campaign(year, ["baseline"])])
+    rows.to_csv(tmp_path / "rows.csv", index=False)
+    point_table().to_csv(tmp_path / "points.csv", index=False)
+    job = tmp_path / "job.toml"
+    job.write_text(
+        'points = "points.csv"\nobservations = "rows.csv"\ncrs = "EPSG:9989"\nangle_unit = "deg"\n'
+        'date = 2020-01-01\nestimate_velocity = ["C", "D"]\nstable = ["A"]'
+    )
+    result = geo3d.deformation([job if as_files else geo3d.read(job)]).sel(point=IDS)
+    east = horizon(*LON_LAT_H[2, :2])[1]
+    assert result.displacement_east.values[-1, 2] == pytest.approx(
+        4 * east @ (XYZ_VELOCITY[2] - XYZ_VELOCITY[0]), abs=1e-4
+    )
+
+
 def test_deformation_refuses_surveys_whose_velocities_have_no_datum():
     surveys = [campaign(year, ["baseline"]) + campaign(year + 1, ["baseline"]) for year in (2020.0, 2024.0)]
     with pytest.raises(geo3d.InputError, match="remove estimate_velocity"):
