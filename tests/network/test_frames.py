@@ -276,3 +276,10 @@ def test_a_column_crs_that_cannot_be_that_of_the_eastings_is_the_users_own():
     network = geo3d.Network(points, crs="EPSG:25832")
     assert network.points.given[0, :2].tolist() == [500000.0, 5800000.0]
     assert "only carried along" in network.warnings[0]
+
+
+def test_a_column_crs_that_repeats_the_jobs_leaves_a_set_whole():
+    rows = {"type": "direction", "station": "A", "target": ["B", "C"], "value": [0, 90], "sd": "1 arcsec"}
+    rows |= {"date": ["2020-01-01", "2020-01-02"], "crs": "EPSG:25832"}
+    network = geo3d.Network({"id": ["A", "B", "C"]}, rows, crs="EPSG:25832", angle_unit="deg")
+    assert len(set(network.observations.set)) == 1

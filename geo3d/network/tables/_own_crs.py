@@ -38,9 +38,13 @@ def with_crs_column(cells: Cells) -> Cells:
     title = next((name for name in table.columns if name.strip().lower() == "crs"), None)
     if title is None or cells.settings.crs is None:
         return cells
-    if not cells.filled(title).any():
-        return cells.with_table(replace(table, columns={k: v for k, v in table.columns.items() if k != title}))
     column = cells.text(title)
+    repeats_the_job = table.settings.crs is None and set(column.categories) <= {"", cells.settings.crs}
+    # A CRS also dates its rows by its epoch, and points by their column of dates.
+    if (repeats_the_job and "station" in table.columns and "@" not in cells.settings.crs) or not cells.filled(
+        title
+    ).any():
+        return cells.with_table(replace(table, columns={k: v for k, v in table.columns.items() if k != title}))
     on_map = np.any([cells.filled(axis) for axis in MAP_AXES], axis=0)
     faults = {}
     for text in filter(None, column.categories):
