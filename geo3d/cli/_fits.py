@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from .._types import Dataset
 from ..errors import InputError
 from . import _common as common
 from ._common import PATH
 from ._process import working
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _SETTINGS = ("title", "scale", "confidence", "significance")
 
@@ -32,7 +34,7 @@ def _ids(words: Sequence[str]) -> list[str] | None:
     return [name.strip() for word in words for name in word.split(",") if name.strip()] or None
 
 
-def _run(verb: Callable[..., Dataset], result_type: str, inputs: Sequence[Path], options: dict[str, Any]) -> None:
+def _run(verb: Callable[..., "xr.Dataset"], result_type: str, inputs: Sequence[Path], options: dict[str, Any]) -> None:
     """Check the outputs, call the verb with the other options, and deliver its result."""
     from ..io import result_paths
 

@@ -144,6 +144,7 @@ def source_of(job: Job) -> Source:
 def network_from_source(whole: Source, job: Job) -> Network:
     """Make the network of the tables that were read for a job."""
     settings = Settings.of(merge_settings(whole.settings, job.changes), job.places).stated_as(job.changes)
+    settings = replace(settings, implied=settings.implied | whole.used_settings)
     remarks = list(dict.fromkeys(job.warnings + whole.warnings))
     tables = (whole.points, whole.observations, whole.correlations)
     control_ids = [name for path in job.control for name in _point_ids(path)]

@@ -138,7 +138,7 @@ def test_assigned_variables_of_any_type_reach_every_table(tmp_path):
     ).drop_vars("note")
     for suffix in ("xlsx", "gpkg", "geojson", "html", "txt"):
         geo3d.write(result, tmp_path / f"r.{suffix}")
-    sheets = pd.read_excel(tmp_path / "r.xlsx", None, keep_default_na=False)
+    sheets = pd.read_excel(tmp_path / "r.xlsx", None, keep_default_na=False, engine="openpyxl")
     assert sheets["points"]["visited"].tolist() == ["2024-05-01", "", "2024-05-03", "2024-05-04"]
     assert sheets["points"][["owner", "wall", "code"]].values.tolist()[::3] == [["=A1", "n", "p"], ["x", "s", "s"]]
     assert sheets["points"]["visits"].tolist() == [0, 1, 2, 3]

@@ -72,7 +72,7 @@ def test_format_version_1_opens_exports_and_adjusts_again(tmp_path):
     )
     for suffix in ("gpkg", "html", "xlsx"):
         geo3d.write(old, tmp_path / f"old.{suffix}")
-    assert len(pd.read_excel(tmp_path / "old.xlsx", "points")) == 16
+    assert len(pd.read_excel(tmp_path / "old.xlsx", "points", engine="openpyxl")) == 16
 
 
 @pytest.mark.parametrize("path", sorted(RELEASED.glob("*.nc")), ids=lambda path: path.stem)

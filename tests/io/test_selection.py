@@ -13,7 +13,7 @@ from tests.results import adjusted, case, expected
 def test_each_format_holds_the_selected_points_alone(tmp_path, suffix, ids):
     geo3d.write(adjusted("spatial-z").sel(point=ids), path := tmp_path / f"r.{suffix}")
     if suffix in ("csv", "xlsx"):
-        found = (pd.read_csv if suffix == "csv" else pd.read_excel)(path)["id"]
+        found = (pd.read_csv(path) if suffix == "csv" else pd.read_excel(path, engine="openpyxl"))["id"]
     elif suffix == "dxf":
         found = pyogrio.read_dataframe(path, where="Layer = 'POINT_IDS'")["Text"]
     else:

@@ -58,7 +58,7 @@ def test_a_new_type_reaches_every_output(fit, tmp_path):
         assert all(part in text for part in ("The fit is good.", "Misfits", "12.3", "0.33"))
     assert "=&lt;rms&gt;" in (tmp_path / "r.html").read_text("utf-8")
     features = json.loads((tmp_path / "r.geojson").read_text("utf-8"))["features"]
-    sheets = pd.read_excel(tmp_path / "r.xlsx", sheet_name=None)
+    sheets = pd.read_excel(tmp_path / "r.xlsx", sheet_name=None, engine="openpyxl")
     properties = pd.DataFrame(feature["properties"] for feature in features)
     for table in (pd.read_csv(tmp_path / "r.csv"), sheets["points"], properties, geo3d.to_geopandas(fit)):
         assert table["misfit (mm)"].tolist() == pytest.approx([0, 1, 12.34])

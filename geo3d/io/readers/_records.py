@@ -32,6 +32,8 @@ class Source:
     """What a reader can settle only once it sees the whole network, such as whether anything holds the datum."""
     used_aliases: set[str] = field(default_factory=set)
     """The keys of ``[aliases]`` that have renamed a point."""
+    used_settings: set[str] = field(default_factory=set)
+    """Those that a reader has worked into the rows, like ``instrument``, and that are therefore not idle."""
 
     def extend(self, other: "Source") -> None:
         """Take in what another file holds. Of two values for a setting the first stays."""
@@ -42,6 +44,7 @@ class Source:
         self.warnings += other.warnings
         self.last_steps += other.last_steps
         self.used_aliases |= other.used_aliases
+        self.used_settings |= other.used_settings
 
     def complete(self, network: Network, table_lines: Collection[str]) -> Network:
         """Take the last steps on this source's network. `table_lines` are the entries of ``leave_out`` for tables."""
@@ -94,6 +97,7 @@ class Records:
     def __init__(self) -> None:
         self.points: list[Record] = []
         self.observations: list[Record] = []
+        self.used_settings = set[str]()
         self.problems = Problems()
         self.move_to("", 0)
         self._correlations: list[Table] = []
@@ -177,7 +181,8 @@ class Records:
         """Give what was gathered, or raise its faults."""
         self.problems.raise_any()
         correlations = [_concatenate(list(some)) for _, some in groupby(self._correlations, lambda table: table.file)]
-        return Source(_tables(self.points), _tables(self.observations), correlations, settings, self.problems.warnings)
+        tables = (_tables(self.points), _tables(self.observations), correlations)
+        return Source(*tables, settings, self.problems.warnings, used_settings=self.used_settings)
 
 
 def check_cluster(size: int) -> None:

@@ -79,7 +79,7 @@ def test_a_comparison_lists_every_frame(tmp_path):
 def test_conditions_give_their_observations(tmp_path):
     for name in ("r.csv", "r.xlsx", "r.txt", "r.nc"):
         geo3d.write(conditions(), tmp_path / name)
-    for found in (table(tmp_path / "r.csv"), pd.read_excel(tmp_path / "r.xlsx")):
+    for found in (table(tmp_path / "r.csv"), pd.read_excel(tmp_path / "r.xlsx", engine="openpyxl")):
         assert list(found["name"]) == ["a", "b"] and list(found["residual"]) == pytest.approx([-0.0024, -0.0006])
     assert "1.0006" in (tmp_path / "r.txt").read_text("utf-8")
     assert geo3d.summary(geo3d.open_result(tmp_path / "r.nc")) == geo3d.summary(conditions())

@@ -111,7 +111,8 @@ class Weighting:
 
         def with_instruments(some: list[Record]) -> list[tuple[Record, Any]]:
             """Leave out those of an unknown instrument, which are refused later."""
-            names = ((record, record.cells["instrument"] or "") for record in some)
+            names = [(record, record.cells["instrument"] or "") for record in some]
+            self.records.used_settings |= {key for _, name in names for key in ("instrument", f"instruments.{name}")}
             return [(record, instruments[name]) for record, name in names if name in instruments]
 
         def derive_instrument(record: Record, title: str, errors: dict[str, str]) -> None:
