@@ -31,8 +31,8 @@ _MIN_MISS_IN_SD = 50.0
 """A reading that misses by so many metres, and standard deviations, was not taken to its target."""
 
 
-def reversed_rows(evidence: Evidence, row: int) -> Iterator[Hypothesis]:
-    """Try one row with the other sign; and a baseline the other way round, or with a wrong antenna height."""
+def reversed_rows(evidence: Evidence, row: int, is_worst: bool) -> Iterator[Hypothesis]:
+    """Try one row with the other sign; and a baseline the other way round, or with its antenna misplaced."""
     observations = evidence.observations
     kind = evidence.kind(row)
     rows = np.array([row])
@@ -46,11 +46,13 @@ def reversed_rows(evidence: Evidence, row: int) -> Iterator[Hypothesis]:
         name = f"baseline {' → '.join(evidence.ids[ends])} ({observations.place(row)})"
         text = f"the {name} is reversed: its station and target are exchanged"
         yield of_known_size("reversed sign", rows, 2 * observations.value[rows], text)
-        yield from _antenna_errors(evidence, rows, ends, name)
+        yield from _antenna_errors(evidence, rows, ends, name, is_worst)
 
 
-def _antenna_errors(evidence: Evidence, rows: Array, ends: list[int], name: str) -> Iterator[Hypothesis]:
-    """Try a baseline as wrong along the vertical, across it, and in any direction."""
+def _antenna_errors(
+    evidence: Evidence, rows: Array, ends: list[int], name: str, is_worst: bool
+) -> Iterator[Hypothesis]:
+    """Try a baseline as wrong along the vertical; and the worst, at several solves each, across it and anyhow."""
     horizon = evidence.fit.at.geometry.horizon[ends[1]].T
 
     def vertical(sizes: Array, _: Array) -> str:
@@ -60,8 +62,9 @@ def _antenna_errors(evidence: Evidence, rows: Array, ends: list[int], name: str)
         return f"the {name} is {evidence.length(np.hypot(*sizes))} off to one side, as with an antenna beside its mark"
 
     yield Hypothesis("antenna height", rows, horizon[:, 2:], vertical, points=ends, is_height=True)
-    yield Hypothesis("antenna centring", rows, horizon[:, :2], level, points=ends)
-    yield Hypothesis(BLUNDER, rows, horizon, lambda *_: f"the {name} alone is wrong")
+    if is_worst:
+        yield Hypothesis("antenna centring", rows, horizon[:, :2], level, points=ends)
+        yield Hypothesis(BLUNDER, rows, horizon, lambda *_: f"the {name} alone is wrong")
 
 
 def swapped_targets(evidence: Evidence, near: Array, worst: Array, largest_w: float) -> Iterator[Hypothesis]:

@@ -210,7 +210,7 @@ class _Search:
         near = evidence.rows_at(points)
         worst = worst[evidence.usable[worst]]
         for row in worst:
-            yield from reversed_rows(evidence, row)
+            yield from reversed_rows(evidence, row, row == worst[0])
         for point in points:
             yield from height_errors(evidence, point, near, worst)
         yield from swapped_targets(evidence, near, worst, largest_w)
