@@ -26,6 +26,7 @@ KNOWN_SIZE_PENALTY = -8.0
 """That of a mistake that foretells the size of the misfit, which chance seldom matches."""
 DIFFERENCE_STEP = 1e-3
 """Metres, for a numerical derivative: far below any sight, and far above rounding."""
+_MAX_KEPT_ENTRIES = 2_000_000
 _MAX_STEPS = 4
 _MAX_LINEAR_STEP = 0.05
 _ABSURD_STEP = 1e4
@@ -97,8 +98,9 @@ class Trial(NamedTuple):
         return self.hypothesis.penalty if is_usual else max(self.hypothesis.penalty, RARE_PENALTY)
 
 
-def fit_hypothesis(fit: Fit, hypothesis: Hypothesis, before: Array, earlier_basis: Array) -> Trial:
+def fit_hypothesis(evidence: "Evidence", hypothesis: Hypothesis, before: Array, earlier_basis: Array) -> Trial:
     """Minimise χ² of v + R·(offset + C·∇) by truncated SVD, with the sizes of earlier mistakes free too."""
+    fit = evidence.fit
     derivatives = hypothesis.C
     sizes = np.zeros(derivatives.shape[1])
     estimable = np.eye(len(sizes))
@@ -106,7 +108,7 @@ def fit_hypothesis(fit: Fit, hypothesis: Hypothesis, before: Array, earlier_basi
     for iteration in range(_MAX_STEPS):
         errors = np.zeros((len(before), 1 + derivatives.shape[1]))
         np.add.at(errors, hypothesis.rows, np.column_stack([change, derivatives]))
-        effect = effect_on_residuals(fit, errors)
+        effect = evidence.kept_effects(errors) if hypothesis.is_systematic else effect_on_residuals(fit, errors)
         effect -= earlier_basis @ (whiten_columns(fit, earlier_basis).T @ whiten_columns(fit, effect))
         residual = before + effect[:, 0]
         left, singular, axes = np.linalg.svd(whiten_columns(fit, effect[:, 1:]), full_matrices=False)
@@ -151,6 +153,7 @@ class Evidence:
         self.ids = fit.network.points.ids
         self.test_variance = np.where(np.isfinite(fit.weights.sd), np.nan_to_num(test_variance), 0)
         self.usable = np.isfinite(fit.weights.sd) & ~self.observations.exact
+        self._effects = dict[int, Array]()
         self._kinds = [kind for kind, _ in self.observations.by_kind()]
         self._kind_of_row = np.zeros(len(self.usable), dtype=np.int8)
         for number, (_, rows) in enumerate(self.observations.by_kind()):
@@ -167,6 +170,17 @@ class Evidence:
         """Give the points that some rows name."""
         observations = self.observations
         return np.setdiff1d([observations.station[rows], observations.target[rows], observations.backsight[rows]], [-1])
+
+    def kept_effects(self, errors: Array) -> Array:
+        """Give R·C, and keep its columns while memory allows: a systematic error is tried again in every round."""
+        columns = []
+        for column in errors.T:
+            key = hash(column.tobytes())
+            effect = self._effects[key] if key in self._effects else effect_on_residuals(self.fit, column[:, None])
+            if (len(self._effects) + 1) * len(column) <= _MAX_KEPT_ENTRIES:
+                self._effects[key] = effect
+            columns.append(effect)
+        return np.hstack(columns)
 
     def taking(self, parameter: str) -> Array:
         """Give the usable rows that depend on a family of parameters."""

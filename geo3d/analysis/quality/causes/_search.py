@@ -143,7 +143,7 @@ class _Search:
 
     def fitted(self, hypothesis: Hypothesis) -> Trial:
         """Fit a hypothesis to the residuals that are left."""
-        return fit_hypothesis(self._fit, hypothesis, self._residual, self._basis)
+        return fit_hypothesis(self._evidence, hypothesis, self._residual, self._basis)
 
     def adapt(self, trial: Trial) -> None:
         """Take a mistake out of the residuals."""
