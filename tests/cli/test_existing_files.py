@@ -30,6 +30,8 @@ COMMANDS = {
     "design": (f"design job/network.toml {outputs(FORMATS)}", "job/points.csv"),
     "deform": (f"deform a.nc b.nc {outputs(OF_ANY_RESULT)}", "a.nc"),
     "export": (f"export a.nc {outputs(FORMATS)}", "a.nc"),
+    "helmert": (f"helmert a.nc control.csv {outputs(OF_ANY_RESULT)}", "control.csv"),
+    "fit": (f"fit a.nc plane P1 P2 P3 {outputs(OF_ANY_RESULT)}", "a.nc"),
     "check": ("check job/network.toml -o out/r.csv", "job/points.csv"),
     "check as text": ("check job/network.toml -o out/r.txt", "job/points.csv"),
     "calibrate": (f"calibrate a.nc control.csv {outputs(SITE_GRID_SUFFIXES)}", "control.csv"),
