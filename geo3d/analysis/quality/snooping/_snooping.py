@@ -24,7 +24,7 @@ from ....errors import Finding, NotSolvableError
 from .._residuals import Suspects, residual_basis
 from .._robust import GROSS_W
 from .._variance import robust_factor_variables, robust_variance_factors
-from ..causes import NEW_ORIENTATION, Diagnosis
+from ..causes import NEW_ORIENTATION, SWAPPED_TARGETS, Diagnosis
 from . import _findings as findings
 from ._exchange import Exchange, fitting_pairs, swamped_sets
 from ._round import EQUAL_CHI_SQUARE, GROSS_BLUNDER, POOR_REDUNDANCY, Rejection, Round, relative_per_unit
@@ -303,7 +303,13 @@ class Snooping:
             one.row: one for one in (*self._rejections.values(), *current.rejections) if rejected[one.row]
         }
         # The causes were fitted to residuals that the pair had bent. Those that blame other rows are refuted.
-        causes = [one for one in self.diagnosis.causes if one.systematic_errors is not None or rejected[one.rows].all()]
+        causes = [
+            one
+            for one in self.diagnosis.causes
+            if one.systematic_errors is not None
+            or rejected[one.rows].all()
+            or (one.kind == SWAPPED_TARGETS and np.isin(exchange.pair, one.rows).all())
+        ]
         self.diagnosis = self.diagnosis._replace(causes=causes)
         cleared = [row for row in self._blamed if not rejected[row]]
         self._blamed = [row for row in self._blamed if rejected[row]]
