@@ -119,3 +119,8 @@ def test_two_blunders_in_one_traverse_are_found_behind_good_rows_and_false_cause
 def test_another_pair_of_blunders_that_fits_as_well_is_named():
     _, result = traverse_nets.outcome(112)
     assert re.search("cannot be told apart from direction J10 → T26.*the two blunders may be", result.attrs["warnings"])
+
+
+@pytest.mark.parametrize("seed", [73, 85])
+def test_swapped_targets_stay_named_after_snooping_has_tried_other_pairs(seed):
+    assert blunders.trial(seed, "swapped") == {"runs": 1, "found": 1, "named": 1}

@@ -20,7 +20,6 @@ from ._hypothesis import (
     sharing,
 )
 
-SWAPPED_TARGETS = "swapped targets"
 _MAX_SWAP_TARGETS = 7
 """The worst-fitting targets of a station, of which each pair is tried."""
 _MAX_SWAP_W_RATIO = 30.0
@@ -121,7 +120,7 @@ def _swap(evidence: Evidence, rows: Array, one: int, other: int) -> Iterator[Hyp
     # The target heights may have gone with the readings, or stayed with the names.
     for ht in distinct([observations.ht[rows], observations.ht[rows[partner]]]):
         corrected = evidence.misclosure(rows, target=target, backsight=backsight, ht=ht)[partner]
-        yield of_known_size(SWAPPED_TARGETS, rows, corrected - evidence.fit.at.misclosure[rows], text, [one, other])
+        yield of_known_size("swapped targets", rows, corrected - evidence.fit.at.misclosure[rows], text, [one, other])
 
 
 def wrong_ids(evidence: Evidence, near: Array, worst: Array) -> Iterator[Hypothesis]:

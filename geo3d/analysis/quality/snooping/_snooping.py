@@ -24,7 +24,7 @@ from ....errors import Finding, NotSolvableError
 from .._residuals import Suspects, residual_basis
 from .._robust import GROSS_W
 from .._variance import robust_factor_variables, robust_variance_factors
-from ..causes import NEW_ORIENTATION, SWAPPED_TARGETS, Diagnosis
+from ..causes import NEW_ORIENTATION, Diagnosis
 from . import _findings as findings
 from ._exchange import Exchange, fitting_pairs, swamped_sets
 from ._round import EQUAL_CHI_SQUARE, GROSS_BLUNDER, POOR_REDUNDANCY, Rejection, Round, relative_per_unit
@@ -79,6 +79,7 @@ class Snooping:
         self._run_rounds()
         if self._converged and not undecided and self._exchange_swamped_rows():
             self._run_rounds()
+            self._drop_refuted_causes()
         if not (self._converged and self._take_back(undecided + self._locate_gross_blunders())):
             if self._plain.fit.failure:
                 raise self.diagnosis.explain(self._plain.fit.failure)
@@ -253,6 +254,12 @@ class Snooping:
                         break
         return exchanged
 
+    def _drop_refuted_causes(self) -> None:
+        """Drop the causes that blame rows which now fit: they were fitted to residuals that a pair had bent."""
+        rejected = self._fit.rejected
+        causes = [one for one in self.diagnosis.causes if one.systematic_errors is not None or rejected[one.rows].all()]
+        self.diagnosis = self.diagnosis._replace(causes=causes)
+
     def _may_be_swamped(self, rows: Array) -> bool:
         """Tell whether some rejected rows miss grossly, and no one mistake accounts for that.
 
@@ -302,15 +309,6 @@ class Snooping:
         self._rejections = {
             one.row: one for one in (*self._rejections.values(), *current.rejections) if rejected[one.row]
         }
-        # The causes were fitted to residuals that the pair had bent. Those that blame other rows are refuted.
-        causes = [
-            one
-            for one in self.diagnosis.causes
-            if one.systematic_errors is not None
-            or rejected[one.rows].all()
-            or (one.kind == SWAPPED_TARGETS and np.isin(exchange.pair, one.rows).all())
-        ]
-        self.diagnosis = self.diagnosis._replace(causes=causes)
         cleared = [row for row in self._blamed if not rejected[row]]
         self._blamed = [row for row in self._blamed if rejected[row]]
         stations = restored.network.observations.station[cleared]
